@@ -1,0 +1,1 @@
+"""Other tools' formats. Each registers through the entry-point group pfx.formats."""

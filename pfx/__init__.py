@@ -1,0 +1,1 @@
+"""Read, check, convert and solve Markovian performance models."""

@@ -1,0 +1,1 @@
+"""The path from a model to a format, and proof that it arrived whole."""

@@ -1,0 +1,1 @@
+"""The format registry, the native formats, and safe input for every reader."""

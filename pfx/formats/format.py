@@ -1,0 +1,83 @@
+"""What a file format tells pfx about itself."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, Literal
+
+if TYPE_CHECKING:
+    from pfx.formats.source import Source
+    from pfx.ir.composition import Kind
+    from pfx.ir.document import Document
+
+Support = Literal["kept", "encoded", "refused"]
+"""A feature is written as it is, written in another form with the same meaning, or a loss."""
+
+FEATURES: Mapping[str, tuple[str, ...]] = {
+    "any": ("parameters", "measures", "any name"),
+    "gspn": (
+        "immediate transitions",
+        "priorities",
+        "weighted inhibitors",
+        "capacities",
+        "guards",
+        "k servers",
+        "infinite servers",
+        "marking-dependent rates",
+        "marking-dependent arcs",
+        "untimed transitions",
+        "positions",
+    ),
+    "queueing_network": (
+        "class switching",
+        "many servers",
+        "speeds",
+        "finite capacity",
+        "phase-type FCFS",
+        "MSCCC",
+    ),
+    "pepa": ("hiding", "arrays", "passive weights", "finite families", "infinite families"),
+}
+"""The features that formats are compared by, under the kind of model that has them."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    net: str | None = None
+    """Which net to take from a file that holds several."""
+    exponential: Literal["rate", "mean"] | None = None
+    """What the parameter of an exponential time is, in a format that does not say."""
+
+
+@dataclass(frozen=True)
+class Written:
+    """A file's text, and that of the files beside it by their suffix (GreatSPN's ".def")."""
+
+    text: str
+    companions: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Format:
+    """The object that an entry point of the group `pfx.formats` names. Keep its module quick to import.
+
+    `detect` looks at the content and never raises. `read` raises `InvalidModel` with all of a file's faults, and ends
+    with `source.attach`. `write` gets a valid document whose model is of one of `kinds`, the most preferred first. It
+    calls `lose` for each thing that it cannot keep, and raises `NoAnswer` only if it can write nothing sensible.
+    """
+
+    name: str
+    title: str
+    extensions: tuple[str, ...] = ()
+    detect: Callable[[Source], bool] | None = None
+    read: Callable[[Source, ReadOptions], Document] | None = None
+    write: Callable[[Document], Written] | None = None
+    kinds: tuple[Kind, ...] = ()
+    features: Mapping[str, Support] = field(default_factory=dict)
+
+
+def lazy(module: str, function: str) -> Callable[..., Any]:
+    """A function that is imported when first called, so that detecting one format loads no other's reader."""
+    return lambda *args: getattr(import_module(module), function)(*args)

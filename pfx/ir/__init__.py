@@ -1,0 +1,1 @@
+"""The typed representation: models, expressions, diagnostics and limits."""

@@ -1,0 +1,58 @@
+"""Bounds on input and on work, so that a mistaken or hostile file is refused quickly."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+
+from pfx.ir.codes import LIMIT
+from pfx.ir.diagnostics import InvalidModel, LimitExceeded, PfxError, Where
+
+_ON_INPUT = frozenset({"file_size", "nesting", "expression_size", "value"})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Limits:
+    """Each number has a command-line option: `states` is --max-states. Use as `with Limits(...).applied():`."""
+
+    file_size: int = 256 * 2**20
+    """Bytes in one input file."""
+    nesting: int = 100
+    """Depth of brackets, elements, terms and components."""
+    expression_size: int = 100_000
+    """Operators and operands in one expression."""
+    value: float = 1e100
+    """Magnitude of a number, or of any step in an expression."""
+    states: int = 20_000_000
+    """States of one chain, vanishing ones included."""
+    memory: int = 16 * 2**30
+    """Bytes for the arrays of one solution."""
+    iterations: int = 10_000
+    """Steps of one fixed-point or linear iteration."""
+    allow_outside: bool = False
+    """Whether a component file may lie outside its model's folder."""
+
+    @contextmanager
+    def applied(self) -> Iterator[None]:
+        token = _current.set(self)
+        try:
+            yield
+        finally:
+            _current.reset(token)
+
+
+_current: ContextVar[Limits] = ContextVar("limits", default=Limits())  # noqa: B039 (frozen)
+
+
+def limits() -> Limits:
+    return _current.get()
+
+
+def past_limit(field: str, what: str, at: Where = ()) -> PfxError:
+    """The error for going past the limit `field`. `what` is the cause: "the net has too many states"."""
+    limit = getattr(limits(), field)
+    shown = f"{limit:,}" if isinstance(limit, int) else f"{limit:g}"
+    kind = InvalidModel if field in _ON_INPUT else LimitExceeded
+    return kind.of(LIMIT, f"{what} (the limit is {shown})", at, f"raise it with --max-{field.replace('_', '-')}")

@@ -1,0 +1,1 @@
+"""From a model to its states, its chain and its labelled blocks."""

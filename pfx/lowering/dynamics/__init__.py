@@ -1,0 +1,1 @@
+"""The successor function of each kind of model."""

@@ -1,0 +1,1 @@
+"""Numerics on matrices. Nothing here knows a model."""

@@ -1,0 +1,1 @@
+"""One module for each solution method, and the choice among them."""

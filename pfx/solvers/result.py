@@ -1,0 +1,64 @@
+"""What a solution method is asked, and what it answers."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+Measures = dict[str, dict[str, float]]
+"""Values by kind of measure, then by key."""
+
+_ALWAYS_REPORTED = ("mean", "throughput", "utilisation", "response_time")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    tolerance: float = 1e-9
+    """The relative error that an exact answer may have."""
+    qbd: Literal["matrix-geometric", "spectral"] = "matrix-geometric"
+    queue_lengths: tuple[str, ...] = ()
+    """Stations, or other keys of `mean`, whose distribution is wanted."""
+    distribution: bool = False
+    """Whether the probability of every state is wanted."""
+    seed: int = 0
+    precision: float = 0.01
+    """For simulation: the half-width of each confidence interval, relative to its value."""
+    confidence: float = 0.95
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """The probability of each state. `states` has a row for each of `variables`, and a column for each state."""
+
+    variables: tuple[str, ...]
+    states: Any
+    probabilities: Any
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """A steady state.
+
+    `exact` means right to the tolerance, by a method whose conditions were checked. `verdict` says why the answer is
+    exact, or which condition fails and where. `chosen` says why this method was used. `details` holds what is special
+    to the method, as JSON values. A measure without a value, such as the response time where no job goes, is left out.
+    """
+
+    method: str
+    exact: bool
+    verdict: str
+    measures: Measures
+    chosen: str = ""
+    iterations: int = 0
+    residual: float = 0.0
+    details: Mapping[str, Any] = field(default_factory=dict)
+    distribution: Distribution | None = field(default=None, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "measures", {kind: {} for kind in _ALWAYS_REPORTED} | self.measures)
+
+    def to_json(self) -> dict[str, Any]:
+        """What `pfx solve --json` prints."""
+        head = ("method", "exact", "verdict", "chosen", "iterations", "residual", "measures")
+        return {name: getattr(self, name) for name in head} | dict(self.details)

@@ -1,0 +1,1 @@
+"""One model solved at many parameter values."""
