@@ -29,6 +29,16 @@ class Source:
     def open(cls, path: Path) -> Source:
         return cls(path.read_bytes(), str(path), path)
 
+    @classmethod
+    def from_stdin(cls) -> Source:
+        import sys
+
+        return cls(sys.stdin.buffer.read(), "<stdin>")
+
+    def require_text(self) -> None:
+        if not self.text.strip():
+            raise InvalidModel.of(SYNTAX, "the file is empty", Location(self.name))
+
     def sibling(self, suffix: str) -> Source:
         """The file beside this one that has another suffix, in either case."""
         if self.path:

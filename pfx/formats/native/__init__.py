@@ -1,0 +1,45 @@
+"""pfx's own format, in three spellings of one document."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from pfx.formats.format import FEATURES, Format, lazy
+
+if TYPE_CHECKING:
+    from pfx.formats.source import Source
+
+_KINDS = r"""["']?kind["']?\s*:\s*["']?(?:queueing_network|gspn|pepa|chain|composition)\b"""
+_JSON_START = re.compile(r"""(?:\s|//[^\n]*+|/\*.*?\*/)*+\{\s*["'“/]""", re.DOTALL)
+_JSON_MARK = re.compile(rf"""["'“]pfx["'”]\s*:|{_KINDS}""")
+_YAML_MARK = re.compile(rf"""(?m)(?:^|[{{,])[^\S\n]*+(?:["']?pfx["']?[^\S\n]*:\s|{_KINDS})""")
+
+
+def _is_json(source: Source) -> bool:
+    return bool(_JSON_START.match(source.text) and _JSON_MARK.search(source.text))
+
+
+def _is_yaml(source: Source) -> bool:
+    other = source.root_tag is not None or _JSON_START.match(source.text)
+    return not other and bool(_YAML_MARK.search(source.text))
+
+
+def _spelling(name: str, detect: Callable[[Source], bool], *extensions: str) -> Format:
+    return Format(
+        name=f"pfx-{name}",
+        title=f"pfx, as {name.upper()}",
+        extensions=extensions,
+        detect=detect,
+        read=lazy(f"pfx.formats.native.{name}_spelling", "read"),
+        write=lazy(f"pfx.formats.native.{name}_spelling", "write"),
+        kinds=("queueing_network", "gspn", "pepa", "chain", "composition"),
+        features={feature: "kept" for features in FEATURES.values() for feature in features},
+    )
+
+
+JSON = _spelling("json", _is_json, ".pfx.json")
+XML = _spelling("xml", lambda source: source.root_tag == "pfx", ".pfx.xml")
+YAML = _spelling("yaml", _is_yaml, ".pfx.yaml", ".pfx.yml")
+NATIVE = (JSON, XML, YAML)

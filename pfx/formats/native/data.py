@@ -1,0 +1,35 @@
+"""A document as plain dicts, lists and scalars, in the keys of a file."""
+
+from __future__ import annotations
+
+from functools import cache
+from typing import Any
+
+from pfx.formats.native.shapes import fields
+from pfx.ir.base import Node
+from pfx.ir.expr import Op, is_number, show
+
+_ALWAYS = object()
+
+
+@cache
+def _plan(node: type[Node]) -> list[tuple[str, str, Any]]:
+    return [(key, field.attribute, _ALWAYS if field.required else field.default) for key, field in fields(node).items()]
+
+
+def to_data(value: Any) -> Any:
+    """What a file holds of a document or of a part of one. Fields at their default are left out."""
+    if value is None or isinstance(value, str | int):
+        return value
+    if isinstance(value, float):
+        return float(value) + 0.0  # neither a NumPy scalar nor -0.0
+    if isinstance(value, tuple | list):
+        return [to_data(item) for item in value]
+    if isinstance(value, dict):
+        return {key: to_data(item) for key, item in value.items()}
+    if isinstance(value, Node):
+        given = value.__dict__
+        return {key: to_data(given[name]) for key, name, default in _plan(type(value)) if given[name] != default}
+    if isinstance(value, Op) and value.op == "neg" and is_number(value.args[0]):
+        return to_data(-value.args[0])  # as it will be read back
+    return show(value)
