@@ -1,0 +1,249 @@
+"""The firing rule of a generalised stochastic Petri net, a batch of markings at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pfx.ir.diagnostics import Code, InvalidModel
+from pfx.ir.expr import Count, Expr, all_of, apply, evaluate, is_number, multiply
+from pfx.ir.limits import past_limit
+from pfx.ir.net import Arc, Gspn, Transition
+from pfx.lowering.dynamics.base import Dynamics, Event, Integers, Moves, Rule, States
+from pfx.lowering.vectorise import Compiled, vectorise
+
+BAD_IN_STATE = Code("bad-value-in-state", "A rate, weight, guard or multiplicity has no legal value in some state.")
+
+_LARGEST_COUNT = 2**53
+Mask = NDArray[np.bool_]
+
+
+class NetDynamics(Dynamics):
+    """One variable for each place and one event for each transition, both in the net's order."""
+
+    def __init__(self, net: Gspn) -> None:
+        self.net = net
+        self.variables = [place.name for place in net.places]
+        self.rows = {name: row for row, name in enumerate(self.variables)}
+        self.capacities = {
+            row: _count(place.capacity) for row, place in enumerate(net.places) if place.capacity is not None
+        }
+        self.initial = np.array([_count(place.tokens) for place in net.places], dtype=np.int64).reshape(-1, 1)
+        self.events = [Event(transition.name, transition.timing) for transition in net.transitions]
+        self.quantities = {name: Count(name) for name in self.variables}
+        labels = {transition.name: {event: 1.0} for event, transition in enumerate(net.transitions)}
+        for event, transition in enumerate(net.transitions):
+            if transition.label is not None:
+                labels.setdefault(transition.label, {})[event] = 1.0
+        self.labels = labels
+        self._firings = [_Firing(self, event, transition) for event, transition in enumerate(net.transitions)]
+        immediates = [firing for firing in self._firings if firing.transition.timing == "immediate"]
+        immediates.sort(key=lambda firing: -firing.priority)
+        self._by_priority = [list(level) for _, level in groupby(immediates, lambda firing: firing.priority)]
+        self._delayed = [firing for firing in self._firings if firing.transition.timing != "immediate"]
+
+    def moves(self, states: States) -> list[Moves]:
+        if not states.shape[1]:
+            return []
+        marked = states.any(axis=1).tolist()
+        found: list[Moves] = []
+        undecided: Mask | None = None
+        for level in self._by_priority:
+            fired = _fire(level, states, marked, undecided)
+            if fired and undecided is None:
+                undecided = np.ones(states.shape[1], dtype=np.bool_)
+            if undecided is not None:
+                for move in fired:
+                    undecided[move.source] = False
+            found += fired
+        return found + _fire(self._delayed, states, marked, undecided)
+
+    def rules(self) -> Iterable[Rule]:
+        return [firing.rule() for firing in self._firings]
+
+    def bounds(self) -> Sequence[int | None]:
+        return self._bounds
+
+    def incidence(self) -> list[dict[int, int]]:
+        """What each transition adds to each place, by row: the constraints that a place invariant must meet.
+
+        A marking-dependent change is a column of its own, which keeps that place out of every invariant.
+        """
+        columns = [dict(firing.changes) for firing in self._firings]
+        return columns + [{row: 1} for firing in self._firings for row in firing.varying]
+
+    @cached_property
+    def _bounds(self) -> list[int | None]:
+        from pfx.markov.invariants import place_bounds
+
+        tokens = self.initial[:, 0].tolist()
+        bounds = place_bounds(self.incidence(), tokens)
+        for row, capacity in self.capacities.items():
+            bound, capacity = bounds[row], max(capacity, tokens[row])
+            bounds[row] = capacity if bound is None else min(bound, capacity)
+        return bounds
+
+
+def _count(expr: Expr) -> int:
+    value = evaluate(expr)
+    if value >= _LARGEST_COUNT:
+        raise past_limit("states", f"a count of {value:g} tokens is too large to explore")
+    return int(value)
+
+
+def _fire(firings: Sequence[_Firing], states: States, marked: list[bool], among: Mask | None) -> list[Moves]:
+    # In a large net most transitions have an input that is empty throughout the batch: skip those without array work.
+    hopeful = (firing for firing in firings if all(marked[row] for row, _ in firing.needs))
+    return [move for firing in hopeful if (move := firing.moves(states, among)) is not None]
+
+
+class _Rows:
+    """Some columns of a batch, gathered only for the rows that an expression reads."""
+
+    def __init__(self, states: States, columns: Integers) -> None:
+        self.states, self.columns = states, columns
+
+    def __getitem__(self, row: int) -> Any:
+        return self.states[row].take(self.columns)
+
+
+class _Firing:
+    """One transition, compiled. Constant arcs are tested first, so an expression is judged only where it matters."""
+
+    def __init__(self, net: NetDynamics, event: int, transition: Transition) -> None:
+        self.net, self.event, self.transition = net, event, transition
+        self.priority = evaluate(transition.priority) if transition.timing == "immediate" else 0
+        self.needs = [(row, weight) for row, weight in self._constant(transition.inputs) if weight > 0]
+        self.below = list(self._constant(transition.inhibitors))
+        taken = {net.rows[arc.place]: arc.multiplicity for arc in transition.inputs}
+        given = {net.rows[arc.place]: arc.multiplicity for arc in transition.outputs}
+        self.effect = {row: _difference(given.get(row, 0), taken.get(row, 0)) for row in {**taken, **given}}
+        self.changes = {row: int(change) for row, change in self.effect.items() if is_number(change) and change}
+        self.varying = [row for row, change in self.effect.items() if not is_number(change)]
+        for row, change in self.changes.items():
+            if change > 0 and row in net.capacities:
+                self.below.append((row, net.capacities[row] - change + 1))
+        self.symbolic_arcs = [
+            (side, net.rows[arc.place], vectorise(arc.multiplicity, net.rows))
+            for side in ("inhibitors", "inputs", "outputs")
+            for arc in getattr(transition, side)
+            if not is_number(arc.multiplicity)
+        ]
+        self.guard = None if transition.guard is None else vectorise(transition.guard, net.rows)
+        self.varying_changes = {row: vectorise(self.effect[row], net.rows) for row in self.varying}
+        self.speed = _speed(transition)
+        self.compiled_speed = vectorise(self.speed, net.rows)
+
+    def _constant(self, arcs: Sequence[Arc]) -> Iterator[tuple[int, int]]:
+        return ((self.net.rows[arc.place], _count(arc.multiplicity)) for arc in arcs if is_number(arc.multiplicity))
+
+    def moves(self, states: States, among: Mask | None) -> Moves | None:
+        source = self._concession(states, among)
+        if not len(source):
+            return None
+        rate = self.compiled_speed(_Rows(states, source))
+        if np.ndim(rate):
+            rate = np.asarray(rate, dtype=np.float64)
+            if not (rate.min() > 0 and rate.max() < np.inf):
+                self._require(np.isfinite(rate) & (rate >= 0), self._speed_name(), rate, states, source)
+                source, rate = source[rate > 0], rate[rate > 0]
+        elif not (rate := float(rate)) > 0:
+            self._require(np.array([rate == 0]), self._speed_name(), np.array([rate]), states, source)
+            return None
+        if not len(source):
+            return None
+        varying = {row: self._values(change, states, source) for row, change in self.varying_changes.items()}
+        changes = {row: np.rint(change).astype(np.int64) for row, change in varying.items()}
+        return Moves(self.event, source, rate, {**self.changes, **changes} if changes else self.changes)
+
+    def _concession(self, states: States, among: Mask | None) -> Integers:
+        """The columns in which the arcs, the guard and the capacities let the transition fire."""
+        mask = among
+        for row, weight in self.needs:
+            mask = states[row] >= weight if mask is None else mask & (states[row] >= weight)
+        for row, weight in self.below:
+            mask = states[row] < weight if mask is None else mask & (states[row] < weight)
+        source: Integers = np.arange(states.shape[1]) if mask is None else mask.nonzero()[0]
+        if self.guard is not None and len(source):
+            holds = self._values(self.guard, states, source)
+            self._require(~np.isnan(holds), "guard", holds, states, source)
+            source = source[holds != 0]
+        for side, row, multiplicity in self.symbolic_arcs:
+            weight = self._values(multiplicity, states, source)
+            whole = np.rint(weight)
+            with np.errstate(invalid="ignore"):
+                legal = (np.abs(weight - whole) <= 1e-9) & (whole >= 0) & (whole < _LARGEST_COUNT)
+            self._require(legal, f"multiplicity of the arc with '{self.net.variables[row]}'", weight, states, source)
+            if side != "outputs":
+                source = source[(states[row, source] >= whole) == (side == "inputs")]
+        for row in self.varying:
+            if row in self.net.capacities:
+                change = np.rint(self._values(self.varying_changes[row], states, source))
+                source = source[(change <= 0) | (states[row, source] + change <= self.net.capacities[row])]
+        return source
+
+    @staticmethod
+    def _values(compiled: Compiled, states: States, source: Integers) -> Any:
+        return np.broadcast_to(np.asarray(compiled(_Rows(states, source)), dtype=np.float64), len(source))
+
+    def _speed_name(self) -> str:
+        return "rate" if self.transition.timing == "timed" else "weight"
+
+    def _require(self, legal: Mask, what: str, values: Any, states: States, source: Integers) -> None:
+        if legal.all():
+            return
+        first, name = int(np.argmin(legal)), self.transition.name
+        value = "has no value" if np.isnan(values[first]) else f"is {values[first]:g}"
+        marking = self.net.describe(states[:, source[first]])
+        wanted = "a whole number, 0 or more" if what.startswith("multiplicity") else "a finite number, 0 or more"
+        raise InvalidModel.of(
+            BAD_IN_STATE,
+            f"the {what} of transition '{name}' {value} in the marking ({marking})",
+            ("transitions", name),
+            f"make it {wanted} there, or disable the transition with a guard",
+        )
+
+    def rule(self) -> Rule:
+        transition, names = self.transition, self.net.variables
+        conditions = [apply(">=", Count(arc.place), arc.multiplicity) for arc in transition.inputs]
+        conditions += [apply("<", Count(arc.place), arc.multiplicity) for arc in transition.inhibitors]
+        if transition.guard is not None:
+            conditions.append(transition.guard)
+        updates = {row: apply("+", Count(names[row]), change) for row, change in self.effect.items() if change != 0}
+        for row, updated in updates.items():
+            if row in self.net.capacities:
+                fits = apply("<=", updated, self.net.capacities[row])
+                conditions.append(apply("||", apply("<=", self.effect[row], 0), fits))
+        return Rule(all_of(conditions), self.speed, updates)
+
+
+def _difference(given: Expr, taken: Expr) -> Expr:
+    return 0 if given == taken else apply("-", given, taken)
+
+
+def _speed(transition: Transition) -> Expr:
+    """The weight, or rate × min(enabling degree, servers). With no input arc to limit it, the degree is 1."""
+    if transition.timing == "untimed":
+        return 1
+    if transition.timing != "timed":
+        return transition.weight
+    rate = 1 if transition.rate is None else transition.rate
+    arcs = [arc for arc in transition.inputs if arc.multiplicity != 0]
+    if transition.servers == 1 or not arcs:
+        return rate
+    degree = apply("min", *map(_degree, arcs))
+    if not any(is_number(arc.multiplicity) for arc in arcs):
+        degree = apply("if", apply("<", degree, _LARGEST_COUNT), degree, 1)
+    return multiply(rate, degree if isinstance(transition.servers, str) else apply("min", degree, transition.servers))
+
+
+def _degree(arc: Arc) -> Expr:
+    if arc.multiplicity == 1:
+        return Count(arc.place)
+    degree = apply("floor", apply("/", Count(arc.place), arc.multiplicity))
+    return apply("if", apply(">", arc.multiplicity, 0), degree, _LARGEST_COUNT)

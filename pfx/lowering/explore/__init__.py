@@ -1,0 +1,26 @@
+"""The one state-space explorer."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+
+from pfx.lowering.dynamics.base import Dynamics, States
+from pfx.lowering.explore.search import Search
+from pfx.lowering.explore.space import StateSpace
+
+__all__ = ["StateSpace", "explore"]
+
+
+def explore(
+    dynamics: Dynamics,
+    *,
+    caps: Mapping[int, int] | None = None,
+    seeds: States | None = None,
+    passive: Collection[str] = (),
+) -> StateSpace:
+    """The tangible states that can be reached from the initial ones and from `seeds`, and the moves between them.
+
+    A move that takes the variable in a row of `caps` above its cap (or below minus its cap) is dropped and recorded.
+    `passive` names the passive labels to follow. Raises `LimitExceeded` past the limit on states or memory.
+    """
+    return StateSpace(Search(dynamics, caps=caps, seeds=seeds, passive=passive).run())
