@@ -1,0 +1,25 @@
+"""The loads that Gelenbe–Fourneau resets refill by, for the layers below that cannot solve."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from pfx.check.interface import QUEUE_LENGTH
+from pfx.ir.base import Measure
+from pfx.ir.composition import Composition
+from pfx.ir.diagnostics import collecting
+from pfx.ir.expr import Count, apply
+from pfx.solvers.result import Options
+
+
+def loads_by_inap(flat: Composition, queues: Sequence[str]) -> dict[str, float]:
+    """The probability that each of these one-server library queues is busy, at INAP's fixed point."""
+    from pfx.solvers.inap import solve  # loads SciPy, which only a model with a reset should pay for
+
+    busy = tuple(
+        Measure(name=name, kind="utilisation", value=apply("min", Count(f"{name}.{QUEUE_LENGTH}"), 1))
+        for name in queues
+    )
+    with collecting():  # the fixed point defines the reset, whether or not INAP is exact for the model
+        result = solve(flat.replace(measures=busy, default_measures=False), Options(tolerance=1e-12))
+    return {name: result.measures["utilisation"][name] for name in queues}
