@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Collection
 
 from pfx.check.interface import answers_to
+from pfx.ir.binding import fill_in
 from pfx.ir.composition import Component, Composition
+from pfx.ir.diagnostics import Problems
 from pfx.ir.net import Transition
 from pfx.translate.composition_measures import all_measures, behind, entered_labels, with_own_measures
 
@@ -13,11 +15,25 @@ from pfx.translate.composition_measures import all_measures, behind, entered_lab
 def flatten(composition: Composition) -> Composition:
     """The same model in one level: `inner` within `outer` becomes `outer.inner`, so every result keeps its key.
 
-    Each net transition that a connection enters is made passive. A component's `with` must have been filled in.
+    Each net transition that a connection enters is made passive. An inline component's `with` is filled in.
     """
+    if _has_settings(composition):
+        problems = Problems()
+        filled = fill_in(composition, {}, problems)
+        problems.raise_any()
+        assert filled.kind == "composition"
+        composition = filled
     flat = _one_level(composition)
     entered = entered_labels(flat)
     return flat.replace(components=tuple(_made_passive(part, entered[part.name]) for part in flat.components))
+
+
+def _has_settings(composition: Composition) -> bool:
+    return any(
+        part.settings or (part.model.kind == "composition" and _has_settings(part.model))
+        for part in composition.components
+        if part.model is not None
+    )
 
 
 def _made_passive(component: Component, entered: Collection[str]) -> Component:
