@@ -1,1 +1,46 @@
-"""Read, check, convert and solve Markovian performance models."""
+"""Read, check, convert and solve Markovian performance models.
+
+The names in `__all__` are the public API. The submodules are not, except those that docs/adding-a-format.md lists.
+"""
+
+from pfx.api.documents import convert, load, save, validate
+from pfx.api.pictures import draw
+from pfx.api.solving import compare, lower, solve, sweep
+from pfx.ir.diagnostics import (
+    CheckFailed,
+    Diagnostic,
+    InvalidModel,
+    ModelWarning,
+    NoAnswer,
+    PfxError,
+    Unstable,
+    UsageError,
+)
+from pfx.ir.document import Document
+from pfx.ir.limits import Limits
+from pfx.solvers.result import Result
+from pfx.version import VERSION
+
+__version__ = VERSION
+__all__ = [
+    "CheckFailed",
+    "Diagnostic",
+    "Document",
+    "InvalidModel",
+    "Limits",
+    "ModelWarning",
+    "NoAnswer",
+    "PfxError",
+    "Result",
+    "Unstable",
+    "UsageError",
+    "compare",
+    "convert",
+    "draw",
+    "load",
+    "lower",
+    "save",
+    "solve",
+    "sweep",
+    "validate",
+]

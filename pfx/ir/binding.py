@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from pfx.ir.base import FrozenDict, Node
 from pfx.ir.codes import UNBOUND_PARAMETER, USAGE
 from pfx.ir.composition import Component, Model
-from pfx.ir.diagnostics import Code, InvalidModel, Pointer, Problems, UsageError, suggestion
+from pfx.ir.diagnostics import Code, Diagnostic, InvalidModel, Pointer, Problems, UsageError, diagnose, suggestion
 from pfx.ir.document import Document
 from pfx.ir.expr import Count, Enabled, Expr, Name, Op, evaluate, is_number, names, substitute
 from pfx.ir.pepa import Definition
@@ -179,16 +179,19 @@ def unbound_parameters(document: Document) -> list[str]:
     return [name for name, value in document.parameters.items() if value is None and name in needed]
 
 
-def _require_values(unbound: Iterable[str], problems: Problems) -> None:
-    for name in unbound:
-        hint = f"give it one with -D {name}=VALUE"
-        problems.add(UNBOUND_PARAMETER, f"parameter '{name}' has no value", ("parameters", name), hint)
+def _no_value(name: str) -> Diagnostic:
+    hint = f"give it one with -D {name}=VALUE"
+    return diagnose(UNBOUND_PARAMETER, f"parameter '{name}' has no value", ("parameters", name), hint)
+
+
+def missing_values(document: Document) -> list[Diagnostic]:
+    return [_no_value(name) for name in unbound_parameters(document)]
 
 
 def bind(document: Document) -> Model:
     """The model with a number for every parameter. All that lowers or solves takes a model bound in this way."""
     problems = Problems()
-    _require_values(unbound_parameters(document), problems)
+    problems.errors += missing_values(document)
     model = fill_in(document.model, parameter_values(document.parameters), problems)
     problems.raise_any()
     return model
@@ -219,7 +222,7 @@ def freeze(document: Document, parameters: Iterable[str]) -> Document:
         if name in frozen and (expr := document.parameters[name]) is not None:
             frozen.update(names(expr))
     problems = Problems()
-    _require_values([name for name, expr in document.parameters.items() if name in frozen and expr is None], problems)
+    problems.errors += [_no_value(key) for key, expr in document.parameters.items() if key in frozen and expr is None]
     values = {name: value for name, value in parameter_values(document.parameters).items() if name in frozen}
     model = fill_in(document.model, values, problems)
     problems.raise_any()

@@ -19,5 +19,6 @@ UNSTABLE = Code("unstable", "A queue or block is overloaded, so there is no stea
 NOT_CONVERGED = Code("not-converged", "An iteration did not reach the tolerance.")
 INAPPLICABLE = Code("inapplicable", "The method or analysis does not apply to this model.")
 APPROXIMATE = Code("approximate", "The answer is an approximation; the message names the condition that fails.")
+MISSING_EXTRA = Code("missing-extra", "An optional package or program is not installed.")
 LOSS = Code("loss", "The target format cannot keep a part of the model's meaning.")
 REWRITTEN = Code("rewritten", "A feature was written in another form with the same meaning.")

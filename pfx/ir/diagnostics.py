@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
@@ -132,25 +132,31 @@ class ModelWarning(UserWarning):
         self.diagnostic = diagnostic
 
 
-_collector: ContextVar[list[Diagnostic] | None] = ContextVar("collector", default=None)
+_receiver: ContextVar[Callable[[Diagnostic], None] | None] = ContextVar("receiver", default=None)
+
+
+@contextmanager
+def reported_to(receiver: Callable[[Diagnostic], None]) -> Iterator[None]:
+    token = _receiver.set(receiver)
+    try:
+        yield
+    finally:
+        _receiver.reset(token)
 
 
 @contextmanager
 def collecting() -> Iterator[list[Diagnostic]]:
     """Gather what is reported inside the block. The caller decides what to pass on."""
     found: list[Diagnostic] = []
-    token = _collector.set(found)
-    try:
+    with reported_to(found.append):
         yield found
-    finally:
-        _collector.reset(token)
 
 
 def report(diagnostic: Diagnostic) -> None:
-    """Hand a finding that does not stop the work to the innermost `collecting` block."""
-    found = _collector.get()
-    if found is not None:
-        found.append(diagnostic)
+    """Hand a finding that does not stop the work to the innermost block that receives them."""
+    receiver = _receiver.get()
+    if receiver:
+        receiver(diagnostic)
     elif diagnostic.severity == "loss":
         raise NoAnswer([replace(diagnostic, severity="error")])
     else:

@@ -11,6 +11,7 @@ from pydantic import PrivateAttr
 from pfx.ir.base import FrozenDict, Node, Table, Value, spelt
 from pfx.ir.composition import Model
 from pfx.ir.diagnostics import Diagnostic, Location, Pointer
+from pfx.ir.display import Shown
 
 FORMAT_VERSION: Final = 1
 
@@ -34,7 +35,7 @@ class Origin:
         return Origin, (self.file, self.format)  # `find` holds a parsed file, which cannot be pickled
 
 
-class Document(Node):
+class Document(Node, Shown):
     """A pfx document. A parameter may use others; one that is null needs a value before solving."""
 
     json_schema: str | None = spelt("$schema", default=None)

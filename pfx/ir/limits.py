@@ -31,6 +31,8 @@ class Limits:
     """Bytes for the arrays of one solution."""
     iterations: int = 10_000
     """Steps of one fixed-point or linear iteration."""
+    points: int = 100_000
+    """Points of one sweep."""
     allow_outside: bool = False
     """Whether a component file may lie outside its model's folder."""
 

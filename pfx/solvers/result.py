@@ -6,6 +6,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from pfx.ir.codes import USAGE
+from pfx.ir.diagnostics import UsageError
+from pfx.ir.display import Shown
+
+Method = Literal["auto", "inap", "ctmc", "product-form", "quasi-separable", "simulate"]
 Measures = dict[str, dict[str, float]]
 """Values by kind of measure, then by key."""
 
@@ -16,6 +21,8 @@ _ALWAYS_REPORTED = ("mean", "throughput", "utilisation", "response_time")
 class Options:
     tolerance: float = 1e-9
     """The relative error that an exact answer may have."""
+    exact: bool = False
+    """Whether an approximation is an error."""
     qbd: Literal["matrix-geometric", "spectral"] = "matrix-geometric"
     queue_lengths: tuple[str, ...] = ()
     """Stations, or other keys of `mean`, whose distribution is wanted."""
@@ -25,6 +32,13 @@ class Options:
     precision: float = 0.01
     """For simulation: the half-width of each confidence interval, relative to its value."""
     confidence: float = 0.95
+
+    def __post_init__(self) -> None:
+        for name in ("tolerance", "precision", "confidence"):
+            if not 0 < getattr(self, name) < 1:
+                raise UsageError.of(USAGE, f"the {name} must lie between 0 and 1, not {getattr(self, name)}")
+        if self.seed < 0:
+            raise UsageError.of(USAGE, f"the seed must not be negative, as {self.seed} is")
 
 
 @dataclass(frozen=True)
@@ -37,7 +51,7 @@ class Distribution:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Result:
+class Result(Shown):
     """A steady state.
 
     `exact` means right to the tolerance, by a method whose conditions were checked. `verdict` says why the answer is

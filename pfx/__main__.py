@@ -1,0 +1,6 @@
+"""`python -m pfx`"""
+
+from pfx.cli.main import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,104 @@
+"""Reading, checking and writing models."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from pfx.api.inputs import (
+    Exponential,
+    ModelLike,
+    Parameters,
+    PathLike,
+    ensure_checked,
+    placing,
+    prepared,
+    read,
+    with_parameters,
+)
+from pfx.formats.format import Format, Written
+from pfx.ir.binding import missing_values
+from pfx.ir.diagnostics import Diagnostic, InvalidModel, collecting
+from pfx.ir.document import Document
+
+
+def load(
+    path: PathLike,
+    *,
+    format: str | None = None,
+    parameters: Parameters | None = None,
+    net: str | None = None,
+    exponential: Exponential | None = None,
+) -> Document:
+    """Read and check a model in any format; "-" is standard input. A parameter may still lack its value.
+
+    The format is found from the content unless given. `net` picks one net from a file with several, and `exponential`
+    says whether ProM's or pm4py's numbers are rates or means. Raises `InvalidModel` with every fault.
+    """
+    return ensure_checked(with_parameters(read(path, format, net, exponential), parameters))
+
+
+def validate(
+    model: ModelLike,
+    *,
+    format: str | None = None,
+    parameters: Parameters | None = None,
+    net: str | None = None,
+    exponential: Exponential | None = None,
+) -> list[Diagnostic]:
+    """Every error, warning and note about a model, in the order of the file. It is valid if none is an error."""
+    from pfx.check.document import check
+
+    with collecting() as found:
+        try:
+            document = model if isinstance(model, Document) else read(model, format, net, exponential)
+            document = with_parameters(document, parameters)
+            found += check(document)
+            found += map(document.placed, missing_values(document))
+        except InvalidModel as error:
+            found += error.diagnostics
+    return sorted(dict.fromkeys(found), key=_file_order)
+
+
+def _file_order(diagnostic: Diagnostic) -> tuple[str, int, int]:
+    at = diagnostic.location
+    return (at.file, at.line, at.column) if at else ("", 0, 0)
+
+
+def rendered(document: Document, target: Format, allow_loss: bool = False, verify: bool = False) -> Written:
+    from pfx.exchange.render import render
+
+    with placing(document):
+        written = render(document, target, allow_loss)
+        if verify:
+            from pfx.exchange.verify import verify_written
+
+            verify_written(document, target, written)
+    return written
+
+
+def save(
+    model: Document, path: PathLike, *, format: str | None = None, allow_loss: bool = False, verify: bool = False
+) -> None:
+    """Write a model, translating it on the way if the format needs that. The file is written whole or not at all.
+
+    The format follows from the extension unless given. Raises `NoAnswer`, listing what the format cannot keep, unless
+    `allow_loss`. With `verify`, the text is read back and compared first, and `CheckFailed` leaves no file.
+    """
+    from pfx.formats.output import write_files
+    from pfx.formats.registry import format_for_output, format_named
+
+    target = format_named(format) if format else format_for_output(Path(path))
+    write_files(Path(path), rendered(prepared(model), target, allow_loss, verify))
+
+
+def convert(
+    model: ModelLike,
+    path: PathLike,
+    *,
+    format: str | None = None,
+    parameters: Parameters | None = None,
+    allow_loss: bool = False,
+    verify: bool = False,
+) -> None:
+    """`load`, then `save`. `format` is that of the output."""
+    save(prepared(model, parameters), path, format=format, allow_loss=allow_loss, verify=verify)

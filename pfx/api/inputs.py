@@ -1,0 +1,106 @@
+"""From what a caller passes to a checked document, and diagnostics placed in its file."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Literal
+from weakref import WeakValueDictionary
+
+from pfx.ir.base import Measure
+from pfx.ir.binding import define
+from pfx.ir.codes import USAGE
+from pfx.ir.diagnostics import Diagnostic, InvalidModel, PfxError, UsageError, collecting, report
+from pfx.ir.document import Document
+from pfx.ir.expr import Count, Expr, Name, is_condition, parse, substitute
+
+PathLike = str | os.PathLike[str]
+ModelLike = Document | PathLike
+Parameters = Mapping[str, float | str]
+Exponential = Literal["rate", "mean"]
+
+# Documents are frozen, so one that has passed its checks need not be checked, or warned about, again.
+_checked: WeakValueDictionary[int, Document] = WeakValueDictionary()
+
+
+@contextmanager
+def placing(document: Document) -> Iterator[None]:
+    """Give every diagnostic that is reported or raised inside the block its place in the document's file."""
+    found: list[Diagnostic] = []
+    try:
+        with collecting() as found:
+            yield
+    except PfxError as error:
+        error.diagnostics = tuple(map(document.placed, error.diagnostics))
+        error.args = (error.diagnostics,)
+        raise
+    finally:
+        for diagnostic in dict.fromkeys(found):
+            report(document.placed(diagnostic))
+
+
+def read(path: PathLike, format: str | None, net: str | None, exponential: Exponential | None) -> Document:
+    from pfx.formats.format import ReadOptions
+    from pfx.formats.reading import read_document
+    from pfx.formats.source import Source
+
+    source = Source.from_stdin() if path == "-" else Source.open(Path(path))
+    return read_document(source, format, ReadOptions(net=net, exponential=exponential))
+
+
+def expression(text: float | str, what: str) -> Expr:
+    """An expression that the caller typed. A fault in it is wrong usage, not an invalid model."""
+    try:
+        return parse(text if isinstance(text, str) else str(text).lower())
+    except InvalidModel as error:
+        first = error.diagnostics[0]
+        raise UsageError.of(USAGE, f"{what}: {first.message}", hint=first.hint) from None
+
+
+def with_parameters(document: Document, parameters: Parameters | None) -> Document:
+    values = {name: expression(value, f"the value of '{name}'") for name, value in (parameters or {}).items()}
+    for name, value in values.items():
+        if isinstance(value, Name) and re.fullmatch("nan|inf", value.name) and value.name not in document.parameters:
+            raise UsageError.of(USAGE, f"the value of '{name}' must be a finite number, not {value.name}")
+    return define(document, values)
+
+
+def with_measures(document: Document, measures: Mapping[str, str] | None) -> Document:
+    """The document with the caller's own measures. In those, a name that is no parameter needs no `#`."""
+
+    def measure(name: str, text: str) -> Measure:
+        value = substitute(
+            expression(text, f"measure '{name}'"),
+            lambda leaf: Count(leaf.name) if isinstance(leaf, Name) and leaf.name not in document.parameters else leaf,
+        )
+        return Measure(name=name, kind="probability" if is_condition(value) else "mean", value=value)
+
+    if not measures:
+        return document
+    added = tuple(measure(name, text) for name, text in measures.items())
+    return document.replace(model=document.model.replace(measures=document.model.measures + added))
+
+
+def ensure_checked(document: Document, *, warn: bool = True) -> Document:
+    from pfx.check.document import check
+
+    if id(document) not in _checked:
+        found = check(document)
+        if errors := [diagnostic for diagnostic in found if diagnostic.severity == "error"]:
+            raise InvalidModel(errors)
+        for diagnostic in found if warn else ():
+            report(diagnostic)
+        _checked[id(document)] = document
+    return document
+
+
+def prepared(
+    model: ModelLike, parameters: Parameters | None = None, measures: Mapping[str, str] | None = None
+) -> Document:
+    """A checked document, from a document or the path of a file."""
+    document = model if isinstance(model, Document) else read(model, None, None, None)
+    changed = with_measures(with_parameters(document, parameters), measures)
+    return ensure_checked(changed, warn=id(document) not in _checked)

@@ -1,0 +1,78 @@
+"""Drawings."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+
+from pfx.api.inputs import ModelLike, Parameters, PathLike, placing, prepared
+from pfx.api.solving import solve
+from pfx.ir.base import FrozenDict, Measure
+from pfx.ir.binding import bind
+from pfx.ir.chain import Chain
+from pfx.ir.codes import INAPPLICABLE, USAGE
+from pfx.ir.diagnostics import LimitExceeded, NoAnswer, UsageError
+from pfx.ir.document import Document
+from pfx.ir.expr import Count
+from pfx.ir.limits import limits
+
+IMAGE_FORMATS = {".dot": "dot", ".gv": "dot", ".svg": "svg", ".png": "png", ".pdf": "pdf"}
+_MOST_STATES = 300
+
+
+def picture(document: Document, image_format: str, results: bool, chain: bool) -> bytes:
+    from pfx.report.drawing.dot import rendered
+    from pfx.report.drawing.pictures import dot_text
+
+    with placing(document):
+        model = _small_chain(document) if chain else document.model
+        result = None
+        if results and model.kind == "chain":
+            result = solve(document.replace(model=_with_state_probabilities(model)))
+        elif results:  # a translated net reports only its source's measures, but its own nodes are what is drawn
+            result = solve(document.replace(model=model.replace(default_measures=True)))
+        dot = dot_text(model, result.measures, result.exact) if result else dot_text(model)
+        return dot.encode() if image_format == "dot" else rendered(dot, image_format)
+
+
+def _small_chain(document: Document) -> Chain:
+    from pfx.lowering.whole_chain import whole_chain
+
+    try:
+        with replace(limits(), states=min(limits().states, 100 * _MOST_STATES)).applied():  # room for vanishing states
+            chain: Chain | None = whole_chain(bind(document))
+    except LimitExceeded:
+        chain = None
+    if chain is None or len(chain.states) > _MOST_STATES:
+        message = f"the chain has more than {_MOST_STATES} states, too many to read in a drawing"
+        raise NoAnswer.of(INAPPLICABLE, message, hint="draw the model itself, or make it smaller with -D")
+    return chain
+
+
+def _with_state_probabilities(chain: Chain) -> Chain:
+    states = tuple(state.replace(values=FrozenDict({f"in {i}": 1})) for i, state in enumerate(chain.states))
+    measures = (Measure(name=s.name, kind="probability", value=Count(f"in {i}")) for i, s in enumerate(states))
+    return chain.replace(states=states, measures=tuple(measures), default_measures=False)
+
+
+def image_format_of(path: Path) -> str:
+    if path.suffix.lower() not in IMAGE_FORMATS:
+        raise UsageError.of(USAGE, f"cannot draw to '{path.name}'", hint=f"name a {', '.join(IMAGE_FORMATS)} file")
+    return IMAGE_FORMATS[path.suffix.lower()]
+
+
+def draw(
+    model: ModelLike,
+    path: PathLike,
+    *,
+    parameters: Parameters | None = None,
+    results: bool = False,
+    chain: bool = False,
+) -> None:
+    """Draw a model to a .dot, .svg, .png or .pdf file; all but the first need Graphviz.
+
+    `results` solves the model and writes the figures on the drawing. `chain` draws its CTMC instead, if that is small.
+    """
+    from pfx.formats.output import write_bytes
+
+    write_bytes(Path(path), picture(prepared(model, parameters), image_format_of(Path(path)), results, chain))

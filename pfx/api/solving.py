@@ -1,0 +1,101 @@
+"""Steady states: lowering, solving and comparing."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from pfx.api.inputs import ModelLike, Parameters, PathLike, placing, prepared, read, with_parameters
+from pfx.ir.base import FrozenDict
+from pfx.ir.binding import bind
+from pfx.ir.document import Document
+from pfx.ir.limits import limits
+from pfx.solvers.result import Method, Options, Result
+
+if TYPE_CHECKING:
+    from pfx.exchange.compare import Comparison
+    from pfx.sweeps.points import Sweep
+
+
+def lower(model: ModelLike, *, parameters: Parameters | None = None) -> Document:
+    """The model as a composition of labelled CTMC blocks, with numbers in place of its parameters."""
+    from pfx.lowering.lower import lower as lower_model
+
+    document = prepared(model, parameters)
+    with placing(document):
+        return Document(name=document.name, description=document.description, model=lower_model(bind(document)))
+
+
+def solve(
+    model: ModelLike,
+    method: Method = "auto",
+    *,
+    parameters: Parameters | None = None,
+    exact: bool = False,
+    tolerance: float = 1e-9,
+    measures: Mapping[str, str] | None = None,
+    queue_lengths: Sequence[str] = (),
+    distribution: bool = False,
+    qbd: Literal["matrix-geometric", "spectral"] = "matrix-geometric",
+    seed: int = 0,
+    precision: float = 0.01,
+    confidence: float = 0.95,
+) -> Result:
+    """The steady state. Raises `NoAnswer` if there is none, or if `exact` is set and only an approximation is in reach.
+
+    `measures` adds the caller's own, as {"backlog": "cpu > 5"}. `queue_lengths` asks for the distribution of some keys
+    of `mean`, and `distribution` for that of the whole state. The last three options are for simulation.
+    """
+    from pfx.solvers.methods import solve_model
+
+    options = Options(
+        tolerance=tolerance,
+        exact=exact,
+        qbd=qbd,
+        queue_lengths=tuple(queue_lengths),
+        distribution=distribution,
+        seed=seed,
+        precision=precision,
+        confidence=confidence,
+    )
+    document = prepared(model, parameters, measures)
+    with placing(document):
+        return solve_model(bind(document), method, options)
+
+
+def compare(first: ModelLike, second: ModelLike, *, tolerance: float = 1e-6) -> Comparison:
+    """Solve two models, of any kinds, and compare the measures that they share to a relative tolerance."""
+    from pfx.exchange.compare import compare_results
+
+    Options(tolerance=tolerance)  # checks it
+    return compare_results(solve(first), solve(second), tolerance)
+
+
+def sweep(
+    model: ModelLike,
+    over: Mapping[str, Iterable[float]],
+    method: Method = "auto",
+    *,
+    parameters: Parameters | None = None,
+    measures: Mapping[str, str] | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    checkpoint: PathLike | None = None,
+    **options: Any,
+) -> Sweep:
+    """Solve at every combination of the values in `over`. A point without an answer is a row that says why.
+
+    `jobs` is a number of processes; `scheduler` is the address of a Dask cluster to use instead. Finished rows are
+    added to the file `checkpoint`, and a later call takes them from there. `options` are those of `solve`.
+    """
+    from pfx.sweeps.points import Task, grid
+    from pfx.sweeps.run import run_sweep
+
+    points = grid(over)
+    document = with_parameters(model if isinstance(model, Document) else read(model, None, None, None), parameters)
+    with_parameters(document, points[0])  # every swept name must be a parameter
+    open_ended = document.replace(parameters=FrozenDict({**document.parameters, **dict.fromkeys(over)}))
+    task = Task(prepared(open_ended, None, measures), method, Options(**options), limits())
+    with placing(task.document):
+        return run_sweep(task, points, jobs, scheduler, None if checkpoint is None else Path(checkpoint))

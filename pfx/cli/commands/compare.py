@@ -1,0 +1,47 @@
+"""pfx compare"""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+from pfx.api.inputs import ensure_checked, read, with_parameters
+from pfx.api.solving import compare
+from pfx.cli.options import Json, Reading
+from pfx.cli.terminal import emit, json_text
+from pfx.exchange.compare import DIFFERENT
+from pfx.ir.codes import USAGE
+from pfx.ir.diagnostics import CheckFailed, UsageError, suggestion
+from pfx.ir.document import Document
+from pfx.report.results import comparison_text
+
+
+def run(
+    first: Annotated[str, Argument(metavar="A", help="A model in any format.")],
+    second: Annotated[str, Argument(metavar="B", help="Another, of any kind.")],
+    reading: Reading,
+    tolerance: Annotated[float, Option("--tolerance", help="The relative difference allowed.")] = 1e-6,
+    json: Json = False,
+) -> None:
+    """Check that two models give the same measures.
+
+    Exits 4 if a shared measure differs, or if they share none. Each -D goes to the models that have that parameter.
+
+    Example:
+      pfx compare samples/shop.pfx.json samples/shop.pfx.json --tolerance 1e-8
+    """
+    comparison = compare(*_load_both([first, second], reading), tolerance=tolerance)
+    emit(json_text(comparison.to_json()) if json else comparison_text(comparison, first, second))
+    if not comparison:
+        raise CheckFailed.of(DIFFERENT, comparison.summary())
+
+
+def _load_both(files: list[str], reading: Reading) -> tuple[Document, Document]:
+    documents = [read(file, reading.format_name, reading.net, reading.exponential) for file in files]
+    known = {name for document in documents for name in document.parameters}
+    for name in reading.parameters.keys() - known:
+        raise UsageError.of(USAGE, f"neither model has a parameter '{name}'", hint=suggestion(name, known))
+    first, second = (
+        ensure_checked(with_parameters(each, {k: v for k, v in reading.parameters.items() if k in each.parameters}))
+        for each in documents
+    )
+    return first, second

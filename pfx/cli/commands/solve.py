@@ -1,0 +1,55 @@
+"""pfx solve"""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from pfx.api.solving import solve
+from pfx.cli.delivery import deliver
+from pfx.cli.options import Csv, File, Json, Output, Reading, Require, one_style
+from pfx.cli.solving import Solving
+from pfx.cli.terminal import json_text
+from pfx.ir.binding import parameter_values
+from pfx.report.results import distribution_csv, result_csv, result_text
+from pfx.solvers.requirements import Requirement, enforce
+
+
+def run(
+    file: File,
+    solving: Solving,
+    reading: Reading,
+    json: Json = False,
+    csv: Csv = False,
+    output: Output = None,
+    require: Require = None,
+    details: Annotated[bool, Option("--details", help="Also print what is special to the method.")] = False,
+    queue_lengths: Annotated[
+        list[str] | None, Option("--queue-lengths", metavar="STATION", help="Also give this station's distribution.")
+    ] = None,
+    distribution: Annotated[
+        Path | None, Option("--distribution", metavar="FILE", help="Write each state's probability here, as CSV.")
+    ] = None,
+) -> None:
+    """Find the steady state.
+
+    Reports means, throughputs, utilisations and response times, and whether they are exact.
+
+    Example:
+      pfx solve samples/shop.pfx.json -D load=2 --require 'utilisation(cpu) < 0.9'
+    """
+    one_style(json, csv)
+    requirements = [Requirement.parse(text) for text in require or ()]
+    document = reading.load(file)
+    wanted = {"queue_lengths": queue_lengths or (), "distribution": distribution is not None}
+    result = solve(document, **solving.keywords(), **wanted)  # type: ignore[arg-type]
+    outcomes = [each.judge(result.measures, parameter_values(document.parameters)) for each in requirements]
+    if result.distribution:
+        deliver(distribution_csv(result.distribution), distribution)
+    if json:
+        judged = {"requirements": list(map(asdict, outcomes))} if outcomes else {}
+        deliver(json_text(result.to_json() | judged), output)
+    else:
+        deliver(result_csv(result) if csv else result_text(result, details), output)
+    enforce(outcomes)

@@ -1,0 +1,94 @@
+"""pfx sweep"""
+
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from pfx.api.inputs import read, with_parameters
+from pfx.api.solving import sweep
+from pfx.cli.delivery import deliver, is_file
+from pfx.cli.options import Csv, File, Json, Output, Plot, Reading, Require, Select, assignments, one_style
+from pfx.cli.solving import Solving
+from pfx.cli.terminal import json_text
+from pfx.ir.binding import define, parameter_values
+from pfx.ir.codes import BAD_VALUE
+from pfx.ir.diagnostics import InvalidModel, note
+from pfx.ir.document import Document
+from pfx.report.plots import require_plotting
+from pfx.report.sweeps import narrowed, plot_sweep, sweep_table
+from pfx.report.table import csv_table, text_table
+from pfx.solvers.requirements import Outcome, Requirement, enforce
+from pfx.sweeps.checkpoint import CHECKPOINT
+from pfx.sweeps.points import Row, Sweep, axis
+from pfx.sweeps.run import Interrupted
+
+
+def run(
+    file: File,
+    over: Annotated[list[str], Option("--over", metavar="NAME=VALUES", help="A list 1,2,4 or a range 1:9:0.5.")],
+    solving: Solving,
+    reading: Reading,
+    json: Json = False,
+    csv: Csv = False,
+    output: Output = None,
+    select: Select = None,
+    require: Require = None,
+    plot: Plot = None,
+    jobs: Annotated[int, Option("--jobs", "-j", help="How many processes to solve in.")] = 1,
+    scheduler: Annotated[str | None, Option("--scheduler", metavar="ADDRESS", help="Solve on a Dask cluster.")] = None,
+    checkpoint: Annotated[
+        Path | None, Option("--checkpoint", metavar="FILE", help="Keep finished rows here; with -o, OUTPUT.partial.")
+    ] = None,
+) -> None:
+    """Solve at many parameter values.
+
+    Gives one row for each combination; a point without an answer is a row that says why. An output named .csv or
+    .json is written as such. With -o or --checkpoint, running an interrupted sweep again resumes it.
+
+    Example:
+      pfx sweep samples/shop.pfx.json --over load=1:4:0.5 --select 'response_time(cpu)'
+    """
+    one_style(json, csv)
+    require_plotting(plot)
+    requirements = [Requirement.parse(text) for text in require or ()]
+    axes = {name: axis(text) for name, text in assignments(over, "--over").items()}
+    document = with_parameters(read(file, reading.format_name, reading.net, reading.exponential), reading.parameters)
+    suffix = ".json" if json else ".csv" if csv else output.suffix.lower() if output else ""
+    own_checkpoint = not checkpoint and output and is_file(output) and (output.is_file() or not output.exists())
+    if own_checkpoint:
+        checkpoint = Path(f"{output}.partial")
+    try:
+        table = sweep(document, axes, jobs=jobs, scheduler=scheduler, checkpoint=checkpoint, **solving.keywords())
+    except Interrupted as stop:
+        if checkpoint:
+            note(CHECKPOINT, f"{len(stop.finished.rows)} rows are kept in {checkpoint}", hint="run again to resume")
+        elif stop.finished.rows:
+            deliver(_text(narrowed(stop.finished, select or ()), suffix), output)
+            note(CHECKPOINT, "the table is incomplete", hint="with -o or --checkpoint a sweep can resume")
+        raise
+    shown = narrowed(table, select or ())
+    deliver(_text(shown, suffix), output)
+    if plot:
+        plot_sweep(plot, shown)
+    if own_checkpoint and checkpoint:
+        checkpoint.unlink()
+    if all(row.status == "invalid" for row in table.rows):
+        raise InvalidModel.of(BAD_VALUE, f"the model is invalid at every point: {table.rows[0].message}")
+    enforce(_judged(requirement, row, document) for row in table.rows for requirement in requirements)
+
+
+def _text(table: Sweep, suffix: str) -> str:
+    if suffix == ".json":
+        return json_text({"rows": list(map(asdict, table.rows))})
+    return (csv_table if suffix == ".csv" else text_table)(*sweep_table(table))
+
+
+def _judged(requirement: Requirement, row: Row, document: Document) -> Outcome:
+    """A point without an answer meets no requirement."""
+    where = "at " + ", ".join(f"{name} = {value:g}" for name, value in row.parameters.items())
+    if row.status != "ok":
+        return Outcome(f"{where} ({row.status}), {requirement.text}", False, {})
+    outcome = requirement.judge(row.measures, parameter_values(define(document, row.parameters).parameters))
+    return replace(outcome, requirement=f"{where}, {requirement.text}")

@@ -1,0 +1,1 @@
+"""Models as Graphviz drawings, each in the notation of its field."""

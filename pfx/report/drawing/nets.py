@@ -1,0 +1,64 @@
+"""Petri nets: circles for places, white boxes for timed transitions, black bars for immediate ones."""
+
+from __future__ import annotations
+
+from pfx.ir.base import Point
+from pfx.ir.expr import show
+from pfx.ir.net import Gspn, Place, Transition
+from pfx.report.drawing.dot import Graph, Results, figures, lines, small, text
+
+_FILLS = {"timed": "white", "immediate": "black", "untimed": "#bbbbbb", "passive": "white"}
+_POINTS_PER_PIXEL = 1.3  # an editor's drawing, spread a little to make room for the labels
+
+
+def _tokens(place: Place) -> str:
+    return "•" * int(place.tokens) if place.tokens in (0, 1, 2, 3) else text(show(place.tokens))  # type: ignore[arg-type]
+
+
+def _timing(transition: Transition) -> str:
+    parts = [] if transition.rate is None else [show(transition.rate)]
+    if transition.servers != 1:
+        parts.append(f"{'∞' if transition.servers == 'infinite' else show(transition.servers)} servers")
+    parts += [] if transition.weight == 1 else [f"w = {show(transition.weight)}"]
+    parts += [] if transition.priority == 1 else [f"π = {show(transition.priority)}"]
+    parts += [] if transition.guard is None else [f"[{show(transition.guard)}]"]
+    return ", ".join(parts)
+
+
+def draw_net(net: Gspn, results: Results) -> Graph:
+    """A net whose nodes all have positions is drawn as its author laid it out."""
+    pinned = all(node.position for node in (*net.places, *net.transitions))
+    graph = Graph(layout="neato", inputscale=72, splines="true") if pinned else Graph(nodesep=0.7, ranksep=0.7)
+
+    def at(position: Point | None) -> str:
+        if not pinned or position is None:
+            return ""
+        return f"{position.x * _POINTS_PER_PIXEL:.1f},{-position.y * _POINTS_PER_PIXEL:.1f}!"
+
+    for place in net.places:
+        capacity = "" if place.capacity is None else f"capacity {show(place.capacity)}"
+        beside = lines(text(place.caption or place.name), small(capacity), figures(results, place.name, "mean"))
+        size = {"width": 0.42, "fixedsize": "shape"}
+        graph.node(
+            place.name, shape="circle", label=lines(_tokens(place)), xlabel=beside, pos=at(place.position), **size
+        )
+    for transition in net.transitions:
+        key, name = (transition.name,), text(transition.caption or transition.name)
+        graph.node(
+            key,
+            shape="box",
+            style="filled,dashed" if transition.timing == "passive" else "filled",
+            fillcolor=_FILLS[transition.timing],
+            width=0.06 if transition.timing == "immediate" else 0.17,
+            height=0.42,
+            fixedsize="true",
+            label=lines(),
+            xlabel=lines(name, small(_timing(transition)), figures(results, transition.name, "throughput")),
+            pos=at(transition.position),
+        )
+        for role in ("inputs", "outputs", "inhibitors"):
+            for arc in getattr(transition, role):
+                ends = (key, arc.place) if role == "outputs" else (arc.place, key)
+                weight = "" if arc.multiplicity == 1 else lines(text(show(arc.multiplicity)))
+                graph.edge(*ends, label=weight, arrowhead="odot" if role == "inhibitors" else "")
+    return graph

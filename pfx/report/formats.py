@@ -1,0 +1,68 @@
+"""The catalogue of formats, their features and the library's blocks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any
+
+from pfx.formats.format import FEATURES, Format
+from pfx.formats.registry import all_formats
+from pfx.ir.library import LIBRARY
+from pfx.report.table import Row, text_table
+
+_TITLES = {"any": "any model", "gspn": "nets", "queueing_network": "networks", "pepa": "PEPA"}
+_LEGEND = "kept: written as it is.  encoded: written in another form with the same meaning.  refused: a loss.\n"
+
+
+def _usable() -> list[Format]:
+    """A format that is only recognised, to be refused by name, holds no kind of model."""
+    return [found for found in all_formats() if found.kinds]
+
+
+def catalogue() -> dict[str, Any]:
+    formats = {
+        found.name: {
+            "title": found.title,
+            "extensions": found.extensions,
+            "reads": found.read is not None,
+            "writes": found.write is not None,
+            "kinds": found.kinds,
+            "features": dict(found.features),
+        }
+        for found in _usable()
+    }
+    return {"formats": formats, "library": {name: asdict(block) for name, block in LIBRARY.items()}}
+
+
+def format_table() -> tuple[list[str], list[Row]]:
+    def holds(found: Format) -> str:
+        return "every kind" if "composition" in found.kinds else ", ".join(found.kinds)
+
+    rows: list[Row] = [
+        [found.name, found.title, " ".join(found.extensions), bool(found.read), bool(found.write), holds(found)]
+        for found in _usable()
+    ]
+    return ["format", "title", "extensions", "reads", "writes", "holds"], rows
+
+
+def feature_tables() -> Iterator[tuple[list[str], list[Row]]]:
+    """For each kind of model, its features against the foreign formats that hold it. The native ones keep all."""
+    foreign = [found for found in _usable() if "composition" not in found.kinds]
+    for kind, features in FEATURES.items():
+        holders = [found for found in foreign if kind == "any" or kind in found.kinds]
+        rows: list[Row] = [[feature, *(found.features.get(feature, "") for found in holders)] for feature in features]
+        yield [_TITLES[kind], *(found.name for found in holders)], rows
+
+
+def _library_text() -> str:
+    rows: list[Row] = []
+    for name, block in LIBRARY.items():
+        parameters = (key if value is None else f"{key}={value}" for key, value in block.parameters.items())
+        rows.append([name, " ".join(parameters), " ".join(block.active), " ".join(block.passive)])
+    return text_table(["library block", "parameters", "active labels", "passive labels"], rows)
+
+
+def catalogue_text() -> str:
+    tables = [text_table(*table) for table in (format_table(), *feature_tables())]
+    return "\n".join([*tables, _LEGEND, _library_text()])

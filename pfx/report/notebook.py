@@ -1,0 +1,58 @@
+"""Models and results as HTML, for Jupyter."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from html import escape
+
+from pfx.exchange.compare import Comparison
+from pfx.exchange.render import KIND_NAMES
+from pfx.ir.diagnostics import PfxError
+from pfx.ir.document import Document
+from pfx.ir.expr import show
+from pfx.report.drawing.dot import rendered
+from pfx.report.drawing.pictures import dot_text, node_count
+from pfx.report.results import difference_table, measure_tables, result_heading
+from pfx.report.sweeps import sweep_table
+from pfx.report.table import Row, cell_text
+from pfx.solvers.result import Result
+from pfx.sweeps.points import Sweep
+
+_MOST_ROWS = 200
+_MOST_NODES = 150
+
+
+def _table(header: Sequence[str], rows: Iterable[Row]) -> str:
+    def line(cells: Row, tag: str) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(cell_text(cell))}</{tag}>" for cell in cells) + "</tr>"
+
+    body = list(rows)
+    shown = [*body[:_MOST_ROWS], [f"… {len(body) - _MOST_ROWS} more"]] if len(body) > _MOST_ROWS else body
+    return f"<table>{line(header, 'th')}{''.join(line(row, 'td') for row in shown)}</table>"
+
+
+def _document(document: Document) -> str:
+    from pfx.check.document import check
+
+    size = node_count(document.model)
+    parts = [f"<p><b>{escape(document.name or 'model')}</b>: {KIND_NAMES[document.model.kind]} of {size} parts</p>"]
+    if size <= _MOST_NODES and all(fault.severity != "error" for fault in check(document)):
+        with suppress(PfxError):  # without Graphviz the summary stands alone
+            svg = rendered(dot_text(document.model), "svg").decode()
+            parts.append(svg[svg.index("<svg") :])
+    if document.parameters:
+        values = ([name, None if value is None else show(value)] for name, value in document.parameters.items())
+        parts.append(_table(["parameter", "value"], values))
+    return "".join(parts)
+
+
+def as_html(shown: object) -> str | None:
+    if isinstance(shown, Document):
+        return _document(shown)
+    if isinstance(shown, Result):
+        tables = "".join(_table(*table) for table in measure_tables(shown.measures))
+        return f"<p>{escape(result_heading(shown))}</p>{tables}"
+    if isinstance(shown, Comparison):
+        return f"<p>{escape(shown.summary())}</p>{_table(*difference_table(shown, 'first', 'second'))}"
+    return _table(*sweep_table(shown)) if isinstance(shown, Sweep) else None

@@ -1,0 +1,109 @@
+"""A steady state, or a comparison of two, for people and for spreadsheets."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+from pfx.report.table import Cell, Row, cell_text, csv_table, printable, text_table
+from pfx.solvers.result import Distribution, Result
+
+if TYPE_CHECKING:
+    from pfx.exchange.compare import Comparison
+
+Table = tuple[list[str], list[Row]]
+
+
+def _title(key: str) -> str:
+    return key.replace("_", " ")
+
+
+def measure_tables(measures: Mapping[str, Mapping[str, Cell]]) -> Iterator[Table]:
+    """Kinds of measure that share keys, as those of a station do, stand side by side."""
+    groups: list[list[str]] = []
+    for kind in filter(measures.get, measures):
+        group = next((group for group in groups if measures[group[0]].keys() & measures[kind].keys()), None)
+        if group is None:
+            groups.append([kind])
+        else:
+            group.append(kind)
+    for kinds in groups:
+        keys = dict.fromkeys(key for kind in kinds for key in measures[kind])
+        yield ["", *map(_title, kinds)], [[key, *(measures[kind].get(key) for kind in kinds)] for key in keys]
+
+
+def _cell(value: Any) -> Cell:
+    if isinstance(value, Mapping):
+        return ", ".join(f"{key} {cell_text(_cell(item))}" for key, item in value.items())
+    return ", ".join(cell_text(_cell(item)) for item in value) if isinstance(value, list | tuple) else value
+
+
+def detail_text(name: str, value: Any) -> str:
+    """Any JSON value under its name: a line, or a table if it has named rows."""
+    if not isinstance(value, Mapping) or not value:
+        return f"{_title(name)}: {cell_text(_cell(value)) or 'none'}\n"
+    if not all(isinstance(row, Mapping) for row in value.values()):
+        return text_table([_title(name), ""], ([key, _cell(row)] for key, row in value.items()))
+    columns = list(dict.fromkeys(column for row in value.values() for column in row))
+    rows = ([key, *(_cell(row.get(column)) for column in columns)] for key, row in value.items())
+    return text_table([_title(name), *map(_title, columns)], rows)
+
+
+def _queue_length_table(lengths: Mapping[str, list[float]]) -> str:
+    longest = max(map(len, lengths.values()))
+    rows = ([n, *(found[n] if n < len(found) else None for found in lengths.values())] for n in range(longest))
+    return text_table(["n", *(f"P({key} = n)" for key in lengths)], rows)
+
+
+def result_heading(result: Result) -> str:
+    return f"{'exact' if result.exact else 'approximate'}, by {result.method}: {result.verdict}"
+
+
+def result_text(result: Result, details: bool = False) -> str:
+    """The verdict and the measures; with `details`, all else that the method reports."""
+    rest = dict(result.details)
+    intervals, lengths = rest.pop("intervals", {}), rest.pop("queue_lengths", None)
+    shown: dict[str, dict[str, Cell]] = {kind: dict(values) for kind, values in result.measures.items()}
+    for kind, table in intervals.items():
+        for key, (low, high) in table.items():
+            shown[kind][key] = f"{cell_text(shown[kind][key])} ± {(high - low) / 2:.2g}"
+    parts = [printable(result_heading(result)) + "\n", *(text_table(*table) for table in measure_tables(shown))]
+    if lengths:
+        parts.append(_queue_length_table(lengths))
+    if details:
+        facts = {"chosen because": result.chosen, "iterations": result.iterations, "residual": result.residual, **rest}
+        tables = {name: value for name, value in facts.items() if value and isinstance(value, Mapping)}
+        parts.append("".join(detail_text(name, value) for name, value in facts.items() if name not in tables))
+        parts += [detail_text(name, value) for name, value in tables.items()]
+    return "\n".join(parts)
+
+
+def result_csv(result: Result) -> str:
+    """One row for each measure. Every row says whether it is exact, since rows get pasted elsewhere."""
+    intervals = result.details.get("intervals")
+    rows = (
+        [kind, key, value, result.exact, *(intervals.get(kind, {}).get(key, (None, None)) if intervals else ())]
+        for kind, values in result.measures.items()
+        for key, value in values.items()
+    )
+    return csv_table(["measure", "name", "value", "exact", *(("low", "high") if intervals else ())], rows)
+
+
+def distribution_csv(distribution: Distribution) -> str:
+    states = (state.tolist() for state in distribution.states.T)
+    rows = ([*state, float(probability)] for state, probability in zip(states, distribution.probabilities, strict=True))
+    return csv_table([*distribution.variables, "probability"], rows)
+
+
+def difference_table(comparison: Comparison, first: str, second: str) -> Table:
+    rows: list[Row] = [[f"{d.kind}({d.key})", d.first, d.second, f"{d.relative:.1e}"] for d in comparison.worst()]
+    return ["largest differences", first, second, "relative"], rows
+
+
+def comparison_text(comparison: Comparison, first: str, second: str) -> str:
+    lines = [f"{'equal' if comparison.equal else 'not equal'}: {printable(comparison.summary())}\n"]
+    if alone := len(comparison.only_first) + len(comparison.only_second):
+        lines.append(f"{alone} measures that only one model has were not compared\n")
+    if comparison.differences:
+        lines.append("\n" + text_table(*difference_table(comparison, first, second)))
+    return "".join(lines)

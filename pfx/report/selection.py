@@ -1,0 +1,26 @@
+"""Picking measures by pattern, as --select does."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import TypeVar
+
+from pfx.ir.codes import USAGE
+from pfx.ir.diagnostics import UsageError, suggestion
+
+_Value = TypeVar("_Value")
+
+
+def selected(measures: Mapping[str, Mapping[str, _Value]], patterns: Sequence[str]) -> dict[str, dict[str, _Value]]:
+    """The measures that match `mean(cpu)`, `mean(cpu.*)`, a whole kind `mean`, or a key `cpu`. No pattern picks all."""
+    spellings = {(kind, key): (f"{kind}({key})", kind, key) for kind, table in measures.items() for key in table}
+    chosen = set() if patterns else set(spellings)
+    for pattern in patterns:
+        fits = re.compile(".*".join(map(re.escape, pattern.split("*"))), re.DOTALL).fullmatch
+        found = [name for name, texts in spellings.items() if any(map(fits, texts))]
+        if spellings and not found:
+            hint = suggestion(pattern, (texts[0] for texts in spellings.values()))
+            raise UsageError.of(USAGE, f"--select {pattern!r} matches no measure", hint=hint)
+        chosen.update(found)
+    return {kind: {key: v for key, v in table.items() if (kind, key) in chosen} for kind, table in measures.items()}

@@ -1,0 +1,51 @@
+"""A sweep as a table and as a plot."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from pfx.report.plots import Line, plot
+from pfx.report.results import Table
+from pfx.report.selection import selected
+from pfx.sweeps.points import Row, Sweep
+
+
+def narrowed(sweep: Sweep, patterns: Sequence[str]) -> Sweep:
+    """The sweep with only the measures that --select picks."""
+    every: dict[str, dict[str, float]] = {}
+    for row in sweep.rows:
+        for kind, table in row.measures.items():
+            every.setdefault(kind, {}).update(table)
+    wanted = selected(every, patterns)
+
+    def narrow(row: Row) -> Row:
+        kept = {kind: {k: v for k, v in table.items() if k in wanted[kind]} for kind, table in row.measures.items()}
+        return replace(row, measures=kept)
+
+    return Sweep(tuple(map(narrow, sweep.rows)))
+
+
+def sweep_table(sweep: Sweep) -> Table:
+    records = sweep.records()
+    return list(records[0] if records else ()), [list(record.values()) for record in records]
+
+
+def plot_sweep(path: Path, sweep: Sweep) -> None:
+    """Against the first parameter, with a line for each measure and each value of the other parameters."""
+    across, *others = sweep.rows[0].parameters
+    series: dict[str, list[Row]] = {}
+    for row in sorted(sweep.rows, key=lambda row: row.parameters[across]):
+        series.setdefault(", ".join(f"{name} = {row.parameters[name]:g}" for name in others), []).append(row)
+    keys = dict.fromkeys((kind, key) for row in sweep.rows for kind, table in row.measures.items() for key in table)
+    mark = "" if all(row.exact is not False for row in sweep.rows) else " (approximate)"
+    panels: dict[str, list[Line]] = {}
+    for kind, key in keys:
+        alone = sum(other == kind for other, _ in keys) == 1
+        for setting, rows in series.items():
+            name = ", ".join(filter(None, ["" if alone else key, setting]))
+            values = [row.measures.get(kind, {}).get(key) for row in rows]
+            line = Line(name, [row.parameters[across] for row in rows], values)
+            panels.setdefault((f"{kind}({key})" if alone else kind) + mark, []).append(line)
+    plot(path, across, panels)

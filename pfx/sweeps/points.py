@@ -1,0 +1,117 @@
+"""The points of a sweep, and the work at one of them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from decimal import Decimal, InvalidOperation
+from itertools import islice, product
+from typing import Any, Literal
+
+from pfx.check.document import check
+from pfx.ir.binding import bind, define
+from pfx.ir.codes import APPROXIMATE, USAGE
+from pfx.ir.diagnostics import InvalidModel, NoAnswer, Unstable, UsageError, collecting
+from pfx.ir.display import Shown
+from pfx.ir.document import Document
+from pfx.ir.limits import Limits, limits, past_limit
+from pfx.solvers.methods import solve_model
+from pfx.solvers.result import Measures, Options
+
+Point = dict[str, float]
+Status = Literal["ok", "unstable", "invalid", "no answer"]
+
+
+def axis(text: str) -> list[float]:
+    """The values of `1,2,4` or `start:stop:step`, or of a list of both. The stop is included."""
+    values: list[Decimal] = []
+    for part in text.split(","):
+        try:
+            numbers = [Decimal(word) for word in part.split(":")]  # decimal, so that 0:0.3:0.1 ends at 0.3
+        except InvalidOperation:
+            numbers = []
+        if not 1 <= len(numbers) <= 3 or not all(n.is_finite() and math.isfinite(n) for n in numbers):
+            raise UsageError.of(USAGE, f"{part!r} is not a number or a range", hint="write 1,2,4 or 1:9:0.5")
+        start, stop, step = numbers[0], numbers[min(1, len(numbers) - 1)], (*numbers[2:], Decimal(1))[0]
+        if not float(step) or (stop - start) / step < 0:
+            raise UsageError.of(
+                USAGE, f"steps of {step} never lead from {start} to {stop}", hint="write start:stop:step"
+            )
+        if (count := int((stop - start) / step) + 1) + len(values) > limits().points:
+            raise past_limit("points", f"the range {part} has too many points")
+        values += (start + i * step for i in range(count))
+    return [int(value) if value == int(value) and abs(value) < 2**53 else float(value) for value in values]
+
+
+def grid(over: Mapping[str, Iterable[float]]) -> list[Point]:
+    """Every combination, with the last parameter changing fastest."""
+    axes = [
+        list(
+            dict.fromkeys(
+                value if isinstance(value, int) else float(value) for value in islice(values, limits().points + 1)
+            )
+        )
+        for values in over.values()
+    ]
+    if not axes or not all(axes):
+        raise UsageError.of(USAGE, "a sweep needs at least one parameter, and a value for each")
+    if math.prod(map(len, axes)) > limits().points:
+        raise past_limit("points", "the sweep has too many points")
+    return [dict(zip(over, values, strict=True)) for values in product(*axes)]
+
+
+@dataclass(frozen=True)
+class Row:
+    """One point. `message` says why there is no answer or no exact one, and what the solver warned of."""
+
+    parameters: Point
+    status: Status
+    exact: bool | None = None
+    method: str = ""
+    message: str = ""
+    measures: Measures = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Sweep(Shown):
+    rows: tuple[Row, ...]
+
+    def records(self) -> list[dict[str, Any]]:
+        """The tidy table: a column for each parameter and each measure, such as `mean(cpu)`."""
+        keys = dict.fromkeys((kind, key) for row in self.rows for kind in row.measures for key in row.measures[kind])
+        own = ("status", "exact", "method", "message")
+        return [
+            {
+                **{f"parameter({name})" if name in own else name: value for name, value in row.parameters.items()},
+                **{name: getattr(row, name) for name in own[:-1]},
+                **{f"{kind}({key})": row.measures.get(kind, {}).get(key) for kind, key in keys},
+                "message": row.message,
+            }
+            for row in self.rows
+        ]
+
+
+@dataclass(frozen=True)
+class Task:
+    """All that a worker needs to solve any point."""
+
+    document: Document
+    method: str
+    options: Options
+    limits: Limits
+
+    def __call__(self, point: Point) -> Row:
+        with self.limits.applied(), collecting() as found:
+            try:
+                document = define(self.document, point)
+                if errors := [fault for fault in check(document) if fault.severity == "error"]:
+                    raise InvalidModel(errors)
+                result = solve_model(bind(document), self.method, self.options)
+            except (InvalidModel, NoAnswer) as error:
+                status: Status = "invalid" if isinstance(error, InvalidModel) else "no answer"
+                causes = "; ".join(fault.message for fault in error.diagnostics)
+                return Row(point, "unstable" if isinstance(error, Unstable) else status, message=causes)
+        remarks = [] if result.exact else [result.verdict]
+        remarks += [fault.message for fault in found if fault.severity == "warning" and fault.code != APPROXIMATE]
+        return Row(point, "ok", result.exact, result.method, "; ".join(remarks), result.measures)

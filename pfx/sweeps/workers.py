@@ -1,0 +1,88 @@
+"""Where a sweep's points are solved: in other processes, or on a Dask cluster. Rows come back in any order."""
+
+from __future__ import annotations
+
+import multiprocessing
+import os
+import pickle
+import signal
+import threading
+from collections.abc import Generator, Sequence
+from concurrent.futures import CancelledError, ProcessPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
+
+from pfx.ir.codes import MISSING_EXTRA
+from pfx.ir.diagnostics import Code, NoAnswer, UsageError
+from pfx.sweeps.points import Point, Row, Task
+
+WORKERS = Code("workers", "A sweep lost its worker processes, or cannot reach its cluster.")
+
+_CONNECT_SECONDS = 10
+
+
+def _start_worker() -> None:
+    """Ctrl-C is the parent's to handle, and a worker must not outlive a parent that was killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "NUMBA_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+
+    def follow_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=follow_parent, daemon=True).start()
+
+
+def in_processes(task: Task, points: Sequence[Point], jobs: int) -> Generator[Row]:
+    others = set(multiprocessing.active_children())
+    pool = ProcessPoolExecutor(min(jobs, len(points)), multiprocessing.get_context("spawn"), _start_worker)
+    try:
+        # The workers inherit the blocked signal, which covers them until `_start_worker` has run.
+        blocking = hasattr(signal, "pthread_sigmask")
+        before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT]) if blocking else set()
+        try:
+            futures = [pool.submit(task, point) for point in points]
+        finally:
+            if blocking:
+                signal.pthread_sigmask(signal.SIG_SETMASK, before)
+        for future in as_completed(futures):
+            yield future.result()
+    except BrokenProcessPool:
+        message = "a worker process died, perhaps for lack of memory"
+        raise NoAnswer.of(WORKERS, message, hint="run again with fewer --jobs") from None
+    finally:
+        for worker in set(multiprocessing.active_children()) - others:
+            worker.terminate()
+        pool.shutdown(cancel_futures=True)
+
+
+def on_cluster(task: Task, points: Sequence[Point], address: str) -> Generator[Row]:
+    """The scheduler gives a dead worker's points to the others. Each worker needs pfx installed."""
+    try:
+        import distributed
+    except ImportError:
+        hint = "install it with: pip install 'dask[distributed]'"
+        raise UsageError.of(MISSING_EXTRA, "--scheduler needs Dask", hint=hint) from None
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise NoAnswer.of(WORKERS, f"cannot reach a Dask scheduler at {address}: {error}") from None
+    try:
+        with client:
+            # As bytes, since Dask would take a dataclass argument apart in search of futures.
+            futures = client.map(_solve_packed, points, packed=pickle.dumps(task), pure=False)
+            for _, row in distributed.as_completed(futures, loop=client.loop, with_results=True):
+                if not isinstance(row, Row):
+                    raise CancelledError
+                yield row
+    except (distributed.KilledWorker, CancelledError, OSError) as error:
+        cause = (
+            "a point killed every worker that took it" if isinstance(error, distributed.KilledWorker) else "it stopped"
+        )
+        raise NoAnswer.of(WORKERS, f"the cluster at {address} gave up: {cause}") from None
+
+
+def _solve_packed(point: Point, packed: bytes) -> Row:
+    task: Task = pickle.loads(packed)
+    return task(point)
