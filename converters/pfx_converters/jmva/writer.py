@@ -1,0 +1,192 @@
+"""Writing JMVA: mean times, and visits from the traffic equations."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from math import fsum
+from typing import TYPE_CHECKING
+
+from lxml import etree
+
+from pfx.formats.extras import MARK
+from pfx.formats.format import Written
+from pfx.formats.names import NameSpace
+from pfx.formats.xml import add, legal_text, serialise
+from pfx.ir.base import Measure
+from pfx.ir.codes import LOSS, REWRITTEN
+from pfx.ir.diagnostics import NoAnswer, lose, note, warn
+from pfx.ir.document import Document
+from pfx.ir.expr import evaluate, leaves
+from pfx.ir.limits import limits, past_limit
+from pfx.ir.network import Station
+from pfx_converters.queueing.flows import OUTSIDE, common_destination, visits_per_cycle
+from pfx_converters.queueing.reading import TOOL_DIFFERS
+from pfx_converters.queueing.times import is_bcmp, mean_time
+from pfx_converters.queueing.writing import SCHEMA_LOCATION, XSI, Outgoing, printable
+
+if TYPE_CHECKING:
+    from lxml.etree import _Element as Element
+
+_BYTES_PER_TIME = 20
+
+
+@dataclass
+class _Workload:
+    """One class of the file. `visits` has, for each station, the visits of each class of the network that it holds."""
+
+    name: str
+    population: int | None = None
+    rate: float = 0
+    reference: str = "Arrival Process"
+    visits: defaultdict[str, dict[str, float]] = field(default_factory=lambda: defaultdict(dict))
+
+
+def write(document: Document) -> Written:
+    outgoing = Outgoing(document, "JMVA")
+    order = {job_class.name: i for i, job_class in enumerate(outgoing.network.classes)}
+    workloads = [*_open_workloads(outgoing), *_closed_workloads(outgoing)]
+    if not workloads:
+        raise NoAnswer.of(LOSS, "the network has no jobs, and JMVA needs a class that has some")
+    workloads.sort(key=lambda workload: order.get(workload.name, len(order)))
+    note(REWRITTEN, "JMVA keeps visits and mean times only: the steady state is the same, the behaviour in time is not")
+    root = etree.Element("model", {SCHEMA_LOCATION: "JMTmodel.xsd"}, nsmap=XSI)
+    description, parameters = add(root, "description"), add(root, "parameters")
+    classes = add(parameters, "classes", {"number": str(len(workloads))})
+    stations = add(parameters, "stations", {"number": str(len(outgoing.network.stations))})
+    references = add(parameters, "ReferenceStation", {"number": str(len(workloads))})
+    for workload in workloads:
+        if workload.population is None:
+            add(classes, "openclass", {"name": workload.name, "rate": repr(workload.rate)})
+        else:
+            add(classes, "closedclass", {"name": workload.name, "population": str(workload.population)})
+        add(references, "Class", {"name": workload.name, "refStation": workload.reference})
+    for station in outgoing.network.stations:
+        _station(stations, outgoing, outgoing.without_msccc(station), workloads)
+    outgoing.keep_positions()
+    description.text = _description(document, outgoing, workloads)
+    if not description.text:
+        root.remove(description)
+    return Written(serialise(root))
+
+
+def _description(document: Document, outgoing: Outgoing, workloads: list[_Workload]) -> str:
+    """The extras go here and not into a comment, since JMVA keeps the description when it saves."""
+    text = document.description or ""
+    visible = legal_text(text).replace(MARK, "").strip()
+    measures = _surviving_measures(outgoing, {workload.name for workload in workloads})
+    extras = outgoing.extras(description=None if visible == text else text, measures=measures)
+    return "\n\n".join(filter(None, (visible, extras)))
+
+
+def _surviving_measures(outgoing: Outgoing, written: set[str]) -> tuple[Measure, ...]:
+    gone = {
+        f"{outgoing.original('stations', station.name)}.{outgoing.original('classes', name)}"
+        for station in outgoing.network.stations
+        for name in station.service
+        if name not in written
+    }
+    kept = []
+    for measure in outgoing.network.measures:
+        if gone.isdisjoint([*measure.labels, *(leaf.name for leaf in leaves(measure.value or 0))]):
+            kept.append(measure)
+        else:
+            gone.add(measure.name)
+            lose(LOSS, f"measure '{measure.name}' uses a class that the JMVA file lacks", ("measures", measure.name))
+    return tuple(kept)
+
+
+def _open_workloads(outgoing: Outgoing) -> list[_Workload]:
+    """Each open class keeps its own flows, even if it switches: its rate is that at which jobs come into it."""
+    flows = visits_per_cycle(outgoing.rows, OUTSIDE)
+    entering: defaultdict[str, list[float]] = defaultdict(list)
+    for state, flow in flows.items():
+        for (_, name), share in outgoing.rows[state].items():
+            if name and name != state[1]:
+                entering[name].append(flow * share)
+    workloads = {name: _Workload(name, rate=rate) for name, parts in entering.items() if (rate := fsum(parts))}
+    for (station, name), flow in flows.items():
+        if name in workloads:
+            workloads[name].visits[station][name] = flow / workloads[name].rate
+    for chain in dict.fromkeys(outgoing.chain[name] for name in workloads):
+        if len(outgoing.members[chain]) > 1:
+            outgoing.rewrote("classes", chain, "and those that it switches with become separate, with the same flows")
+    return list(workloads.values())
+
+
+def _closed_workloads(outgoing: Outgoing) -> list[_Workload]:
+    workloads = []
+    class_names = NameSpace(printable, reserved=outgoing.chain, separator=" ")
+    for chain, leader in outgoing.leaders.items():
+        starts = outgoing.starts(chain)
+        if not starts:
+            outgoing.rewrote("classes", chain, "has no jobs, which JMVA rejects, and is left out")
+            continue
+        anchor = common_destination(outgoing.rows, starts)
+        if anchor is None:
+            outgoing.lose("classes", chain, "has jobs that settle in separate parts of the network", "it is left out")
+            continue
+        visits = visits_per_cycle(outgoing.rows, anchor)
+        used = list(dict.fromkeys(name for _, name in visits))
+        if len(used) > 1:
+            outgoing.lose("classes", chain, "switches class in a closed chain", "the chain is one class")
+        workload = _Workload(used[0] if len(used) == 1 else class_names.fresh("+".join(sorted(used))))
+        workload.population = outgoing.population(chain)
+        reference = leader.reference or leader.start
+        workload.reference = next((station for station, _ in visits if station == reference), anchor[0])
+        per_cycle = fsum(count for (station, _), count in visits.items() if station == workload.reference)
+        scale = evaluate(leader.reference_visits) / per_cycle
+        for (station, name), count in visits.items():
+            workload.visits[station][name] = count * scale
+        workloads.append(workload)
+    return workloads
+
+
+def _station(parent: Element, outgoing: Outgoing, station: Station, workloads: list[_Workload]) -> None:
+    if station.capacity is not None and not outgoing.never_full(station):
+        outgoing.lose("stations", station.name, "has a finite capacity", "it has none")
+    if not is_bcmp(station.replace(capacity=None), outgoing.visitors[station.name]):
+        what = "is FCFS with times that are not exponential, or that differ by class"
+        outgoing.lose("stations", station.name, what, "it is processor sharing")
+    tag, servers, speeds = _form(outgoing, station, workloads)
+    element = add(parent, tag, {"name": station.name, **({} if tag == "delaystation" else {"servers": str(servers)})})
+    times, counts = add(element, "servicetimes"), add(element, "visits")
+    for workload in workloads:
+        visits = workload.visits.get(station.name, {})
+        total = fsum(visits.values())
+        if total:
+            mean = fsum(count / total * mean_time(station.service[name]) for name, count in visits.items())
+        else:
+            mean = mean_time(station.service[workload.name]) if workload.name in station.service else 0.0
+        label = {"customerclass": workload.name}
+        listed = ";".join(repr(mean / speed) for speed in speeds)
+        add(times, "servicetimes" if tag == "ldstation" else "servicetime", label, listed)
+        add(counts, "visit", label, f"{total:.15g}")
+
+
+def _form(outgoing: Outgoing, station: Station, workloads: list[_Workload]) -> tuple[str, int, list[float]]:
+    """The station's element, its `servers`, and the speeds that divide each time."""
+    if station.discipline == "is":
+        return "delaystation", 1, [1.0]
+    jobs = sum(workload.population or 0 for workload in workloads)
+    only_closed = all(workload.population for workload in workloads)
+    servers, speed = outgoing.as_servers(station) or (0, 1.0)
+    if servers == 1:
+        return "listation", 1, [speed]
+    if only_closed:
+        if jobs * len(workloads) * _BYTES_PER_TIME > limits().file_size:
+            raise past_limit("file_size", f"station '{station.name}' needs a time for each of {jobs:,} jobs")
+        table = [evaluate(value) for value in station.speeds] or list(range(1, min(servers, jobs) + 1))
+        speeds = [float(table[min(n, len(table) - 1)]) for n in range(jobs)]
+        if not station.speeds:
+            outgoing.rewrote("stations", station.name, "is written as load-dependent, which JMVA solves exactly")
+            if servers > jobs:
+                outgoing.keep("servers", station, ("servers",), servers=jobs, speeds=[])
+        return "ldstation", 1, speeds
+    if not servers:
+        outgoing.lose("stations", station.name, "has speeds in a network with open classes", "its speed is 1")
+    elif jobs:
+        name = outgoing.original("stations", station.name)
+        message = f"station '{name}' has {servers} servers, which JMVA only approximates in a mixed network"
+        warn(TOOL_DIFFERS, message, ("stations", name), "the file is right, but JMVA's results will not be exact")
+    return "listation", servers or 1, [speed]

@@ -1,0 +1,1 @@
+"""What the readers and writers of JMVA, JSIM and LINE files share."""

@@ -1,0 +1,120 @@
+"""A network as JSIM and LINE draw it: stations among sources, sinks and nodes that take no time."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field
+from math import fsum
+from typing import TYPE_CHECKING, Literal
+
+from pfx.ir.base import Caveat, Point
+from pfx.ir.codes import BAD_VALUE, MISSING
+from pfx.ir.expr import Expr
+from pfx.ir.network import Discipline, Service
+from pfx_converters.queueing.flows import Row
+from pfx_converters.queueing.reading import Reading
+from pfx_converters.queueing.times import SUM_NOISE
+
+if TYPE_CHECKING:
+    from pfx.formats.source import Spot
+
+START_DIFFERS = Caveat(kind="stationary_only", reason="the jobs do not begin where the original model puts them")
+
+NodeKind = Literal["source", "sink", "station", "relay"]
+
+
+@dataclass
+class GraphNode:
+    """A relay takes no time. A node that pfx refuses is a relay too, so that the nodes behind it are still judged."""
+
+    name: str
+    kind: NodeKind
+    at: Spot
+    links: dict[str, None] = field(default_factory=dict)
+    position: Point | None = None
+
+
+@dataclass
+class GraphClass:
+    """`population` is None for an open class. `starts` are the nodes where a closed one's jobs begin."""
+
+    name: str
+    at: Spot
+    population: Expr | None = None
+    reference: str | None = None
+    starts: list[str] = field(default_factory=list)
+    priority: float = 0
+
+
+@dataclass
+class Queueing:
+    """How a station treats the classes that visit it."""
+
+    discipline: Discipline
+    servers: Expr = 1
+    capacity: Expr | None = None
+    speeds: tuple[float, ...] = ()
+    blocking: str = ""
+    """What happens to a job that finds the station full, unless it is lost."""
+    order: str = ""
+    """The order in which an "fcfs" station really serves, unless it is that of arrival."""
+
+
+class NodeGraph(ABC):
+    """A file's nodes and classes. The methods read the rest on demand, so that only what jobs reach is judged.
+
+    Each method records the faults that it meets, and raises `Skip` if it has nothing to return.
+    """
+
+    def __init__(self, reading: Reading) -> None:
+        self.reading = reading
+        self.nodes: dict[str, GraphNode] = {}
+        self.classes: dict[str, GraphClass] = {}
+        self.start_differs = False
+        """Whether the file begins with jobs that the network will not begin with."""
+
+    @abstractmethod
+    def timed_classes(self, node: GraphNode) -> Iterable[str]:
+        """The classes that a source or station has an entry for."""
+
+    @abstractmethod
+    def time(self, node: GraphNode, job_class: str) -> Service | None:
+        """The service time at a station, or the time between arrivals at a source. None if the class is disabled."""
+
+    @abstractmethod
+    def moves(self, node: GraphNode, job_class: str) -> Row:
+        """Where a job that enters the node in this class goes next, and in which class. The row sums to 1."""
+
+    @abstractmethod
+    def queueing(self, node: GraphNode, visitors: Collection[str]) -> Queueing:
+        """How a station serves these classes."""
+
+    @abstractmethod
+    def judge(self, node: GraphNode, visitors: Collection[str]) -> None:
+        """Record whatever else about a node of any kind pfx does not support."""
+
+    def describe_time(self, node: GraphNode, job_class: str) -> str:
+        sort = "inter-arrival" if node.kind == "source" else "service"
+        return f"the {sort} time of class '{job_class}' at '{node.name}'"
+
+    def evenly(self, node: GraphNode, job_class: str) -> Row:
+        """Equal shares for a node's links. Both tools keep closed classes away from sinks."""
+        closed = self.classes[job_class].population is not None
+        targets = [name for name in node.links if not (closed and self.nodes[name].kind == "sink")]
+        return {(name, job_class): 1 / len(targets) for name in targets}
+
+    def normalised(self, row: Row, node: GraphNode, job_class: str, at: Spot) -> Row:
+        """The row without its zeros and its rounding noise. Any other sum than 1 is a fault."""
+        total = fsum(row.values())
+        if not total:
+            message = f"class '{job_class}' reaches '{node.name}' but has no route from there"
+            raise self.reading.error(MISSING, message, at, "route it on, or to a sink if it is open")
+        if abs(total - 1) > SUM_NOISE:
+            message = f"the routes of class '{job_class}' from '{node.name}' sum to {total:.9g}"
+            self.reading.error(BAD_VALUE, message, at, "make them sum to 1; a job leaves only through a sink")
+        return {target: share / total for target, share in row.items() if share}
+
+    def require_equal_priorities(self, node: GraphNode, visitors: Collection[str], policy: str, at: Spot) -> None:
+        if len({self.classes[name].priority for name in visitors}) > 1:
+            self.reading.refuse(f"station '{node.name}' serves classes by priority ({policy})", at)

@@ -1,0 +1,84 @@
+"""What the three formats have no field for: put into extras when writing, and taken from them when reading."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from pfx.formats.extras import Extras
+from pfx.ir.base import FrozenDict, Node
+from pfx.ir.binding import free_names
+from pfx.ir.diagnostics import Pointer
+from pfx.ir.document import Document
+from pfx.ir.network import JobClass, QueueingNetwork, Station
+from pfx_converters.queueing.reading import Reading
+
+if TYPE_CHECKING:
+    from pfx.formats.source import Spot
+
+_Part = TypeVar("_Part", Station, JobClass)
+# These change how a model is drawn and reported, or swap one spelling of a station for another.
+_RESTORABLE = frozenset({"position", "reference", "reference_visits", "servers", "discipline"})
+
+
+def memo(original: Node, fields: tuple[str, ...], **provided: Any) -> str:
+    """A note that restores some fields of a part, provided that it comes back with the given values in others."""
+    kept = original.model_dump(mode="json", include=set(fields))
+    return json.dumps([kept, provided], separators=(",", ":"))
+
+
+def _recalled(part: _Part, notes: Mapping[str, Mapping[str, str]], sort: str) -> _Part:
+    for topic, table in notes.items():
+        if topic.startswith(sort) and part.name in table:
+            # A note that is damaged, or that an edit has overtaken, leaves the part as the file has it.
+            with suppress(ValueError, TypeError, AttributeError, RecursionError):
+                kept, provided = json.loads(table[part.name])
+                fields = part.model_dump(mode="json")
+                if kept.keys() <= _RESTORABLE and all(fields.get(key) == value for key, value in provided.items()):
+                    part = part.model_validate({**fields, **kept})
+    return part
+
+
+def renamed(network: QueueingNetwork, stations: Mapping[str, str], classes: Mapping[str, str]) -> QueueingNetwork:
+    """The network with other names for the stations and classes that the tables list. Measures are left alone."""
+    if all(old == new for table in (stations, classes) for old, new in table.items()):
+        return network
+
+    def changed(part: Any, **tables: Mapping[str, str]) -> Any:
+        values = {field: (getattr(part, field), table) for field, table in tables.items()}
+        return part.replace(**{field: table.get(value, value) for field, (value, table) in values.items()})
+
+    def station(part: Station) -> Station:
+        service = FrozenDict({classes.get(name, name): time for name, time in part.service.items()})
+        return part.replace(name=stations.get(part.name, part.name), service=service)
+
+    return network.replace(
+        classes=tuple(changed(part, name=classes, start=stations, reference=stations) for part in network.classes),
+        stations=tuple(map(station, network.stations)),
+        arrivals=tuple(changed(part, station=stations, job_class=classes) for part in network.arrivals),
+        routes=tuple(
+            changed(part, source=stations, target=stations, job_class=classes, to_class=classes)
+            for part in network.routes
+        ),
+    )
+
+
+def finished(reading: Reading, network: QueueingNetwork, spots: Mapping[Pointer, Spot], extras: Extras) -> Document:
+    """The document of a network that was read, with all that its extras restore."""
+    reading.settle()
+    network = network.replace(
+        stations=tuple(_recalled(part, extras.notes, "stations") for part in network.stations),
+        classes=tuple(_recalled(part, extras.notes, "classes") for part in network.classes),
+        measures=(*extras.measures, *network.measures),
+        default_measures=extras.default_measures,
+        caveats=tuple(dict.fromkeys((*extras.caveats, *network.caveats))),
+    )
+    network = renamed(network, extras.names.get("stations", {}), extras.names.get("classes", {}))
+    used = {name for name, _ in free_names(network)} if reading.variables else set()
+    variables = {name: at for name, at in reading.variables.items() if name in used}
+    document = Document(
+        name=extras.name, description=extras.description, parameters=dict.fromkeys(variables), model=network
+    )
+    return reading.source.attach(document, {**spots, **{("parameters", name): at for name, at in variables.items()}})

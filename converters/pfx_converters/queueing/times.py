@@ -1,0 +1,181 @@
+"""Service times: built from the families that the tools name, and recognised as those families again."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+from pfx.ir.codes import BAD_VALUE, NOT_MARKOVIAN
+from pfx.ir.expr import Expr, apply, evaluate, is_number
+from pfx.ir.limits import limits, past_limit
+from pfx.ir.network import Service, Station
+from pfx_converters.queueing.flows import OUTSIDE, Rows, visits_per_cycle
+from pfx_converters.queueing.reading import Reading, Skip
+
+if TYPE_CHECKING:
+    from pfx.formats.source import Spot
+
+NO_TIME = Service(mean=0)
+RATE_NOISE = 1e-9
+"""The tools save rates such as 3.000000000003."""
+SUM_NOISE = 1e-6
+"""How far from 1 JMT's simulator lets probabilities sum."""
+
+
+class TimeReader:
+    """Builds one time. `what` names it in messages: "the service time of class 'a' at 'cpu'"."""
+
+    def __init__(self, reading: Reading, what: str, at: Spot) -> None:
+        self.reading, self.what, self.at = reading, what, at
+
+    def not_markovian(self, family: str) -> Skip:
+        hint = "use an exponential, Erlang, hyperexponential, Coxian or phase-type time"
+        return self.reading.error(NOT_MARKOVIAN, f"{self.what} is {family}, which is not Markovian", self.at, hint)
+
+    def correlated(self, family: str) -> Skip:
+        return self.reading.refuse(f"{self.what} is a correlated process ({family})", self.at)
+
+    def positive(self, given: object, field: str = "a rate") -> float:
+        return self.reading.positive(given, f"{field} in {self.what}", self.at)
+
+    def probability(self, given: object) -> float:
+        return self.reading.probability(given, f"a probability in {self.what}", self.at)
+
+    def exponential(self, rate: object) -> Service:
+        """A rate of 0 passes: at a source it means no arrivals, and at a station the model's check refuses it."""
+        return Service(rate=self.reading.value(rate, f"the rate in {self.what}", self.at))
+
+    def erlang(self, rate: object, phases: object) -> Service:
+        count = self.reading.whole(phases, f"the number of phases in {self.what}", self.at, 1)
+        if count > limits().expression_size:
+            (found,) = past_limit("expression_size", f"{self.what} has too many phases").diagnostics
+            raise self.reading.error(found.code, found.message, self.at, found.hint)
+        each = self.positive(rate)
+        return Service(rate=each) if count == 1 else Service(rates=(each,) * count, proceed=(1,) * (count - 1))
+
+    def gamma(self, shape: object, scale: object) -> Service:
+        phases = self.positive(shape, "the shape")
+        if not math.isclose(phases, round(phases), rel_tol=RATE_NOISE):
+            raise self.not_markovian(f"Gamma with the fractional shape {phases:g}")
+        return self.erlang(1 / self.positive(scale, "the scale"), round(phases))
+
+    def coxian(self, rates: Sequence[object], finishing: Sequence[object]) -> Service:
+        """`finishing` has, for each stage but the last, the probability of stopping after it."""
+        self._require(len(finishing) == len(rates) - 1, "needs one probability for each rate")
+        proceed = [1 - self.probability(given) for given in finishing]
+        proceed = proceed[: proceed.index(0)] if 0 in proceed else proceed
+        stages = [self.positive(rate) for rate in rates[: len(proceed) + 1]]
+        return Service(rates=tuple(stages), proceed=tuple(proceed)) if proceed else Service(rate=stages[0])
+
+    def hyperexponential(self, shares: Sequence[object], rates: Sequence[object]) -> Service:
+        self._require(len(shares) == len(rates), "needs one probability for each rate")
+        branches = [(p, self.positive(rate)) for p, rate in zip(self._initial(shares), rates, strict=True) if p]
+        if len({rate for _, rate in branches}) == 1:
+            return Service(rate=branches[0][1])
+        generator = (tuple(-rate * (i == j) for j in range(len(branches))) for i, (_, rate) in enumerate(branches))
+        return Service(initial=tuple(share for share, _ in branches), generator=tuple(generator))
+
+    def phase_type(self, initial: Sequence[object], generator: Sequence[Sequence[object]]) -> Service:
+        square = all(len(row) == len(initial) for row in (generator, *generator))
+        self._require(square, "needs a square matrix with a row for each initial probability")
+        what = f"a rate in {self.what}"
+        rows = tuple(tuple(self.reading.number(rate, what, self.at, -math.inf) for rate in row) for row in generator)
+        start = self._initial(initial)
+        if len(rows) == 1:
+            return Service(rate=self.positive(-rows[0][0]))
+        return Service(initial=tuple(start), generator=rows)
+
+    def _initial(self, given: Sequence[object]) -> list[float]:
+        shares = [self.probability(share) for share in given]
+        total = math.fsum(shares)
+        self._require(abs(total - 1) <= SUM_NOISE, f"has probabilities that sum to {total:g}, not to 1")
+        return [share / total for share in shares]
+
+    def _require(self, condition: bool, complaint: str) -> None:
+        if not condition:
+            raise self.reading.error(BAD_VALUE, f"{self.what} {complaint}", self.at)
+
+
+def exponential_rate(service: Service) -> Expr | None:
+    """The rate of a time that is exponential and not zero."""
+    if service.mean is not None:
+        return None if service.mean == 0 else apply("/", 1, service.mean)
+    return service.rates[0] if len(service.rates) == 1 else service.rate
+
+
+def one_exponential_rate(services: Collection[Service]) -> bool:
+    """Whether the times are all exponential with one rate, or all zero, as BCMP asks of an FCFS station."""
+    if all(service.mean == 0 for service in services):
+        return True
+    first, *others = rates = [exponential_rate(service) for service in services]
+    return None not in rates and all(
+        math.isclose(rate, first, rel_tol=RATE_NOISE) if is_number(rate) and is_number(first) else rate == first
+        for rate in others
+    )
+
+
+def is_bcmp(station: Station, visitors: Collection[str]) -> bool:
+    if station.capacity is not None or station.discipline == "msccc":
+        return not visitors
+    services = [station.service[name] for name in visitors if name in station.service]
+    return station.discipline != "fcfs" or one_exponential_rate(services)
+
+
+class Family(NamedTuple):
+    """A bound time as the tools name it. `shares` are the probabilities of finishing (coxian) or starting (others)."""
+
+    name: str
+    rates: Sequence[float] = ()
+    shares: Sequence[float] = ()
+    generator: Sequence[Sequence[float]] = ()
+
+
+def family_of(service: Service, speed: float = 1) -> Family:
+    """The narrowest of zero, exponential, erlang, coxian, hyperexponential and phase-type, run at `speed`."""
+    if service.mean == 0:
+        return Family("zero")
+    if (rate := exponential_rate(service)) is not None:
+        return Family("exponential", [evaluate(rate) * speed])
+    if service.rates:
+        rates = [evaluate(rate) * speed for rate in service.rates]
+        finishing = [*(1.0 - evaluate(share) for share in service.proceed), 1.0]
+        return Family("erlang" if len(set(rates)) == 1 and not any(finishing[:-1]) else "coxian", rates, finishing)
+    generator = [[evaluate(rate) * speed for rate in row] for row in service.generator]
+    rates = [-row[i] for i, row in enumerate(generator)]
+    parallel = all(sum(map(bool, row)) == 1 for row in generator)
+    name = "exponential" if len(rates) == 1 else "hyperexponential" if parallel else "phase-type"
+    return Family(name, rates, [float(evaluate(share)) for share in service.initial], generator)
+
+
+def as_phase_type(family: Family) -> Family:
+    if family.generator:
+        return family
+    size = len(family.rates)
+    generator = [[0.0] * size for _ in family.rates]
+    for i, (rate, finishing) in enumerate(zip(family.rates, family.shares, strict=True)):
+        generator[i][i] = -rate
+        if i + 1 < size:
+            generator[i][i + 1] = rate * (1 - finishing)
+    return Family("phase-type", family.rates, [1.0, *[0.0] * (size - 1)], generator)
+
+
+def mean_time(service: Service) -> float:
+    """The mean of a bound time: the sum over its phases of (visits to the phase) / (rate of the phase)."""
+    if service.mean is not None:
+        return evaluate(service.mean)
+    family = family_of(service)
+    if family.name == "exponential":
+        return 1 / family.rates[0]
+    if not family.generator:
+        mean = 0.0
+        for rate, finishing in zip(family.rates[::-1], family.shares[::-1], strict=True):
+            mean = 1 / rate + (1 - finishing) * mean
+        return mean
+    phases = [("phase", str(i)) for i in range(len(family.rates))]
+    rows: Rows = {OUTSIDE: {phase: share for phase, share in zip(phases, family.shares, strict=True) if share}}
+    for phase, rate, row in zip(phases, family.rates, family.generator, strict=True):
+        rows[phase] = {target: move / rate for target, move in zip(phases, row, strict=True) if move > 0}
+        rows[phase][OUTSIDE] = max(0.0, -math.fsum(row)) / rate
+    visits = visits_per_cycle(rows, OUTSIDE)
+    return math.fsum(visits.get(phase, 0) / rate for phase, rate in zip(phases, family.rates, strict=True))

@@ -1,0 +1,186 @@
+"""A network made ready for a tool: numbers for parameters, legal names, and its routing as a matrix."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Callable
+from functools import cached_property
+
+from pfx.formats.extras import Extras
+from pfx.formats.names import NameSpace
+from pfx.ir.base import Caveat, FrozenDict
+from pfx.ir.binding import bind
+from pfx.ir.codes import LOSS, REWRITTEN
+from pfx.ir.diagnostics import lose, note
+from pfx.ir.document import Document
+from pfx.ir.expr import evaluate
+from pfx.ir.network import JobClass, QueueingNetwork, Station
+from pfx_converters.queueing.flows import OUTSIDE, Row, Rows, Visit, chains_of, reachable
+from pfx_converters.queueing.keeping import memo, renamed
+from pfx_converters.queueing.times import RATE_NOISE, is_bcmp, one_exponential_rate
+
+XSI = {"xsi": "http://www.w3.org/2001/XMLSchema-instance"}
+SCHEMA_LOCATION = f"{{{XSI['xsi']}}}noNamespaceSchemaLocation"
+_ROUNDING = 1e-12
+"""Routes that fall short of 1 by less than this leave no way out."""
+
+
+def printable(name: str) -> str:
+    """A name that survives XML and the tools' trimming."""
+    return "".join(c if c.isprintable() else "_" for c in name).strip() or "_"
+
+
+def server_count(speeds: list[float]) -> int | None:
+    """c, if the speeds with n = 1, 2, … jobs are proportional to min(n, c)."""
+    if not speeds[0] or (servers := round(min(speeds[-1] / speeds[0], len(speeds)))) < 1:
+        return None
+    wanted = (speeds[0] * min(n, servers) for n in range(1, len(speeds) + 1))
+    return servers if all(math.isclose(a, b, rel_tol=RATE_NOISE) for a, b in zip(speeds, wanted, strict=True)) else None
+
+
+class Outgoing:
+    """`network` is bound and has the file's names. `rows[OUTSIDE]` holds the arrival rates."""
+
+    def __init__(self, document: Document, tool: str, legal_class: Callable[[str], str] = printable) -> None:
+        model = bind(document)
+        assert isinstance(model, QueueingNetwork)
+        if document.parameters:
+            listed = ", ".join(list(document.parameters)[:10])
+            note(REWRITTEN, f"{tool} has no parameters, so their values are written ({listed})")
+        self.tool = tool
+        # To JMT, the text "null" is no value at all.
+        self.node_names = NameSpace(printable, reserved=["null"], separator=" ")
+        stations = self.node_names.assign(station.name for station in model.stations)
+        classes = NameSpace(legal_class, reserved=["null"], separator=" ").assign(part.name for part in model.classes)
+        self._extras = Extras.of(document.replace(model=model), stations=stations, classes=classes)
+        self._notes: defaultdict[str, dict[str, str]] = defaultdict(dict)
+        self.network = renamed(model, stations, classes)
+        switches = ((route.job_class, route.to_class) for route in self.network.routes if route.to_class)
+        self.chain = chains_of(classes.values(), switches)
+        self.members: defaultdict[str, list[JobClass]] = defaultdict(list)
+        for job_class in self.network.classes:
+            self.members[self.chain[job_class.name]].append(job_class)
+        self.leaders = {chain: leader for chain, members in self.members.items() if (leader := _leader(members))}
+        """For each closed chain, the class whose reference station counts its cycles."""
+        self.rows = self._rows()
+        starts = [start for chain in self.leaders for start in self.starts(chain)]
+        self.visitors: defaultdict[str, list[str]] = defaultdict(list)
+        for station, name in reachable([OUTSIDE, *starts], lambda state: self.rows.get(state, ())):
+            self.visitors[station].append(name)
+
+    def is_closed(self, job_class: str) -> bool:
+        return self.chain[job_class] in self.leaders
+
+    def starts(self, chain: str) -> list[Visit]:
+        return [(member.start, member.name) for member in self.members[chain] if member.start and member.population]
+
+    def population(self, chain: str) -> int:
+        return sum(int(evaluate(member.population or 0)) for member in self.members[chain])
+
+    def never_full(self, station: Station) -> bool:
+        """Whether there are too few jobs to exceed the station's capacity."""
+        chains = {self.chain[name] for name in self.visitors[station.name]}
+        return chains <= self.leaders.keys() and sum(map(self.population, chains)) <= evaluate(station.capacity or 0)
+
+    def original(self, sort: str, name: str) -> str:
+        return self._extras.original(sort, name)
+
+    def lose(self, sort: str, name: str, what: str, instead: str) -> None:
+        """Record that the tool cannot express something about the station or class with this name in the file."""
+        original = self.original(sort, name)
+        subject = f"{'station' if sort == 'stations' else 'class'} '{original}'"
+        lose(
+            LOSS, f"{subject} {what}, which {self.tool} cannot express", (sort, original), f"written anyway, {instead}"
+        )
+
+    def rewrote(self, sort: str, name: str, how: str) -> None:
+        original = self.original(sort, name)
+        note(REWRITTEN, f"{'station' if sort == 'stations' else 'class'} '{original}' {how}", (sort, original))
+
+    def keep(self, topic: str, part: Station | JobClass, fields: tuple[str, ...], **provided: object) -> None:
+        """Have these fields restored on reading, if the part then has the `provided` values."""
+        sort = "stations" if isinstance(part, Station) else "classes"
+        self._notes[f"{sort} {topic}"][part.name] = memo(part, fields, **provided)
+
+    def keep_positions(self) -> None:
+        for station in self.network.stations:
+            if station.position:
+                self.keep("position", station, ("position",))
+
+    def keep_reference(self, chain: str, written: JobClass) -> None:
+        """Keep how a chain counts its cycles, given the class that will be read back for its leader."""
+        leader = self.leaders[chain]
+        wanted = written.replace(reference=leader.reference or leader.start, reference_visits=leader.reference_visits)
+        if wanted.reference == written.start:
+            wanted = wanted.replace(reference=None)
+        if wanted != written:
+            fields = ("reference", "reference_visits")
+            self.keep("reference", wanted, fields, start=written.start, reference=written.reference)
+
+    def add_caveat(self, caveat: Caveat) -> None:
+        self._extras = self._extras.replace(caveats=tuple(dict.fromkeys((*self._extras.caveats, caveat))))
+
+    def extras(self, **changes: object) -> str:
+        notes = FrozenDict({topic: FrozenDict(table) for topic, table in self._notes.items()})
+        return self._extras.replace(notes=notes, **changes).encode()
+
+    def without_msccc(self, station: Station) -> Station:
+        """An MSCCC station as FCFS, which it is if its class limit never binds or if one class visits it."""
+        if station.discipline != "msccc":
+            return station
+        servers = evaluate(station.servers)
+        limit = servers if station.class_limit is None else evaluate(station.class_limit)
+        plain = station.replace(discipline="fcfs", class_limit=None)
+        if limit < servers and len(self.visitors[station.name]) > 1:
+            self.lose("stations", station.name, "is MSCCC, with a limit on each class", "it is FCFS")
+            return plain
+        self.rewrote("stations", station.name, "is written as FCFS, since its classes never compete under their limit")
+        return plain.replace(servers=min(servers, limit))
+
+    def as_servers(self, station: Station) -> tuple[int, float] | None:
+        """The number of servers and the speed of each, if those say all that the station's speeds do."""
+        if not station.speeds:
+            return int(evaluate(station.servers)), 1.0
+        speeds = [evaluate(speed) for speed in station.speeds]
+        servers = server_count(speeds)
+        if servers and (servers == station.servers or self.only_speed_matters(station)):
+            return servers, speeds[0]
+        return None
+
+    def only_speed_matters(self, station: Station) -> bool:
+        """Whether the steady state is the same however many servers share the station's total speed."""
+        times = [station.service[name] for name in self.visitors[station.name]]
+        return station.discipline == "ps" or (len(times) < 2 and one_exponential_rate(times)) or self._is_bcmp
+
+    @cached_property
+    def _is_bcmp(self) -> bool:
+        return all(is_bcmp(station, self.visitors[station.name]) for station in self.network.stations)
+
+    def _rows(self) -> Rows:
+        rows: Rows = {(station.name, name): {} for station in self.network.stations for name in station.service}
+        rows[OUTSIDE] = {}
+        for arrival in self.network.arrivals:
+            if arrival.rate is None:
+                self.lose("stations", arrival.station, f"takes jobs from the port '{arrival.port}'", "none arrive")
+            else:
+                _increase(rows[OUTSIDE], arrival.station, arrival.job_class, evaluate(arrival.rate))
+        for route in self.network.routes:
+            if route.port is not None:
+                self.lose("stations", route.source, f"sends jobs to the port '{route.port}'", "they leave")
+            elif route.target is not None and (row := rows.get((route.source, route.job_class))) is not None:
+                _increase(row, route.target, route.to_class or route.job_class, evaluate(route.probability))
+        for (station, name), row in rows.items():
+            if station and not self.is_closed(name) and (rest := 1 - math.fsum(row.values())) > _ROUNDING:
+                row[OUTSIDE] = rest
+        return rows
+
+
+def _increase(row: Row, station: str, job_class: str, amount: float) -> None:
+    if amount:
+        row[station, job_class] = row.get((station, job_class), 0.0) + amount
+
+
+def _leader(members: list[JobClass]) -> JobClass | None:
+    closed = [member for member in members if member.population is not None]
+    return min(closed, key=lambda member: (member.reference is None, not member.population), default=None)
