@@ -1,0 +1,139 @@
+"""Assembling a net from the nodes and arcs of a file, with all of the file's faults."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal
+
+from pfx.formats.source import Source
+from pfx.ir.base import Point
+from pfx.ir.codes import MISSING, USAGE
+from pfx.ir.diagnostics import Code, InvalidModel, Pointer, Problems, UsageError, suggestion, warn
+from pfx.ir.document import Document
+from pfx.ir.expr import Expr, add, apply
+from pfx.ir.net import Arc, Gspn, Place, Transition
+
+if TYPE_CHECKING:
+    from pfx.formats.source import Spot
+
+SEVERAL_NETS = Code("several-nets", "The file holds several nets; choose one with --net.")
+COLOURED = Code("coloured-net", "The net is coloured or high-level; pfx reads nets whose tokens are all alike.")
+TOOLS_DIFFER = Code("tools-differ", "Tools, or versions of one tool, read this part of a net in different ways.")
+
+Side = Literal["inputs", "outputs", "inhibitors"]
+SIDES: tuple[Side, ...] = ("inputs", "outputs", "inhibitors")
+UNFOLD = "unfold it to an uncoloured net in the tool that made it"
+_FARTHEST = 1e9
+
+
+def point(x: str | None, y: str | None, scale: float = 1, shift: tuple[float, float] = (0, 0)) -> Point | None:
+    """The point scale × ((x, y) + shift). A drawing has no meaning, so one that cannot be read is just absent."""
+    try:
+        across, down = (float(x or "") + shift[0]) * scale, (float(y or "") + shift[1]) * scale
+    except ValueError:
+        return None
+    return Point(x=round(across, 2), y=round(down, 2)) if math.hypot(across, down) < _FARTHEST else None
+
+
+def choose_net(source: Source, nets: Sequence[Sequence[str]], wanted: str | None, at: Spot) -> int:
+    """The index of the net to read. Each net is given by the names that it answers to, the best first."""
+    if not nets:
+        raise InvalidModel.of(MISSING, "the file holds no net", source.locate(at))
+    if wanted is None and len(nets) == 1:
+        return 0
+    shown = [names[0] if names and sum(names[0] in other for other in nets[:200]) <= 1 else "" for names in nets[:200]]
+    listed = ", ".join(repr(name or str(number)) for number, name in enumerate(shown, 1))
+    if wanted is None:
+        message = f"the file holds {len(nets)} nets: {listed}"
+        raise InvalidModel.of(SEVERAL_NETS, message, source.locate(at), "choose one with --net NAME")
+    matches = [index for index, names in enumerate(nets) if wanted in names]
+    matches = matches or [index for index in range(len(nets)) if wanted == str(index + 1)]
+    if len(matches) != 1:
+        message = f"the file has {'several nets' if matches else 'no net'} named '{wanted}'; its nets are {listed}"
+        raise UsageError.of(USAGE, message, source.locate(at), "" if matches else suggestion(wanted, shown))
+    return matches[0]
+
+
+class NetBuilder:
+    """Nodes are dictionaries of their fields until `document` freezes them."""
+
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.places: list[dict[str, Any]] = []
+        self.transitions: list[dict[str, Any]] = []
+        self.parameters: dict[str, Expr | None] = {}
+        self.arcs: list[dict[Side, dict[str, Arc]]] = []
+        self.spots: dict[Pointer, Spot] = {}
+        self.problems = Problems()
+        self._warnings: dict[tuple[Code, str], tuple[str, Spot, int]] = {}
+
+    def fault(self, code: Code, message: str, at: Spot, hint: str = "") -> None:
+        self.problems.add(code, message, self.source.locate(at), hint)
+
+    def caution(self, code: Code, message: str, at: Spot, hint: str) -> None:
+        """Warn once for each code and hint, with a count: a large net may have one trap ten thousand times."""
+        first, spot, count = self._warnings.get((code, hint), (message, at, 0))
+        self._warnings[code, hint] = first, spot, count + 1
+
+    def value(self, read: Callable[[str], Expr], text: str, what: str, at: Spot) -> Expr:
+        """`read(text)`; a fault is recorded as being in `what`, and 1 stands in so that reading can go on."""
+        try:
+            return read(text)
+        except InvalidModel as error:
+            for found in error.diagnostics:
+                self.fault(found.code, f"{what}: {found.message}", at, found.hint)
+            return 1
+
+    def parameter(self, name: str, value: Expr | None, at: Spot) -> None:
+        self.parameters[name] = value
+        self.spots["parameters", name] = at
+
+    def place(self, fields: dict[str, Any], at: Spot) -> int:
+        self.spots["places", len(self.places)] = at
+        self.places.append(fields)
+        return len(self.places) - 1
+
+    def transition(self, fields: dict[str, Any], at: Spot) -> int:
+        self.spots["transitions", len(self.transitions)] = at
+        self.transitions.append(fields)
+        self.arcs.append({"inputs": {}, "outputs": {}, "inhibitors": {}})
+        return len(self.transitions) - 1
+
+    def arc(self, transition: int, side: Side, place: str, weight: Expr, bends: Sequence[Point], at: Spot) -> None:
+        """Add an arc. Parallel arcs add up; of parallel inhibitors the stricter one holds."""
+        arcs = self.arcs[transition][side]
+        if (other := arcs.get(place)) is not None:
+            both = (other.multiplicity, weight)
+            arcs[place] = other.replace(multiplicity=apply("min", *both) if side == "inhibitors" else add(both))
+        else:
+            self.spots["transitions", transition, side, len(arcs)] = at
+            arcs[place] = Arc(place=place, multiplicity=weight, bends=tuple(bends))
+
+    def document(self, name: str | None) -> Document:
+        """The net, not yet attached to its source, or an error with every fault."""
+        self.problems.raise_any()
+        for (code, hint), (message, at, count) in self._warnings.items():
+            warn(
+                code,
+                message + (f" (and {count - 1:,} more like it)" if count > 1 else ""),
+                self.source.locate(at),
+                hint,
+            )
+        self._forget_heaped_drawing()
+        transitions = (
+            Transition.model_validate({**fields, **{side: tuple(arcs.values()) for side, arcs in sides.items()}})
+            for fields, sides in zip(self.transitions, self.arcs, strict=True)
+        )
+        net = Gspn(places=tuple(map(Place.model_validate, self.places)), transitions=tuple(transitions))
+        return Document(name=name or None, parameters=self.parameters, model=net)
+
+    def _forget_heaped_drawing(self) -> None:
+        """Generators that must write coordinates put all places on one spot, and all transitions too."""
+
+        def heaped(nodes: Sequence[Mapping[str, Any]]) -> bool:
+            return all(node.get("position") == nodes[0].get("position") for node in nodes)
+
+        if max(len(self.places), len(self.transitions)) > 1 and heaped(self.places) and heaped(self.transitions):
+            for node in (*self.places, *self.transitions):
+                node.pop("position", None)
