@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from pfx.check.network_service import NOISE
 from pfx.formats.extras import MARK, Extras
 from pfx.formats.format import ReadOptions
 from pfx.formats.source import Source
@@ -180,6 +181,10 @@ class _Reader:
             raise self.reading.error(MISSING, f"station '{name}' has no <{tag}>", station)
         entries = list(children(listing))
         labels = [entry.get("customerclass", "") for entry in entries]
+        if len(set(labels)) == len(labels) < len(self.classes) and all(label in self.classes for label in labels):
+            message = f"<{tag}> of station '{name}' omits some classes, which only the LQNS tools allow"
+            self.reading.warn(TOOL_DIFFERS, f"{message}; the entries are matched by name", listing)
+            return dict(zip(labels, entries, strict=True))
         if len(entries) != len(self.classes):
             message = f"<{tag}> of station '{name}' has {len(entries)} entries for {len(self.classes)} classes"
             raise self.reading.error(BAD_VALUE, message, listing, "list every class, with 0 if it does not visit")
@@ -198,7 +203,13 @@ class _Reader:
         """Each class's mean times with 1, 2, … jobs present. Only a visitor's must be readable."""
         times: dict[str, list[Expr]] = {}
         visiting = set(visitors)
-        for job_class, entry in self._entries(station, name, "servicetimes").items():
+        entries = self._entries(station, name, "servicetimes")
+        for job_class in visitors:
+            if job_class not in entries:
+                self.reading.error(
+                    MISSING, f"class '{job_class}' visits '{name}' but has no service time there", station
+                )
+        for job_class, entry in entries.items():
             what, text = f"the service time of class '{job_class}' at '{name}'", text_of(entry) or ""
             listed = text.rstrip(";").split(";") if local_name(station) == "ldstation" else [text]
             with suppress(Skip) if job_class in visiting else self.reading.trial():
@@ -237,7 +248,7 @@ class _Reader:
         for curve in curves[1:]:
             if not all(math.isclose(a, b, rel_tol=_TYPED_DIGITS) for a, b in zip(curve, speeds, strict=True)):
                 raise reading.refuse(f"the times at {what} depend on the load differently for each class", at)
-            if not all(math.isclose(a, b, rel_tol=1e-9) for a, b in zip(curve, speeds, strict=True)):
+            if not all(math.isclose(a, b, rel_tol=NOISE) for a, b in zip(curve, speeds, strict=True)):
                 reading.warn(
                     BAD_VALUE, f"the classes' times at {what} are taken as proportional, but only nearly are", at
                 )

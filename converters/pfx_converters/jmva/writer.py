@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING
 
 from lxml import etree
 
+from pfx.check.network_form import simplest
+from pfx.check.network_service import mean_time
 from pfx.formats.extras import MARK
 from pfx.formats.format import Written
 from pfx.formats.names import NameSpace
@@ -22,7 +24,7 @@ from pfx.ir.limits import limits, past_limit
 from pfx.ir.network import Station
 from pfx_converters.queueing.flows import OUTSIDE, common_destination, visits_per_cycle
 from pfx_converters.queueing.reading import TOOL_DIFFERS
-from pfx_converters.queueing.times import is_bcmp, mean_time
+from pfx_converters.queueing.times import is_bcmp
 from pfx_converters.queueing.writing import SCHEMA_LOCATION, XSI, Outgoing, printable
 
 if TYPE_CHECKING:
@@ -143,9 +145,10 @@ def _closed_workloads(outgoing: Outgoing) -> list[_Workload]:
 
 
 def _station(parent: Element, outgoing: Outgoing, station: Station, workloads: list[_Workload]) -> None:
-    if station.capacity is not None and not outgoing.never_full(station):
+    felt = simplest(station, outgoing.flow)
+    if felt.capacity is not None and outgoing.visitors[station.name]:
         outgoing.lose("stations", station.name, "has a finite capacity", "it has none")
-    if not is_bcmp(station.replace(capacity=None), outgoing.visitors[station.name]):
+    if not is_bcmp(felt.replace(capacity=None), outgoing.visitors[station.name]):
         what = "is FCFS with times that are not exponential, or that differ by class"
         outgoing.lose("stations", station.name, what, "it is processor sharing")
     tag, servers, speeds = _form(outgoing, station, workloads)

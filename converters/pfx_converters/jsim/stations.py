@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Collection
 from typing import TYPE_CHECKING
 
-from pfx.ir.codes import BAD_VALUE, MISSING
+from pfx.ir.codes import MISSING
 from pfx.ir.expr import Expr
 from pfx_converters.jsim.parameters import java_class, parts, value_of, values_below
 from pfx_converters.queueing.graph import GraphNode, NodeGraph, Queueing
@@ -26,6 +26,11 @@ def _is_service(parameter: Element) -> bool:
     """Setup and switchover times have the same classPath, so the name must say "service" or "server" too."""
     name = parameter.get("name", "ServiceStrategy")
     return java_class(parameter) == "ServiceStrategy" and name.lower() in ("servicestrategy", "serverstrategy")
+
+
+def _flattened(section: Element) -> list[Element]:
+    """A section's parameters. The newest files gather the optional ones in a map."""
+    return [inner for part in parts(section) for inner in (parts(part) if java_class(part) == "HashMap" else [part])]
 
 
 def service_array(section: Element) -> Element | None:
@@ -53,12 +58,12 @@ class StationReader:
         )
         self.queue, self.server = sections[:2]
         self.kind = self.server.get("className", "")
-        self.parameters = [*parts(self.queue), *parts(self.server)]
+        self.parameters = [*_flattened(self.queue), *_flattened(self.server)]
         self.named = {parameter.get("name"): parameter for parameter in self.parameters}
 
     def judge(self) -> None:
         """Refuse each parameter that is not known to be harmless."""
-        for parameter in parts(self.queue):
+        for parameter in _flattened(self.queue):
             name, sort = parameter.get("name", ""), java_class(parameter)
             if name == "Impatience" or sort == "Impatience":
                 for entry in self._of_visitors(parameter):
@@ -71,7 +76,7 @@ class StationReader:
         if self.node.kind != "station":
             return
         service = service_array(self.server)
-        for parameter in parts(self.server):
+        for parameter in _flattened(self.server):
             name, sort = parameter.get("name", ""), java_class(parameter)
             harmless = sort in ("PSStrategy", "QueuePutStrategy", "NoVacationStrategy") or name in _SERVER_PARAMETERS
             if parameter is not service and not harmless:
@@ -110,7 +115,7 @@ class StationReader:
         pool = self._values("serversPerServerType")
         if len(pool) == 1 and pool[0] != value_of(element):
             message = f"{what} is {value_of(element)} in maxJobs but {pool[0]} in serversPerServerType"
-            self.reading.error(BAD_VALUE, message, at, "make the two equal")
+            self.reading.warn(TOOL_DIFFERS, f"{message}; maxJobs is read", at, "make the two equal")
         return self.reading.count(value_of(element), what, at, 1)
 
     def _sharing(self) -> Queueing:

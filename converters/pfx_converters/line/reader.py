@@ -7,19 +7,20 @@ from collections.abc import Collection, Iterable
 from contextlib import suppress
 from math import inf
 
+from pfx.check.network_flow import Visit
 from pfx.formats.extras import MARK, Extras
 from pfx.formats.format import ReadOptions
 from pfx.formats.source import Source
 from pfx.ir.base import Measure
 from pfx.ir.codes import BAD_VALUE, MISSING
 from pfx.ir.document import Document
-from pfx.ir.expr import Count, is_number
+from pfx.ir.expr import Count, Expr, apply, is_number
 from pfx.ir.limits import limits
 from pfx.ir.network import Discipline, QueueingNetwork, Service
 from pfx_converters.line.distributions import read_time
 from pfx_converters.line.values import Json
 from pfx_converters.queueing.collapse import collapse
-from pfx_converters.queueing.flows import Row, Visit
+from pfx_converters.queueing.flows import Row
 from pfx_converters.queueing.graph import GraphClass, GraphNode, NodeGraph, NodeKind, Queueing
 from pfx_converters.queueing.keeping import finished
 from pfx_converters.queueing.reading import IGNORED, TOOL_DIFFERS, Reading, Skip
@@ -40,7 +41,18 @@ _MODEL_KEYS = (
 )
 _CLASS_KEYS = ("name", "type", "population", "refNode", "priority", "deadline", "isReferenceClass")
 _NODE_KEYS = (
-    *("name", "type", "service", "scheduling", "servers", "buffer", "dropRule", "loadDependence", "schedParams"),
+    *(
+        "name",
+        "type",
+        "service",
+        "scheduling",
+        "servers",
+        "buffer",
+        "classCap",
+        "dropRule",
+        "loadDependence",
+        "schedParams",
+    ),
     *("classSwitchMatrix", "csMatrix", "fileName", "initialState", "stateSpace", "statePrior"),
 )
 _DISCIPLINES: dict[str, Discipline] = {
@@ -90,6 +102,10 @@ def _rewards(rewards: Json, network: QueueingNetwork) -> tuple[Measure, ...]:
                 IGNORED, f"reward '{name}' is not a station's queue length, and is left out", reward.at
             )
     return tuple(measures)
+
+
+def _unbounded(bound: Json) -> bool:
+    return bound.value is None or str(bound.value).lower() in ("infinity", "inf")
 
 
 class _Graph(NodeGraph):
@@ -231,22 +247,36 @@ class _Graph(NodeGraph):
     def queueing(self, node: GraphNode, visitors: Collection[str]) -> Queueing:
         spec, what = self.specs[node.name], f"the number of servers at '{node.name}'"
         servers = spec["servers"]
-        if spec["type"].value == "Delay" or str(servers.value).lower() in ("infinity", "inf"):
+        if spec["type"].value == "Delay" or (servers.value and _unbounded(servers)):
             queueing = Queueing("is")
         else:
             queueing = self._scheduling(node, visitors)
             if queueing.discipline != "is" and servers.value is not None:
                 queueing.servers = self.reading.count(servers.value, what, servers.at, 1)
-        if (buffer := spec["buffer"]).value is not None and str(buffer.value).lower() not in ("infinity", "inf"):
-            queueing.capacity = self.reading.count(buffer.value, f"the buffer of '{node.name}'", buffer.at, 1)
+        queueing.capacity = self._capacity(node, visitors)
+        if queueing.capacity is not None:
             queueing.blocking = ", ".join(sorted({spec["dropRule"][name].text("drop") for name in visitors} - {"drop"}))
-            if spec["type"].value == "Delay":
-                self.reading.warn(
-                    TOOL_DIFFERS, f"LINE ignores the buffer of the Delay '{node.name}'; pfx does not", buffer.at
-                )
         if spec["loadDependence"].value:
             queueing.speeds = self._speeds(node, spec["loadDependence"], queueing)
+            if queueing.speeds and queueing.discipline == "ps":
+                queueing.servers = 1
         return queueing
+
+    def _capacity(self, node: GraphNode, visitors: Collection[str]) -> Expr | None:
+        """LINE writes a `classCap` of 0 for each disabled class, and takes that for no limit when it reads."""
+        spec = self.specs[node.name]
+        bounds = [spec["classCap"][name] for name in visitors if spec["classCap"][name].value]
+        bounds = [bound for bound in bounds if not _unbounded(bound)]
+        if bounds and len(visitors) > 1:
+            self.reading.refuse(f"station '{node.name}' has a capacity for each class (classCap)", spec["classCap"].at)
+            bounds = []
+        if not _unbounded(spec["buffer"]):
+            bounds.append(spec["buffer"])
+            if spec["type"].value == "Delay":
+                message = f"LINE ignores the buffer of the Delay '{node.name}'; pfx does not"
+                self.reading.warn(TOOL_DIFFERS, message, spec["buffer"].at)
+        sizes = [self.reading.count(bound.value, f"the capacity of '{node.name}'", bound.at, 1) for bound in bounds]
+        return apply("min", *sizes) if sizes else None
 
     def _scheduling(self, node: GraphNode, visitors: Collection[str]) -> Queueing:
         spec = self.specs[node.name]
@@ -275,5 +305,9 @@ class _Graph(NodeGraph):
             raise self.reading.refuse(
                 f"station '{node.name}' has load dependence with unbounded servers", dependence.at
             )
+        if servers > 1:
+            message = f"the scaling at '{node.name}' multiplies its {servers} servers, as in LINE's CTMC solver"
+            hint = "give it one server, and its total speed as the scaling"
+            self.reading.warn(TOOL_DIFFERS, f"{message}; in LINE's MVA it replaces them", dependence.at, hint)
         lengths = range(1, max(len(scaling), int(servers)) + 1)
         return tuple(min(n, servers) * scaling[min(n, len(scaling)) - 1] for n in lengths)

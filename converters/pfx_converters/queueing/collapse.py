@@ -6,24 +6,17 @@ from collections import defaultdict
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
+from pfx.check.network_flow import Visit, reachable
+from pfx.check.network_service import exponential_rate
 from pfx.ir.base import Caveat
 from pfx.ir.codes import BAD_VALUE, MISSING, UNUSED
 from pfx.ir.diagnostics import Pointer
 from pfx.ir.expr import Expr, add, is_number, multiply
 from pfx.ir.network import Arrival, JobClass, QueueingNetwork, Route, Service, Station
-from pfx_converters.queueing.flows import (
-    OUTSIDE,
-    Row,
-    Rows,
-    Visit,
-    chains_of,
-    common_destination,
-    eliminate,
-    reachable,
-)
+from pfx_converters.queueing.flows import OUTSIDE, Row, Rows, chains_of, common_destination, eliminate
 from pfx_converters.queueing.graph import START_DIFFERS, GraphNode, NodeGraph, Queueing
 from pfx_converters.queueing.reading import IGNORED, Skip
-from pfx_converters.queueing.times import exponential_rate, is_bcmp
+from pfx_converters.queueing.times import is_bcmp
 
 if TYPE_CHECKING:
     from pfx.formats.source import Spot
@@ -113,9 +106,17 @@ class _Collapse:
             try:
                 self.rows[state] = self._checked(self.graph.moves(node, name), name, node.at)
             except Skip:
-                guess = self.graph.evenly(node, name)
-                self.rows[state] = {to: 1 for to in guess if self.graph.nodes[to[0]].kind in ("station", "relay")}
+                # The file is refused already. Going on by the links finds the obstacles further along.
+                self.rows[state] = {to: 1 for to in self.graph.evenly(node, name) if self._takes(*to)}
         return self.rows.get(state, {})
+
+    def _takes(self, name: str, job_class: str) -> bool:
+        node = self.graph.nodes[name]
+        disabled = False
+        if node.kind == "station":
+            with self.reading.trial():
+                disabled = self.graph.time(node, job_class) is None
+        return node.kind in ("station", "relay") and not disabled
 
     def _checked(self, row: Row, name: str, at: Spot) -> Row:
         """The row with all sinks as one, and without the moves that make no sense."""

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from heapq import heapify, heappop, heappush
 from math import fsum, inf
 
-Visit = tuple[str, str]
-"""A node and the class of the job that enters it."""
+from pfx.check.network_flow import Visit, connected_parts, reachable
+
 Row = dict[Visit, float]
+"""Probabilities, by the node that a job enters and the class that it has then."""
 Rows = dict[Visit, Row]
 
 OUTSIDE: Visit = ("", "")
@@ -17,18 +18,6 @@ OUTSIDE: Visit = ("", "")
 
 # Past this many new entries for one eliminated state, a dense solve of all that remain is quicker.
 _MOST_FILL = 400
-
-
-def reachable(starts: Iterable[Visit], successors: Callable[[Visit], Iterable[Visit]]) -> dict[Visit, int]:
-    """Each state that the starts lead to, with its distance, nearest first. `successors` is called once for each."""
-    distance = dict.fromkeys(starts, 0)
-    pending = list(distance)
-    for state in pending:
-        for target in successors(state):
-            if target not in distance:
-                distance[target] = distance[state] + 1
-                pending.append(target)
-    return distance
 
 
 def common_destination(rows: Mapping[Visit, Row], starts: Iterable[Visit]) -> Visit | None:
@@ -52,15 +41,12 @@ def common_destination(rows: Mapping[Visit, Row], starts: Iterable[Visit]) -> Vi
 
 def chains_of(classes: Iterable[str], switches: Iterable[tuple[str, str]]) -> dict[str, str]:
     """For each class, the first class of its chain: those that switching joins."""
-    linked: dict[str, list[Visit]] = {name: [] for name in classes}
+    linked: dict[str, list[str]] = {name: [] for name in classes}
     for old, new in switches:
-        linked[old].append(("", new))
-        linked[new].append(("", old))
-    first: dict[str, str] = {}
-    for name in linked:
-        if name not in first:
-            first.update((member, name) for _, member in reachable([("", name)], lambda state: linked[state[1]]))
-    return first
+        linked[old].append(new)
+        linked[new].append(old)
+    first = {member: part[0] for part in connected_parts(linked, linked.__getitem__) for member in part}
+    return {name: first[name] for name in linked}
 
 
 def eliminate(rows: Rows, states: Iterable[Visit], most_fill: float = inf) -> list[tuple[Visit, Row]]:

@@ -6,19 +6,17 @@ import math
 from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
+from pfx.check.network_service import NOISE, exponential_rate, same_rate, takes_no_time
 from pfx.ir.codes import BAD_VALUE, NOT_MARKOVIAN
-from pfx.ir.expr import Expr, apply, evaluate, is_number
+from pfx.ir.expr import evaluate
 from pfx.ir.limits import limits, past_limit
 from pfx.ir.network import Service, Station
-from pfx_converters.queueing.flows import OUTSIDE, Rows, visits_per_cycle
 from pfx_converters.queueing.reading import Reading, Skip
 
 if TYPE_CHECKING:
     from pfx.formats.source import Spot
 
 NO_TIME = Service(mean=0)
-RATE_NOISE = 1e-9
-"""The tools save rates such as 3.000000000003."""
 SUM_NOISE = 1e-6
 """How far from 1 JMT's simulator lets probabilities sum."""
 
@@ -56,7 +54,7 @@ class TimeReader:
 
     def gamma(self, shape: object, scale: object) -> Service:
         phases = self.positive(shape, "the shape")
-        if not math.isclose(phases, round(phases), rel_tol=RATE_NOISE):
+        if not math.isclose(phases, round(phases), rel_tol=NOISE):
             raise self.not_markovian(f"Gamma with the fractional shape {phases:g}")
         return self.erlang(1 / self.positive(scale, "the scale"), round(phases))
 
@@ -97,22 +95,12 @@ class TimeReader:
             raise self.reading.error(BAD_VALUE, f"{self.what} {complaint}", self.at)
 
 
-def exponential_rate(service: Service) -> Expr | None:
-    """The rate of a time that is exponential and not zero."""
-    if service.mean is not None:
-        return None if service.mean == 0 else apply("/", 1, service.mean)
-    return service.rates[0] if len(service.rates) == 1 else service.rate
-
-
 def one_exponential_rate(services: Collection[Service]) -> bool:
     """Whether the times are all exponential with one rate, or all zero, as BCMP asks of an FCFS station."""
-    if all(service.mean == 0 for service in services):
-        return True
-    first, *others = rates = [exponential_rate(service) for service in services]
-    return None not in rates and all(
-        math.isclose(rate, first, rel_tol=RATE_NOISE) if is_number(rate) and is_number(first) else rate == first
-        for rate in others
-    )
+    rates = [rate for service in services if (rate := exponential_rate(service)) is not None]
+    if len(rates) < len(services):
+        return all(map(takes_no_time, services))
+    return all(same_rate(rates[0], rate) for rate in rates)
 
 
 def is_bcmp(station: Station, visitors: Collection[str]) -> bool:
@@ -144,7 +132,7 @@ def family_of(service: Service, speed: float = 1) -> Family:
     generator = [[evaluate(rate) * speed for rate in row] for row in service.generator]
     rates = [-row[i] for i, row in enumerate(generator)]
     parallel = all(sum(map(bool, row)) == 1 for row in generator)
-    name = "exponential" if len(rates) == 1 else "hyperexponential" if parallel else "phase-type"
+    name = "hyperexponential" if parallel else "phase-type"
     return Family(name, rates, [float(evaluate(share)) for share in service.initial], generator)
 
 
@@ -158,24 +146,3 @@ def as_phase_type(family: Family) -> Family:
         if i + 1 < size:
             generator[i][i + 1] = rate * (1 - finishing)
     return Family("phase-type", family.rates, [1.0, *[0.0] * (size - 1)], generator)
-
-
-def mean_time(service: Service) -> float:
-    """The mean of a bound time: the sum over its phases of (visits to the phase) / (rate of the phase)."""
-    if service.mean is not None:
-        return evaluate(service.mean)
-    family = family_of(service)
-    if family.name == "exponential":
-        return 1 / family.rates[0]
-    if not family.generator:
-        mean = 0.0
-        for rate, finishing in zip(family.rates[::-1], family.shares[::-1], strict=True):
-            mean = 1 / rate + (1 - finishing) * mean
-        return mean
-    phases = [("phase", str(i)) for i in range(len(family.rates))]
-    rows: Rows = {OUTSIDE: {phase: share for phase, share in zip(phases, family.shares, strict=True) if share}}
-    for phase, rate, row in zip(phases, family.rates, family.generator, strict=True):
-        rows[phase] = {target: move / rate for target, move in zip(phases, row, strict=True) if move > 0}
-        rows[phase][OUTSIDE] = max(0.0, -math.fsum(row)) / rate
-    visits = visits_per_cycle(rows, OUTSIDE)
-    return math.fsum(visits.get(phase, 0) / rate for phase, rate in zip(phases, family.rates, strict=True))

@@ -7,6 +7,9 @@ from collections import defaultdict
 from collections.abc import Callable
 from functools import cached_property
 
+from pfx.check.network_flow import Flow, Visit, reachable, start_of, target_of
+from pfx.check.network_form import obstacles, simplest
+from pfx.check.network_service import NOISE
 from pfx.formats.extras import Extras
 from pfx.formats.names import NameSpace
 from pfx.ir.base import Caveat, FrozenDict
@@ -15,15 +18,13 @@ from pfx.ir.codes import LOSS, REWRITTEN
 from pfx.ir.diagnostics import lose, note
 from pfx.ir.document import Document
 from pfx.ir.expr import evaluate
-from pfx.ir.network import JobClass, QueueingNetwork, Station
-from pfx_converters.queueing.flows import OUTSIDE, Row, Rows, Visit, chains_of, reachable
+from pfx.ir.network import JobClass, QueueingNetwork, Route, Station
+from pfx_converters.queueing.flows import OUTSIDE, Row, Rows, chains_of
 from pfx_converters.queueing.keeping import memo, renamed
-from pfx_converters.queueing.times import RATE_NOISE, is_bcmp, one_exponential_rate
+from pfx_converters.queueing.times import one_exponential_rate
 
 XSI = {"xsi": "http://www.w3.org/2001/XMLSchema-instance"}
 SCHEMA_LOCATION = f"{{{XSI['xsi']}}}noNamespaceSchemaLocation"
-_ROUNDING = 1e-12
-"""Routes that fall short of 1 by less than this leave no way out."""
 
 
 def printable(name: str) -> str:
@@ -36,7 +37,7 @@ def server_count(speeds: list[float]) -> int | None:
     if not speeds[0] or (servers := round(min(speeds[-1] / speeds[0], len(speeds)))) < 1:
         return None
     wanted = (speeds[0] * min(n, servers) for n in range(1, len(speeds) + 1))
-    return servers if all(math.isclose(a, b, rel_tol=RATE_NOISE) for a, b in zip(speeds, wanted, strict=True)) else None
+    return servers if all(math.isclose(a, b, rel_tol=NOISE) for a, b in zip(speeds, wanted, strict=True)) else None
 
 
 class Outgoing:
@@ -56,7 +57,10 @@ class Outgoing:
         self._extras = Extras.of(document.replace(model=model), stations=stations, classes=classes)
         self._notes: defaultdict[str, dict[str, str]] = defaultdict(dict)
         self.network = renamed(model, stations, classes)
-        switches = ((route.job_class, route.to_class) for route in self.network.routes if route.to_class)
+        self.flow = Flow(self.network)
+        self.visitors = self.flow.visitors
+        self._routes = self._usable_routes()
+        switches = ((route.job_class, route.to_class) for route in self._routes if route.to_class)
         self.chain = chains_of(classes.values(), switches)
         self.members: defaultdict[str, list[JobClass]] = defaultdict(list)
         for job_class in self.network.classes:
@@ -64,10 +68,6 @@ class Outgoing:
         self.leaders = {chain: leader for chain, members in self.members.items() if (leader := _leader(members))}
         """For each closed chain, the class whose reference station counts its cycles."""
         self.rows = self._rows()
-        starts = [start for chain in self.leaders for start in self.starts(chain)]
-        self.visitors: defaultdict[str, list[str]] = defaultdict(list)
-        for station, name in reachable([OUTSIDE, *starts], lambda state: self.rows.get(state, ())):
-            self.visitors[station].append(name)
 
     def is_closed(self, job_class: str) -> bool:
         return self.chain[job_class] in self.leaders
@@ -77,11 +77,6 @@ class Outgoing:
 
     def population(self, chain: str) -> int:
         return sum(int(evaluate(member.population or 0)) for member in self.members[chain])
-
-    def never_full(self, station: Station) -> bool:
-        """Whether there are too few jobs to exceed the station's capacity."""
-        chains = {self.chain[name] for name in self.visitors[station.name]}
-        return chains <= self.leaders.keys() and sum(map(self.population, chains)) <= evaluate(station.capacity or 0)
 
     def original(self, sort: str, name: str) -> str:
         return self._extras.original(sort, name)
@@ -129,14 +124,15 @@ class Outgoing:
         """An MSCCC station as FCFS, which it is if its class limit never binds or if one class visits it."""
         if station.discipline != "msccc":
             return station
+        binds = simplest(station, self.flow).discipline == "msccc"
         servers = evaluate(station.servers)
         limit = servers if station.class_limit is None else evaluate(station.class_limit)
         plain = station.replace(discipline="fcfs", class_limit=None)
-        if limit < servers and len(self.visitors[station.name]) > 1:
+        if binds and len(self.visitors[station.name]) > 1:
             self.lose("stations", station.name, "is MSCCC, with a limit on each class", "it is FCFS")
             return plain
         self.rewrote("stations", station.name, "is written as FCFS, since its classes never compete under their limit")
-        return plain.replace(servers=min(servers, limit))
+        return plain.replace(servers=min(servers, limit) if binds else servers)
 
     def as_servers(self, station: Station) -> tuple[int, float] | None:
         """The number of servers and the speed of each, if those say all that the station's speeds do."""
@@ -155,7 +151,16 @@ class Outgoing:
 
     @cached_property
     def _is_bcmp(self) -> bool:
-        return all(is_bcmp(station, self.visitors[station.name]) for station in self.network.stations)
+        return not any(obstacles(self.flow))
+
+    def _usable_routes(self) -> list[Route]:
+        """The routes that jobs take, and those that they would take if an empty closed class were given some."""
+        routes = self.flow.routes
+        starts = [start_of(job_class) for job_class in self.network.classes if job_class.start]
+        visits = reachable(
+            [*self.flow.successors, *starts], lambda at: filter(None, map(target_of, routes.get(at, ())))
+        )
+        return [route for visit in visits for route in routes.get(visit, ())]
 
     def _rows(self) -> Rows:
         rows: Rows = {(station.name, name): {} for station in self.network.stations for name in station.service}
@@ -163,15 +168,18 @@ class Outgoing:
         for arrival in self.network.arrivals:
             if arrival.rate is None:
                 self.lose("stations", arrival.station, f"takes jobs from the port '{arrival.port}'", "none arrive")
+            elif arrival.rate and self.is_closed(arrival.job_class):
+                self.lose("classes", arrival.job_class, "has both a population and arrivals", "none arrive")
             else:
                 _increase(rows[OUTSIDE], arrival.station, arrival.job_class, evaluate(arrival.rate))
-        for route in self.network.routes:
+        for route in self._routes:
             if route.port is not None:
                 self.lose("stations", route.source, f"sends jobs to the port '{route.port}'", "they leave")
             elif route.target is not None and (row := rows.get((route.source, route.job_class))) is not None:
                 _increase(row, route.target, route.to_class or route.job_class, evaluate(route.probability))
-        for (station, name), row in rows.items():
-            if station and not self.is_closed(name) and (rest := 1 - math.fsum(row.values())) > _ROUNDING:
+        for state, row in rows.items():
+            leaves = state in self.flow.successors and not self.is_closed(state[1])
+            if leaves and (rest := 1 - math.fsum(row.values())) > NOISE:
                 row[OUTSIDE] = rest
         return rows
 
