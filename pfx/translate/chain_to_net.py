@@ -82,6 +82,12 @@ def emitted(edge: Edge) -> dict[str, float]:
     return {label: constant(mean) for label, mean in edge.emits.items()}
 
 
+def firings(edge: Edge) -> dict[str, float]:
+    """The mean number of times that an edge fires each label, its own among them."""
+    means = emitted(edge)
+    return {edge.label: 1 + means.pop(edge.label, 0), **means} if edge.label else means
+
+
 def chain_to_net(chain: Chain) -> Gspn:
     """The net with the same chain, labels and measures. A label that edges emit becomes an immediate transition."""
     net = ChainNet(chain)

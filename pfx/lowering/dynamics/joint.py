@@ -116,7 +116,7 @@ class JointDynamics(Dynamics):
             ports = [Port(name, label) for label in (means if in_net else [event.name])]
             for port in filter(self._passive_events.__contains__, ports):
                 self._passive_events[port].append(index)
-        if self._wiring.leaving[name].keys().isdisjoint(means):
+        if (passive and in_net) or self._wiring.leaving[name].keys().isdisjoint(means):
             member.outcomes[index] = [Outcome(1, means, ())]
         elif in_net:
             member.outcomes[index] = self._wiring.of_transition(name, list(means))
