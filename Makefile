@@ -1,0 +1,37 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint generated bench
+
+demo: .venv/.installed
+	$(BIN)/pfx solve samples/case-study/system.pfx.json
+
+test: .venv/.installed-test
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4
+
+lint: .venv/.installed-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# The schemas, and the tables in docs/ that come from the source. Tests fail when they are out of date.
+generated: .venv/.installed
+	$(BIN)/pfx schema json -o schemas/pfx.schema.json
+	$(BIN)/pfx schema xsd -o schemas/pfx.xsd
+	$(BIN)/python docs/generate.py
+
+bench: .venv/.installed-peers
+	$(BIN)/python -m benchmarks
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "pfx needs Python 3.11 or later: try make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/.installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+.venv/.installed-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	@touch $@ .venv/.installed
