@@ -2,30 +2,98 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from importlib import import_module
+from collections.abc import Collection, Iterable, Iterator
 
-from pfx.ir.binding import fill_in, parameter_values
-from pfx.ir.composition import Model
-from pfx.ir.diagnostics import Diagnostic, Problems
+from pfx.check.measures import check_measures
+from pfx.check.parameters import known_values, misplaced_state, undefined_parameters, unused_parameters
+from pfx.ir.binding import expressions, fill_in, free_names
+from pfx.ir.codes import BAD_VALUE
+from pfx.ir.composition import Composition, Model
+from pfx.ir.diagnostics import Diagnostic, Pointer, Problems, diagnose
 from pfx.ir.document import Document
-
-_CHECKS = {"queueing_network": "network", "gspn": "net", "pepa": "pepa", "chain": "chain", "composition": "composition"}
+from pfx.ir.expr import names
 
 
 def check(document: Document) -> list[Diagnostic]:
-    """The errors and warnings of a document, each with its place."""
-    problems = Problems()
-    found: list[Diagnostic] = []
-    with problems.caught():
-        found += _check_model(fill_in(document.model, parameter_values(document.parameters), problems))
-    return [document.placed(diagnostic) for diagnostic in (*problems.errors, *found)]
+    """The errors and warnings of a document, each with its place. A parameter without a value is neither."""
+    model, problems = document.model, Problems()
+    symbolic = list(expressions(model))
+    uses = list(free_names(model)) if any(names(expr) for expr, _ in symbolic) else []
+    values = known_values(document, problems)
+    problems.errors += [*undefined_parameters(document, uses), *misplaced_state(symbolic)]
+    if model.kind == "composition":
+        problems.errors += _lists_for_models(model, ())
+    if symbolic:
+        model = fill_in(model, values, problems)
+    # One fault of an expression is enough; a kind's own check may see the same one again.
+    faulty = {found.pointer for found in problems.errors}
+    of_kinds = (found for found in _check_model(model, None) if found.pointer not in faulty)
+    found = [*problems.errors, *of_kinds, *unused_parameters(document, uses)]
+    return _each_once(map(document.placed, found))
 
 
-def _check_model(model: Model) -> Iterator[Diagnostic]:
-    name = _CHECKS[model.kind]
-    try:
-        module = import_module(f"pfx.check.{name}")
-    except ModuleNotFoundError:
-        return
-    yield from getattr(module, f"check_{name}")(model)
+def _each_once(diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
+    """Without the repeats that come of using one file for many components."""
+    unique: dict[object, Diagnostic] = {}
+    for found in diagnostics:
+        unique.setdefault((found.code, found.message, found.location or found.pointer), found)
+    return list(unique.values())
+
+
+def _check_model(model: Model, entered: Collection[str] | None) -> Iterator[Diagnostic]:
+    """`entered` has the labels that connections enter if the model is a component, and is None if it is not."""
+    yield from _check_kind(model, entered)
+    yield from check_measures(model)
+    if model.kind == "composition":
+        inner = _entered(model, entered or ())
+        for index, component in enumerate(model.components):
+            for found in _check_model(component.model, inner[component.name]) if component.model else ():
+                yield found.under("components", index, "model")
+
+
+def _check_kind(model: Model, entered: Collection[str] | None) -> Iterator[Diagnostic]:
+    # Imported here so that checking one kind does not load the others.
+    if model.kind == "gspn":
+        from pfx.check.net import check_net
+
+        return check_net(model, entered)
+    if model.kind == "chain":
+        from pfx.check.chain import check_chain
+
+        return check_chain(model)
+    if model.kind == "queueing_network":
+        from pfx.check.network import check_network
+
+        return check_network(model)
+    if model.kind == "pepa":
+        from pfx.check.pepa import check_pepa
+
+        return check_pepa(model)
+    from pfx.check.composition import check_composition
+
+    return check_composition(model, nested=entered is not None)
+
+
+def _entered(composition: Composition, from_outside: Iterable[str]) -> dict[str, set[str]]:
+    """For each component, its labels that a connection of this or an enclosing composition enters."""
+    from pfx.check.interface import endpoint
+
+    entered: dict[str, set[str]] = {component.name: set() for component in composition.components}
+    for text in (*from_outside, *(connection.target for connection in composition.connections)):
+        if found := endpoint(text, entered):
+            entered[found[0]].add(found[1])
+    return entered
+
+
+def _lists_for_models(composition: Composition, at: Pointer) -> Iterator[Diagnostic]:
+    """Only a library block takes a list; `fill_in` would drop one that is given to a model."""
+    for index, component in enumerate(composition.components):
+        if component.model is None:
+            continue
+        where = (*at, "components", index)
+        for name, value in component.settings.items():
+            if isinstance(value, tuple):
+                message = f"parameter '{name}' of component '{component.name}' takes one value, not a list"
+                yield diagnose(BAD_VALUE, message, (*where, "with", name))
+        if component.model.kind == "composition":
+            yield from _lists_for_models(component.model, (*where, "model"))

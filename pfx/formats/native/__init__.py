@@ -32,8 +32,8 @@ def _spelling(name: str, detect: Callable[[Source], bool], *extensions: str) -> 
         title=f"pfx, as {name.upper()}",
         extensions=extensions,
         detect=detect,
-        read=lazy(f"pfx.formats.native.{name}_spelling", "read"),
-        write=lazy(f"pfx.formats.native.{name}_spelling", "write"),
+        read=lazy(f"pfx.formats.native.{name}_reader", "read"),
+        write=lazy(f"pfx.formats.native.{name}_writer", "write"),
         kinds=("queueing_network", "gspn", "pepa", "chain", "composition"),
         features={feature: "kept" for features in FEATURES.values() for feature in features},
     )

@@ -8,7 +8,7 @@ from functools import cache
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin, get_type_hints
 
-from pfx.ir.base import Label, Node, Servers, Value
+from pfx.ir.base import Formalism, Label, Node, Servers, Value
 from pfx.ir.document import Document
 
 
@@ -46,6 +46,11 @@ class OneOf:
     """A record whose `kind` says which."""
 
     kinds: Mapping[str, type[Node]]
+
+    @property
+    def name(self) -> str:
+        """What the schemas call it."""
+        return "Model" if all(issubclass(node, Formalism) for node in self.kinds.values()) else "Term"
 
 
 Shape = Scalar | ListOf | TableOf | Record | OneOf

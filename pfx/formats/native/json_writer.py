@@ -1,20 +1,14 @@
-"""The native format as JSON."""
+"""Writing the native format as JSON."""
 
 from __future__ import annotations
 
 from json.encoder import encode_basestring
 from typing import Any
 
-from pfx.formats.format import ReadOptions, Written
-from pfx.formats.native.building import build
+from pfx.formats.format import Written
 from pfx.formats.native.data import to_data
 from pfx.formats.native.layout import WIDTH, one_line
-from pfx.formats.source import Source
 from pfx.ir.document import Document
-
-
-def read(source: Source, options: ReadOptions) -> Document:
-    return build(source, source.json, source.locate)
 
 
 def write(document: Document) -> Written:
@@ -26,7 +20,7 @@ def json_text(data: Any) -> str:
     return _spread(data, "") + "\n"
 
 
-def scalar_text(value: str | float | None) -> str:
+def _scalar(value: str | float | None) -> str:
     if isinstance(value, str):
         return encode_basestring(value)
     return "null" if value is None else repr(value).lower()
@@ -39,7 +33,7 @@ def _spread(value: Any, indent: str) -> str:
     for entry in value:
         start = f"{inner}{encode_basestring(entry)}: " if is_table else inner
         item = value[entry] if is_table else entry
-        text = one_line(item, WIDTH - len(start) - 1, scalar_text, encode_basestring)
+        text = one_line(item, WIDTH - len(start) - 1, _scalar, encode_basestring)
         lines.append(start + (_spread(item, inner) if text is None else text))
     opening, closing = "{}" if is_table else "[]"
     return opening + "\n" + ",\n".join(lines) + "\n" + indent + closing
