@@ -35,7 +35,8 @@ def all_measures(composition: Composition, entered: Mapping[str, Collection[str]
 
     Each `#component.key` and `component.label` in them is a default key or label of that component, never a named
     measure; `endpoint` splits them. A library block's are those of `library_chain`. A component may be swapped for
-    its translation first, since that carries its measures. `entered` is for a part of a larger composition.
+    its translation first, since that carries its measures; a network must be, to report its utilisations and response
+    times. `entered` is for a part of a larger composition.
     """
     entered = entered or entered_labels(composition)
     reported: list[Measure] = []
@@ -44,11 +45,13 @@ def all_measures(composition: Composition, entered: Mapping[str, Collection[str]
             reported += _of_block(component, entered[component.name])
         else:
             reported += [behind(component.name + ".", measure) for measure in model_measures(component.model)]
-    return with_own_measures(composition, reported)
+    return with_own_measures(composition, reported, reported)
 
 
-def with_own_measures(composition: Composition, reported: Sequence[Measure]) -> tuple[Measure, ...]:
-    """What a flat composition reports, given what its components do. In its own measures, `#key` is that result."""
+def with_own_measures(
+    composition: Composition, reported: Sequence[Measure], known: Sequence[Measure]
+) -> tuple[Measure, ...]:
+    """What a flat composition reports, given what its components do. Its own measures may use all that is `known`."""
     quantities: dict[str, Expr] = {}
     labels: dict[str, Sequence[str]] = {}
     if composition.measures:
@@ -56,8 +59,8 @@ def with_own_measures(composition: Composition, reported: Sequence[Measure]) -> 
             prefix, inner = component.name + ".", component_interface(component)
             quantities.update({prefix + key: Count(prefix + key) for key in inner.keys})
             labels.update({prefix + label: (prefix + label,) for label in inner.labels})
-        quantities.update({m.name: m.value for m in reported if m.kind == "mean" and m.value is not None})
-        labels.update({m.name: m.labels for m in reported if m.kind == "throughput"})
+        quantities.update({m.name: m.value for m in known if m.kind == "mean" and m.value is not None})
+        labels.update({m.name: m.labels for m in known if m.kind == "throughput"})
     measures = [*(reported if composition.default_measures else ()), *named_measures(composition, quantities, labels)]
     return tuple({(measure.kind, measure.name): measure for measure in measures}.values())
 

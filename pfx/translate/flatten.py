@@ -9,6 +9,7 @@ from pfx.ir.binding import fill_in
 from pfx.ir.composition import Component, Composition
 from pfx.ir.diagnostics import Problems
 from pfx.ir.net import Transition
+from pfx.ir.network import QueueingNetwork
 from pfx.translate.composition_measures import all_measures, behind, entered_labels, with_own_measures
 
 
@@ -55,7 +56,7 @@ def _one_level(composition: Composition) -> Composition:
         for component in composition.components
         if component.model is not None and component.model.kind == "composition"
     }
-    if not inner:
+    if not inner and not _asks_hidden_keys(composition):
         return composition
     parts = [inner.get(component.name) or Composition(components=(component,)) for component in composition.components]
     flat = composition.replace(
@@ -63,9 +64,18 @@ def _one_level(composition: Composition) -> Composition:
         connections=(*(connection for part in parts for connection in part.connections), *composition.connections),
         caveats=(*composition.caveats, *(caveat for part in parts for caveat in part.caveats)),
     )
-    if all(part.default_measures and not part.measures for part in parts):
-        return flat
+    listed = flat.replace(measures=(*(measure for part in parts for measure in part.measures), *flat.measures))
+    if flat.default_measures and all(part.default_measures for part in parts) and not _asks_hidden_keys(listed):
+        return listed
     return _with_measures_listed(flat, parts)
+
+
+def _asks_hidden_keys(flat: Composition) -> bool:
+    """Whether a measure may use a key that its component does not report, which a translation would not carry."""
+    models = (component.model for component in flat.components if component.model)
+    return bool(flat.measures) and any(
+        not m.default_measures and m.kind in ("pepa", "queueing_network") for m in models
+    )
 
 
 def _prefixed(name: str, flat: Composition) -> Composition:
@@ -79,12 +89,30 @@ def _prefixed(name: str, flat: Composition) -> Composition:
 
 
 def _with_measures_listed(flat: Composition, parts: list[Composition]) -> Composition:
-    """Inner compositions name and hide measures of their own, which one level can say only by listing them all."""
+    """One level can hide some of its components' measures only by listing the others."""
     entered = entered_labels(flat)
+    if flat.default_measures:
+        parts = [_without_networks(part) if part.default_measures else part for part in parts]
+    known = [measure for part in parts for measure in all_measures(part.replace(default_measures=True), entered)]
     reported = [measure for part in parts for measure in all_measures(part, entered)]
+    components = tuple(component for part in parts for component in part.components)
+    measures = with_own_measures(flat.replace(components=components), reported, known)
     # The list is over default keys and labels, which a component's named measures must no longer hide.
-    components = tuple(
-        part.replace(model=part.model.replace(measures=(), default_measures=True)) if part.model else part
-        for part in flat.components
-    )
-    return flat.replace(components=components, measures=with_own_measures(flat, reported), default_measures=False)
+    plain = (c.replace(model=c.model.replace(measures=(), default_measures=True)) if c.model else c for c in components)
+    return flat.replace(components=tuple(plain), measures=measures, default_measures=False)
+
+
+def _without_networks(flat: Composition) -> Composition:
+    """A network's utilisations cannot be listed in terms of its keys; its net's can."""
+    from pfx.translate.network_to_net import network_to_net
+
+    def listable(component: Component) -> Component:
+        model = component.model
+        reports = model is not None and model.default_measures
+        return (
+            component.replace(model=network_to_net(model))
+            if reports and isinstance(model, QueueingNetwork)
+            else component
+        )
+
+    return flat.replace(components=tuple(map(listable, flat.components)))

@@ -1,0 +1,128 @@
+"""Compositions and chains as nets, whole chains and PEPA."""
+
+import contextlib
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from composition_support import (
+    arcs,
+    assert_same,
+    assert_valid,
+    buffer,
+    chain,
+    composition,
+    edge,
+    poisson,
+    queue,
+    solved,
+)
+from pfx.ir.binding import bind, define
+from pfx.ir.diagnostics import Inapplicable, collecting
+from pfx.lowering.whole_chain import whole_chain
+from pfx.translate.blocks_to_pepa import blocks_to_pepa
+from pfx.translate.chain_to_net import chain_to_net
+from pfx.translate.composition_to_net import composition_to_net
+from pfx.translate.library import library_chain
+from support import bound, document
+
+
+@st.composite
+def compositions(draw):
+    """Two or three chains with a ring of local moves. `a` and `b` are active, `b` is emitted too, `p` is passive."""
+    size, rate = draw(st.integers(2, 3)), st.integers(1, 5)
+    state, never_blocks = st.integers(0, size - 1), draw(st.booleans())
+    emits = st.sampled_from([{}, {}, {"b": 0.5}, {"b": 1}, {"count": 2.5}])
+    parts = {}
+    for name in "xyz"[: draw(st.integers(2, 3))]:
+        edges = [edge(n, (n + 1) % size, None, draw(rate)) for n in range(size)]
+        edges += [
+            edge(draw(state), draw(state), "a", draw(rate), emits=draw(emits)),
+            edge(0, draw(state), "b", draw(rate)),
+        ]
+        for source in [*range(size if never_blocks else 1), *draw(st.lists(state, max_size=2))]:
+            relayed = draw(st.sampled_from([{}, {}, {}, {}, {"b": 0.5}]))
+            edges.append(edge(source, draw(state), "p", draw(rate), passive=True, emits=relayed))
+        parts[name] = chain(size, *edges)
+    names = st.sampled_from(list(parts))
+    sources = draw(st.lists(st.tuples(names, st.sampled_from("ab")), min_size=1, max_size=4, unique=True))
+    shares = st.sampled_from([[1], [0.3], [0.5, 0.5]])
+    return bound(
+        composition(parts, *((f"{n}.{label}", f"{draw(names)}.p", p) for n, label in sources for p in draw(shares)))
+    )
+
+
+@settings(max_examples=40)
+@given(compositions())
+def test_every_translation_agrees_with_the_joint_chain(model):
+    expected = solved(model)
+    whole = whole_chain(model)
+    translations = [whole, chain_to_net(whole), blocks_to_pepa(whole)]
+    with collecting() as losses:
+        net = composition_to_net(model)
+    translations += [] if losses else [net]
+    with contextlib.suppress(Inapplicable):
+        translations.append(blocks_to_pepa(model))
+    for translation in translations:
+        assert_valid(translation)
+        assert_same(solved(translation), expected)
+
+
+def test_pepa_keeps_the_components_of_many_into_one_with_feedback():
+    parts = {"one": poisson(1), "two": poisson(4), "b": buffer(2, 6)}
+    ends = [("one.depart", "b.arrive"), ("two.depart", "b.arrive", 0.5), ("b.depart", "b.arrive", 0.5)]
+    pepa = blocks_to_pepa(bound(composition(parts, *ends)))
+    assert len(pepa.definitions) == 5
+    found = solved(pepa)
+    assert found["mean"]["b.n"] == pytest.approx(1)  # arrivals and departures both have rate 3
+    assert found["throughput"]["two.depart"] == pytest.approx(2 + 2 * 2 / 3)
+    assert found["throughput"]["b.arrive"] == pytest.approx(2 + 2)
+
+
+def test_pepa_declines_an_unbounded_queue():
+    with pytest.raises(Inapplicable, match="not a finite chain"):
+        blocks_to_pepa(bound(composition({"in": poisson(1), "q": queue(2)}, ("in.depart", "q.arrive"))))
+
+
+@pytest.mark.parametrize("translate", [blocks_to_pepa, chain_to_net])
+def test_an_initial_distribution_still_weighs_the_closed_classes(translate):
+    model = chain(3, edge(1, 2, "up", 1), edge(2, 1, "down", 1))
+    model["states"][0]["initial"], model["states"][1]["initial"] = 0.75, 0.25
+    translated = translate(bound(model))
+    with collecting():
+        assert solved(translated)["mean"] == {"n": pytest.approx(0.25 * 1.5)}
+    assert [caveat.kind for caveat in translated.caveats] == ["stationary_only"] * (translate is blocks_to_pepa)
+
+
+def test_a_chain_with_a_counter_becomes_a_net():
+    block = bound(composition({"q": queue(2, servers=2, batch=2)})).components[0]
+    signals = ["arrive", "batch", "catastrophe"]
+    counter = library_chain(block, signals)
+    driven = counter.replace(edges=tuple(each.replace(passive=False) for each in counter.edges))
+    parts = {"q": queue(2, servers=2, batch=2), **{label: poisson(1) for label in signals}}
+    expected = solved(bound(composition(parts, *((f"{label}.depart", f"q.{label}") for label in signals))), 25)
+    assert solved(chain_to_net(driven), 25)["mean"] == {"jobs": pytest.approx(expected["mean"]["q"])}
+
+
+def test_the_hybrid_net_keeps_parameters_symbolic():
+    parts = {"a": queue("mu", initial="jobs"), "b": queue(1, servers="k")}
+    ends = [("a.depart", "b.arrive", "p"), ("a.depart", "a.arrive", "1 - p"), ("b.depart", "a.arrive")]
+    source = document(composition(parts, *ends), mu=1, jobs=2, k=1, p=1)
+    net = source.replace(model=composition_to_net(source.model))
+    found = solved(bind(define(net, {"mu": 2, "jobs": 3, "k": 3, "p": 0.5})))
+    assert found["mean"]["b"] == pytest.approx((1 + 1 + 1 / 2) / (1 + 1 + 1 / 2 + 1 / 6))
+
+
+def test_drawings_are_kept_side_by_side():
+    net = {
+        "kind": "gspn",
+        "places": [{"name": "p", "tokens": 1, "position": {"x": 10, "y": 10}}],
+        "transitions": [
+            {"name": "t", "rate": 1, "inputs": arcs("p"), "outputs": arcs("p"), "position": {"x": 90, "y": 40}}
+        ],
+    }
+    hybrid = composition_to_net(bound(composition({"a": net, "b": net})))
+    for place, transition in zip(hybrid.places, hybrid.transitions, strict=True):
+        assert (transition.position.x - place.position.x, transition.position.y - place.position.y) == (80, 30)
+    assert hybrid.places[1].position.x > hybrid.transitions[0].position.x

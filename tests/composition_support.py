@@ -1,0 +1,67 @@
+"""Short ways to write and solve compositions."""
+
+import pytest
+
+from pfx.check.document import check
+from pfx.ir.document import Document
+from pfx.lowering.dynamics.choose import prepare
+from pfx.lowering.explore import explore
+from pfx.lowering.measures import measure
+from pfx.markov.stationary import stationary
+
+
+def composition(components, *connections, **fields):
+    """`components` maps names to models or library blocks; a connection is (from, to) or (from, to, probability)."""
+    return {
+        "kind": "composition",
+        "components": [
+            {"name": name, **(part if "use" in part else {"model": part})} for name, part in components.items()
+        ],
+        "connections": [dict(zip(("from", "to", "probability"), ends, strict=False)) for ends in connections],
+        **fields,
+    }
+
+
+def poisson(rate):
+    return {"use": "poisson", "with": {"rate": rate}}
+
+
+def queue(rate, **settings):
+    return {"use": "queue", "with": {"rate": rate, **settings}}
+
+
+def edge(source, target, label, rate=1, **fields):
+    return {"from": str(source), "to": str(target), "label": label, "rate": rate, **fields}
+
+
+def chain(size, *edges, start=0):
+    """States 0, 1, …, whose number is the key `n`."""
+    states = [{"name": str(n), "values": {"n": n}, "initial": int(n == start)} for n in range(size)]
+    return {"kind": "chain", "states": states, "edges": list(edges)}
+
+
+def buffer(size, rate, start=0):
+    """A queue that refuses `arrive` when it is full."""
+    arrivals = [edge(n, n + 1, "arrive", passive=True) for n in range(size)]
+    return chain(size + 1, *arrivals, *(edge(n + 1, n, "depart", rate) for n in range(size)), start=start)
+
+
+def arcs(*places):
+    return [{"place": place} for place in places]
+
+
+def solved(model, cap=None):
+    """The measures of a bound model's whole chain, with every variable cut at `cap`."""
+    model, dynamics = prepare(model)
+    space = explore(dynamics, caps=cap and dict.fromkeys(range(len(dynamics.variables)), cap))
+    return measure(model, dynamics, space, stationary(space.rates, space.initial, 1e-12).probabilities)
+
+
+def assert_same(found, expected, tolerance=1e-9):
+    assert {kind for kind in found if found[kind]} == {kind for kind in expected if expected[kind]}
+    for kind, values in expected.items():
+        assert found.get(kind, {}) == pytest.approx(values, rel=tolerance, abs=1e-12), kind
+
+
+def assert_valid(model):
+    assert [str(found) for found in check(Document(model=model)) if found.severity == "error"] == []
