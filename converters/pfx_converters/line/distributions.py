@@ -92,4 +92,7 @@ def time_json(time: Family) -> dict[str, object]:
             return {"type": "Coxian", "params": {"mu": rates, "phi": shares}}
         case "hyperexponential" if len(rates) == 2:
             return {"type": "HyperExp", "params": {"p": shares, "lambda": rates}}
-    return {"type": "PH", "ph": {"alpha": shares, "T": [[float(rate) for rate in row] for row in time.generator]}}
+    # LINE's MVA takes an acyclic time only under the name APH.
+    acyclic = not any(any(row[:i]) for i, row in enumerate(time.generator))
+    generator = [[float(rate) for rate in row] for row in time.generator]
+    return {"type": "APH" if acyclic else "PH", "ph": {"alpha": shares, "T": generator}}
