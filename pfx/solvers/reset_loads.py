@@ -10,10 +10,11 @@ from pfx.ir.composition import Composition
 from pfx.ir.diagnostics import collecting
 from pfx.ir.expr import Count, apply
 from pfx.solvers.result import Options
+from pfx.translate.reset_loads import FixedPoint
 
 
-def loads_by_inap(flat: Composition, queues: Sequence[str]) -> dict[str, float]:
-    """The probability that each of these one-server library queues is busy, at INAP's fixed point."""
+def loads_by_inap(flat: Composition, queues: Sequence[str]) -> FixedPoint:
+    """The chance that each of these one-server library queues is busy, at INAP's fixed point, and its verdict."""
     from pfx.solvers.inap import solve  # loads SciPy, which only a model with a reset should pay for
 
     busy = tuple(
@@ -21,5 +22,7 @@ def loads_by_inap(flat: Composition, queues: Sequence[str]) -> dict[str, float]:
         for name in queues
     )
     with collecting():  # the fixed point defines the reset, whether or not INAP is exact for the model
-        result = solve(flat.replace(measures=busy, default_measures=False), Options(tolerance=1e-12))
-    return {name: result.measures["utilisation"][name] for name in queues}
+        result = solve(
+            flat.replace(measures=busy, default_measures=False), Options(tolerance=1e-12) if queues else Options()
+        )
+    return FixedPoint({name: result.measures["utilisation"][name] for name in queues}, result.exact)

@@ -20,7 +20,7 @@ from pfx.translate.flatten import flatten
 from pfx.translate.fusing import answering_odds, enabling, fused, holds_after, scaled
 from pfx.translate.measures import named_measures
 from pfx.translate.net_rewrites import guarded
-from pfx.translate.reset_loads import reset_loads
+from pfx.translate.reset_loads import has_product_form, reset_loads
 from pfx.translate.route_absorbing import absorb_routes
 from pfx.translate.subnet_placing import side_by_side
 from pfx.translate.subnets import Piece, subnet_of
@@ -50,8 +50,9 @@ class _Hybrid:
         self.components = {component.name: component for component in flat.components}
         self.may_block = cache(lambda port: not always_enabled(self.components[port.component], port.label))
         entered, loads = entered_labels(flat), reset_loads(flat)
+        product_form = cache(lambda: has_product_form(flat))
         subnets = {
-            name: subnet_of(component, self.wiring, entered[name], loads.get(name))
+            name: subnet_of(component, self.wiring, entered[name], loads.get(name), product_form)
             for name, component in self.components.items()
         }
         absorbed = [

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ from pfx.ir.expr import Count, Expr
 from pfx.ir.net import Gspn, Place, Transition
 from pfx.translate.chain_to_net import ChainNet, firings
 from pfx.translate.library_net import library_net
+from pfx.translate.station_order import fit_to_compose
 from pfx.translate.wiring import Outcome, Wiring
 
 
@@ -39,14 +40,16 @@ class Subnet:
     normalised: bool = False
 
 
-def subnet_of(component: Component, wiring: Wiring, entered: Collection[str], load: float | None) -> Subnet:
+def subnet_of(
+    component: Component, wiring: Wiring, entered: Collection[str], load: float | None, product_form: Callable[[], bool]
+) -> Subnet:
     name, model = component.name, component.model
     if model is None:
         net = library_net(component, entered, load)
     elif model.kind == "chain":
         return _of_chain(name, model, wiring)
     else:
-        model = net = _as_net(model)
+        model = net = fit_to_compose(component, _as_net(model), product_form)
     pieces = [_piece(name, transition, wiring) for transition in net.transitions]
     quantities = {place.name: Count(place.name) for place in net.places}
     return Subnet(model, list(net.places), pieces, quantities, _state_places(net), normalised=model is None)

@@ -259,3 +259,26 @@ def test_an_inner_compositions_measures_are_reported_behind_its_name(solve):
     percent = {"name": "percent", "value": "100 * #sub.idle"}
     found = solve(composition({"in": poisson(1), "sub": inner}, ("in.depart", "sub.b.arrive"), measures=[percent]))
     assert found["mean"] == pytest.approx({"sub.b.n": 0.25, "sub.idle": 0.75, "percent": 75})
+
+
+def two_class_station(**fields):
+    return {
+        "kind": "queueing_network",
+        "classes": [{"name": "a"}, {"name": "b"}],
+        "stations": [{"name": "s", "discipline": "fcfs", "service": {"a": {"rate": 9}, "b": {"rate": 9}}, **fields}],
+        "arrivals": [{"station": "s", "class": name, "port": name} for name in "ab"],
+    }
+
+
+def test_random_order_is_a_loss_unless_the_whole_has_a_product_form():
+    import pfx.api  # noqa: F401 (it lends the solver that gives the verdict)
+
+    def caveats(source):
+        parts = {"in": source, "other": poisson(1), "net": two_class_station()}
+        with collecting() as found:
+            net = composition_to_net(bound(composition(parts, ("in.depart", "net.a"), ("other.depart", "net.b"))))
+        return [caveat.kind for caveat in net.caveats], [each.severity for each in found]
+
+    assert caveats(poisson(1)) == (["stationary_only"], [])
+    erlang = chain(2, edge(0, 1, None, 2), edge(1, 0, "depart", 2))
+    assert caveats(erlang) == (["stationary_only", "approximate"], ["loss"])

@@ -6,6 +6,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -22,7 +23,8 @@ from pfx.translate.composition_measures import all_caveats, all_measures, entere
 from pfx.translate.flatten import flatten
 from pfx.translate.library import library_chain
 from pfx.translate.library_net import library_net
-from pfx.translate.reset_loads import reset_loads
+from pfx.translate.reset_loads import has_product_form, reset_loads
+from pfx.translate.station_order import fit_to_compose
 from pfx.translate.wiring import Outcome, Port, Wiring
 
 Prepare = Callable[[Model, bool], tuple[Model, Dynamics]]
@@ -33,6 +35,7 @@ def prepare_composition(composition: Composition, prepare: Prepare) -> tuple[Com
     """The flat composition with every measure listed in its dynamics' terms. `prepare` does each component."""
     flat = flatten(composition)
     entered, loads = entered_labels(flat), reset_loads(flat)
+    product_form = cache(lambda: has_product_form(flat))
     components, dynamics = [], []
     for component in flat.components:
         name, model = component.name, component.model
@@ -40,6 +43,8 @@ def prepare_composition(composition: Composition, prepare: Prepare) -> tuple[Com
             build = library_net if name in loads else library_chain
             model = build(component, entered[name], loads.get(name))
         model, moves = prepare(model, True)
+        if model.kind == "gspn" and (fit := fit_to_compose(component, model, product_form)) is not model:
+            model, moves = prepare(fit, True)
         components.append(component if component.use else component.replace(model=model))
         dynamics.append(moves)
     prepared = flat.replace(components=tuple(components))
