@@ -11,6 +11,7 @@ from pfx.ir.base import FrozenDict
 from pfx.ir.document import Document
 from pfx.ir.net import Gspn
 from pfx.translate.net_edits import renamed
+from pfx_converters.petri.stand_ins import without_stand_ins
 
 Notes = Mapping[str, Mapping[str, str]]
 
@@ -65,8 +66,8 @@ def extras_in_comments(source: Source) -> Extras:
 
 
 def restored(document: Document, extras: Extras) -> Document:
-    """The document just read, with its original names, labels, captions, measures and caveats."""
-    net = _annotated(net_of(document), extras.notes)
+    """The document just read, with its original names, timings, labels, captions, measures and caveats."""
+    net = _annotated(without_stand_ins(net_of(document), extras), extras.notes)
     document = renamed(
         document.replace(model=net),
         places=_originals(extras, "places", (place.name for place in net.places)),
@@ -74,6 +75,7 @@ def restored(document: Document, extras: Extras) -> Document:
         parameters=_originals(extras, "parameters", document.parameters),
     )
     model = extras.restored(document.model)
+    model = model.replace(measures=(*model.measures, *document.model.measures))
     return document.replace(name=extras.name or document.name, description=extras.description, model=model)
 
 

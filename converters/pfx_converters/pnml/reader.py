@@ -13,8 +13,7 @@ from pfx.ir.diagnostics import InvalidModel, suggestion
 from pfx.ir.document import Document
 from pfx.ir.expr import Count, apply
 from pfx_converters.petri.builder import COLOURED, UNFOLD, NetBuilder, Side, choose_net
-from pfx_converters.petri.names import net_of, restored
-from pfx_converters.petri.stand_ins import without_stand_ins
+from pfx_converters.petri.names import restored
 from pfx_converters.pnml import prom
 from pfx_converters.pnml.iso import Iso
 from pfx_converters.pnml.pipe import Pipe
@@ -47,9 +46,7 @@ def _read(source: Source, options: ReadOptions, as_pipe: bool) -> Document:
     dialect = _dialect(graph, builder, options, as_pipe)
     dialect.read_parameters()
     _Reader(dialect).read()
-    extras = dialect.extras()
-    document = builder.document(name)
-    document = restored(document.replace(model=without_stand_ins(net_of(document), extras)), extras)
+    document = restored(builder.document(name), dialect.extras())
     return dialect.reviewed(source.attach(document, builder.spots))
 
 

@@ -1,0 +1,166 @@
+"""Reading one net from a GreatSPN project."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from pfx.formats.format import ReadOptions
+from pfx.formats.source import Source
+from pfx.formats.xml import children, local_name
+from pfx.ir.codes import BAD_VALUE, DUPLICATE_NAME, MISSING, NOT_MARKOVIAN, UNKNOWN_KEY, UNKNOWN_NAME, UNSUPPORTED
+from pfx.ir.diagnostics import InvalidModel, suggestion
+from pfx.ir.document import Document
+from pfx.ir.expr import Expr, Name, is_number, reads_state
+from pfx_converters.greatspn.conventions import CENTRES, UNIT
+from pfx_converters.greatspn.parser import Expressions
+from pfx_converters.petri.builder import COLOURED, TOOLS_DIFFER, UNFOLD, NetBuilder, Side, choose_net, point
+from pfx_converters.petri.names import extras_in_comments, restored
+
+if TYPE_CHECKING:
+    from lxml.etree import _Element as Element
+
+_SIDES: dict[str, Side] = {"INPUT": "inputs", "OUTPUT": "outputs", "INHIBITOR": "inhibitors"}
+_NAME_SPACES = {"place": "place", "transition": "transition", "constant": "parameter", "template": "parameter"}
+
+
+def read(source: Source, options: ReadOptions) -> Document:
+    pages = list(children(source.xml, "gspn"))
+    names = [[name] if (name := page.get("name")) else [] for page in pages]
+    page = pages[choose_net(source, names, options.net, source.xml)]
+    builder = NetBuilder(source)
+    builder.spots[()] = page
+    _Page(page, builder).read()
+    document = builder.document(page.get("name"))
+    if page is pages[0]:  # the page that pfx wrote; any other was added since
+        document = restored(document, extras_in_comments(source))
+    return source.attach(document, builder.spots)
+
+
+def _given(element: Element, attribute: str, default: str = "") -> str:
+    return element.get(attribute, "").strip() or default
+
+
+class _Page:
+    def __init__(self, page: Element, builder: NetBuilder) -> None:
+        self.page, self.builder = page, builder
+        self.nodes: dict[str, dict[str, Element]] = {"place": {}, "transition": {}, "parameter": {}}
+        for element in (element for nodes in children(page, "nodes") for element in children(nodes)):
+            self.collect(element)
+        self.integers = {
+            name: element.get("consttype", element.get("type")) == "INTEGER"
+            for name, element in self.nodes["parameter"].items()
+        }
+        self.expressions = Expressions(builder, self.nodes["place"], self.integers, editor=True)
+        self.numbers = {name: number for number, name in enumerate(self.nodes["transition"])}
+
+    def collect(self, element: Element) -> None:
+        sort, name = local_name(element), _given(element, "name")
+        if sort in ("color-class", "color-var") or _given(element, "domain"):
+            message = f"the net is coloured: it has the {sort} '{name}'" + " with colours" * (sort in _NAME_SPACES)
+            raise InvalidModel.of(COLOURED, message, self.builder.source.locate(element), UNFOLD)
+        if sort == "text-box" or (sort == "template" and element.get("type") in ("ACTION", "STATEPROP")):
+            return
+        if sort not in _NAME_SPACES:
+            self.builder.fault(UNKNOWN_KEY, f"a net has no node <{sort}>", element, suggestion(sort, _NAME_SPACES))
+        elif not name:
+            self.builder.fault(MISSING, f"a {sort} has no name", element)
+        elif self.nodes[_NAME_SPACES[sort]].setdefault(name, element) is not element:
+            self.builder.fault(DUPLICATE_NAME, f"{sort} '{name}' is defined twice", element, "rename one of them")
+
+    def read(self) -> None:
+        for name, element in self.nodes["parameter"].items():
+            self.parameter(name, element)
+        for name, element in self.nodes["place"].items():
+            self.place(name, element)
+        for name, element in self.nodes["transition"].items():
+            self.builder.transition(self.transition(name, element), element)
+        for arc in (arc for edges in children(self.page, "edges") for arc in children(edges)):
+            self.arc(arc)
+        for fields, arcs in zip(self.builder.transitions, self.builder.arcs, strict=True):
+            if fields.get("servers") == "infinite" and not arcs["inputs"]:
+                message = f"transition '{fields['name']}' has infinite servers but no input arc, so it has no rate"
+                hint = "infinite is the editor's default; set its servers to 1"
+                self.builder.fault(BAD_VALUE, message, self.nodes["transition"][fields["name"]], hint)
+
+    def plain(self, text: str, what: str, element: Element, integer: bool = True, named: bool = False) -> Expr:
+        """A value for which GreatSPN's solver takes only a number or, if `named`, a name."""
+        value = self.expressions.read(text, what, element, integer)
+        if not is_number(value) and not (named and isinstance(value, Name)):
+            hint = "pfx works it out; GreatSPN's solvers put 1 for it"
+            self.builder.caution(TOOLS_DIFFER, f"{what} is {text[:40]!r}, not a number", element, hint)
+        return value
+
+    def parameter(self, name: str, element: Element) -> None:
+        value = None
+        if local_name(element) == "constant" and not _given(element, "value"):
+            self.builder.fault(
+                MISSING, f"constant '{name}' has no value", element, "give it one, or make it a template"
+            )
+        elif local_name(element) == "constant":
+            value = self.plain(_given(element, "value"), f"constant '{name}'", element, self.integers[name])
+        self.builder.parameter(name, value, element)
+
+    def place(self, name: str, element: Element) -> None:
+        if _given(element, "type", "DISCRETE") != "DISCRETE":
+            self.builder.fault(UNSUPPORTED, f"place '{name}' is continuous", element, "pfx counts whole tokens")
+        tokens = self.plain(_given(element, "marking", "0"), f"the marking of place '{name}'", element, named=True)
+        position = point(element.get("x"), element.get("y"), UNIT, CENTRES["place"])
+        self.builder.place({"name": name, "tokens": tokens, "position": position}, element)
+
+    def transition(self, name: str, element: Element) -> dict[str, Any]:
+        kind, what = _given(element, "type"), f"transition '{name}'"
+        position = point(element.get("x"), element.get("y"), UNIT, CENTRES.get(kind, (0, 0)))
+        fields: dict[str, Any] = {"name": name, "position": position}
+        if (guard := _given(element, "guard", "True")).lower() != "true":
+            fields["guard"] = self.expressions.read(guard, f"the guard of {what}", element)
+        if kind == "EXP":
+            fields["rate"] = self.expressions.read(_given(element, "delay", "1.0"), f"the rate of {what}", element)
+            fields["servers"] = self.servers(fields["rate"], what, element)
+        elif kind == "IMM":
+            fields["timing"] = "immediate"
+            fields["weight"] = self.expressions.read(_given(element, "weight", "1.0"), f"the weight of {what}", element)
+            fields["priority"] = self.plain(_given(element, "priority", "1"), f"the priority of {what}", element)
+        elif kind == "GEN":
+            message = f"{what} has a general or deterministic time, {_given(element, 'delay')[:40]}"
+            self.builder.fault(NOT_MARKOVIAN, message, element, "pfx reads exponential and immediate transitions")
+        else:
+            code, said = (
+                (UNSUPPORTED, "is continuous") if kind == "CONT" else (BAD_VALUE, f"has the type {kind[:20]!r}")
+            )
+            self.builder.fault(code, f"{what} {said}", element, "pfx reads the types EXP and IMM")
+        return fields
+
+    def servers(self, rate: Expr, what: str, element: Element) -> Expr | str:
+        """GreatSPN counts servers only beside a number or a real constant; any other rate is the whole rate."""
+        text = _given(element, "nservers", "Infinite")
+        if text in ("1", "Single"):
+            return 1
+        delay = _given(element, "delay", "1.0")
+        if (is_number(rate) and "(" not in delay) or not self.integers.get(delay, True):
+            return "infinite" if text == "Infinite" else self.plain(text, f"the number of servers of {what}", element)
+        if not reads_state(rate) or text != "Infinite":
+            message = f"{what} has {text} servers, but GreatSPN, and so pfx, takes {delay[:40]!r} as its whole rate"
+            hint = "Storm would multiply it by the busy servers; make the rate a REAL constant, or the servers 1"
+            self.builder.caution(TOOLS_DIFFER, message, element, hint)
+        return 1
+
+    def arc(self, element: Element) -> None:
+        kind = element.get("kind", element.get("type", ""))
+        if local_name(element) != "arc" or kind not in _SIDES:
+            message = f"<{local_name(element)}> of the kind {kind[:20]!r} is no arc that pfx knows"
+            self.builder.fault(BAD_VALUE, message, element, "an arc's kind is INPUT, OUTPUT or INHIBITOR")
+            return
+        place, transition = (
+            _given(element, end) for end in (("head", "tail") if kind == "OUTPUT" else ("tail", "head"))
+        )
+        if place not in self.nodes["place"] or transition not in self.numbers:
+            sort, name = ("transition", transition) if place in self.nodes["place"] else ("place", place)
+            hint = suggestion(name, self.nodes[sort]) if len(self.builder.problems.errors) < 20 else ""
+            self.builder.fault(
+                UNKNOWN_NAME, f"an {kind} arc needs the {sort} '{name}', which the net lacks", element, hint
+            )
+            return
+        text = _given(element, "mult") or _given(element, "multiplicity", "1")
+        weight = self.expressions.read(text, f"the arc between '{place}' and '{transition}'", element, integer=True)
+        bends = [bend for each in children(element, "point") if (bend := point(each.get("x"), each.get("y"), UNIT))]
+        self.builder.arc(self.numbers[transition], _SIDES[kind], place, weight, bends, element)
