@@ -157,7 +157,8 @@ class _Reader:
                 if count := reading.value(text_of(entry), f"the visits of class '{job_class}' to '{name}'", entry):
                     self.classes[job_class].visits[name] = count
                     visitors.append(job_class)
-        if tag in _PRIORITY_STATIONS and len({self.classes[v].element.get("priority", "0") for v in visitors}) > 1:
+        ranked = len({self.classes[visitor].element.get("priority", "0") for visitor in visitors}) > 1
+        if tag in _PRIORITY_STATIONS and ranked:
             reading.refuse(f"station '{name}' serves by {_PRIORITY_STATIONS[tag]} ({tag})", element)
         times = self._times(element, name, visitors)
         service = {job_class: Service(mean=listed[0]) for job_class, listed in times.items()}
@@ -166,8 +167,9 @@ class _Reader:
         servers = reading.count(element.get("servers", "1"), f"the number of servers at '{name}'", element, 1)
         station = Station(name=name, discipline="ps", servers=servers, service=service)
         busy = {job_class: times[job_class] for job_class in visitors if any(times[job_class])}
-        if tag == "holstation" and len({listed[0] for listed in busy.values()}) > 1:
-            return station.replace(discipline="fcfs")
+        if tag in _PRIORITY_STATIONS and not ranked and len({listed[0] for listed in busy.values()}) > 1:
+            # Among equals the order is FCFS, whose results then depend on the routing that JMVA does not give.
+            reading.refuse(f"the priority station '{name}' ({tag}) has times that differ by class", element)
         if any(len(listed) > 1 for listed in busy.values()):
             return self._load_dependent(station, busy)
         if busy:

@@ -127,7 +127,9 @@ class _Graph(NodeGraph):
             for job_class, time in self._service(name).items():
                 with suppress(Skip):
                     self.reading.known(job_class, "class", self.classes, time.at)
-            self.start_differs |= bool(spec["initialState"].value or spec["statePrior"].value)
+            if not self.start_differs and (spec["initialState"].value or spec["statePrior"].value):
+                self.start_differs = True
+                self.reading.note(IGNORED, "the saved initial state is left out; jobs begin at their refNode", spec.at)
         with suppress(Skip):
             self._routing(model["routing"])
 
@@ -217,7 +219,9 @@ class _Graph(NodeGraph):
         if spec["type"].value != "ClassSwitch" or not (spec["classSwitchMatrix"].value or spec["csMatrix"].value):
             return {job_class: 1}
         if any(new != job_class for _, new in self.matrix.get((node.name, job_class), ())):
-            return {job_class: 1}  # the routing matrix holds the switch already
+            message = f"the routes from '{node.name}' change class themselves, so its own matrix is left out"
+            self.reading.warn(TOOL_DIFFERS, message, node.at, "key those routes by the class after the switch")
+            return {job_class: 1}
         if spec["classSwitchMatrix"].value:
             cells = spec["classSwitchMatrix"][job_class].members()
         else:

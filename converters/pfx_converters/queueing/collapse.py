@@ -16,7 +16,7 @@ from pfx.ir.network import Arrival, JobClass, QueueingNetwork, Route, Service, S
 from pfx_converters.queueing.flows import OUTSIDE, Row, Rows, chains_of, common_destination, eliminate
 from pfx_converters.queueing.graph import START_DIFFERS, GraphNode, NodeGraph, Queueing
 from pfx_converters.queueing.reading import IGNORED, Skip
-from pfx_converters.queueing.times import is_bcmp
+from pfx_converters.queueing.times import family_of, is_bcmp
 
 if TYPE_CHECKING:
     from pfx.formats.source import Spot
@@ -94,7 +94,9 @@ class _Collapse:
         if (time := self.graph.time(source, name)) is None:
             return 0
         if (rate := exponential_rate(time)) is None:
-            what = f"{self.graph.describe_time(source, name)} is not exponential, so its arrivals are not Poisson"
+            what = (
+                f"{self.graph.describe_time(source, name)} is {family_of(time).name}, so its arrivals are not Poisson"
+            )
             raise self.reading.refuse(what, source.at)
         if rate != 0 and self.graph.classes[name].population is not None:
             raise self.reading.error(BAD_VALUE, f"closed class '{name}' arrives at source '{source.name}'", source.at)
