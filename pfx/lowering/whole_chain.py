@@ -10,9 +10,9 @@ from scipy.sparse import csr_array
 from pfx.formats.names import NameSpace
 from pfx.ir.base import Formalism, FrozenDict, Measure
 from pfx.ir.chain import Chain, Edge, State
-from pfx.ir.codes import ARITHMETIC
+from pfx.ir.codes import ARITHMETIC, INAPPLICABLE
 from pfx.ir.composition import Model
-from pfx.ir.diagnostics import InvalidModel
+from pfx.ir.diagnostics import Inapplicable, InvalidModel
 from pfx.ir.expr import Count, Expr
 from pfx.lowering.dynamics.base import Dynamics
 from pfx.lowering.dynamics.choose import prepare
@@ -31,6 +31,11 @@ def whole_chain(model: Model) -> Chain:
     the edges and the non-zero values.
     """
     model, dynamics = prepare(model)
+    if untimed := next((event.name for event in dynamics.events if event.timing == "untimed"), None):
+        message = f"transition '{untimed}' has no rate, so the net has no Markov chain"
+        raise Inapplicable.of(
+            INAPPLICABLE, message, ("transitions", untimed), "give every transition a rate or a weight"
+        )
     return chain_of(model, dynamics, explore(dynamics))
 
 
@@ -114,16 +119,16 @@ def _entries(matrix: Sparse) -> Iterator[tuple[tuple[int, int], float]]:
 
 def _edges(rates: Sparse, flows: Mapping[str, Sparse]) -> Iterator[Edge]:
     labelled: dict[tuple[int, int], dict[str, float]] = {}
-    for label, flow in flows.items():
+    for name, flow in flows.items():
         for pair, rate in _entries(flow):
-            labelled.setdefault(pair, {})[label] = rate
+            labelled.setdefault(pair, {})[name] = rate
     for (source, target), total in _entries(rates):
         for label, rate, emits in _shared_out(total, labelled.get((source, target), {})):
             if label or emits or source != target:
                 yield Edge(source=f"s{source}", target=f"s{target}", rate=rate, label=label, emits=emits)
 
 
-def _shared_out(total: float, flows: Mapping[str, float]) -> Iterator[tuple[str | None, float, dict[str, float]]]:
+def _shared_out(total: float, flows: Mapping[str, float]) -> Iterator[tuple[str | None, float, dict[str, Expr]]]:
     """The rate between two states as an edge for each label or, where labels fire together, as one that emits them."""
     rest = total - sum(flows.values())
     if rest >= -_ROUNDING * total:

@@ -39,8 +39,8 @@ class ChainNet:
 
     def _starter(self, state: str, weight: Expr) -> Transition:
         name = self.transition_names.fresh(f"start_in_{state}")
-        arcs = {"inputs": (Arc(place=self.places[-1].name),), "outputs": self._in_state(state)}
-        return Transition(name=name, timing="immediate", weight=weight, **arcs)
+        start = (Arc(place=self.places[-1].name),)
+        return Transition(name=name, timing="immediate", weight=weight, inputs=start, outputs=self._in_state(state))
 
     def _in_state(self, state: str) -> tuple[Arc, ...]:
         return (Arc(place=self.state_places[state]),) if self.state_places else ()

@@ -19,7 +19,7 @@ from pfx.translate.composition_measures import all_caveats, all_measures, entere
 from pfx.translate.flatten import flatten
 from pfx.translate.fusing import answering_odds, enabling, fused, holds_after, scaled
 from pfx.translate.measures import named_measures
-from pfx.translate.net_rewrites import guarded
+from pfx.translate.net_edits import guarded
 from pfx.translate.reset_loads import has_product_form, reset_loads
 from pfx.translate.route_absorbing import absorb_routes
 from pfx.translate.subnet_placing import side_by_side

@@ -7,7 +7,9 @@ from collections.abc import Collection, Mapping, Sequence
 
 from pfx.ir.expr import Count, Expr, add, all_of, apply, is_number, multiply, reads_state, substitute
 from pfx.ir.net import Arc, Transition
-from pfx.translate.net_rewrites import guarded, single_server
+from pfx.translate.firing import concession, effect
+from pfx.translate.net_edits import guarded
+from pfx.translate.net_rewrites import single_server
 
 Capacities = Mapping[str, Expr]
 
@@ -21,29 +23,21 @@ def scaled(transition: Transition, share: Expr) -> Transition:
     return transition.replace(weight=multiply(transition.weight, share))
 
 
-def _after_firing(transition: Transition) -> dict[str, Expr]:
-    """The new marking of each place that the transition touches."""
-    marking: dict[str, Expr] = {arc.place: apply("-", Count(arc.place), arc.multiplicity) for arc in transition.inputs}
-    for arc in transition.outputs:
-        marking[arc.place] = add([marking.get(arc.place, Count(arc.place)), arc.multiplicity])
-    return marking
-
-
 def holds_after(transition: Transition, condition: Expr) -> Expr:
     """Whether `condition` will hold once the transition has fired."""
-    marking = _after_firing(transition)
-    return substitute(condition, lambda leaf: marking.get(leaf.name, leaf) if isinstance(leaf, Count) else leaf)
+    change = effect(transition)
+    return substitute(
+        condition, lambda leaf: add([leaf, change.get(leaf.name, 0)]) if isinstance(leaf, Count) else leaf
+    )
+
+
+def _has_weight(passive: Transition) -> Expr:
+    return apply(">", passive.weight, 0) if reads_state(passive.weight) else True
 
 
 def enabling(passive: Transition, capacities: Capacities) -> Expr:
     """Whether a passive transition can answer."""
-    conditions = [apply(">=", Count(arc.place), arc.multiplicity) for arc in passive.inputs]
-    conditions += [apply("<", Count(arc.place), arc.multiplicity) for arc in passive.inhibitors]
-    for place, tokens in _after_firing(passive).items():
-        if place in capacities:
-            conditions.append(apply("<=", tokens, apply("max", capacities[place], Count(place))))
-    conditions += [] if passive.guard is None else [passive.guard]
-    return all_of([*conditions, apply(">", passive.weight, 0)] if reads_state(passive.weight) else conditions)
+    return all_of([concession(passive, capacities), _has_weight(passive)])
 
 
 def answering_odds(passives: Sequence[Transition], capacities: Capacities, state_places: Collection[str]) -> list[Expr]:
@@ -86,8 +80,7 @@ def fused(active: Transition, passive: Transition, odds: Expr) -> Transition:
     """Both at once, at the active one's rate times `odds`. They have no place in common."""
     if passive.inputs and active.servers != 1:  # the partner's tokens must not limit the enabling degree
         active = single_server(active)
-    positive = apply(">", passive.weight, 0) if reads_state(passive.weight) else True
-    condition = all_of([True if passive.guard is None else passive.guard, positive])
+    condition = all_of([True if passive.guard is None else passive.guard, _has_weight(passive)])
     return guarded(scaled(active, odds), condition).replace(
         name=f"{active.name}+{passive.name}",
         inputs=_straight(active.inputs + passive.inputs),

@@ -33,22 +33,25 @@ class Outcome(NamedTuple):
     signals: tuple[Port, ...]
 
 
+def _fraction(mean: float) -> float:
+    """What a mean has over a whole number, unless that is only the rounding of a computed one."""
+    return 0 if math.isclose(mean, round(mean), rel_tol=_ROUNDING) else mean % 1
+
+
 def whole_counts(means: Mapping[str, float], first: Container[str] = ()) -> list[tuple[float, dict[str, int]]]:
     """Whole numbers of firings that have these means, each set with its probability.
 
     The fractions are laid end to end around a circle of length 1, those of the labels in `first` before the rest, and
     one point is drawn. So fractions that sum to at most 1 exclude each other, as the routes of one job do.
     """
-    whole = {label: math.floor(mean + _ROUNDING) for label, mean in means.items()}
+    whole = {label: round(mean - _fraction(mean)) for label, mean in means.items()}
     arcs: dict[str, tuple[float, float]] = {}
     end = 0.0
     for label in sorted(means, key=lambda label: (label not in first, label)):
-        if (fraction := means[label] - whole[label]) > 0 and not math.isclose(
-            means[label], whole[label], rel_tol=1e-14
-        ):
+        if fraction := _fraction(means[label]):
             arcs[label] = end % 1, fraction
             end += fraction
-    last = [] if math.isclose(end, round(end), abs_tol=_ROUNDING) else [end % 1]
+    last = [end % 1] if _fraction(end) else []
     found = []
     for low, high in pairwise(sorted({0.0, 1.0, *last, *(start for start, _ in arcs.values())})):
         more = {label for label, (start, length) in arcs.items() if ((low + high) / 2 - start) % 1 < length}
@@ -102,8 +105,8 @@ class Wiring:
         `entered_by` is the label of a passive move, which signals nothing.
         """
         leaving = self.leaving[component]
-        if sum(mean % 1 for label, mean in means.items() if label in leaving) > 1 + 1e-9:
-            labels = ", ".join(repr(label) for label, mean in means.items() if label in leaving and mean % 1)
+        if sum(_fraction(mean) for label, mean in means.items() if label in leaving) > 1 + 1e-9:
+            labels = ", ".join(repr(label) for label, mean in means.items() if label in leaving and _fraction(mean))
             message = f"one move of '{component}' emits {labels}, and their means do not say how they fire together"
             raise Inapplicable.of(INAPPLICABLE, message, ("components", component), "use the model that was lowered")
         outcomes = []

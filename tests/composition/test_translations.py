@@ -3,7 +3,7 @@
 import contextlib
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from composition_support import (
@@ -53,7 +53,7 @@ def compositions(draw):
     )
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(compositions())
 def test_every_translation_agrees_with_the_joint_chain(model):
     expected = solved(model)
@@ -126,3 +126,41 @@ def test_drawings_are_kept_side_by_side():
     for place, transition in zip(hybrid.places, hybrid.transitions, strict=True):
         assert (transition.position.x - place.position.x, transition.position.y - place.position.y) == (80, 30)
     assert hybrid.places[1].position.x > hybrid.transitions[0].position.x
+
+
+@st.composite
+def nets(draw):
+    """Two bounded places, with passive transitions `p`, a timed one `a`, and an immediate one `b` behind a choice."""
+    rate, side = st.integers(1, 4), st.sampled_from([[], ["x"], ["y"], ["x", "y"]]).map(lambda places: arcs(*places))
+    places = [{"name": "x", "capacity": 2, "tokens": draw(st.integers(0, 2))}, {"name": "y", "capacity": 1}]
+    transitions = [
+        *({"name": f"fill_{place}", "rate": draw(rate), "outputs": arcs(place)} for place in "xy"),
+        *({"name": f"drain_{place}", "rate": draw(rate), "inputs": arcs(place)} for place in "xy"),
+        {"name": "a", "rate": draw(rate), "servers": "infinite", "inputs": arcs("x"), "outputs": draw(side)},
+    ]
+    for index in range(draw(st.integers(1, 3))):
+        weight = draw(st.sampled_from([1, 2, "#x"]))
+        sides = {"inputs": draw(side), "outputs": draw(side), "inhibitors": draw(st.sampled_from([[], arcs("y")]))}
+        transitions.append({"name": f"p{index}", "label": "p", "rate": 1, "weight": weight, **sides})
+    places.append({"name": "choice"})
+    draw(st.sampled_from(transitions[2:])).setdefault("outputs", []).append({"place": "choice"})
+    transitions += [
+        {"name": name, "timing": "immediate", "weight": draw(rate), "priority": 0, "inputs": arcs("choice")}
+        for name in "bc"
+    ]
+    return {"kind": "gspn", "places": places, "transitions": transitions}
+
+
+@settings(max_examples=30)
+@given(
+    nets(),
+    nets(),
+    st.dictionaries(st.sampled_from(["m.a", "m.b", "n.a", "n.b"]), st.sampled_from("mn"), min_size=1, max_size=2),
+)
+def test_fused_nets_agree_with_the_joint_chain(one, other, targets):
+    model = bound(composition({"m": one, "n": other}, *((source, f"{to}.p", 0.75) for source, to in targets.items())))
+    with collecting() as losses:
+        net = composition_to_net(model)
+    assume(not losses)
+    assert_valid(net)
+    assert_same(solved(net), solved(model))

@@ -89,6 +89,7 @@ class JointDynamics(Dynamics):
         self.labels: dict[str, dict[int, float]] = {}
         self.quantities: dict[str, Expr] = {}
         self._members: dict[str, _Member] = {}
+        self._own_quantities: dict[int, tuple[_Member, Expr]] = {}
         self._passive_events: dict[Port, list[int]] = {port: [] for port in self._wiring.entered}
         self._waiting: dict[Port, int] = {}
         for component, dynamics in zip(flat.components, parts, strict=True):
@@ -104,7 +105,9 @@ class JointDynamics(Dynamics):
         self.variables += [self._names.fresh(f"{name}.{variable}") for variable in dynamics.variables]
         member = self._members[name] = _Member(component, dynamics, slice(first, len(self.variables)))
         rename = self._renamer(member)
-        self.quantities.update({f"{name}.{key}": rename(value) for key, value in dynamics.quantities.items()})
+        for key, value in dynamics.quantities.items():
+            renamed = self.quantities[f"{name}.{key}"] = rename(value)
+            self._own_quantities[id(renamed)] = member, value
         fired: list[dict[str, float]] = [{} for _ in dynamics.events]
         for label, counts in dynamics.labels.items():
             self.labels[f"{name}.{label}"] = {}
@@ -266,6 +269,12 @@ class JointDynamics(Dynamics):
     def bounds(self) -> Sequence[int | None]:
         inner = [bound for member in self._members.values() for bound in member.dynamics.bounds()]
         return inner + [None] * len(self._waiting)
+
+    def evaluate(self, expr: Expr, states: States) -> Floats:
+        if id(expr) not in self._own_quantities:
+            return super().evaluate(expr, states)
+        member, own = self._own_quantities[id(expr)]  # a component may have a quicker way to its own keys
+        return member.dynamics.evaluate(own, states[member.rows])
 
     def means(self, states: States, probabilities: Floats) -> dict[str, float]:
         return {
