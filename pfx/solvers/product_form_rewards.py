@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pfx.check.network_flow import key_of
 from pfx.ir.codes import ARITHMETIC, INAPPLICABLE
@@ -20,7 +21,7 @@ from pfx.solvers.product_form_chains import Traffic
 
 _LARGEST_LATTICE = 4_000_000
 _FIRST_CUT = 16
-_UNSEEN, _HARMLESS = 1e-300, 1e-14
+_UNSEEN, _FAR_OUT, _HARMLESS = 1e-300, 1e-100, 1e-14  # probabilities
 
 
 def _terms(expr: Expr) -> Iterator[tuple[float, Expr]]:
@@ -99,9 +100,9 @@ class Rewards:
             states, probabilities, edge = _marginal(centre, keys, expr)
             values = np.broadcast_to(function(states), probabilities.shape)
         sizes = np.abs(values := values.astype(np.float64)) * probabilities
-        if np.isnan(values).any() or not np.isfinite(sizes[~edge]).all():
+        if not np.isfinite(sizes[probabilities > _FAR_OUT]).all():
             raise InvalidModel.of(ARITHMETIC, f"{show(expr)[:80]} has no value in some states", ("measures",))
-        if not np.isfinite(sizes).all() or sizes[edge].sum() > 1e3 * _HARMLESS * sizes.sum():
+        if not np.isfinite(sizes).all() or sizes[edge].sum() > 1e3 * _HARMLESS * sizes.sum() + _FAR_OUT:
             raise _beyond(expr, "grows too fast to be summed over an unbounded queue")
         return values, probabilities
 
@@ -125,7 +126,7 @@ def _axes(centre: Centre, keys: list[str]) -> tuple[list[_Axis], list[float]]:
     return list(axes.values()), summed_out
 
 
-def _marginal(centre: Centre, keys: list[str], expr: Expr) -> tuple[Floats, Floats, np.ndarray]:  # type: ignore[type-arg]
+def _marginal(centre: Centre, keys: list[str], expr: Expr) -> tuple[Floats, Floats, NDArray[np.bool_]]:
     """The values of `keys` at each point of a centre's distribution, their probabilities, and which lie near a cut.
 
     Each open axis is doubled until nothing is seen in its last quarter, or as far as the size allows.
@@ -151,4 +152,7 @@ def _marginal(centre: Centre, keys: list[str], expr: Expr) -> tuple[Floats, Floa
     by_key = {axis.key: count for axis, count in zip(axes, lattice.counts, strict=True)}
     rows = [sum(lattice.counts) if key == centre.station.name else by_key.get(key, 0) for key in keys]
     states = np.array([np.broadcast_to(row, possible.shape)[possible] for row in rows])
-    return states, probabilities[possible], np.broadcast_to(sum(near), possible.shape)[possible] > 0
+    last = np.broadcast_to(sum(near), possible.shape) > 0
+    if any(axis.chain is None for axis in axes):
+        last |= probabilities < _UNSEEN  # the axis may have ended by underflow, not at its cut
+    return states, probabilities[possible], last[possible]

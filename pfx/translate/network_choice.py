@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 
-from pfx.check.network_flow import Flow, reachable
+from pfx.check.network_flow import Flow, Visit, reachable
 from pfx.check.network_form import Obstacle, separate_queues, servers_wanted, simplest, station_obstacles
-from pfx.check.network_service import phases
+from pfx.check.network_service import phases, takes_no_time
 from pfx.ir.base import Caveat
 from pfx.ir.binding import NeedsValues, constant
 from pfx.ir.codes import LOSS
@@ -49,6 +49,12 @@ def _nonlinear_keys(expr: Expr) -> list[str]:
     return counts(expr)
 
 
+def _independent_jobs(station: Station) -> bool:
+    return station.capacity is None and (
+        station.discipline == "is" or all(map(takes_no_time, station.service.values()))
+    )
+
+
 class SubnetChoice:
     """Random order keeps the steady state of a station if it and all that feed it have a product form."""
 
@@ -65,16 +71,21 @@ class SubnetChoice:
 
     def _upstream_obstacles(self) -> dict[str, Obstacle]:
         """For each station that jobs reach from one that breaks product form, what that one breaks."""
-        found: dict[str, Obstacle] = {}
+        found: dict[Visit, Obstacle] = {}
+        mixed: set[str] = set()
 
-        def unmarked(name: str) -> list[str]:
-            visits = (target for c in self.flow.visitors[name] for target in self.flow.successors[name, c])
-            return [station for station, _ in visits if station not in found]
+        def affected(visit: Visit) -> list[Visit]:
+            name, later = visit[0], self.flow.successors[visit]
+            if name not in mixed and not _independent_jobs(self.stations[name]):
+                mixed.add(name)
+                later = [*later, *((name, job_class) for job_class in self.flow.visitors[name])]
+            return [other for other in later if other not in found]
 
         for name, broken in self.broken.items():
             if broken:
-                found.update(dict.fromkeys(reachable(unmarked(name), unmarked), broken[0]))
-        return found
+                visits = [(name, job_class) for job_class in self.flow.visitors[name]]
+                found.update(dict.fromkeys(reachable(visits, affected), broken[0]))
+        return {name: obstacle for (name, _), obstacle in found.items()}
 
     def _counted_keys(self) -> set[str]:
         """The keys whose whole distribution the network's measures need, directly or through earlier measures."""
