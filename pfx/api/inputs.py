@@ -6,6 +6,7 @@ import os
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 from weakref import WeakValueDictionary
@@ -29,17 +30,24 @@ _checked: WeakValueDictionary[int, Document] = WeakValueDictionary()
 @contextmanager
 def placing(document: Document) -> Iterator[None]:
     """Give every diagnostic that is reported or raised inside the block its place in the document's file."""
+
+    def placed(diagnostic: Diagnostic) -> Diagnostic:
+        found = document.placed(diagnostic)
+        if diagnostic.location or diagnostic.pointer or not found.location:
+            return found
+        return replace(found, location=replace(found.location, source_line=""))  # it is about no one line
+
     found: list[Diagnostic] = []
     try:
         with collecting() as found:
             yield
     except PfxError as error:
-        error.diagnostics = tuple(map(document.placed, error.diagnostics))
+        error.diagnostics = tuple(map(placed, error.diagnostics))
         error.args = (error.diagnostics,)
         raise
     finally:
         for diagnostic in dict.fromkeys(found):
-            report(document.placed(diagnostic))
+            report(placed(diagnostic))
 
 
 def read(path: PathLike, format: str | None, net: str | None, exponential: Exponential | None) -> Document:

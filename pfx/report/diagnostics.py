@@ -22,7 +22,7 @@ def as_text(diagnostic: Diagnostic) -> str:
     """The one-line form, then the source line with a caret under the column."""
     at = diagnostic.location
     head = printable(str(diagnostic) if at else f"pfx: {diagnostic}") + "\n"
-    if at is None or not at.source_line.strip():
+    if at is None or not at.source_line.strip() or diagnostic.severity == "note":
         return head
     line = at.source_line.replace("\t", " ")
     start = max(at.column - 1 - _EXCERPT // 2, 0) if len(line) > _EXCERPT else 0

@@ -48,7 +48,7 @@ def format_table() -> tuple[list[str], list[Row]]:
 
 def feature_tables() -> Iterator[tuple[list[str], list[Row]]]:
     """For each kind of model, its features against the foreign formats that hold it. The native ones keep all."""
-    foreign = [found for found in _usable() if "composition" not in found.kinds]
+    foreign = [found for found in _usable() if found.features and not found.name.startswith("pfx-")]
     for kind, features in FEATURES.items():
         holders = [found for found in foreign if kind == "any" or kind in found.kinds]
         rows: list[Row] = [[feature, *(found.features.get(feature, "") for found in holders)] for feature in features]

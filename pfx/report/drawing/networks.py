@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
 
 from pfx.check.interface import endpoint
 from pfx.ir.composition import Component, Composition
@@ -11,23 +12,48 @@ from pfx.ir.network import QueueingNetwork, Station
 from pfx.report.drawing.dot import PALETTE, Graph, Markup, Results, figures, lines, small, text
 
 _KINDS = {"queueing_network": "queueing network", "gspn": "Petri net", "pepa": "PEPA"}
-_SLOT = '<td width="7" height="26" border="1" sides="{}"></td>'
+_SLOT = '<td width="9" height="26" border="1" sides="{}"></td>'
 _SERVER = '<td width="28" height="26" border="1" style="rounded">{}</td>'
 
 
 def _queue(graph: Graph, key: object, servers: Expr | None, above: str, below: str) -> None:
     """A buffer that is open at the back, and its servers. A delay, with no count of servers, has no buffer."""
-    count = "∞" if servers is None else " " if servers == 1 else text(show(servers))
+    count = "∞" if servers is None else " " if servers == 1 else text(show(servers)) if is_number(servers) else "c"
     slots = "" if servers is None else _SLOT.format("TBR") * 4
-    symbol = f'<table border="0" cellspacing="0" cellpadding="2"><tr>{slots}{_SERVER.format(count)}</tr></table>'
+    size = f'fixedsize="true" width="{28 + 9 * slots.count("<td")}" height="28"'
+    cells = slots + _SERVER.format(count)
+    symbol = f'<table port="q" {size} border="0" cellspacing="0" cellpadding="0"><tr>{cells}</tr></table>'
     # Equal rows above and below keep the symbol at the node's centre, where the edges aim.
     height = 14 * max(above.count("<br/>"), below.count("<br/>")) + 14
     rows = (
         f'<tr><td height="{height}" valign="bottom">{above}</td></tr>'
-        f'<tr><td port="q">{symbol}</td></tr>'
+        f"<tr><td>{symbol}</td></tr>"
         f'<tr><td height="{height}" valign="top">{below or " "}</td></tr>'
     )
     graph.node(key, shape="plain", label=Markup(f'<table border="0" cellspacing="0" cellpadding="1">{rows}</table>'))
+
+
+def _returns(starts: Iterable[str], links: Iterable[tuple[str, str]]) -> set[tuple[str, str]]:
+    """The links that close a loop, in a depth-first search from `starts`.
+
+    They run against the drawing, so they are not tied to a queue's back and front: Graphviz would wind them round it.
+    """
+    after: dict[str, list[str]] = defaultdict(list)
+    for source, target in links:
+        after[source].append(target)
+    found, seen = set(), set[str]()
+    path: dict[str, Iterator[str]] = {"": iter([*starts, *after])}  # no name is empty
+    while path:
+        node = next(reversed(path))
+        target = next(path[node], None)
+        if target is None:
+            path.popitem()
+        elif target in path:
+            found.add((node, target))
+        elif target not in seen:
+            seen.add(target)
+            path[target] = iter(after[target])
+    return {(source, target) for source, target in found if source != target}
 
 
 def _share(probability: Expr) -> str:
@@ -37,6 +63,7 @@ def _share(probability: Expr) -> str:
 def _summary(station: Station) -> str:
     parts = [station.discipline.upper()]
     parts += [] if station.capacity is None else [f"capacity {show(station.capacity)}"]
+    parts += [] if is_number(station.servers) else [f"c = {show(station.servers)}"]
     parts += ["load-dependent"] if station.speeds else []
     return ", ".join(parts)
 
@@ -55,29 +82,34 @@ def draw_network(network: QueueingNetwork, results: Results) -> Graph:
         return key
 
     for station in network.stations:
-        jobs = [f"{show(c.population)} {c.name}" for c in network.classes if c.start == station.name and c.population]
+        jobs = [f"{c.name}: {show(c.population)}" for c in network.classes if c.start == station.name and c.population]
         above = lines(f"<b>{text(station.name)}</b>", small(_summary(station)), small(", ".join(jobs)))
         servers = None if station.discipline == "is" else station.servers
         _queue(graph, station.name, servers, above, figures(results, station.name))
     for number, arrival in enumerate(network.arrivals):
         label = arrival.port if arrival.rate is None else f"λ = {show(arrival.rate)}"
-        flow(outside(("in", number), label or ""), arrival.station, arrival.job_class, headport="q")
+        flow(outside(("in", number), label or ""), arrival.station, arrival.job_class, headport="q:w")
     entered = {(arrival.station, arrival.job_class) for arrival in network.arrivals}
     entered |= {(route.target, route.to_class or route.job_class) for route in network.routes if route.target}
+    starts = [*(arrival.station for arrival in network.arrivals), *(c.start for c in network.classes if c.start)]
+    returns = _returns(starts, ((route.source, route.target) for route in network.routes if route.target))
     routed: dict[tuple[str, str], list[Expr]] = defaultdict(list)
     for route in network.routes:
         routed[route.source, route.job_class].append(route.probability)
         switch = f"→ {route.to_class}" if route.to_class not in (None, route.job_class) else ""
         target = route.target or outside(("port", route.port), route.port or "")
-        ports = {"tailport": "q", "headport": "q" if route.target else ""}
-        flow(route.source, target, route.job_class, switch, _share(route.probability), **ports)
+        words = switch, _share(route.probability)
+        if (route.source, route.target) in returns:
+            flow(target, route.source, route.job_class, *words, dir="back")
+        else:
+            flow(route.source, target, route.job_class, *words, tailport="q:e", headport="q:w" if route.target else "")
     for station in network.stations:
         for job_class in station.service:
             shares = routed[station.name, job_class]
             rest = 1 - sum(share for share in shares if is_number(share))
             if network.arrivals and rest > 1e-9 and (station.name, job_class) in entered:
                 known = _share(rest) if all(map(is_number, shares)) else ""
-                flow(station.name, outside(("out", station.name), ""), job_class, known, tailport="q")
+                flow(station.name, outside(("out", station.name), ""), job_class, known, tailport="q:e")
     return graph
 
 
@@ -111,18 +143,21 @@ def draw_composition(composition: Composition, results: Results) -> Graph:
         else:
             label = lines(title, small(_component_kind(component)), _component_figures(results, name))
             graph.node(name, shape="box", style="rounded,filled", fillcolor="#f3f6fa", margin=0.15, label=label)
-    for connection in composition.connections:
-        ends = endpoint(connection.source, parts), endpoint(connection.target, parts)
-        assert ends[0] and ends[1]
-        (source, active), (target, passive) = ends[0], ends[1]
+    links = [(_end(each.source, parts), _end(each.target, parts), each.probability) for each in composition.connections]
+    returns = _returns(parts, ((source, target) for (source, _), (target, _), _ in links))
+    for (source, active), (target, passive), probability in links:
         words = [label for label in (active, passive) if label not in ("depart", "arrive")]
-        signal = parts[target].use == "queue" and passive != "arrive"
-        graph.edge(
-            source,
-            target,
-            label=lines(text(" → ".join(words)), text(_share(connection.probability))),
-            style="dashed" if signal else "",
-            tailport="q" if parts[source].use == "queue" else "",
-            headport="q" if parts[target].use == "queue" else "",
-        )
+        label = lines(text(" → ".join(words)), text(_share(probability)))
+        style = "dashed" if parts[target].use == "queue" and passive != "arrive" else ""
+        if (source, target) in returns:
+            graph.edge(target, source, label=label, style=style, dir="back")
+        else:
+            tail, head = (port * (parts[end].use == "queue") for end, port in ((source, "q:e"), (target, "q:w")))
+            graph.edge(source, target, label=label, style=style, tailport=tail, headport=head)
     return graph
+
+
+def _end(text: str, parts: Mapping[str, Component]) -> tuple[str, str]:
+    found = endpoint(text, parts)
+    assert found, "the composition was checked"
+    return found
