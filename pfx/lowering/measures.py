@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -89,8 +89,30 @@ class Rewards:
         return found
 
     def over(self, space: StateSpace, probabilities: Floats) -> Measures:
-        totals = np.sum([self.totals(states, probabilities[run]) for run, states in space.batches()], axis=0)
-        return self.report(totals, space.throughputs(probabilities))
+        return self.report(self._summed(space, probabilities), space.throughputs(probabilities))
+
+    def _summed(self, space: StateSpace, probabilities: Floats) -> Floats:
+        totals: Floats = np.sum([self.totals(states, probabilities[run]) for run, states in space.batches()], axis=0)
+        return totals
+
+    def watch(self, space: StateSpace) -> Callable[[Floats], Floats]:
+        """From probabilities to the sums that the measures are made of, each linear in the probabilities."""
+
+        def sums(probabilities: Floats) -> Floats:
+            flows = space.throughputs(probabilities)
+            reported = [sum(flows[label] for label in measure.labels) for measure in self.named if measure.labels]
+            reported += flows.values() if self.model.default_measures else ()
+            return np.concatenate([self._summed(space, probabilities), reported])
+
+        return sums
+
+    def conditions(self) -> Iterator[Expr]:
+        """The named values over the dynamics' variables, leaving `enabled` as it is."""
+
+        def expanded(leaf: Leaf) -> Expr:
+            return self.dynamics.quantities[leaf.name] if isinstance(leaf, Count) else leaf
+
+        return (substitute(measure.value, expanded) for measure in self._valued if measure.value is not None)
 
 
 def measure(model: Formalism, dynamics: Dynamics, space: StateSpace, probabilities: Floats) -> Measures:

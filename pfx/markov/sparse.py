@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,9 @@ Sparse = Any
 """A `scipy.sparse.csr_array`."""
 Vector = NDArray[np.float64]
 Indices = NDArray[np.signedinteger[Any]]
+
+WORTH_COMPILING = 1_000_000
+"""The number of moves from which compiled loops repay the time that it takes to load them."""
 
 
 def entry_rows(matrix: Sparse) -> Indices:
@@ -47,3 +51,19 @@ def reachable(matrix: Sparse, roots: Indices) -> NDArray[np.bool_]:
     reached = np.zeros(matrix.shape[0], dtype=np.bool_)
     reached[search_from(matrix, roots)[0]] = True
     return reached
+
+
+def row_sums(matrix: Sparse) -> Vector:
+    sums: Vector = matrix @ np.ones(matrix.shape[1], dtype=matrix.dtype)
+    return sums
+
+
+def row_runs(matrix: Sparse, rows: int = 2**15) -> Iterator[tuple[slice, Sparse]]:
+    """The matrix a few rows at a time, so that work on each entry needs no large temporary array."""
+    for start in range(0, matrix.shape[0], rows):
+        first = matrix.indptr[start : start + rows + 1]
+        run, shape = slice(first[0], first[-1]), (len(first) - 1, matrix.shape[1])
+        yield (
+            slice(start, start + shape[0]),
+            csr_array((matrix.data[run], matrix.indices[run], first - first[0]), shape),
+        )

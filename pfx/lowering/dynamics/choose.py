@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 from pfx.ir.composition import Model
+from pfx.ir.diagnostics import Code, InvalidModel, collecting, report
 from pfx.lowering.dynamics.base import Dynamics
+
+UNTIMED = Code("untimed", "A net without rates can be explored and converted, but not solved.")
 
 
 def prepare(model: Model, passive_ok: bool = False) -> tuple[Model, Dynamics]:
@@ -14,7 +17,11 @@ def prepare(model: Model, passive_ok: bool = False) -> tuple[Model, Dynamics]:
     if model.kind == "queueing_network":
         from pfx.translate.network_to_net import network_to_net
 
-        model = network_to_net(model)
+        with collecting() as found:
+            model = network_to_net(model)
+        for diagnostic in found:
+            if diagnostic.severity != "loss":  # the net has that as a caveat, which marks the result
+                report(diagnostic)
     if model.kind == "gspn":
         from pfx.lowering.dynamics.net import NetDynamics
 
@@ -30,3 +37,15 @@ def prepare(model: Model, passive_ok: bool = False) -> tuple[Model, Dynamics]:
     from pfx.lowering.dynamics.joint import prepare_composition
 
     return prepare_composition(model, prepare)
+
+
+def require_timed(dynamics: Dynamics) -> None:
+    """Refuse a model in which time has no meaning. Whatever solves or simulates calls this first."""
+    hint = "give the transitions rates; `pfx info --states` counts the markings without any"
+    if untimed := [event.name for event in dynamics.events if event.timing == "untimed"]:
+        others = f" and {len(untimed) - 1:,} more have" if untimed[1:] else " has"
+        message = f"the net is untimed: transition '{untimed[0]}'{others} no rate, so there is nothing to solve"
+        raise InvalidModel.of(UNTIMED, message, ("transitions", untimed[0]), hint)
+    if dynamics.events and all(event.timing == "immediate" for event in dynamics.events):
+        message = "the net is untimed: it has no timed transition, only immediate ones, so time never passes"
+        raise InvalidModel.of(UNTIMED, message, ("transitions", dynamics.events[0].name), hint)

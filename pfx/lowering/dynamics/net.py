@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import groupby
 from typing import Any
@@ -11,11 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pfx.ir.diagnostics import Code, InvalidModel
-from pfx.ir.expr import Count, Expr, all_of, apply, evaluate, is_number, multiply
+from pfx.ir.expr import Count, Expr, Op, apply, evaluate, is_number
 from pfx.ir.limits import past_limit
 from pfx.ir.net import Arc, Gspn, Transition
 from pfx.lowering.dynamics.base import Dynamics, Event, Integers, Moves, Rule, States
 from pfx.lowering.vectorise import Compiled, vectorise
+from pfx.translate.firing import concession, effect, speed
 
 BAD_IN_STATE = Code("bad-value-in-state", "A rate, weight, guard or multiplicity has no legal value in some state.")
 
@@ -64,7 +66,8 @@ class NetDynamics(Dynamics):
         return found + _fire(self._delayed, states, marked, undecided)
 
     def rules(self) -> Iterable[Rule]:
-        return [firing.rule() for firing in self._firings]
+        capacities = {self.variables[row]: capacity for row, capacity in self.capacities.items()}
+        return [firing.rule(capacities) for firing in self._firings]
 
     def bounds(self) -> Sequence[int | None]:
         return self._bounds
@@ -72,21 +75,22 @@ class NetDynamics(Dynamics):
     def incidence(self) -> list[dict[int, int]]:
         """What each transition adds to each place, by row: the constraints that a place invariant must meet.
 
-        A marking-dependent change is a column of its own, which keeps that place out of every invariant.
+        A marking-dependent change may have either sign: two more columns keep its place out of every invariant.
         """
         columns = [dict(firing.changes) for firing in self._firings]
-        return columns + [{row: 1} for firing in self._firings for row in firing.varying]
+        return columns + [{row: sign} for firing in self._firings for row in firing.varying for sign in (1, -1)]
 
     @cached_property
     def _bounds(self) -> list[int | None]:
         from pfx.markov.invariants import place_bounds
 
         tokens = self.initial[:, 0].tolist()
-        bounds = place_bounds(self.incidence(), tokens)
-        for row, capacity in self.capacities.items():
-            bound, capacity = bounds[row], max(capacity, tokens[row])
-            bounds[row] = capacity if bound is None else min(bound, capacity)
-        return bounds
+        ceilings: list[float] = list(tokens)
+        for firing in self._firings:
+            for row, ceiling in firing.ceilings().items():
+                ceilings[row] = max(ceilings[row], min(ceiling, self.capacities.get(row, np.inf)))
+        known = {row: int(ceiling) for row, ceiling in enumerate(ceilings) if ceiling < np.inf}
+        return place_bounds(self.incidence(), tokens, known)
 
 
 def _count(expr: Expr) -> int:
@@ -120,9 +124,7 @@ class _Firing:
         self.priority = evaluate(transition.priority) if transition.timing == "immediate" else 0
         self.needs = [(row, weight) for row, weight in self._constant(transition.inputs) if weight > 0]
         self.below = list(self._constant(transition.inhibitors))
-        taken = {net.rows[arc.place]: arc.multiplicity for arc in transition.inputs}
-        given = {net.rows[arc.place]: arc.multiplicity for arc in transition.outputs}
-        self.effect = {row: _difference(given.get(row, 0), taken.get(row, 0)) for row in {**taken, **given}}
+        self.effect = {net.rows[place]: change for place, change in effect(transition).items()}
         self.changes = {row: int(change) for row, change in self.effect.items() if is_number(change) and change}
         self.varying = [row for row, change in self.effect.items() if not is_number(change)]
         for row, change in self.changes.items():
@@ -136,7 +138,7 @@ class _Firing:
         ]
         self.guard = None if transition.guard is None else vectorise(transition.guard, net.rows)
         self.varying_changes = {row: vectorise(self.effect[row], net.rows) for row in self.varying}
-        self.speed = _speed(transition)
+        self.speed = speed(transition)
         self.compiled_speed = vectorise(self.speed, net.rows)
 
     def _constant(self, arcs: Sequence[Arc]) -> Iterator[tuple[int, int]]:
@@ -208,42 +210,30 @@ class _Firing:
             f"make it {wanted} there, or disable the transition with a guard",
         )
 
-    def rule(self) -> Rule:
-        transition, names = self.transition, self.net.variables
-        conditions = [apply(">=", Count(arc.place), arc.multiplicity) for arc in transition.inputs]
-        conditions += [apply("<", Count(arc.place), arc.multiplicity) for arc in transition.inhibitors]
-        if transition.guard is not None:
-            conditions.append(transition.guard)
-        updates = {row: apply("+", Count(names[row]), change) for row, change in self.effect.items() if change != 0}
-        for row, updated in updates.items():
-            if row in self.net.capacities:
-                fits = apply("<=", updated, self.net.capacities[row])
-                conditions.append(apply("||", apply("<=", self.effect[row], 0), fits))
-        return Rule(all_of(conditions), self.speed, updates)
+    def rule(self, capacities: Mapping[str, Expr]) -> Rule:
+        updates = {row: apply("+", Count(self.net.variables[row]), change) for row, change in self.effect.items()}
+        return Rule(concession(self.transition, capacities), self.speed, updates)
+
+    def ceilings(self) -> dict[int, float]:
+        """For each place that firing may raise, the most that it can hold afterwards by an inhibitor or the guard."""
+        before = {row: weight - 1.0 for row, weight in sorted(self.below, reverse=True)}
+        for place, most in _upper_limits(self.transition.guard):
+            before[self.net.rows[place]] = min(most, before.get(self.net.rows[place], most))
+        raised = {row: before.get(row, np.inf) + change for row, change in self.changes.items() if change > 0}
+        given = {self.net.rows[arc.place] for arc in self.transition.outputs}
+        return raised | {row: np.inf for row in self.varying if row in given}
 
 
-def _difference(given: Expr, taken: Expr) -> Expr:
-    return 0 if given == taken else apply("-", given, taken)
-
-
-def _speed(transition: Transition) -> Expr:
-    """The weight, or rate × min(enabling degree, servers). With no input arc to limit it, the degree is 1."""
-    if transition.timing == "untimed":
-        return 1
-    if transition.timing != "timed":
-        return transition.weight
-    rate = 1 if transition.rate is None else transition.rate
-    arcs = [arc for arc in transition.inputs if arc.multiplicity != 0]
-    if transition.servers == 1 or not arcs:
-        return rate
-    degree = apply("min", *map(_degree, arcs))
-    if not any(is_number(arc.multiplicity) for arc in arcs):
-        degree = apply("if", apply("<", degree, _LARGEST_COUNT), degree, 1)
-    return multiply(rate, degree if isinstance(transition.servers, str) else apply("min", degree, transition.servers))
-
-
-def _degree(arc: Arc) -> Expr:
-    if arc.multiplicity == 1:
-        return Count(arc.place)
-    degree = apply("floor", apply("/", Count(arc.place), arc.multiplicity))
-    return apply("if", apply(">", arc.multiplicity, 0), degree, _LARGEST_COUNT)
+def _upper_limits(guard: Expr | None) -> Iterator[tuple[str, float]]:
+    """The places that a guard keeps under a constant, alone or in a sum."""
+    if not isinstance(guard, Op):
+        return
+    if guard.op == "&&":
+        for part in guard.args:
+            yield from _upper_limits(part)
+    elif guard.op in ("<", "<=", ">", ">=", "=="):
+        small, large = guard.args[::-1] if guard.op.startswith(">") else guard.args
+        terms = small.args if isinstance(small, Op) and small.op == "+" else (small,)
+        if is_number(large) and all(isinstance(term, Count) for term in terms):
+            most = math.floor(large) if guard.op.endswith("=") else math.ceil(large) - 1
+            yield from ((term.name, most) for term in terms if isinstance(term, Count))

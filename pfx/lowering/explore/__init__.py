@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 
 from pfx.lowering.dynamics.base import Dynamics, States
+from pfx.lowering.explore.growth import count_states, finite_space, whole_graph
 from pfx.lowering.explore.search import Search
 from pfx.lowering.explore.space import StateSpace
 
-__all__ = ["StateSpace", "explore"]
+__all__ = ["StateSpace", "count_states", "explore", "finite_space", "whole_graph"]
 
 
 def explore(

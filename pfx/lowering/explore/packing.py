@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,8 @@ from pfx.lowering.dynamics.base import Integers, Moves, States
 Keys = NDArray[np.uint64]
 """Packed states: one row for each state, one column for each word."""
 
+_BATCH = 16384
+_BATCH_CELLS = 2**22
 _WORD = 64
 _WIDEST = 60
 _ALL_ONES = 2**_WORD - 1
@@ -43,6 +45,8 @@ class Packing:
         self._mask = np.array([2**width - 1 for width in self.bits], dtype=self.dtype)[:, None]
         self._low = np.array(self.low, dtype=self.dtype)[:, None]
         self._offset = any(self.low)
+        self.batch = max(16, min(_BATCH, _BATCH_CELLS // max(len(self.bits), 1)))
+        """Enough states to repay a call into NumPy, and few enough to stay in the cache."""
 
     @classmethod
     def around(cls, states: States) -> Packing:
@@ -63,10 +67,9 @@ class Packing:
             bits.append(max(needed, min(needed + 1 + outgrown * needed // 2, _WIDEST)))
         return Packing(lows, bits)
 
-    def holds(self, states: States) -> NDArray[np.bool_]:
-        """Which of the states fit."""
-        fields = states - self._low
-        return np.asarray(((fields >= 0) & (fields <= self._mask)).all(axis=0))
+    def holds(self, lowest: Integers, highest: Integers) -> bool:
+        low = self._low[:, 0]
+        return bool(((lowest >= low) & (highest - low <= self._mask[:, 0])).all())
 
     def pack(self, states: States) -> Keys:
         keys = np.zeros((self.words, states.shape[1]), dtype=np.uint64)
@@ -82,6 +85,10 @@ class Packing:
         if self._offset:
             states += self._low
         return states
+
+    def batches(self, keys: Keys) -> Iterator[tuple[slice, States]]:
+        for start in range(0, len(keys), self.batch):
+            yield slice(start, start + self.batch), self.unpack(keys[start : start + self.batch])
 
     def targets(self, keys: Keys, moves: Sequence[Moves], source: Integers) -> Keys | None:
         """Where the moves lead, one after another; None if a target does not fit. `source` joins their sources."""

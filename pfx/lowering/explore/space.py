@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from pfx.lowering.dynamics.base import Floats, Integers, States
-from pfx.lowering.explore.search import Graph, batches
+from pfx.lowering.explore.graph import Graph
 from pfx.lowering.explore.vanishing import Vanishing
 from pfx.markov.sparse import Sparse, row_scaled
 
@@ -38,7 +38,7 @@ class StateSpace:
 
     def batches(self) -> Iterator[tuple[slice, States]]:
         """The states a few at a time, each batch with its range of numbers."""
-        return batches(self.graph.packing, self._keys)
+        return self.graph.packing.batches(self._keys)
 
     def describe(self, state: int) -> str:
         return self.graph.describe(state if self.numbers is None else int(self.numbers[state]))
@@ -56,6 +56,14 @@ class StateSpace:
         return initial
 
     @cached_property
+    def initial_cut(self) -> Floats:
+        """By variable, the probability that its cap cuts the immediate moves at the start."""
+        if self._vanishing is None:
+            return np.zeros(max(len(self.dynamics.variables), 1))
+        lost: Floats = self._vanishing.lost(csr_array(self._start[None, :])).toarray()[0]
+        return lost
+
+    @cached_property
     def rates(self) -> Sparse:
         """The rates of all timed moves."""
         return self._settled(self._moves(self._timed))
@@ -69,6 +77,17 @@ class StateSpace:
     def cut(self) -> Floats:
         """The rate out of each state that the caps drop."""
         return np.asarray(self.cut_by_variable.sum(axis=1), dtype=np.float64)
+
+    def stopped(self, passive: Iterable[str] = ()) -> Sparse:
+        """By state and variable, how surely the cap drops some timed move or one of these passive labels: 0 to 1.
+
+        Rates play no part, so that a fast move elsewhere in the model cannot hide a slow one that is dropped.
+        """
+        events = np.minimum(sum(map(self._passive_events, passive), self._timed), 1)
+        stopped = self._dropped(events).sign()
+        if self._vanishing is not None:
+            stopped = stopped + self._vanishing.lost(self._moves(events).sign())
+        return stopped.minimum(1)
 
     def matrix(self, label: str, cause: str | None = None) -> Sparse:
         """Rate × mean number of firings of `label`, timed or immediate, on the way from state to state.

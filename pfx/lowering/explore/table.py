@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pfx.lowering.dynamics.base import Integers
 from pfx.lowering.explore.packing import Keys
 
 Numbers = NDArray[np.int32]
@@ -60,3 +61,43 @@ class Table:
         new = np.flatnonzero(numbers >= known)
         self.keys.claim(len(self._numbers) - known)[numbers[new] - known] = keys[new]
         return numbers
+
+    def file(self, source: Integers, targets: Keys, sources: int) -> tuple[Integers, Integers, Numbers]:
+        """Number the targets of a batch's moves, source by source, which keeps neighbours close in the numbering.
+
+        Gives where each source's moves end, the order of the moves by source and target, and the targets in that order.
+        """
+        order = np.argsort(source.astype(np.uint16), kind="stable")
+        numbers = self.number(targets[order])
+        by_target = np.argsort(source[order].astype(np.int64) << 32 | numbers, kind="stable")
+        return np.cumsum(np.bincount(source, minlength=sources)), order[by_target], numbers[by_target]
+
+
+class CompiledTable(Table):
+    """The same numbering from a compiled hash table, at about 12 bytes a state in place of 100."""
+
+    def __init__(self, keys: Keys) -> None:
+        from pfx.lowering.explore import kernels
+
+        self._kernels = kernels
+        self.keys = Growing(np.uint64, keys.shape[1])
+        self._slots = np.zeros(0, dtype=np.uint32)
+        self.number(keys)
+
+    def number(self, keys: Keys) -> Numbers:
+        self.keys.reserve(len(keys))
+        numbers = np.empty(max(len(keys), 1), dtype=np.int32)
+        if 2 * (len(self) + len(keys)) >= len(self._slots):
+            self._slots = np.zeros(1 << (3 * (len(self) + len(keys))).bit_length(), dtype=np.uint32)
+            known = self.keys.array
+            self._kernels.number(known, self._slots, self.keys.buffer, 0, np.empty(len(known), dtype=np.int32))
+        self.keys.size = self._kernels.number(keys, self._slots, self.keys.buffer, len(self), numbers)
+        return numbers[: len(keys)]
+
+    def file(self, source: Integers, targets: Keys, sources: int) -> tuple[Integers, Integers, Numbers]:
+        counts = np.bincount(source, minlength=sources)
+        ends, order = np.cumsum(counts) - counts, np.empty(len(source), dtype=np.int64)
+        self._kernels.order_by_source(source.astype(np.int64, copy=False), ends, order)
+        numbers = self.number(targets.take(order, axis=0))
+        self._kernels.order_by_target(ends, numbers, order)
+        return ends, order, numbers

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from pfx.ir.diagnostics import Code, InvalidModel
 from pfx.lowering.dynamics.base import Floats
-from pfx.lowering.explore.search import Graph
+from pfx.lowering.explore.graph import Graph
 from pfx.markov.elimination import Elimination
 from pfx.markov.sparse import Sparse, reachable, row_scaled
 from pfx.markov.stationary.classes import closed_classes
@@ -41,13 +41,7 @@ class Vanishing:
     @classmethod
     def of(cls, graph: Graph) -> Vanishing | None:
         """None if every state is tangible."""
-        immediate = graph.timed_as("immediate")
-        if not immediate.any():
-            return None
-        vanishing = np.zeros(graph.size, dtype=np.bool_)
-        moving = np.flatnonzero(np.diff(graph.first))
-        vanishing[moving] = immediate[graph.event[graph.first[moving]]]
-        vanishing[graph.dropped.source[immediate[graph.dropped.event]]] = True
+        vanishing = graph.vanishing()
         return cls(graph, vanishing) if vanishing.any() else None
 
     def _refuse_traps(self, inner: Sparse, leaving: Floats) -> None:
@@ -81,7 +75,11 @@ class Vanishing:
 
     def lost(self, moves: Sparse) -> Sparse:
         """The part of the moves that a cap drops further on, by variable."""
-        return moves[:, self.vanishing] @ self._visits.times(self._dropped)
+        return moves[:, self.vanishing] @ self._losses
+
+    @cached_property
+    def _losses(self) -> Sparse:
+        return self._visits.times(self._dropped)
 
     def weights(self, probabilities: Floats, inflow: Floats) -> Floats:
         """For each state of the graph, what its moves' rates or weights are multiplied by to give their flows."""

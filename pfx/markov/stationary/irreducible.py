@@ -1,22 +1,92 @@
-"""Choosing a solver for an irreducible chain."""
+"""Choosing a solver for an irreducible chain, checking its answer, and falling back on another."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
 import numpy as np
 
-from pfx.markov.sparse import Sparse, off_diagonal
-from pfx.markov.stationary.dense import gth
-from pfx.markov.stationary.solution import Solution, Watch
+from pfx.ir.codes import NOT_CONVERGED
+from pfx.ir.diagnostics import NoAnswer
+from pfx.ir.limits import limits
+from pfx.markov.sparse import Sparse, off_diagonal, row_sums
+from pfx.markov.stationary.balance import imbalance
+from pfx.markov.stationary.dense import Underflow, gth
+from pfx.markov.stationary.direct import DENSE, sparse_gth, width
+from pfx.markov.stationary.solution import FLOOR, Solution, Watch, normalised
+
+_ROUNDING = 1e-13
+_NARROW = 12
+_LOW_FILL = 400
+_BEARABLE_FILL = 3000
+_BEARABLE_DENSE = 4000
+_KRYLOV_ITERATIONS = 400
+_CYCLES = 600
 
 
 def solve_irreducible(rates: Sparse, tolerance: float, watch: Watch | None = None) -> Solution:
-    if rates.shape[0] <= 1000:
-        return Solution(gth(rates.toarray()), "GTH elimination")
-    from scipy.sparse import diags_array
-    from scipy.sparse.linalg import splu
+    """π by the cheapest solver whose answer passes the checks. Raises `NoAnswer` if none does."""
+    if rates.shape[0] <= DENSE:
+        with suppress(Underflow):
+            return Solution(gth(rates.toarray()), "GTH elimination")
+    if not rates.has_canonical_format or rates.diagonal().any():
+        rates = off_diagonal(rates)
+        rates.sum_duplicates()
+    tolerance = max(tolerance, _ROUNDING)
+    passed: list[Solution] = []
+    iterations, least_error = 0, np.inf
+    for attempt in _attempts(rates, tolerance, watch):
+        iterations += attempt.iterations
+        error = attempt.error
+        if error <= tolerance and not attempt.solver.startswith("GTH"):
+            error = max(error, imbalance(rates, attempt.probabilities))
+            attempt.probabilities[attempt.probabilities < 1e10 * FLOOR] = 0
+        least_error = min(least_error, error)
+        if error <= tolerance:
+            passed.append(replace(attempt, error=error))
+            if not attempt.noise or len(passed) == 2:
+                break
+    if not passed:
+        raise _not_converged(rates.shape[0], least_error)
+    return replace(min(passed, key=lambda solution: solution.noise), iterations=iterations)
 
-    rates = off_diagonal(rates)
-    system = (diags_array(rates.sum(axis=1)) - rates).T.tocsc()
-    factors = splu(system[1:, 1:], permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-    weights = np.append(1, factors.solve(rates[[0]].toarray()[0, 1:]))
-    return Solution(weights / weights.sum(), "sparse LU")
+
+def _attempts(rates: Sparse, tolerance: float, watch: Watch | None) -> Iterator[Solution]:
+    from pfx.markov.stationary.krylov import inverse_iteration, krylov
+
+    size, front = rates.shape[0], width(rates, _BEARABLE_FILL)
+    factors_fit = front <= _BEARABLE_FILL and 12 * size * min(front, 200) + 100 * front**2 < limits().memory
+    if front <= _NARROW or size <= DENSE:
+        yield from _eliminated(rates)
+    if low_fill := front <= _LOW_FILL and factors_fit:
+        yield inverse_iteration(rates, tolerance, watch)
+    else:
+        yield krylov(rates, tolerance, watch, min(_KRYLOV_ITERATIONS, limits().iterations))
+    if cheap_elimination := size <= _BEARABLE_DENSE or size * front <= 3e6:
+        yield from _eliminated(rates)
+    from pfx.markov.stationary.multilevel import multilevel
+
+    with suppress(Underflow):
+        yield multilevel(rates, normalised(1 / row_sums(rates)), tolerance, watch, min(_CYCLES, limits().iterations))
+    if factors_fit and not low_fill:
+        yield inverse_iteration(rates, tolerance, watch)
+    if front <= _BEARABLE_FILL and not cheap_elimination:
+        yield from _eliminated(rates)
+    if limits().iterations > _KRYLOV_ITERATIONS:
+        yield krylov(rates, tolerance, watch, limits().iterations)
+
+
+def _eliminated(rates: Sparse) -> Iterator[Solution]:
+    if (probabilities := sparse_gth(rates)) is not None:
+        yield Solution(probabilities, "GTH elimination")
+
+
+def _not_converged(size: int, error: float) -> NoAnswer:
+    reached = f"; the least error was about {error:.0e}" if error < 1 else ""
+    return NoAnswer.of(
+        NOT_CONVERGED,
+        f"no solver reached the tolerance on a chain of {size:,} states{reached}",
+        hint="loosen --tolerance, or raise --max-iterations",
+    )

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.sparse import block_array, csr_array
+from numpy.typing import NDArray
+from scipy.sparse import block_array, csr_array, hstack
 
-from pfx.markov.sparse import Indices, Sparse, Vector, off_diagonal, reachable, row_scaled
+from pfx.markov.sparse import Indices, Sparse, Vector, off_diagonal, reachable, row_scaled, row_sums
 from pfx.markov.stationary.classes import closed_classes
 from pfx.markov.stationary.irreducible import solve_irreducible
 from pfx.markov.stationary.solution import Solution, Watch
@@ -26,7 +27,9 @@ class Stationary:
     residual: float
     """‖π Q‖₁ over the total flow."""
     error: float
-    """An estimate of the relative error of the watched numbers. It passes the tolerance only if a tiny one is noisy."""
+    """An estimate of ‖π − the true π‖₁, which is under the tolerance."""
+    noise: float
+    """The absolute error of the watched numbers that are too small to have met the relative tolerance; mostly 0."""
 
 
 def stationary(
@@ -47,22 +50,24 @@ def stationary(
         probabilities = parts[0].probabilities
     else:
         start = np.eye(1, size)[0] if initial is None else initial / initial.sum()
-        ending = _absorption(rates, start, classes, tolerance)
+        ending = absorption(rates, start, classes, tolerance)
         weights = ending.probabilities
         probabilities, parts = _mixture(rates, classes, weights, tolerance, watch)
         parts.append(ending)
     largest = max(parts, key=lambda part: len(part.probabilities) * bool(part.solver))
     iterations, error = sum(part.iterations for part in parts), max(part.error for part in parts)
-    solver = largest.solver or "absorption"
-    return Stationary(probabilities, classes, weights, solver, iterations, _residual(rates, probabilities), error)
+    solver, noise = largest.solver or "absorption", max(part.noise for part in parts)
+    return Stationary(
+        probabilities, classes, weights, solver, iterations, _residual(rates, probabilities), error, noise
+    )
 
 
 def _residual(rates: Sparse, probabilities: Vector) -> float:
-    outflow = probabilities * (rates @ np.ones(len(probabilities)))
+    outflow = probabilities * row_sums(rates)
     return float(np.abs(probabilities @ rates - outflow).sum() / (outflow.sum() or 1))
 
 
-def _absorption(rates: Sparse, start: Vector, classes: Indices, tolerance: float) -> Solution:
+def absorption(rates: Sparse, start: Vector, classes: Indices, tolerance: float) -> Solution:
     """The probability of ending in each closed class.
 
     Shrink each class to a state that returns to the start at rate 1. That chain is irreducible, and its probabilities
@@ -89,7 +94,19 @@ def _absorption(rates: Sparse, start: Vector, classes: Indices, tolerance: float
         return whole[1 : count + 1] / (whole[1 : count + 1].sum() or 1)
 
     solution = solve_irreducible(cycle[live][:, live], tolerance, shares)
-    return Solution(shares(solution.probabilities), "", solution.iterations, solution.error)
+    return Solution(shares(solution.probabilities), "", solution.iterations, solution.error, solution.noise)
+
+
+def escapes(rates: Sparse, exits: Sparse, start: Vector, transient: NDArray[np.bool_]) -> Vector:
+    """The probability of taking each column of `exits`, which are rates, while still in a transient state."""
+    rows, count = np.flatnonzero(transient), exits.shape[1]
+    moves = rates[rows]
+    settling = csr_array((moves @ (~transient).astype(np.float64))[:, None])
+    chain = hstack([moves[:, rows], exits[rows], settling], format="csr")
+    chain.resize((chain.shape[1],) * 2)
+    classes = np.concatenate([np.full(len(rows), -1), np.arange(count + 1)])
+    initial = np.concatenate([start[rows], np.zeros(count), [start[~transient].sum()]])
+    return absorption(chain, initial, classes, 1e-6).probabilities[:count]
 
 
 def _mixture(

@@ -10,19 +10,33 @@ import numpy as np
 from pfx.markov.sparse import Vector
 
 Watch = Callable[[Vector], Vector]
-"""The numbers that the caller will take from a distribution. An iteration goes on until each of them has settled."""
+"""The numbers, linear in a distribution, that the caller will take from it. An iteration waits for each to settle."""
+
+FLOOR = 1e-250
+"""The least probability that an iteration keeps. It leaves room to multiply by a rate without underflow."""
 
 
 @dataclass(frozen=True)
 class Solution:
-    """`error` estimates the largest relative error of the watched numbers, and the absolute one of the whole vector."""
-
     probabilities: Vector
     solver: str
     iterations: int = 0
     error: float = 0.0
+    """An estimate of ‖π − the true π‖₁; 0 for a method that has only rounding errors."""
+    noise: float = 0.0
+    """The absolute error of the watched numbers that are too small to have met the relative tolerance."""
 
 
-def relative_change(before: Vector, after: Vector) -> float:
-    scale = np.maximum(np.maximum(np.abs(before), np.abs(after)), 1e-290)
-    return float(np.max(np.abs(after - before) / scale, initial=0))
+def normalised(weights: Vector) -> Vector:
+    """A positive distribution. Rounding can make the least probabilities of an iterate negative."""
+    probabilities: Vector = weights / weights.sum()
+    return np.maximum(probabilities, FLOOR, out=probabilities)
+
+
+def unsettled(watch: Watch | None, before: Vector, after: Vector, tolerance: float) -> float:
+    """The largest change in a watched number that changed by more than the relative tolerance; 0 if none did."""
+    if watch is None or (np.abs(after - before) <= tolerance * after).all():
+        return 0.0
+    old, new = watch(before), watch(after)
+    change = np.abs(new - old)
+    return float(change[change > tolerance * np.abs(new) + 1e30 * FLOOR].max(initial=0))

@@ -1,0 +1,137 @@
+"""BiCGSTAB around symmetric Gauss–Seidel sweeps, and sparse LU, each refined until the answer stops moving."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg.blas import daxpy
+
+from pfx.ir.progress import progress
+from pfx.markov.sparse import Sparse, Vector, row_scaled, row_sums
+from pfx.markov.stationary.solution import Solution, Watch, normalised, unsettled
+from pfx.markov.stationary.sweeps import sweeps
+
+_ROUNDS = 6
+_GAIN = 1e-3
+"""How much each later round shrinks the residual. It is trusted to shrink the error by a tenth."""
+
+
+def krylov(rates: Sparse, tolerance: float, watch: Watch | None, most_iterations: int) -> Solution:
+    """π for an irreducible chain with no diagonal, with an estimate of its error, which may be large.
+
+    The unknowns are the flows y = π D, with (I − Pᵀ) y = 0, so the unit of time of each state drops out. One long
+    round is followed by short ones on the true residual; what a round changes estimates the error before it. An
+    iteration costs two passes over the entries.
+    """
+    total = row_sums(rates)
+    system = _Bicgstab(rates, total, most_iterations)
+    probabilities, error, noise = normalised(1 / total), np.inf, 0.0
+    for number in range(_ROUNDS):
+        before, flows = probabilities, probabilities * total
+        gain = _GAIN if number else max(tolerance / 100, 1e-12)
+        correction, converged = system.solve(before @ rates - flows, gain)
+        if not np.isfinite(correction).all():
+            break
+        # One step of the jump chain refills the states that rounding left at 0, so that a wrong tail keeps moving.
+        probabilities = normalised(normalised((flows + correction) / total) @ rates / total)
+        if not converged and (number or system.iterations >= most_iterations):
+            break
+        if number:
+            error = float(np.abs(probabilities - before).sum()) / 10
+            if error <= tolerance:
+                noise, earlier = unsettled(watch, before, probabilities, 10 * tolerance), noise
+                if not noise or (earlier and noise > earlier / 10):
+                    break
+    return Solution(probabilities, "BiCGSTAB with Gauss–Seidel sweeps", system.iterations, error, noise)
+
+
+class _Bicgstab:
+    """Solves (I − L − U) d = r as (I − L)⁻¹ (I − L − U) (I − U)⁻¹ z = (I − L)⁻¹ r.
+
+    By Eisenstat's identity that operator is v ↦ t + (I − L)⁻¹ (v − t) with t = (I − U)⁻¹ v: one pass over the entries.
+    """
+
+    def __init__(self, rates: Sparse, total: Vector, most_iterations: int) -> None:
+        self._sweeps = sweeps(rates, total)
+        self.iterations, self._most = 0, most_iterations
+        self._spare = np.empty(len(total))
+        # The usual shadow, the first residual, is often nearly orthogonal to the later ones on a chain with a drift.
+        self._shadow = np.random.default_rng(0).random(len(total)) - 0.5
+
+    def _apply(self, vector: Vector, out: Vector) -> None:
+        self._spare[:] = vector
+        self._sweeps.backwards(self._spare)
+        np.subtract(vector, self._spare, out=out)
+        self._sweeps.forwards(out)
+        out += self._spare
+
+    def solve(self, residual: Vector, gain: float) -> tuple[Vector, bool]:
+        """The correction, and whether it shrinks the residual by `gain`."""
+        self._sweeps.forwards(residual)
+        scale = float(np.linalg.norm(residual))
+        if not scale:
+            return residual, True
+        residual /= scale
+        with progress("solving") as update, np.errstate(all="ignore"):
+            correction, converged = self._iterate(residual, gain, update)
+        self._sweeps.backwards(correction)
+        correction *= scale
+        return correction, converged
+
+    def _iterate(self, r: Vector, gain: float, update: Callable[[float], None]) -> tuple[Vector, bool]:
+        """Van der Vorst's recurrences, in his letters."""
+        x, p, v, t = np.zeros_like(r), r.copy(), np.empty_like(r), np.empty_like(r)
+        rho = self._shadow @ r
+        while self.iterations < self._most:
+            self.iterations += 1
+            update(self.iterations)
+            self._apply(p, v)
+            alpha = rho / (self._shadow @ v)
+            if not np.isfinite(alpha):
+                break
+            daxpy(p, x, a=alpha)
+            daxpy(v, r, a=-alpha)
+            if r @ r <= gain**2:
+                return x, True
+            self._apply(r, t)
+            omega = (t @ r) / (t @ t)
+            if not np.isfinite(omega) or not omega:
+                break
+            daxpy(r, x, a=omega)
+            daxpy(t, r, a=-omega)
+            if r @ r <= gain**2:
+                return x, True
+            rho, before = self._shadow @ r, rho
+            daxpy(v, p, a=-omega)
+            p *= rho / before * alpha / omega
+            p += r
+        return x, False
+
+
+def inverse_iteration(rates: Sparse, tolerance: float, watch: Watch | None) -> Solution:
+    """π for an irreducible chain with no diagonal, by y ← ((1 + ε) I − Pᵀ)⁻¹ y on the flows, with one sparse LU.
+
+    The shift ε keeps every pivot positive, and needs no state to be pinned: one with a tiny probability would make the
+    others overflow. A step shrinks the error by about ε times the number of jumps that the chain takes to mix.
+    """
+    from scipy.sparse import eye_array
+    from scipy.sparse.linalg import splu
+
+    total = row_sums(rates)
+    system = ((1 + 1e-13) * eye_array(len(total), format="csr") - row_scaled(rates, 1 / total)).T
+    factors = splu(system, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    probabilities, error, noise = normalised(1 / total), np.inf, 0.0
+    for _ in range(40):
+        before, earlier = probabilities, error
+        probabilities = normalised(factors.solve(before * total) / total)
+        error = float(np.abs(probabilities - before).sum())
+        if error <= tolerance / 10:
+            if not (noise := unsettled(watch, before, probabilities, tolerance / 10)):
+                break
+        elif not error < earlier / 2:
+            break
+    # Rounding in the factors is the same at each step, so only the true residual can show it.
+    correction = factors.solve(probabilities @ rates - probabilities * total) / total
+    error += float(np.abs(correction - correction.sum() * probabilities).sum())
+    return Solution(probabilities, "sparse LU", 0, error, noise)
