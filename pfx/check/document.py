@@ -18,7 +18,8 @@ def check(document: Document) -> list[Diagnostic]:
     """The errors and warnings of a document, each with its place. A parameter without a value is neither."""
     model, problems = document.model, Problems()
     symbolic = list(expressions(model))
-    uses = list(free_names(model)) if any(names(expr) for expr, _ in symbolic) else []
+    has_scopes = model.kind in ("pepa", "composition")  # the other kinds are spared a second walk
+    uses = list(free_names(model)) if has_scopes else [(name, at) for expr, at in symbolic for name in names(expr)]
     values = known_values(document, problems)
     problems.errors += [*undefined_parameters(document, uses), *misplaced_state(symbolic)]
     if model.kind == "composition":

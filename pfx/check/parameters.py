@@ -13,6 +13,9 @@ from pfx.ir.expr import Enabled, Expr, Name, is_number, leaves, names, reads_sta
 
 NOT_CONSTANT = Code("not-constant", "An expression reads the state where a constant is needed.")
 
+_MOST_CYCLES = 20
+"""Each cycle costs a pass over the parameters, so no more are reported in one run."""
+
 Uses = Sequence[tuple[str, Pointer]]
 """Each use of a parameter in a model, as `free_names` gives them."""
 
@@ -45,19 +48,25 @@ def known_values(document: Document, problems: Problems) -> dict[str, float]:
     for name, expr in parameters.items():
         if expr is not None and reads_state(expr):
             problems.errors.append(_not_constant(expr, f"parameter '{name}'", ("parameters", name)))
-    try:
-        order = parameter_order(parameters)
-    except InvalidModel as error:
-        problems.errors += error.diagnostics
-        order = list(parameters)  # those on the cycle never become numbers
     values: dict[str, float] = {}
-    for name in order:
+    for name in _order_without_cycles(parameters, problems):
         with problems.caught(("parameters", name)):
             if (expr := parameters[name]) is not None:
                 value = substitute(expr, lambda leaf: values.get(leaf.name, leaf) if isinstance(leaf, Name) else leaf)
                 if is_number(value):
                     values[name] = value
     return values
+
+
+def _order_without_cycles(parameters: dict[str, Expr | None], problems: Problems) -> list[str]:
+    """The parameters in order of use, once one on each cycle has been reported and has lost its value."""
+    for _ in range(_MOST_CYCLES):
+        try:
+            return parameter_order(parameters)
+        except InvalidModel as error:
+            problems.errors += error.diagnostics
+            parameters[str(error.diagnostics[0].pointer[1])] = None
+    return list(parameters)
 
 
 def misplaced_state(expressions: Iterable[tuple[Expr, Pointer]]) -> Iterator[Diagnostic]:

@@ -3,17 +3,42 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
+from pfx.check.parameters import undefined_parameters
 from pfx.ir.base import FrozenDict
-from pfx.ir.binding import free_names, parameter_order, unbound_parameters
+from pfx.ir.binding import free_names, parameter_order
 from pfx.ir.codes import BAD_VALUE, UNBOUND_PARAMETER, UNKNOWN_NAME
 from pfx.ir.composition import Component, Model
 from pfx.ir.diagnostics import InvalidModel, Location, Pointer, Problems, suggestion
 from pfx.ir.document import Document
-from pfx.ir.expr import Expr, Name, Op, names, operation
+from pfx.ir.expr import Expr, Name, Op, evaluate, is_number, names, operation, reads_state
 
-Load = Callable[[str], Document]
+
+@dataclass(frozen=True)
+class Part:
+    """A component file's document, with its own component files inlined, and the parameters that its model uses."""
+
+    document: Document
+    uses: frozenset[str]
+
+
+Load = Callable[[str], Part]
+
+
+def as_part(document: Document, load: Load) -> Part:
+    """A file sees only its own parameters: once inlined, a name that it lacks would quietly mean the outer one."""
+    uses = list(free_names(document.model))  # before inlining, which may multiply the model's size
+    problems = Problems()
+    problems.errors += map(document.placed, undefined_parameters(document, uses))
+    try:
+        parameter_order(document.parameters)
+    except InvalidModel as error:
+        problems.errors += map(document.placed, error.diagnostics)
+    with problems.caught():
+        document = inline_files(document, load)
+    problems.raise_any()
+    return Part(document, frozenset(name for name, _ in uses))
 
 
 def inline_files(document: Document, load: Load) -> Document:
@@ -48,7 +73,6 @@ class _Inliner:
         self.files: dict[Pointer, tuple[Document, Mapping[str, object]]] = {}
         """For each component that was a file: that file's document, and the `with` that the user wrote."""
         self._load = load
-        self._loaded: dict[str, Document] = {}
 
     def model(self, model: Model, at: Pointer) -> Model:
         if model.kind != "composition":
@@ -62,15 +86,12 @@ class _Inliner:
         if part.model is None and part.use is None:  # otherwise the check says that it must have only one
             with self.problems.caught((*at, "file")):
                 inner = self._load(part.file)
-                if self._loaded.get(part.file) is not inner:
-                    _require_closed(inner)
-                    self._loaded[part.file] = inner
-                self.files[at] = inner, part.settings
-                return part.replace(file=None, model=inner.model, settings=self._settings(part, inner, at))
+                self.files[at] = inner.document, part.settings
+                settings = self._settings(part, inner, self._given(part, inner.document, at), at)
+                return part.replace(file=None, model=inner.document.model, settings=settings)
         return part
 
-    def _settings(self, part: Component, inner: Document, at: Pointer) -> FrozenDict[Expr]:
-        """The file's parameters in terms of the including document's, so that setting one changes those that use it."""
+    def _given(self, part: Component, inner: Document, at: Pointer) -> dict[str, Expr]:
         given: dict[str, Expr] = {}
         for name, value in part.settings.items():
             if name not in inner.parameters:
@@ -81,17 +102,28 @@ class _Inliner:
                 self.problems.add(BAD_VALUE, message, (*at, "with", name))
             else:
                 given[name] = value
-        # What is given counts as a plain number here: its names belong to the outer document.
-        own = FrozenDict({name: 0 if name in given else value for name, value in inner.parameters.items()})
-        for name in unbound_parameters(inner.replace(parameters=own)):
-            message = f"parameter '{name}' of '{part.file}' has no value"
-            self.problems.add(UNBOUND_PARAMETER, message, at, "give it one under the component's 'with'")
-        values = dict(given)
-        for name in parameter_order(own):
-            expr = own[name]
-            if name not in given and expr is not None and all(used in values for used in names(expr)):
-                values[name] = _in_terms_of(expr, values)
-        return FrozenDict({name: values[name] for name in inner.parameters if name in values})
+        return given
+
+    def _settings(self, part: Component, inner: Part, given: dict[str, Expr], at: Pointer) -> FrozenDict[Expr]:
+        """The file's parameters in terms of the including document's, so that setting one changes those that use it."""
+        parameters = inner.document.parameters
+        own = {name: value for name, value in parameters.items() if name not in given}
+        order, needed, values = parameter_order(own), set(inner.uses), dict(given)
+        for name in reversed(order):
+            if name in needed and (expr := own[name]) is not None:
+                needed.update(names(expr))
+        for name in order:
+            if (expr := own[name]) is None and name in needed:
+                message = f"parameter '{name}' of '{part.file}' has no value"
+                self.problems.add(UNBOUND_PARAMETER, message, at, "give it one under the component's 'with'")
+            elif expr is not None and all(used in values for used in names(expr)):
+                try:
+                    is_known = not reads_state(expr) and all(is_number(values[used]) for used in names(expr))
+                    values[name] = evaluate(expr, values) if is_known else _in_terms_of(expr, values)
+                except InvalidModel as error:
+                    found = (inner.document.placed(each.under("parameters", name)) for each in error.diagnostics)
+                    self.problems.errors += found
+        return FrozenDict({name: values[name] for name in parameters if name in values})
 
 
 def _in_terms_of(expr: Expr, values: Mapping[str, Expr]) -> Expr:
@@ -99,16 +131,3 @@ def _in_terms_of(expr: Expr, values: Mapping[str, Expr]) -> Expr:
     if isinstance(expr, Op):
         return operation(expr.op, *(_in_terms_of(arg, values) for arg in expr.args))
     return values[expr.name] if isinstance(expr, Name) else expr
-
-
-def _require_closed(inner: Document) -> None:
-    """A file sees only its own parameters. Once inlined, a name that it lacks would quietly mean the outer one."""
-    from pfx.check.parameters import undefined_parameters
-
-    faults = list(undefined_parameters(inner, list(free_names(inner.model))))
-    try:
-        parameter_order(inner.parameters)
-    except InvalidModel as error:
-        faults += error.diagnostics
-    if faults:
-        raise InvalidModel(map(inner.placed, faults))

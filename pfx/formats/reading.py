@@ -9,8 +9,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path, PureWindowsPath
 
+from pfx.check.document import check
 from pfx.formats.format import Format, ReadOptions
-from pfx.formats.inlining import inline_files
+from pfx.formats.inlining import Load, Part, as_part, inline_files
 from pfx.formats.json_input import too_deep_for_any_limit
 from pfx.formats.native.building import Mendable
 from pfx.formats.registry import detect, format_named
@@ -41,7 +42,8 @@ def read_document(source: Source, format_name: str | None = None, options: ReadO
     chosen = format_named(format_name) if format_name else None
     try:
         with _without_collection():
-            return _Reading(source, options).document(source, chosen)
+            reading = _Reading(source, options)
+            return inline_files(reading.document(source, chosen, options), reading.loader(source))
     except RecursionError:
         raise too_deep_for_any_limit(Location(source.name)) from None
 
@@ -100,7 +102,7 @@ def _in_order(diagnostics: list[Diagnostic]) -> tuple[Diagnostic, ...]:
 class _Included:
     """A component file that has been read: its document or its faults, and its size and depth with all it includes."""
 
-    outcome: Document | InvalidModel
+    outcome: Part | InvalidModel
     size: int
     height: int
 
@@ -109,33 +111,32 @@ class _Reading:
     """One top-level file and those below it. Each is read once, however often it is used."""
 
     def __init__(self, top: Source, options: ReadOptions) -> None:
-        self._options = options
+        # --net names a net of the top file; --exponential describes a tool, so it holds for components too.
+        self._options = replace(options, net=None)
         self._root = Path(os.path.realpath(_folder(top)))
-        self._open: dict[Path, str] = {Path(os.path.realpath(top.path)): top.name} if top.path else {}
+        self._open: dict[Path, str] = {Path(os.path.realpath(top.path)) if top.path else Path(): top.name}
         self._done: dict[Path, _Included] = {}
         self._size = self._deepest = 0
 
-    def document(self, source: Source, chosen: Format | None = None, is_top: bool = True) -> Document:
-        # --net names a net of the top file; --exponential describes a tool, so it holds for components too.
-        options = self._options if is_top else replace(self._options, net=None)
+    def loader(self, source: Source) -> Load:
+        return lambda name: self._component(source, name)
+
+    def document(self, source: Source, chosen: Format | None, options: ReadOptions) -> Document:
         try:
-            document = _read_one(source, chosen, options)
+            return _read_one(source, chosen, options)
         except Mendable as error:
             raise InvalidModel(_in_order([*error.diagnostics, *self._faults_of_meaning(error, source)])) from None
-        return inline_files(document, lambda name: self._component(source, name))
 
     def _faults_of_meaning(self, error: Mendable, source: Source) -> list[Diagnostic]:
         """The errors of a mended document. Its warnings might be the mending's doing, so they wait for the next run."""
-        from pfx.check.document import check
-
         try:
             with collecting():
-                mended = error.mended and inline_files(error.mended, lambda name: self._component(source, name))
+                mended = error.mended and inline_files(error.mended, self.loader(source))
                 return [found for found in (check(mended) if mended else ()) if found.severity == "error"]
         except PfxError as more:
             return list(more.diagnostics)
 
-    def _component(self, parent: Source, name: str) -> Document:
+    def _component(self, parent: Source, name: str) -> Part:
         path = self._local_path(parent, name)
         real = Path(os.path.realpath(path))
         if not real.is_relative_to(self._root) and not limits().allow_outside:
@@ -170,9 +171,9 @@ class _Reading:
             raise InvalidModel(error.diagnostics) from None
         size, deepest, depth = self._size, self._deepest, len(self._open)
         self._open[real], self._deepest = source.name, depth + 1
-        outcome: Document | InvalidModel
+        outcome: Part | InvalidModel
         try:
-            outcome = self.document(source, is_top=False)
+            outcome = as_part(self.document(source, None, self._options), self.loader(source))
         except (InvalidModel, UsageError) as error:
             outcome = InvalidModel(error.diagnostics)
         finally:

@@ -152,6 +152,6 @@ def _unrecognised(source: Source, readers: list[Format]) -> InvalidModel:
         return InvalidModel.of(
             UNKNOWN_FORMAT, f"{message}: it is XML with the root <{source.root_tag}>", source.locate(source.xml), hint
         )
-    if source.text.lstrip().startswith("{") and isinstance(source.json, dict):
+    if re.match(r'\s*(?:\{|\[\s*[\[{"])', source.text) and isinstance(source.json, dict):
         message += ': it is JSON, but lacks the key "pfx" of a native model'
     return InvalidModel.of(UNKNOWN_FORMAT, message, source.locate(0), hint)

@@ -10,6 +10,7 @@ from pfx.ir.base import Node
 from pfx.ir.expr import Op, is_number, show
 
 _ALWAYS = object()
+_AS_IT_IS = (str, int, type(None))
 
 
 @cache
@@ -19,11 +20,11 @@ def _plan(node: type[Node]) -> list[tuple[str, str, Any]]:
 
 def to_data(value: Any) -> Any:
     """What a file holds of a document or of a part of one. Fields at their default are left out."""
-    if value is None or isinstance(value, str | int):
+    if isinstance(value, _AS_IT_IS):
         return value
     if isinstance(value, float):
         return float(value) + 0.0  # neither a NumPy scalar nor -0.0
-    if isinstance(value, tuple | list):
+    if isinstance(value, (tuple, list)):
         return [to_data(item) for item in value]
     if isinstance(value, dict):
         return {key: to_data(item) for key, item in value.items()}

@@ -11,7 +11,7 @@ Spell = Callable[[Any], str]
 
 def one_line(value: Any, room: int, scalar: Spell, key: Spell) -> str | None:
     """A value in brackets, or None if that needs more than `room` characters. It gives up early, so it is cheap."""
-    if not isinstance(value, dict | list):
+    if not isinstance(value, (dict, list)):
         return scalar(value)
     parts = []
     is_table = isinstance(value, dict)

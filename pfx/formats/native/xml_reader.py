@@ -69,13 +69,13 @@ class _Reader:
 
     def locate(self, data: Any, path: Pointer) -> Location:
         element, attribute = self._records[id(data)][0], None
-        for step in path:
+        for depth, step in enumerate(path, 1):
             if id(data) in self._records:
                 element, where, _ = self._records[id(data)]
                 slot = where.by_key.get(str(step))
                 if slot and where.attributes.get(slot.name) is slot:
                     attribute = slot.name
-                elif slot:
+                elif slot and (depth == len(path) or id(data.get(step)) not in self._members):
                     element = next((e for e in element if where.elements.get(local_name(e)) is slot), element)
             try:
                 if id(data) in self._members:

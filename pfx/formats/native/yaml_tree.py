@@ -9,15 +9,17 @@ from typing import Any
 import yaml
 
 from pfx.formats.decoding import ODD_SPACE, ODD_SPACES
-from pfx.formats.json_input import DECIMAL_COMMA_HINT, repeated_key
+from pfx.formats.json_input import DECIMAL_COMMA_HINT, repeated_key, too_deep_for_any_limit
 from pfx.formats.source import Source
 from pfx.ir.codes import SYNTAX
-from pfx.ir.diagnostics import Diagnostic, InvalidModel, Location, Pointer, diagnose
+from pfx.ir.diagnostics import Diagnostic, InvalidModel, Location, PfxError, Pointer, diagnose
 from pfx.ir.limits import limits, past_limit
 
 QUOTE_HINT = "put an expression in quotes if it holds # ! * & , or brackets, which YAML takes for its own"
 
 _PARSER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_PARSER_DEPTH = 1000
+_TOO_DEEP = "lists and mappings are nested too deeply"
 _COPY_COST = 256
 """The bytes that each value copied by an alias counts for, beside its text: about what it takes in memory."""
 _SPACE = f"[ {ODD_SPACES}]"
@@ -108,11 +110,14 @@ class YamlTree:
                 raise self._refusal("the file holds a second YAML document", offset, "give each a file of its own")
         return documents.data[0]
 
-    def _explain(self, error: yaml.MarkedYAMLError) -> InvalidModel:
+    def _explain(self, error: yaml.MarkedYAMLError) -> PfxError:
         reason = f"{error.context} {error.problem}"
         unfinished = "simple key" in reason or "quoted scalar" in reason
         mark = (error.context_mark if unfinished else None) or error.problem_mark
         offset = mark.index if mark else 0
+        if "depth" in reason:  # the parser looks ahead, and may meet a bound of its own first
+            at = self._source.locate(offset)
+            return past_limit("nesting", _TOO_DEEP, at) if self._depth < _PARSER_DEPTH else too_deep_for_any_limit(at)
         if self.text.startswith("\t", offset):
             reason = "tab character"
         cause, hint = next(
@@ -148,7 +153,7 @@ class YamlTree:
 
     def _require_depth(self, height: int, start: int) -> None:
         if len(self._stack) - 1 + height > self._depth:
-            raise past_limit("nesting", "lists and mappings are nested too deeply", self._source.locate(start))
+            raise past_limit("nesting", _TOO_DEEP, self._source.locate(start))
 
     def _copy(self, anchor: str, start: int) -> None:
         if anchor not in self._anchors:
