@@ -114,6 +114,9 @@ def test_an_edit_outranks_the_extras():
     text, _ = write(JMVA, loop(servers=5))
     assert read(text)[0].model.stations[1].servers == 5
     assert read(text.replace("0.3333333333333333", "0.5"))[0].model.stations[1].servers == 2
+    third = ";0.3333333333333333"
+    more_jobs = text.replace('population="3"', 'population="4"').replace(third, third * 2)
+    assert read(more_jobs)[0].model.stations[1].servers == 3
     text, _ = write(LINE_JSON, one_queue(discipline="is", capacity=3))
     assert read(text)[0].model.stations[0].discipline == "is"
     assert read(text.replace('"servers": 3', '"servers": 2'))[0].model.stations[0].discipline == "ps"
@@ -141,6 +144,12 @@ def test_the_table_of_features_is_true(target, feature, original):
 @pytest.mark.parametrize("original", [loop(speeds=[2, 4]), loop(discipline="msccc", servers=3, class_limit=2)])
 def test_what_is_only_another_way_to_say_servers_is_no_loss(target, original):
     assert solved(round_trip(target, original))["mean"] == approx(solved(original)["mean"])
+
+
+@each_format
+def test_speeds_written_as_servers_keep_their_utilisation(target):
+    original = loop(speeds=[2, 4])
+    assert solved(round_trip(target, original))["utilisation"] == approx(solved(original)["utilisation"])
 
 
 @each_format

@@ -23,9 +23,10 @@ from pfx.ir.expr import evaluate, leaves
 from pfx.ir.limits import limits, past_limit
 from pfx.ir.network import Station
 from pfx_converters.queueing.flows import OUTSIDE, common_destination, visits_per_cycle
+from pfx_converters.queueing.keeping import for_population
 from pfx_converters.queueing.reading import TOOL_DIFFERS
 from pfx_converters.queueing.times import is_bcmp
-from pfx_converters.queueing.writing import SCHEMA_LOCATION, XSI, Outgoing, printable
+from pfx_converters.queueing.writing import SCHEMA_LOCATION, XSI, Outgoing, printable, server_count
 
 if TYPE_CHECKING:
     from lxml.etree import _Element as Element
@@ -174,6 +175,8 @@ def _form(outgoing: Outgoing, station: Station, workloads: list[_Workload]) -> t
     jobs = sum(workload.population or 0 for workload in workloads)
     only_closed = all(workload.population for workload in workloads)
     servers, speed = outgoing.as_servers(station) or (0, 1.0)
+    if servers == 1 or (servers and not only_closed):
+        outgoing.keep_speeds(station, speed, servers)
     if servers == 1:
         return "listation", 1, [speed]
     if only_closed:
@@ -183,8 +186,10 @@ def _form(outgoing: Outgoing, station: Station, workloads: list[_Workload]) -> t
         speeds = [float(table[min(n, len(table) - 1)]) for n in range(jobs)]
         if not station.speeds:
             outgoing.rewrote("stations", station.name, "is written as load-dependent, which JMVA solves exactly")
-            if servers > jobs:
-                outgoing.keep("servers", station, ("servers",), servers=jobs, speeds=[])
+        relative = [value / speeds[0] for value in speeds]
+        as_servers = server_count(relative)
+        topic = "speeds" + for_population(jobs)
+        outgoing.keep_speeds(station, speeds[0], as_servers or 1, () if as_servers else relative, topic)
         return "ldstation", 1, speeds
     if not servers:
         outgoing.lose("stations", station.name, "has speeds in a network with open classes", "its speed is 1")

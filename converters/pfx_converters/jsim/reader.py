@@ -201,17 +201,10 @@ class _Graph(NodeGraph):
         elif node.kind in ("station", "relay"):
             self._station(node, visitors).judge()
 
-    def moves(self, node: GraphNode, job_class: str) -> Row:
+    def switch(self, node: GraphNode, job_class: str) -> dict[str, float]:
+        """JMT divides each row by its sum."""
         if node.name in self.foreign or node.kind == "sink":
             raise Skip
-        row: Row = {}
-        for switched, share in self._switch(node, job_class).items():
-            for target, onward in self._route(node, switched).items():
-                row[target] = row.get(target, 0) + share * onward
-        return row
-
-    def _switch(self, node: GraphNode, job_class: str) -> dict[str, float]:
-        """The classes that a job may have when it comes to the node's router. JMT divides each row by its sum."""
         section = self.sections[node.name][1]
         if section.get("className") != "ClassSwitch":
             return {job_class: 1}
@@ -223,7 +216,7 @@ class _Graph(NodeGraph):
             raise self.reading.error(MISSING, message, section if row is None else row)
         return {name: weight / total for name, weight in cells.items() if weight}
 
-    def _route(self, node: GraphNode, job_class: str) -> Row:
+    def route(self, node: GraphNode, job_class: str) -> Row:
         router = self.sections[node.name][2]
         strategy = self._entries(child(router, "parameter")).get(job_class)
         row: Row = {}

@@ -109,6 +109,8 @@ class _Writer:
                 "stations", station.name, "has speeds other than those of identical servers", "its speed is 1"
             )
         servers, speed = form or (int(evaluate(station.servers)), 1.0)
+        if form:
+            outgoing.keep_speeds(station, speed, servers)
         node = self._node(station.name)
         size = -1 if station.capacity is None else int(evaluate(station.capacity))
         self.sections.queue(node, size, "LCFSPRStrategy" if station.discipline == "lcfspr" else "TailStrategy")

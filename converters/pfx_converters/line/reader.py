@@ -203,19 +203,10 @@ class _Graph(NodeGraph):
         else:
             self.reading.refuse(f"node '{node.name}' is a {sort or 'node with no type'}", node.at)
 
-    def moves(self, node: GraphNode, job_class: str) -> Row:
-        if job_class in self.looping:
-            return {(node.name, job_class): 1}
-        if self.specs[node.name]["type"].text() not in _KINDS or node.kind == "sink":
-            raise Skip
-        row: Row = {}
-        for switched, share in self._switch(node, job_class).items():
-            for target, onward in self._route(node, switched).items():
-                row[target] = row.get(target, 0) + share * onward
-        return row
-
-    def _switch(self, node: GraphNode, job_class: str) -> dict[str, float]:
+    def switch(self, node: GraphNode, job_class: str) -> dict[str, float]:
         spec = self.specs[node.name]
+        if spec["type"].text() not in _KINDS or node.kind == "sink":
+            raise Skip
         if spec["type"].value != "ClassSwitch" or not (spec["classSwitchMatrix"].value or spec["csMatrix"].value):
             return {job_class: 1}
         if any(new != job_class for _, new in self.matrix.get((node.name, job_class), ())):
@@ -236,8 +227,10 @@ class _Graph(NodeGraph):
         }
         return {name: share for (_, name), share in self.normalised(row, node, job_class, node.at).items()}
 
-    def _route(self, node: GraphNode, job_class: str) -> Row:
+    def route(self, node: GraphNode, job_class: str) -> Row:
         state = node.name, job_class
+        if job_class in self.looping:
+            return {state: 1}
         strategy = self.model["routingStrategies"][node.name][job_class]
         sort = "WRROBIN" if self.model["routingWeights"][node.name][job_class].value else strategy.text("PROB")
         if sort not in ("PROB", "RAND", "DISABLED") and len(node.links) > 1:

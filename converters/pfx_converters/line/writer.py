@@ -69,6 +69,9 @@ def _station(outgoing: Outgoing, station: Station) -> _Object:
         lengths = range(1, max(len(speeds), servers) + 1)
         scaling = [speeds[min(n, len(speeds)) - 1] / min(n, servers) for n in lengths]
         node["loadDependence"] = {"type": "loadDependent", "scaling": scaling}
+        outgoing.keep_speeds(station, 1, servers, speeds)
+    elif station.speeds:
+        outgoing.keep_speeds(station, speed, servers)
     return node | {"service": {name: time_json(family_of(time, speed)) for name, time in station.service.items()}}
 
 

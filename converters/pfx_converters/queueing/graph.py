@@ -83,8 +83,12 @@ class NodeGraph(ABC):
         """The service time at a station, or the time between arrivals at a source. None if the class is disabled."""
 
     @abstractmethod
-    def moves(self, node: GraphNode, job_class: str) -> Row:
-        """Where a job that enters the node in this class goes next, and in which class. The row sums to 1."""
+    def switch(self, node: GraphNode, job_class: str) -> dict[str, float]:
+        """The classes that a job of this class may have when it comes to the node's router."""
+
+    @abstractmethod
+    def route(self, node: GraphNode, job_class: str) -> Row:
+        """Where the node's router sends a job of this class, and in which class. The row sums to 1."""
 
     @abstractmethod
     def queueing(self, node: GraphNode, visitors: Collection[str]) -> Queueing:
@@ -93,6 +97,14 @@ class NodeGraph(ABC):
     @abstractmethod
     def judge(self, node: GraphNode, visitors: Collection[str]) -> None:
         """Record whatever else about a node of any kind pfx does not support."""
+
+    def moves(self, node: GraphNode, job_class: str) -> Row:
+        """Where a job that enters the node goes next: it switches class first, and is routed in the new one."""
+        row: Row = {}
+        for switched, share in self.switch(node, job_class).items():
+            for target, onward in self.route(node, switched).items():
+                row[target] = row.get(target, 0) + share * onward
+        return row
 
     def describe_time(self, node: GraphNode, job_class: str) -> str:
         sort = "inter-arrival" if node.kind == "source" else "service"

@@ -7,20 +7,23 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from pfx.check.network_service import same_rate
 from pfx.formats.extras import Extras
 from pfx.ir.base import FrozenDict, Node
 from pfx.ir.binding import free_names
 from pfx.ir.diagnostics import Pointer
 from pfx.ir.document import Document
+from pfx.ir.expr import Expr, add
 from pfx.ir.network import JobClass, QueueingNetwork, Station
 from pfx_converters.queueing.reading import Reading
+from pfx_converters.queueing.times import one_exponential_rate
 
 if TYPE_CHECKING:
     from pfx.formats.source import Spot
 
 _Part = TypeVar("_Part", Station, JobClass)
 # These change how a model is drawn and reported, or swap one spelling of a station for another.
-_RESTORABLE = frozenset({"position", "reference", "reference_visits", "servers", "discipline"})
+_RESTORABLE = frozenset({"position", "reference", "reference_visits", "servers", "speeds", "discipline"})
 
 
 def memo(original: Node, fields: tuple[str, ...], **provided: Any) -> str:
@@ -29,14 +32,34 @@ def memo(original: Node, fields: tuple[str, ...], **provided: Any) -> str:
     return json.dumps([kept, provided], separators=(",", ":"))
 
 
-def _recalled(part: _Part, notes: Mapping[str, Mapping[str, str]], sort: str) -> _Part:
+def for_population(jobs: object) -> str:
+    """The end of the topic of a note that holds only while the model has this many closed jobs."""
+    return f" for {jobs} jobs"
+
+
+def _same(found: Any, expected: Any) -> bool:
+    if isinstance(found, list) and isinstance(expected, list):
+        return len(found) == len(expected) and all(map(same_rate, found, expected))
+    return bool(found == expected)
+
+
+def _holds(topic: str, part: Node, jobs: Expr) -> bool:
+    if topic.endswith(" jobs"):
+        return topic.endswith(for_population(jobs))
+    # Servers and speeds are interchangeable only where it does not matter which jobs are in service.
+    if isinstance(part, Station) and topic.endswith("speeds") and part.discipline != "ps":
+        return one_exponential_rate(part.service.values())
+    return True
+
+
+def _recalled(part: _Part, notes: Mapping[str, Mapping[str, str]], sort: str, jobs: Expr) -> _Part:
     for topic, table in notes.items():
-        if topic.startswith(sort) and part.name in table:
+        if topic.startswith(sort) and part.name in table and _holds(topic, part, jobs):
             # A note that is damaged, or that an edit has overtaken, leaves the part as the file has it.
-            with suppress(ValueError, TypeError, AttributeError, RecursionError):
+            with suppress(ValueError, TypeError, AttributeError, OverflowError, RecursionError):
                 kept, provided = json.loads(table[part.name])
                 fields = part.model_dump(mode="json")
-                if kept.keys() <= _RESTORABLE and all(fields.get(key) == value for key, value in provided.items()):
+                if kept.keys() <= _RESTORABLE and all(_same(fields.get(key), provided[key]) for key in provided):
                     part = part.model_validate({**fields, **kept})
     return part
 
@@ -68,9 +91,10 @@ def renamed(network: QueueingNetwork, stations: Mapping[str, str], classes: Mapp
 def finished(reading: Reading, network: QueueingNetwork, spots: Mapping[Pointer, Spot], extras: Extras) -> Document:
     """The document of a network that was read, with all that its extras restore."""
     reading.settle()
+    jobs = add(job_class.population or 0 for job_class in network.classes)
     network = network.replace(
-        stations=tuple(_recalled(part, extras.notes, "stations") for part in network.stations),
-        classes=tuple(_recalled(part, extras.notes, "classes") for part in network.classes),
+        stations=tuple(_recalled(part, extras.notes, "stations", jobs) for part in network.stations),
+        classes=tuple(_recalled(part, extras.notes, "classes", jobs) for part in network.classes),
         measures=(*extras.measures, *network.measures),
         default_measures=extras.default_measures,
         caveats=tuple(dict.fromkeys((*extras.caveats, *network.caveats))),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 from pfx.check.network_flow import Flow, Visit, reachable, start_of, target_of
@@ -102,6 +102,17 @@ class Outgoing:
         for station in self.network.stations:
             if station.position:
                 self.keep("position", station, ("position",))
+
+    def keep_speeds(
+        self, station: Station, unit: float, servers: int, speeds: Sequence[float] = (), topic: str = "speeds"
+    ) -> None:
+        """Keep how a station's speed is shared among servers, on which its utilisation rests.
+
+        The station will be read back with `servers` and `speeds`, and with its times divided by `unit`.
+        """
+        original = station.replace(speeds=tuple(evaluate(speed) / unit for speed in station.speeds))
+        if (original.servers, original.speeds) != (servers, tuple(speeds)):
+            self.keep(topic, original, ("servers", "speeds"), servers=servers, speeds=list(speeds))
 
     def keep_reference(self, chain: str, written: JobClass) -> None:
         """Keep how a chain counts its cycles, given the class that will be read back for its leader."""
