@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cache
 
 from pfx.check.pepa_faults import lone_passive, mixed_rates
 from pfx.check.pepa_interface import pepa_keys
@@ -17,6 +19,7 @@ from pfx.check.pepa_tree import (
     Tree,
     can_be,
     channels,
+    members,
     nodes,
     processes,
     system_tree,
@@ -26,7 +29,7 @@ from pfx.ir.codes import INAPPLICABLE
 from pfx.ir.diagnostics import Inapplicable, InvalidModel, LimitExceeded
 from pfx.ir.expr import is_number, multiply
 from pfx.ir.pepa import TAU, Pepa
-from pfx.translate.pepa_derive import Derivation, expanded, repeated
+from pfx.translate.pepa_derive import Derivation, expanded, repeated, written_out
 
 MOST_COUNTS = 500
 """An array has a count for each state of a member. Where a member has more than this, the members are written out."""
@@ -35,7 +38,7 @@ _SEARCH_STEPS = 100_000
 
 @dataclass(frozen=True)
 class Structure:
-    """`tree` has no arrays left, and `written` is the tree as the text has it. Rates stay symbolic."""
+    """`tree` has no arrays and no action that is blocked for ever; `written` is the tree as the text has it."""
 
     tree: Tree
     written: Tree
@@ -47,7 +50,7 @@ class Structure:
 
 def structure(model: Pepa) -> Structure:
     written = system_tree(model)
-    tree = _counted(written)
+    tree = _pruned(_counted(written))
     return Structure(tree, written, processes(tree), channels(tree), pepa_keys(model), throughput_keys(written))
 
 
@@ -79,6 +82,43 @@ def _member(tree: Tree) -> Automaton | None:
     except (InvalidModel, LimitExceeded):  # the member's partners may keep it from the state that has the fault
         return None
     return derivation.automaton() if derivation.complete else None
+
+
+def _pruned(tree: Tree) -> Tree:
+    """The tree without the activities that are blocked for ever, nor the states that only those lead to."""
+    restricted = cache(_restricted)
+    while True:
+        live: dict[Process, set[str]] = {process: set() for process in processes(tree)}
+        for channel in channels(tree):
+            for process in members(channel.partners):
+                live[process].add(channel.action)
+        smaller = {
+            process: replace(process, automaton=restricted(process.automaton, frozenset(actions)))
+            for process, actions in live.items()
+            if len(actions) < len(process.automaton.by_action)
+        }
+        if not smaller:
+            return tree
+        tree = _exchanged(tree, smaller)
+
+
+def _restricted(automaton: Automaton, actions: frozenset[str]) -> Automaton:
+    order, numbers, activities = [0], {0: 0}, []
+    for source, old in enumerate(order):
+        for activity in automaton.by_source[old]:
+            if activity.action in actions:
+                if numbers.setdefault(activity.target, len(order)) == len(order):
+                    order.append(activity.target)
+                activities.append(activity._replace(source=source, target=numbers[activity.target]))
+    return replace(automaton, states=[automaton.states[old] for old in order], activities=activities)
+
+
+def _exchanged(tree: Tree, new: Mapping[Process, Process]) -> Tree:
+    if isinstance(tree, Process):
+        return new.get(tree, tree)
+    if isinstance(tree, Join):
+        return replace(tree, operands=tuple(_exchanged(operand, new) for operand in tree.operands))
+    return replace(tree, inner=_exchanged(tree.inner, new))
 
 
 def _may_be_mixed(partners: Partners, action: str) -> bool:
@@ -125,7 +165,7 @@ def _is_plain(system: Structure) -> bool:
 def search(tree: Tree) -> Derivation | None:
     """As much of the derivation graph as a second or two allows."""
     try:
-        width = len(Derivation(tree, 0).processes)
+        width = len(processes(written_out(tree)))
         return Derivation(tree, _SEARCH_STEPS // (width + len(channels(tree))))
     except LimitExceeded:
         return None

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from functools import cache
+from itertools import pairwise
 from typing import Any, Literal, get_args
 
 import lark
@@ -128,8 +129,9 @@ def _extension(statement: Statement, i: int, source: Source) -> InvalidModel | N
     """The refusal of an extension of PEPA, if that is what stopped the parser at token i."""
     tokens = statement.tokens
     here, before = (tokens[i].text if i < len(tokens) else ""), tokens[max(i - 1, 0)]
-    if here == "::":
-        return refusal(f"the replication '{before.text}::'", before.start, source, "write an array, P[n]")
+    for count, sign in pairwise(tokens[max(i - 1, 0) : i + 2]):
+        if sign.kind == "::":
+            return refusal(f"the replication '{count.text}::'", count.start, source, "write an array, P[n]")
     if here == "if" and any(token.text == "then" for token in tokens):
         return refusal("a conditional process, 'if … then'", tokens[i].start, source, "guard on an argument instead")
     if here == "." and before.kind == "NAME":

@@ -153,6 +153,8 @@ class _Reading:
         owner: Any = None
         part: Any = model
         for step in pointer:
+            if isinstance(step, int) and not (isinstance(part, tuple) and step < len(part)):
+                return None
             owner, part = part, part[step] if isinstance(step, int) else getattr(part, step, None)
         spots = self.builder.spots
         return spots.get((id(owner), str(pointer[-1])), spots.get((id(part), ""))) if pointer else None

@@ -47,7 +47,7 @@ def tokens(source: Source, percent_comments: bool) -> tuple[list[Token], list[To
     letter = rf"[\w$'`′’{marks}]"
     name = rf"(?:[^\W\d]|\$){letter}*+(?::{letter}++)*+"
     pattern = re.compile(_TOKEN.format(name=name, percent=r"|%[^\n]*" * percent_comments), re.VERBOSE | re.DOTALL)
-    found, comments = [], []
+    found, comments, depth, deepest = [], [], 0, limits().nesting
     for match in pattern.finditer(text):
         if kind := match.lastgroup:
             word, start = match[kind], match.start(kind)
@@ -56,22 +56,11 @@ def tokens(source: Source, percent_comments: bool) -> tuple[list[Token], list[To
             elif kind == "unclosed":
                 raise InvalidModel.of(SYNTAX, "this comment is never closed", source.locate(start), "end it with */")
             else:
-                found.append(Token({"sign": word, "quoted": "NAME"}.get(kind, kind), word, start))
-    _limit_brackets(found, source)
+                found.append(Token(word if kind == "sign" else "NAME" if kind == "quoted" else kind, word, start))
+                depth = 0 if word == ";" else max(depth + (word in OPENING) - (word in CLOSING), 0)
+                if depth > deepest:
+                    raise past_limit("nesting", "brackets are nested too deeply", source.locate(start))
     return _with_hyphenated_names(found), comments
-
-
-def _limit_brackets(found: list[Token], source: Source) -> None:
-    depth, deepest = 0, limits().nesting
-    for token in found:
-        if token.kind in OPENING:
-            depth += 1
-            if depth > deepest:
-                raise past_limit("nesting", "brackets are nested too deeply", source.locate(token.start))
-        elif token.kind in CLOSING:
-            depth = max(depth - 1, 0)
-        elif token.kind == ";":
-            depth = 0
 
 
 def _runs(found: list[Token]) -> Iterator[tuple[int, int]]:

@@ -1,0 +1,33 @@
+"""Random models, solved by each road that pfx has and by a separate implementation of PEPA's rules."""
+
+import pytest
+
+from pepa_oracle import Oracle, RandomModel
+from pepa_support import assert_measures, model, read, solved, translated, written
+from pfx.ir.diagnostics import Inapplicable, InvalidModel
+from pfx.translate.pepa_separable import separate
+from pfx.translate.pepa_split import split_pepa
+from pfx.translate.pepa_to_net import pepa_to_net
+
+
+@pytest.mark.parametrize("seed", range(50))
+def test_every_road_gives_the_measures_of_the_rules(seed):
+    drawn = RandomModel(seed)
+    oracle, document, bound = Oracle(drawn), read(drawn.text), model(drawn.text)
+    if oracle.invalid:
+        for road in (solved, split_pepa):
+            with pytest.raises(InvalidModel, match="passive"):
+                road(bound)
+        return
+    if oracle.dubious:
+        return
+    expected = oracle.measures()
+    assert_measures(solved(bound), expected, complete=True)
+    assert_measures(solved(translated(document, split_pepa)), expected, complete=True)
+    assert_measures(solved(translated(document, pepa_to_net)), expected, complete=True)
+    assert_measures(solved(model(written(document))), expected)
+    try:
+        separation = separate(bound)
+    except Inapplicable:
+        return
+    assert_measures(separation.combine([solved(part.model) for part in separation.submodels]), expected, complete=True)
