@@ -154,7 +154,7 @@ class Source:
         return self._at(line, spot - self._line_starts[line - 1] + 1)
 
     def _at(self, line: int, column: int) -> Location:
-        if not 0 < line < len(self._line_starts) or column > _SHOWN:
+        if not 0 < line < len(self._line_starts):
             return Location(self.name, line, column)
         start, end = self._line_starts[line - 1], self._line_starts[line] - 1
         shown = self.text[start:end] if end - start <= _SHOWN else self.text[start : start + _SHOWN] + "…"

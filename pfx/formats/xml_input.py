@@ -31,7 +31,11 @@ _PROLOG_PART = re.compile(
 )
 _DECLARATION = re.compile(r"<!(ENTITY|ATTLIST)\s*+(?:%\s*+)?([^\s>]{0,80})(\s++(?:SYSTEM|PUBLIC))?")
 _NODE = re.compile(rf"(?P<data>{_CDATA})|{_COMMENT}|{_INSTRUCTION}|<(?!/)", re.DOTALL)
-_TAG = re.compile(rf"{_CDATA}|{_COMMENT}|{_INSTRUCTION}|(?P<tag><(?:{_QUOTED}|[^<>\"'])*+>?)", re.DOTALL)
+_TAG = re.compile(
+    rf"""{_CDATA}|{_COMMENT}|{_INSTRUCTION}|(?P<tag><(?:{_QUOTED}|[^<>"'])*+>?)
+    |(?<=>)(?P<gap>[\s{ODD_SPACES}]++)(?=<!--|<\?|\Z)""",
+    re.DOTALL | re.VERBOSE,
+)
 _ATTRIBUTE = re.compile(rf"\s++([^\s=<>]++)\s*+=\s*+(?:{_QUOTED})")
 _TAG_NAME = re.compile(r"<[^\s/>]*")
 _PARSER_DEPTH = 2048
@@ -138,13 +142,12 @@ class XmlText:
 
 
 def _with_plain_spaces(text: str) -> str:
-    """The text with ordinary spaces inside its tags and at its end. Values and content stay as they are."""
+    """The text with ordinary spaces inside its tags and after its root. Values and content stay as they are."""
     if text.isascii() or not ODD_SPACE.search(text):
         return text
     outside_quotes = re.compile(f"({_QUOTED})|{ODD_SPACE.pattern}")
 
     def mended(markup: re.Match[str]) -> str:
-        return outside_quotes.sub(lambda match: match[1] or " ", markup[0]) if markup["tag"] else markup[0]
+        return outside_quotes.sub(lambda match: match[1] or " ", markup[0]) if markup.lastgroup else markup[0]
 
-    body, closing, rest = _TAG.sub(mended, text).rpartition(">")
-    return body + closing + ODD_SPACE.sub(" ", rest)
+    return _TAG.sub(mended, text)

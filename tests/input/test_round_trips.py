@@ -1,6 +1,7 @@
 """The three spellings hold any document, and the schemas describe them."""
 
 import json
+import re
 from functools import cache
 
 import jsonschema
@@ -11,6 +12,7 @@ from hypothesis import strategies as st
 from lxml import etree
 
 from native_support import cycle, native, read
+from pfx.check.document import check
 from pfx.formats.format import ReadOptions
 from pfx.formats.native import JSON, NATIVE, XML, YAML
 from pfx.formats.native.shapes import ListOf, OneOf, Record, TableOf, all_records, fields
@@ -198,3 +200,10 @@ def test_every_sample_converts_to_native_files_that_satisfy_the_schemas(path):
         for_xml.assertValid(etree.parse(path))
     elif model.origin.format in ("pfx-json", "pfx-yaml"):
         for_json.validate(yaml.safe_load(path.read_text(encoding="utf-8")))
+
+
+def test_the_examples_of_the_format_page_are_sound():
+    examples = re.findall(r"(?s)```(?:yaml|xml)\n(.*?)```", (ROOT / "docs" / "format.md").read_text(encoding="utf-8"))
+    models = [read(example) for example in examples]
+    assert [check(model) for model in models] == [[]] * 6
+    assert models[0] == models[-1]

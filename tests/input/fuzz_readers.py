@@ -1,0 +1,56 @@
+"""Coverage-guided fuzzing of one reader: any input must give a model or a diagnostic. It needs `pip install atheris`.
+
+    python tests/input/fuzz_readers.py FORMAT SCRATCH_FOLDER samples -max_total_time=30
+
+Each new kind of failure is printed and its input kept in the scratch folder's `failures`, and the run goes on.
+"""
+
+import sys
+import traceback
+from pathlib import Path
+
+import atheris
+
+with atheris.instrument_imports(include=["pfx", "pfx_converters"]):
+    import pkgutil
+
+    import pfx_converters
+    from pfx import check as checks
+    from pfx import formats
+
+    for package in (formats, checks, pfx_converters):
+        for module in pkgutil.walk_packages(package.__path__, package.__name__ + "."):
+            __import__(module.name)
+
+from pfx.check.document import check
+from pfx.formats.reading import read_document
+from pfx.formats.source import Source
+from pfx.ir.diagnostics import PfxError, collecting
+
+FORMAT, SCRATCH = sys.argv[1], Path(sys.argv[2])
+FAILURES = SCRATCH / "failures"
+seen = set()
+
+
+def read(data):
+    # GreatSPN's reader looks for a .def file beside this path.
+    source = Source(data, "input", SCRATCH / "input")
+    try:
+        with collecting():
+            check(read_document(source, FORMAT))
+    except PfxError:
+        pass
+    except Exception as error:
+        frame = traceback.extract_tb(error.__traceback__)[-1]
+        if (spot := (frame.filename, frame.lineno)) not in seen:
+            seen.add(spot)
+            kept = FAILURES / f"{FORMAT}-{len(seen)}"
+            kept.write_bytes(data)
+            print(f"FAILURE {kept}: {error!r:.200} at {frame.filename}:{frame.lineno}", flush=True)
+
+
+if __name__ == "__main__":
+    for folder in (FAILURES, SCRATCH / FORMAT):
+        folder.mkdir(parents=True, exist_ok=True)
+    atheris.Setup([sys.argv[0], str(SCRATCH / FORMAT), *sys.argv[3:], f"-artifact_prefix={FAILURES}/"], read)
+    atheris.Fuzz()
