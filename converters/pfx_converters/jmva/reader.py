@@ -7,12 +7,12 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from pfx.check.network_form import VISITS_ONLY
 from pfx.check.network_service import NOISE
 from pfx.formats.extras import MARK, Extras
 from pfx.formats.format import ReadOptions
 from pfx.formats.source import Source
 from pfx.formats.xml import child, children, local_name, text_of
-from pfx.ir.base import Caveat
 from pfx.ir.codes import BAD_VALUE, MISSING, UNUSED
 from pfx.ir.diagnostics import InvalidModel, Location, Pointer
 from pfx.ir.document import Document
@@ -30,7 +30,6 @@ if TYPE_CHECKING:
 
 _PRIORITY_STATIONS = {"prsstation": "preemptive priority", "holstation": "head-of-line priority"}
 _STATIONS = {"delaystation", "listation", "ldstation", *_PRIORITY_STATIONS}
-_NO_ROUTING = Caveat(kind="stationary_only", reason="JMVA gives visits and mean times, but no routing or distributions")
 _TYPED_DIGITS = 1e-6
 """How nearly two classes' lists of times must be proportional."""
 
@@ -102,7 +101,7 @@ class _Reader:
             **{("routes", i): self.elements[part.source] for i, part in enumerate(routes)},
         }
         parts = {"classes": classes, "stations": stations, "arrivals": arrivals, "routes": routes}
-        return QueueingNetwork.model_validate({**parts, "caveats": [_NO_ROUTING]}), spots
+        return QueueingNetwork.model_validate({**parts, "caveats": [VISITS_ONLY]}), spots
 
     def _listed(self, tag: str) -> list[Element]:
         listing = child(self.parameters, tag)
