@@ -12,13 +12,13 @@ from itertools import accumulate, pairwise, product
 from pfx.ir.base import Point
 from pfx.ir.net import Arc, Gspn, Transition
 
-ROW = 80
+ROW = 90
 CLEARANCE = 50
 """No new node comes nearer than this to another, in x and in y at once."""
-_MARGIN = 80
-_COLUMN = (80, 220)
+_MARGIN = 60
+_COLUMN = (75, 225)
 _LETTER = 7
-_LANES = (0, -8, 8, -16, 16)
+_LANES = (0, -7.5, 7.5, -15, 15)
 _SWEEPS = 2
 _NEARBY = sorted(product(range(-3, 4), repeat=2), key=lambda step: (step[0] ** 2 + step[1] ** 2, abs(step[0]), step))
 
@@ -211,7 +211,7 @@ class _Grid:
         for number, (column, _) in cells.items():
             longest[column] = max(longest[column], len(names[number]))
         gaps = (
-            min(max((left + right) * _LETTER // 20 * 10 + 20, _COLUMN[0]), _COLUMN[1])
+            min(max((left + right) * _LETTER // 30 * 15 + 30, _COLUMN[0]), _COLUMN[1])
             for left, right in pairwise(longest)
         )
         self.x = list(accumulate(gaps, initial=_MARGIN))
@@ -243,16 +243,16 @@ class _Grid:
     def _bends(self, start: Cell, end: Cell, earlier: int) -> tuple[Point, ...]:
         (left, right), middle = (self.x[start[0]], self.x[end[0]]), self.top + (start[1] + end[1]) * ROW / 2
         if start[0] == end[0]:
-            return (Point(x=left + 35 + 8 * earlier, y=middle),)
+            return (Point(x=left + 30 + 7.5 * earlier, y=middle),)
         if abs(start[0] - end[0]) == 1:
             if abs(start[1] - end[1]) * ROW > 3 * abs(right - left):  # so steep that it would graze the next node
                 across = (left + right) / 2 + _LANES[earlier]
                 return Point(x=across, y=self.top + start[1] * ROW), Point(x=across, y=self.top + end[1] * ROW)
-            aside = (0, 16, -16)[earlier]
+            aside = (0, 15, -15)[earlier]
             return (Point(x=(left + right) / 2, y=middle + aside),) if aside else ()
         gap = max(start[1], end[1]) + (start[1] == end[1])
         lane = self.traffic[gap] = self.traffic.get(gap, -1) + 1
-        height, step = self.top + (gap - 0.5) * ROW + _LANES[lane % len(_LANES)], 35 if right > left else -35
+        height, step = self.top + (gap - 0.5) * ROW + _LANES[lane % len(_LANES)], 30 if right > left else -30
         corners = [(left + step, height), (right - step, height)]
         if gap - start[1] > 1:
             corners.insert(0, (left + step, self.top + (start[1] + 0.5) * ROW))

@@ -60,7 +60,7 @@ def guards_as_arcs(net: Gspn, values: Values, whole_names: Container[str] = ()) 
         guard = all_of(rest)
         if guard is False:
             dead.append(transition)
-            return transition.replace(guard=None, inputs=(*transition.inputs, Arc(place=never.name)))
+            return transition.replace(guard=None, servers=1, inputs=(*transition.inputs, Arc(place=never.name)))
         return (
             transition
             if bounded is transition and guard is not True

@@ -7,15 +7,16 @@ it has nothing to do. One that adds places carries the measures, so that the net
 
 from __future__ import annotations
 
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Callable, Container
 from typing import Literal
 
 from pfx.ir.base import FrozenDict
 from pfx.ir.binding import constant, fill_in, parameter_order
 from pfx.ir.diagnostics import Problems
 from pfx.ir.document import Document
-from pfx.ir.expr import Count, Expr, Op, add, all_of, apply, is_number, multiply, names, substitute
+from pfx.ir.expr import Count, Expr, Op, add, all_of, apply, is_number, names, substitute
 from pfx.ir.net import Arc, Gspn, Place, Transition
+from pfx.translate.firing import speed
 from pfx.translate.net_edits import (
     each_expression,
     each_transition,
@@ -27,31 +28,19 @@ from pfx.translate.net_edits import (
     with_places,
     with_weight,
 )
-from pfx.translate.net_ranges import Values, current_value, is_whole, least, nonzero, tokens_needed
+from pfx.translate.net_ranges import Values, current_value, is_whole, nonzero, tokens_needed
 
 
-def enabling_degree(inputs: Sequence[Arc], servers: Expr | Literal["infinite"]) -> Expr:
-    """min(servers, min over the input arcs of floor(tokens / weight)). An arc of weight 0 sets no limit."""
-    arcs = [arc for arc in inputs if arc.multiplicity != 0]
-    ample = apply("max", add(Count(arc.place) for arc in arcs), 1) if servers == "infinite" else servers
-    terms: list[Expr] = []
-    for arc in arcs:
-        tokens, weight = Count(arc.place), arc.multiplicity
-        if least(weight) >= 1:
-            terms.append(tokens if weight == 1 else apply("floor", apply("/", tokens, weight)))
-        else:
-            share = apply("floor", apply("/", tokens, apply("max", weight, 1)))
-            terms.append(apply("if", apply(">", weight, 0), share, ample))
-    return apply("min", *terms) if terms and servers == "infinite" else apply("min", *terms, ample)
+def enabling_degree(inputs: tuple[Arc, ...], servers: Expr | Literal["infinite"]) -> Expr:
+    """min(servers, min over the input arcs of floor(tokens / weight))."""
+    return speed(Transition(name="t", rate=1, servers=servers, inputs=inputs))
 
 
 def single_server(transition: Transition) -> Transition:
     """The transition with its servers folded into its rate."""
-    if transition.servers == 1 or transition.rate is None:
+    if transition.servers == 1:
         return transition
-    return transition.replace(
-        rate=multiply(transition.rate, enabling_degree(transition.inputs, transition.servers)), servers=1
-    )
+    return transition.replace(rate=speed(transition) if transition.timing == "timed" else None, servers=1)
 
 
 def servers_as_rates(net: Gspn, chosen: Callable[[Transition], bool] = lambda transition: True) -> Gspn:

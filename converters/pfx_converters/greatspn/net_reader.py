@@ -181,6 +181,8 @@ class _Reader:
         if servers <= 0 and not inputs:
             message = f"transition '{self.builder.transitions[index]['name']}' has infinite servers but no input arc"
             self.builder.fault(BAD_VALUE, f"{message}, so it has no rate", at, "set its servers to 1")
+        elif not inputs:  # nothing limits its degree, so all its servers are busy
+            return {"rate": multiply(rate, servers)}
         elif servers < 0:
             degree = enabling_degree(inputs, -servers)
             steps = enumerate((rate, *table), 1)

@@ -10,7 +10,7 @@ from pfx.formats.xml import children, local_name
 from pfx.ir.codes import BAD_VALUE, DUPLICATE_NAME, MISSING, NOT_MARKOVIAN, UNKNOWN_KEY, UNKNOWN_NAME, UNSUPPORTED
 from pfx.ir.diagnostics import InvalidModel, suggestion
 from pfx.ir.document import Document
-from pfx.ir.expr import Expr, Name, is_number, reads_state
+from pfx.ir.expr import Expr, Name, is_number, multiply, reads_state
 from pfx_converters.greatspn.conventions import CENTRES, UNIT
 from pfx_converters.greatspn.parser import Expressions
 from pfx_converters.petri.builder import COLOURED, TOOLS_DIFFER, UNFOLD, NetBuilder, Side, choose_net, point
@@ -81,6 +81,8 @@ class _Page:
                 message = f"transition '{fields['name']}' has infinite servers but no input arc, so it has no rate"
                 hint = "infinite is the editor's default; set its servers to 1"
                 self.builder.fault(BAD_VALUE, message, self.nodes["transition"][fields["name"]], hint)
+            elif fields.get("servers", 1) != 1 and not arcs["inputs"]:  # nothing limits its degree, so all are busy
+                fields["rate"] = multiply(fields["rate"], fields.pop("servers"))
 
     def plain(self, text: str, what: str, element: Element, integer: bool = True, named: bool = False) -> Expr:
         """A value for which GreatSPN's solver takes only a number or, if `named`, a name."""

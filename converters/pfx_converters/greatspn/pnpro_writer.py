@@ -30,8 +30,6 @@ def write(document: Document) -> Written:
 
 def _lines(ready: Prepared, name: str) -> Iterator[str]:
     yield f'{DECLARATION}<project{attributes({"name": name})} version="121">'
-    if extras := (ready.extras.replace(name=None) if ready.extras.name == name else ready.extras).encode():
-        yield f"  <!-- {extras} -->"
     yield f"  <gspn{attributes({'name': name})}>\n    <nodes>"
     yield from _parameters(ready)
     for place in ready.net.places:
@@ -45,6 +43,8 @@ def _lines(ready: Prepared, name: str) -> Iterator[str]:
         yield from (_arc(ready, each, arc, "OUTPUT") for arc in each.outputs)
         yield from (_arc(ready, each, arc, "INHIBITOR") for arc in each.inhibitors)
     yield "    </edges>\n  </gspn>\n</project>"
+    if extras := (ready.extras.replace(name=None) if ready.extras.name == name else ready.extras).encode():
+        yield f"<!-- {extras} -->"  # inside the project, a comment makes Storm refuse the file
 
 
 def _at(point: Point | None, centre: tuple[float, float] = (0, 0)) -> str:

@@ -58,8 +58,8 @@ def annotations(net: Gspn, names: Mapping[str, Mapping[str, str]]) -> dict[str, 
 
 
 def extras_in_comments(source: Source) -> Extras:
-    """The extras of an XML file that keeps them in a comment inside its root."""
-    for node in source.xml:
+    """The extras of an XML file that keeps them in a comment after its root, or just inside it."""
+    for node in (*source.xml.itersiblings(), *source.xml):
         if not isinstance(node.tag, str) and MARK in (node.text or ""):
             return Extras.decode(node.text or "", source.locate(source.xml))
     return Extras()

@@ -1,0 +1,93 @@
+"""Any input gives a model or a diagnostic."""
+
+import re
+from contextlib import suppress
+from functools import cache
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from petri_support import FORMATS, net, read, transition, written
+from pfx.check.document import check
+from pfx.ir.diagnostics import PfxError
+
+PIECES = st.sampled_from(
+    [
+        *(
+            "",
+            "0",
+            "-1",
+            "2",
+            "127",
+            "-510",
+            "20000",
+            "1e999",
+            "nan",
+            "1.5",
+            "9" * 30,
+            "*",
+            "|",
+            "²",
+            "a",
+            "T",
+            "N",
+            "#a",
+        ),
+        *(
+            "1/0",
+            "#(a)",
+            "Red,1",
+            ",",
+            "Min[",
+            "-",
+            "True",
+            "false",
+            "infinite",
+            "Infinite",
+            "IMM",
+            "place",
+            "arc",
+            "\n",
+        ),
+        *("page", "referencePlace", "definition", "template", "value", "text", "net", "inhibitor", "reset", "id"),
+    ]
+)
+
+
+@cache
+def seeds():
+    model = net(
+        {"a": "N", "b b": {"capacity": 3}},
+        transition("T", {"a": 2}, {"b b": "min(#a, 2)"}, {"b b": 2}, rate="r * #a", guard='#a > #"b b"', label="go"),
+        transition("U", {"b b": 1}, "a", timing="immediate", priority=2),
+        transition("V", "a", timing="passive"),
+        N=3,
+        r=0.5,
+    )
+    found = {name: written(model, name)[0] for name in FORMATS}
+    texts = {name: each.text + "\0" + each.companions.get(".def", "") for name, each in found.items()}
+    texts["storm"] = re.sub(r"<(token|arcpath) .*?/>|<(orientation|infiniteServer)>.*?</\2>|P/T net", "", texts["pipe"])
+    keys = {"distributionType": "EXPONENTIAL", "distributionParameters": 2, "priority": 0, "weight": 1}
+    tool = "".join(f'<property key="{key}">{value}</property>' for key, value in keys.items())
+    texts["prom"] = texts["pnml"].replace(
+        "</transition>", f'<toolspecific tool="StochasticPetriNet">{tool}</toolspecific></transition>'
+    )
+    return texts
+
+
+@pytest.mark.parametrize("dialect", [*FORMATS, "storm", "prom"])
+@settings(max_examples=40)
+@given(edits=st.lists(st.tuples(st.integers(0, 2000), PIECES, st.booleans()), min_size=1, max_size=3))
+def test_damaged_files(dialect, edits):
+    words = re.split(r'([\s<>"=\0]+)', seeds()[dialect])
+    for position, piece, everywhere in edits:
+        position = 2 * position % (len(words) + 1) // 2 * 2 % len(words)
+        words = [
+            piece if (word == words[position] if everywhere else at == position) else word
+            for at, word in enumerate(words)
+        ]
+    text, _, definitions = "".join(words).partition("\0")
+    with suppress(PfxError):
+        model = read(text, definitions)[0]
+        assert all(found.message for found in check(model))
