@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from itertools import count
 
 from pfx.check.network_flow import reachable, reversed_graph
@@ -16,7 +16,7 @@ CONFLICTING_FIELDS = Code("conflicting-fields", "A part of a network has fields 
 BAD_SERVICE = Code("bad-service", "A service time is not a distribution.")
 KEY_COLLISION = Code("key-collision", "Two parts of a network would have the same key in the result.")
 
-_RANGES = {
+_RANGES: dict[str, Callable[[float], bool]] = {
     "positive": lambda value: value > 0,
     "0 or more": lambda value: value >= 0,
     "between 0 and 1": lambda value: 0 <= value <= 1 + NOISE,

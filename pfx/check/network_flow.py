@@ -107,6 +107,7 @@ class Flow:
                 self.routes.setdefault((route.source, route.job_class), []).append(route)
         self.starters = [job_class for job_class in network.classes if job_class.population and job_class.start]
         self.arrivals = [arrival for arrival in network.arrivals if arrival.rate != 0]
+        self._outcomes: dict[Visit, list[Outcome]] = {}
         self.successors: dict[Visit, list[Visit]] = {}
         entries = [(arrival.station, arrival.job_class) for arrival in self.arrivals]
         reachable([*map(start_of, self.starters), *entries], self._follow)
@@ -145,6 +146,11 @@ class Flow:
 
     def outcomes(self, visit: Visit) -> list[Outcome]:
         """What may follow a visit, with probabilities that sum to 1: rounding noise is scaled away."""
+        if visit not in self._outcomes:
+            self._outcomes[visit] = self._normalised(visit)
+        return self._outcomes[visit]
+
+    def _normalised(self, visit: Visit) -> list[Outcome]:
         found = [Outcome(route.probability, target_of(route), route.port) for route in self.routes.get(visit, ())]
         total = self.routed(visit)
         if not is_number(total):

@@ -7,9 +7,13 @@ from dataclasses import dataclass
 
 from pfx.check.network_flow import Flow
 from pfx.check.network_service import exponential_rate, same_rate, service_values, takes_no_time
+from pfx.ir.base import Caveat
 from pfx.ir.diagnostics import Pointer
 from pfx.ir.expr import Expr, add, apply, is_number
 from pfx.ir.network import QueueingNetwork, Station
+
+VISITS_ONLY = Caveat(kind="stationary_only", reason="JMVA gives visits and mean times, but no routing or distributions")
+"""The caveat of a network whose routes were made up to give its visit ratios."""
 
 
 @dataclass(frozen=True)

@@ -48,7 +48,7 @@ def _general(service: Service) -> list[Phase]:
         finish = apply("neg", add(row))
         if not is_number(finish):
             finish = apply("max", 0, finish)
-        elif is_number(row[i]) and finish < 1e-3 * NOISE * abs(row[i]):
+        elif is_number(diagonal := row[i]) and finish < 1e-3 * NOISE * abs(diagonal):
             finish = 0
         found.append(Phase(initial, tuple((j, rate) for j, rate in enumerate(row) if j != i), finish))
     return found

@@ -10,12 +10,12 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 
 from pfx.ir.progress import progress
-from pfx.markov.logarithms import Floats, counts_on, levels, log_multinomial, log_of, times_log
+from pfx.markov.logarithms import Floats, Indices, counts_on, levels, log_multinomial, log_of, times_log
 from pfx.markov.tilting import Queue, Table, TiltedQueue, tilt
 
 __all__ = ["Convolution", "Queue", "Table", "convolve", "cost"]
@@ -47,14 +47,17 @@ _PLAIN = _Arithmetic(np.add, np.multiply, 0.0, np.exp, log_of)
 _LOGARITHMIC = _Arithmetic(np.logaddexp, np.add, -math.inf, np.asarray, np.asarray)
 
 
-def cost(queues: Sequence[Queue], tables: int, populations: Sequence[int]) -> float:
-    """About how many arithmetic operations `convolve` takes for some queues and a number of tables."""
+def cost(stations: Sequence[Queue | Table], populations: Sequence[int]) -> float:
+    """About how many arithmetic operations `convolve` takes. It does not look at a table's weights."""
     size, chains = math.prod(n + 1.0 for n in populations), len(populations)
-    steps = tables * size / 2**chains
-    for queue in queues:
-        head = 1 if queue.speeds is None else len(queue.table(sum(populations)))
-        steps += (head * chains if chains > 1 else head / 20) + 2 * chains + 10
-    return size * steps * (1 + math.log2(len(queues) + tables + 1))
+    steps = 0.0
+    for station in stations:
+        if isinstance(station, Table):
+            steps += size / 2**chains
+        else:
+            head = 1 if station.speeds is None else len(station.table(sum(populations)))
+            steps += (head * chains if chains > 1 else head / 20) + 2 * chains + 10
+    return size * steps * (1 + math.log2(len(stations) + 1))
 
 
 def convolve(stations: Sequence[Queue | Table], populations: Sequence[int]) -> Convolution:
@@ -71,15 +74,15 @@ def convolve(stations: Sequence[Queue | Table], populations: Sequence[int]) -> C
     return found
 
 
-@cache
-def _row_levels(shape: tuple[int, ...]) -> list[tuple[Floats, list[tuple[Floats, Floats]]]]:
+@lru_cache(maxsize=1)
+def _row_levels(shape: tuple[int, ...]) -> list[tuple[Indices, list[tuple[Indices, Indices]]]]:
     """The rows of a lattice by level: each level's rows, and for each axis those with a predecessor, and it."""
     found = []
     for level in levels(shape):
         counts = np.unravel_index(level, shape) if shape else ()
         later = [level[count > 0] for count in counts]
         found.append((level, [(rows, rows - math.prod(shape[axis + 1 :])) for axis, rows in enumerate(later)]))
-    return found  # type: ignore[return-value]
+    return found
 
 
 class _Lattice:

@@ -10,12 +10,13 @@ import numpy as np
 from pfx.ir.codes import NOT_CONVERGED
 from pfx.ir.diagnostics import NoAnswer
 from pfx.ir.limits import limits
-from pfx.markov.logarithms import Floats, log_factorials
+from pfx.markov.logarithms import Floats, Indices, log_factorials
 from pfx.markov.tilting import Queue
 
 _ROUNDS = 3
 _TOLERANCE = 1e-8
-_CURVE_STEP = 0.01
+_CURVE_STEP = 0.02
+_LONG_QUEUE = 5000
 _MOST_CURVE_POINTS = 4000
 
 
@@ -36,8 +37,11 @@ class QueueShapes:
     """
 
     def __init__(self, speeds: Floats, jobs: int) -> None:
-        self.jobs = np.arange(jobs + 1.0)
-        speed = speeds[np.minimum(np.arange(jobs + 1), len(speeds) - 1)]
+        # Far past the end of the speeds, a longer queue is the same one shifted.
+        self._most, self._last_speed = jobs, float(speeds[-1])
+        jobs = min(jobs, _LONG_QUEUE + 4 * len(speeds))
+        self.jobs = np.arange(jobs + 1)
+        speed = speeds[np.minimum(self.jobs, len(speeds) - 1)]
         self._log_weights = -np.concatenate([[0.0], np.cumsum(np.log(speed[:-1]))]) - log_factorials(jobs)[::-1]
         self._stretch = (self.jobs + 1) / speed
         steps = -np.diff(self._log_weights)
@@ -48,12 +52,14 @@ class QueueShapes:
         terms = np.exp(np.maximum(log_terms - log_terms.max(), -700))
         return np.asarray(terms / terms.sum())
 
-    def with_mean(self, mean: float) -> Floats:
+    def with_mean(self, mean: float) -> tuple[Indices, Floats]:
+        """Numbers of jobs, and their probabilities."""
+        shift = int(np.clip(mean - len(self.jobs) // 2, 0, self._most - self.jobs[-1]))
         low, high = self._range
         for _ in range(60):
             middle = (low + high) / 2
-            low, high = (middle, high) if self._at(middle) @ self.jobs < mean else (low, middle)
-        return self._at(low)
+            low, high = (middle, high) if self._at(middle) @ self.jobs < mean - shift else (low, middle)
+        return self.jobs + shift, self._at(low)
 
     def curve(self) -> tuple[Floats, Floats]:
         """Means that an arrival may find, and for each its response time over its demand, Σ p(j) (j + 1) / s(j + 1)."""
@@ -62,13 +68,15 @@ class QueueShapes:
         for low, high in spans:
             for log_y in {low, high} - points.keys():
                 probabilities = self._at(log_y)
-                points[log_y] = probabilities @ self.jobs, probabilities @ self._stretch
+                points[log_y] = float(probabilities @ self.jobs), float(probabilities @ self._stretch)
             if (
                 points[high][0] - points[low][0] > _CURVE_STEP * (1 + points[low][0])
                 and len(spans) < _MOST_CURVE_POINTS
             ):
                 spans += [(low, (low + high) / 2), ((low + high) / 2, high)]
-        means, stretches = np.array([points[log_y] for log_y in sorted(points)]).T
+        longest = self._most + 1, (self._most + 2) / self._last_speed
+        beyond = [longest] if self._most > self.jobs[-1] else []
+        means, stretches = np.array([*(points[log_y] for log_y in sorted(points)), *beyond]).T
         return means, stretches
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+Indices = NDArray[np.int64]
 
 
 def log_of(values: Any) -> Floats:
@@ -34,7 +35,7 @@ def log_factorials(last: int) -> Floats:
     return np.fromiter(map(math.lgamma, range(1, last + 2)), np.float64, last + 1)
 
 
-def counts_on(populations: Sequence[int]) -> list[NDArray[np.int64]]:
+def counts_on(populations: Sequence[int]) -> list[Indices]:
     """The count along each axis of the lattice 0 ≤ n ≤ `populations`, shaped to broadcast."""
     return list(np.indices([population + 1 for population in populations], sparse=True))
 
@@ -55,7 +56,7 @@ def log_convolve(first: Floats, second: Floats) -> Floats:
     return product
 
 
-def levels(shape: Sequence[int]) -> list[NDArray[np.int64]]:
+def levels(shape: Sequence[int]) -> list[Indices]:
     """The flat indices of a lattice, grouped by the total count 0, 1, 2, …."""
     totals = np.ravel(sum(counts_on([size - 1 for size in shape])))
     return np.split(np.argsort(totals, kind="stable"), np.cumsum(np.bincount(totals))[:-1])

@@ -14,8 +14,11 @@ from typing import Any
 
 import numpy as np
 
+from pfx.ir.limits import limits, past_limit
 from pfx.markov.logarithms import Floats, counts_on, log_factorials, log_multinomial, log_sum, times_log
 from pfx.markov.msccc import msccc_weights
+
+_FEW_SERVERS = 200  # plain sums cannot overflow, and are quicker than arrays
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,7 @@ class Servers:
         jobs = np.arange(1, length + 1)
         if self.speeds:
             return np.asarray(self.speeds, dtype=np.float64)[np.minimum(jobs, len(self.speeds)) - 1]
-        return np.minimum(jobs, float(self.count or math.inf))
+        return np.asarray(np.minimum(jobs, float(self.count or math.inf)))
 
     def load(self, loads: Sequence[float]) -> float:
         """The offered work over the most that the station can do. It is stable if this is under 1."""
@@ -63,33 +66,32 @@ class SummedOut:
     """
 
     def __init__(self, servers: Servers, open_load: float, most: int) -> None:
-        self.open_load = load = open_load
-        self.most = most
-        count = servers.count or math.inf
-        if not servers.speeds and count > most + load + 40 * math.sqrt(load) + 700:
-            # So many servers that the chance of a wait is below the smallest float.
-            self.log_empty, self.speeds = load, np.arange(1.0, most + 2)
-            self._busy = np.ones(1)
+        self.most, count = most, servers.count or math.inf
+        self._busy = np.ones(1)
+        # With so many servers the chance of a wait is below the smallest float.
+        ample = not servers.speeds and count > most + open_load + 40 * math.sqrt(open_load) + 700
+        length = most if ample else max(len(servers.speeds), int(count))
+        if length > limits().states:
+            raise past_limit("states", "a station has too many busy servers")
+        if ample:
+            self.log_empty, self.speeds = open_load, np.arange(1.0, most + 2)
             return
-        length = max(len(servers.speeds), int(count))
-        size = min(length, most) + 1
-        speeds = servers.table(length + 1)
+        speeds, size = servers.table(length + 1), min(length, most) + 1
+        busy = np.minimum(np.arange(1, length + 2), count)
+        if not open_load:
+            self.log_empty, self.speeds = 0.0, speeds[:size]
+            self._busy = busy / speeds if servers.speeds else self._busy
+            return
         log_phi = np.concatenate([[0.0], -np.cumsum(np.log(speeds))])
-        if load:
-            log_weights = _taylor(log_phi[:-1], speeds[-1], load, size + 1)
-            self.log_empty, self.speeds = float(log_weights[0]), np.exp(-np.diff(log_weights))
-            self.speeds[length - 1 :] = speeds[-1] - load
-        else:
-            log_weights, self.log_empty, self.speeds = log_phi[: size + 1], 0.0, speeds[:size]
+        log_weights = _taylor(log_phi[:-1], speeds[-1], open_load, size + 1)
+        self.log_empty, self.speeds = float(log_weights[0]), np.exp(-np.diff(log_weights))
+        self.speeds[length - 1 :] = speeds[-1] - open_load
         if servers.speeds:
-            # ψ(n) = φ(n + 1) min(n + 1, K) takes the place of φ in the mean of a job's share of the busy servers.
-            log_psi = log_phi[1:] + np.log(np.minimum(np.arange(1, length + 2), count))
-            self._busy = np.exp(_taylor(log_psi, speeds[-1], load, size) - log_weights[:-1])
-        else:
-            self._busy = np.ones(1)
+            # φ(n + 1) min(n + 1, K) takes the place of φ(n) in the mean of a job's share of the busy servers.
+            self._busy = np.exp(_taylor(log_phi[1:] + np.log(busy), speeds[-1], open_load, size) - log_weights[:-1])
 
     def _at(self, table: Floats, jobs: Any) -> Floats:
-        return table[np.clip(jobs, 0, len(table) - 1)]  # type: ignore[no-any-return]
+        return np.asarray(table.take(jobs, mode="clip"))
 
     def log_weights(self) -> Floats:
         """log E(j) for j = 0, …, `most`."""
@@ -144,6 +146,16 @@ def log_weights(
     return np.asarray(station.log_weights()[sum(counts)] + log_multinomial(populations) + powers)
 
 
+def _erlang_c(servers: int, loads: Sequence[float]) -> OpenStation:
+    total = math.fsum(loads)
+    term, idle = 1.0, 0.0
+    for jobs in range(1, servers + 1):
+        idle, term = idle + term, term * total / jobs
+    full = term * servers / (servers - total)
+    stretch = 1 + full / (idle + full) / (servers - total)
+    return OpenStation(math.log(idle + full), tuple(stretch * load for load in loads), tuple(loads))
+
+
 def open_station(servers: Servers, loads: Sequence[float]) -> OpenStation:
     """The measures of a station whose `servers.load(loads)` is under 1. Linear in the servers, but for MSCCC."""
     total = math.fsum(loads)
@@ -152,8 +164,8 @@ def open_station(servers: Servers, loads: Sequence[float]) -> OpenStation:
     if servers.class_limit is not None:
         log_constant, means = msccc_weights(servers.count, servers.class_limit, (), (), loads)
         return OpenStation(float(log_constant), tuple(map(float, means)), tuple(loads))
-    if servers.count == 1 and not servers.speeds:
-        return OpenStation(-math.log1p(-total), tuple(load / (1 - total) for load in loads), tuple(loads))
+    if servers.count <= _FEW_SERVERS and not servers.speeds:
+        return _erlang_c(servers.count, loads)
     station = SummedOut(servers, total, 0)
     jobs, busy = float(station.open_jobs(0)), float(station.open_busy(0))
     return OpenStation(station.log_empty, tuple(jobs * load for load in loads), tuple(busy * load for load in loads))

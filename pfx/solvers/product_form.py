@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pfx.check.network_flow import Flow, key_of, ports_of
-from pfx.check.network_form import obstacles, simplest
+from pfx.check.network_form import VISITS_ONLY, obstacles, simplest
 from pfx.ir.base import Measure
 from pfx.ir.codes import INAPPLICABLE, UNSTABLE, USAGE
 from pfx.ir.composition import Model
@@ -148,25 +148,28 @@ class _Solution:
         return {"mean": means, "throughput": flows, "utilisation": busy, "response_time": times}
 
     def _details(self, measures: Measures) -> dict[str, Any]:
-        visits = {visit: chain.visits[visit] for visit, chain in self.chain_of.items()}
-        remaining: dict[str, float] = {}
-        for chain in self.chains:
-            for visit, time in remaining_times(self.flow, chain, measures["response_time"]).items():
-                if flow := chain.flow(visit):
-                    remaining[key_of(visit)] = time
-                    share = flow / measures["throughput"][visit[0]]
-                    remaining[visit[0]] = remaining.get(visit[0], 0) + share * time
-        by_key = {key_of(visit): count for visit, count in visits.items()}
-        details = {
+        visits = {key_of(visit): chain.visits[visit] for visit, chain in self.chain_of.items()}
+        details: dict[str, Any] = {
             "algorithm": ", ".join(dict.fromkeys(group.algorithm for group in self.groups)) or "traffic equations",
-            "visits": {key: by_key[key] for key in self.station_of if key in by_key},
+            "visits": {key: visits[key] for key in self.station_of if key in visits},
             "chains": self._chain_details(measures["mean"]),
-            "remaining_time": {key: remaining[key] for key in self.station_of if key in remaining},
             "bottleneck": self._bottleneck(measures["utilisation"]),
         }
+        if VISITS_ONLY not in self.network.caveats:
+            details["remaining_time"] = self._remaining_times(measures)
         if None not in self.log_constants:
             details["log_normalising_constant"] = math.fsum(filter(None, self.log_constants))
         return details
+
+    def _remaining_times(self, measures: Measures) -> dict[str, float]:
+        """A station's is the mean over the jobs that arrive there."""
+        found: dict[str, float] = {}
+        for chain in self.chains:
+            for visit, time in remaining_times(self.flow, chain, measures["response_time"]).items():
+                if flow := chain.flow(visit):
+                    found[key_of(visit)] = time
+                    found[visit[0]] = found.get(visit[0], 0) + flow / measures["throughput"][visit[0]] * time
+        return {key: found[key] for key in self.station_of if key in found}
 
     def _chain_details(self, means: dict[str, float]) -> dict[str, dict[str, Any]]:
         found: dict[str, dict[str, Any]] = {}
@@ -187,7 +190,7 @@ class _Solution:
 
     def _bottleneck(self, utilisations: dict[str, float]) -> dict[str, Any] | None:
         """The queue nearest to saturation. At an MSCCC station one class may be nearer than the servers are."""
-        loads = {}
+        loads: dict[str, float] = {}
         for centre in self.centres:
             if (station := centre.station).discipline != "is":
                 busiest = max(member.busy for member in (*centre.closed, *centre.open))

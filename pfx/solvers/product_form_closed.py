@@ -14,7 +14,7 @@ from pfx.ir.diagnostics import Inapplicable
 from pfx.ir.limits import limits
 from pfx.markov import convolution
 from pfx.markov.linearizer import QueueShapes, linearizer
-from pfx.markov.logarithms import Floats, counts_on
+from pfx.markov.logarithms import Floats, Indices, counts_on
 from pfx.markov.msccc import msccc_weights
 from pfx.markov.mva import mva
 from pfx.markov.stations import SummedOut
@@ -56,7 +56,8 @@ def solve_closed(chains: list[Traffic], centres: list[Centre], wanted: Collectio
     def neighbours(part: Traffic | Centre) -> list[Traffic] | list[Centre]:
         return visited[part] if isinstance(part, Traffic) else [member.chain for member in part.closed]
 
-    for part in connected_parts(chains, neighbours):
+    seeds: list[Traffic | Centre] = [*chains]
+    for part in connected_parts(seeds, neighbours):
         group = [chain for chain in part if isinstance(chain, Traffic)]
         shared = [centre for centre in part if isinstance(centre, Centre)]
         yield _Group(group, shared, np.array([times[chain] for chain in group]), wanted).solve()
@@ -82,23 +83,24 @@ class _Queue:
     def record_marginal(self, marginal: Floats) -> None:
         counts = counts_on([size - 1 for size in marginal.shape])
         totals = np.ravel(sum(counts))
-        by_chain = np.array([np.bincount(totals, (marginal * count).ravel()) for count in counts])
-        self._record(by_chain, np.bincount(totals, marginal.ravel()))
+        by_chain = np.array([np.bincount(totals, (marginal * count).ravel()) for count in counts], dtype=np.float64)
+        by_total = np.asarray(np.bincount(totals, marginal.ravel()), dtype=np.float64)
+        self._record(np.arange(len(by_total)), by_total, by_chain)
 
     def record_means(self, means: Floats) -> None:
         """From the chains' means alone, which is exact at a fixed-rate centre."""
         if self.fixed_rate and not self.centre.servers.speeds:
             self._share(means, None, (1 + means.sum()) / self.seen.speeds[0], 1.0)
         else:
-            totals = QueueShapes(self.seen.speeds, self.most).with_mean(means.sum())
-            weighted = totals * np.arange(len(totals))
-            self._record(np.outer(means, weighted / weighted.sum()), totals)
+            jobs, totals = QueueShapes(self.seen.speeds, self.most).with_mean(means.sum())
+            self._record(jobs, totals, np.outer(means, totals * jobs / (totals @ jobs)))
 
-    def _record(self, by_chain: Floats, totals: Floats) -> None:
-        """`totals` is P(j closed jobs); `by_chain` is each chain's mean count on that event."""
-        jobs, seen = np.arange(len(totals)), self.seen
+    def _record(self, jobs: Indices, totals: Floats, by_chain: Floats) -> None:
+        """`totals` is the probability of each number of closed `jobs`; `by_chain`, each chain's mean on that event."""
+        seen = self.seen
         busy = by_chain @ seen.closed_busy(jobs) if self.centre.servers.speeds else None
-        self._share(by_chain.sum(axis=1), busy, totals @ seen.open_jobs(jobs), totals @ seen.open_busy(jobs))
+        open_jobs, open_busy = float(totals @ seen.open_jobs(jobs)), float(totals @ seen.open_busy(jobs))
+        self._share(by_chain.sum(axis=1), busy, open_jobs, open_busy)
 
     def _share(self, means: Floats, busy: Floats | None, open_jobs: float, open_busy: float) -> None:
         index = {chain: i for i, chain in enumerate(self.centre.chains)}
@@ -175,8 +177,8 @@ class _Group:
             or 8 * self.lattice * (len(self.parts) + 16) > limits().memory
         ):
             return False
-        queues, tables = [part.queue for part in self.queues], len(self.parts) - len(self.queues)
-        return convolution.cost(queues, tables, self.populations) <= _MOST_OPERATIONS
+        stations = [part.queue if isinstance(part, _Queue) else Table(np.empty(0)) for part in self.parts]
+        return convolution.cost(stations, self.populations) <= _MOST_OPERATIONS
 
     def _record_throughputs(self, throughputs: Floats) -> None:
         for chain, throughput in zip(self.chains, throughputs.tolist(), strict=True):

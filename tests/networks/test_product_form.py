@@ -7,6 +7,7 @@ from decimal import Decimal
 import numpy as np
 import pytest
 
+import pfx
 from network_support import LiteralQueues, assert_agree, by_formula, by_net, network, route, station
 from pfx.ir.diagnostics import Inapplicable, Unstable, UsageError
 from pfx.ir.limits import Limits
@@ -165,6 +166,18 @@ def test_linearizer_is_close_and_says_that_it_approximates():
     assert_agree(rough.measures, by_formula(model).measures, rel=0.06)
 
 
+def test_a_billion_jobs_are_estimated_at_once():
+    stations = [station("think", "is", {"job": 0.01}), station("pool", "ps", {"job": 1}, speeds=[1, 2, 3])]
+    expected = {"throughput": {"pool": 3}, "mean": {"think": 300}, "utilisation": {"pool": 1}}
+    assert_agree(by_formula(cycle(stations, {"job": 10**9})).measures, expected, rel=1e-4)
+
+
+def test_made_up_routes_give_no_remaining_time():
+    details = pfx.solve(pfx.load(SAMPLES / "central-server.jmva")).details
+    assert "visits" in details
+    assert "remaining_time" not in details
+
+
 def test_chains_that_share_only_a_delay_are_solved_apart():
     names = [f"c{i}" for i in range(12)]
     stations = [station("think", "is", dict.fromkeys(names, 1)), *(station(n, "fcfs", {n: 30}) for n in names)]
@@ -201,6 +214,7 @@ def test_a_station_that_jobs_leave_for_good_is_empty():
     assert_agree(by_formula(model).measures, {"mean": {"boot": 0, "p": 10 / 7}, "throughput": {"boot": 0, "q": 6 / 7}})
 
 
+@pytest.mark.filterwarnings("ignore::pfx.ModelWarning")
 def test_a_network_without_jobs_is_empty():
     model = cycle([station("p", "ps", {"job": 1})], {"job": 0})
     assert by_formula(model).measures["mean"] == by_net(model)["mean"] == {"p": 0, "p.job": 0}
