@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from itertools import accumulate, pairwise, product
 
 from pfx.ir.base import Point
-from pfx.ir.net import Arc, Gspn, Transition
+from pfx.ir.net import Arc, Gspn, Place, Transition
 
 ROW = 90
 CLEARANCE = 50
@@ -28,7 +28,7 @@ Links = list[list[int]]
 
 def laid_out(net: Gspn) -> Gspn:
     """The net with a position for every node. Nodes that have one keep it, and their arcs keep their bends."""
-    nodes = [*net.places, *net.transitions]
+    nodes: list[Place | Transition] = [*net.places, *net.transitions]
     points = [node.position for node in nodes]
     if all(point is not None for point in points):
         return net
@@ -55,8 +55,7 @@ def in_view(net: Gspn, margin: float = 30) -> Gspn:
     """The net laid out, and moved if part of it lies above or left of an editor's page."""
     net = laid_out(net)
     arcs = (arc for each in net.transitions for arc in (*each.inputs, *each.outputs, *each.inhibitors))
-    points = [node.position for nodes in (net.places, net.transitions) for node in nodes if node.position]
-    points += [bend for arc in arcs for bend in arc.bends]
+    points = _positions(net) + [bend for arc in arcs for bend in arc.bends]
     lowest = (min((point.x for point in points), default=margin), min((point.y for point in points), default=margin))
     right, down = (margin - low if low < margin / 2 else 0 for low in lowest)
     if not right and not down:
@@ -74,6 +73,16 @@ def in_view(net: Gspn, margin: float = 30) -> Gspn:
 
     places = tuple(place.replace(position=moved(place.position)) for place in net.places)
     return net.replace(places=places, transitions=tuple(map(shifted, net.transitions)))
+
+
+def bottom_of(net: Gspn) -> float:
+    """The y of the lowest node, below which a writer may list the parameters."""
+    return max((point.y for point in _positions(net)), default=0)
+
+
+def _positions(net: Gspn) -> list[Point]:
+    points = [place.position for place in net.places] + [transition.position for transition in net.transitions]
+    return [point for point in points if point is not None]
 
 
 def _links(net: Gspn, index: dict[str, int]) -> tuple[Links, Links]:

@@ -46,7 +46,7 @@ def tokens_needed(transition: Transition) -> dict[str, float]:
 
 def least(expr: Expr, tokens: Values = _NONE, values: Values = _NONE) -> float:
     """A lower bound on the value, over the markings with at least `tokens` in each place; -∞ where none is found."""
-    if is_number(expr):
+    if isinstance(expr, int | float):
         return expr
     if not isinstance(expr, Op):
         return values.get(expr.name, _POSITIVE) if isinstance(expr, Name) else tokens.get(expr.name, 0)

@@ -185,6 +185,13 @@ def test_a_place_transition_tool_sees_no_inhibitor_as_an_input_and_the_user_is_t
     }
 
 
+@each_format
+def test_captions_come_back_even_where_they_repeat_a_name(format_name):
+    model = net({"a b": 1, "p": {"caption": "a b"}, "q": {"caption": "a b"}})
+    back = through(model, format_name).model
+    assert [(place.name, place.caption) for place in back.places] == [("a b", None), ("p", "a b"), ("q", "a b")]
+
+
 def test_a_marking_edited_in_another_tool_counts():
     text = written(net({"p": "N"}, N=3), "pnml")[0].text
     assert read(text.replace("<text>3</text>", "<text>5</text>"))[0].model.places[0].tokens == 5

@@ -20,19 +20,21 @@ from pfx.translate.net_rewrites import enabling_degree
 from pfx_converters.greatspn.conventions import COLOURED_MARKINGS, GENERAL, IN_DEF, INCH, PARAMETER_ARCS, TEMPLATE
 from pfx_converters.greatspn.net_lines import Definitions, Lines, after_layers
 from pfx_converters.greatspn.parser import NUMBER, Expressions
-from pfx_converters.petri.builder import COLOURED, SIDES, UNFOLD, NetBuilder, Side, point
+from pfx_converters.petri.builder import COLOURED, SIDES, UNFOLD, NetBuilder, Side, choose_net, point
 from pfx_converters.petri.names import restored
 
 _SIMPLE_MEASURE = re.compile(r"([PEXpex])\s*\{([^{}/]*)\}\s*;?")
 
 
 def read(source: Source, options: ReadOptions) -> Document:
+    name = source.path.stem if source.path else None
+    choose_net(source, [[name] if name else []], options.net, 0)
     reader = _Reader(source)
     try:
         reader.read()
     except InvalidModel as error:
         raise InvalidModel([*reader.builder.problems.errors, *error.diagnostics]) from None
-    document = reader.builder.document(source.path.stem if source.path else None)
+    document = reader.builder.document(name)
     document = restored(document.replace(model=document.model.replace(measures=reader.measures())), reader.extras)
     return source.attach(document, reader.builder.spots)
 

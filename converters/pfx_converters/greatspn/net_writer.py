@@ -10,6 +10,7 @@ from pfx.ir.binding import NeedsValues, parameter_values
 from pfx.ir.document import Document
 from pfx.ir.expr import Name, evaluate, is_number, number_text
 from pfx.ir.net import Arc, Transition
+from pfx.translate.layout import bottom_of
 from pfx_converters.greatspn.conventions import (
     COLOURED_MARKINGS,
     END_OF_RATES,
@@ -57,8 +58,7 @@ class _Writer:
             self.levels.insert(GENERAL - 1, self.levels[GENERAL - 1])
         self.groups = {level: number for number, level in enumerate(self.levels, 1)} | {0: 0}
         self.definitions: list[str] = []
-        nodes = (*self.net.places, *self.net.transitions)
-        self.bottom = max((node.position.y for node in nodes if node.position), default=0) + 5 * UNIT
+        self.bottom = bottom_of(self.net) + 5 * UNIT
 
     def lines(self) -> Iterator[str]:
         ready = self.ready

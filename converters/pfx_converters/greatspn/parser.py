@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from pfx.ir.codes import SYNTAX, UNKNOWN_NAME, UNSUPPORTED
 from pfx.ir.diagnostics import InvalidModel, suggestion
-from pfx.ir.expr import Count, Expr, Name, apply, is_number, operation, parse
+from pfx.ir.expr import Count, Expr, Name, apply, is_number, names, operation, parse
 from pfx.ir.limits import past_limit
 from pfx.translate.net_ranges import least
 from pfx_converters.petri.builder import COLOURED, TOOLS_DIFFER, UNFOLD, NetBuilder
@@ -122,8 +122,11 @@ class Expressions:
         return left
 
     def _not_negative(self, *operands: Expr) -> bool:
-        values = {name: value for name, value in self.builder.parameters.items() if is_number(value)}
-        return all(least(operand, values=values) >= 0 for operand in operands)
+        """A template is taken to be positive; a constant that is not yet a number may be anything."""
+        used = {name: self.builder.parameters.get(name, Name(name)) for each in operands for name in names(each)}
+        values = {name: value for name, value in used.items() if is_number(value)}
+        known = all(value is None or name in values for name, value in used.items())
+        return known and all(least(operand, values=values) >= 0 for operand in operands)
 
     def _quotient(self, left: Expr, right: Expr) -> Expr:
         """The quotient rounded towards 0."""

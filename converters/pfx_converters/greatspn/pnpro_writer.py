@@ -11,6 +11,7 @@ from pfx.ir.diagnostics import Code, warn
 from pfx.ir.document import Document
 from pfx.ir.expr import Name, evaluate, number_text
 from pfx.ir.net import Arc, Transition
+from pfx.translate.layout import bottom_of
 from pfx_converters.greatspn.conventions import CENTRES, UNIT
 from pfx_converters.greatspn.prepare import Prepared, prepared
 from pfx_converters.petri.markup import attributes, coordinate
@@ -54,8 +55,7 @@ def _at(point: Point | None, centre: tuple[float, float] = (0, 0)) -> str:
 
 def _parameters(ready: Prepared) -> Iterator[str]:
     """They stand in a list below the drawing."""
-    nodes = (*ready.net.places, *ready.net.transitions)
-    bottom = max((node.position.y for node in nodes if node.position), default=0)
+    bottom = bottom_of(ready.net)
     for row, (name, value) in enumerate((*ready.integers.items(), *ready.reals.items())):
         kind, at = "INTEGER" if name in ready.integers else "REAL", _at(Point(x=UNIT, y=bottom + (5 + 2 * row) * UNIT))
         if value is None:

@@ -26,7 +26,7 @@ from pfx_converters.greatspn.conventions import IN_DEF
 from pfx_converters.greatspn.parser import FUNCTIONS
 from pfx_converters.greatspn.printer import Printer
 from pfx_converters.petri.formulas import spelt_or_lost
-from pfx_converters.petri.names import annotations, exported, net_of, one_name_space
+from pfx_converters.petri.names import exported, labels_and_captions, net_of, one_name_space
 from pfx_converters.petri.stand_ins import passive_as_waiting, untimed_as_lost
 from pfx_converters.petri.steps import noted
 
@@ -93,7 +93,7 @@ def prepared(document: Document, editor: bool) -> Prepared:
     plain = plain.replace(model=net)
     legal = one_name_space(plain, NameSpace(reserved=_RESERVED))
     waiting = {legal["transitions"][name]: legal["places"][place] for name, place in passive.items()}
-    plain, extras = exported(plain, legal, {**annotations(net, legal), "passive": waiting})
+    plain, extras = exported(plain, legal, {**labels_and_captions(net, legal), "passive": waiting})
     new = legal["parameters"]
     whole_values = {new[name]: int(values[name]) if name in values else None for name in new if name in integers}
     real_values = {new[name]: values.get(name) for name in reals}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 from typing import TYPE_CHECKING, Any, Literal
 
 from pfx.formats.source import Source
@@ -66,6 +67,7 @@ class NetBuilder:
         self.arcs: list[dict[Side, dict[str, Arc]]] = []
         self.spots: dict[Pointer, Spot] = {}
         self.problems = Problems()
+        self._plain_arc = cache(lambda place: Arc(place=place))  # most arcs are plain, and a frozen one can be shared
         self._warnings: dict[tuple[Code, str], tuple[str, Spot, int]] = {}
 
     def fault(self, code: Code, message: str, at: Spot, hint: str = "") -> None:
@@ -108,7 +110,8 @@ class NetBuilder:
             arcs[place] = other.replace(multiplicity=apply("min", *both) if side == "inhibitors" else add(both))
         else:
             self.spots["transitions", transition, side, len(arcs)] = at
-            arcs[place] = Arc(place=place, multiplicity=weight, bends=tuple(bends))
+            plain = weight == 1 and not bends
+            arcs[place] = self._plain_arc(place) if plain else Arc(place=place, multiplicity=weight, bends=tuple(bends))
 
     def document(self, name: str | None) -> Document:
         """The net, not yet attached to its source, or an error with every fault."""

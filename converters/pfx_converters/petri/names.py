@@ -37,7 +37,7 @@ def one_name_space(document: Document, space: NameSpace) -> dict[str, dict[str, 
         "parameters": list(document.parameters),
     }
     first = space.assign(name for names in sorts.values() for name in names)
-    return {sort: {name: first.pop(name, None) or space.fresh(name) for name in names} for sort, names in sorts.items()}
+    return {sort: {name: first.pop(name, "") or space.fresh(name) for name in names} for sort, names in sorts.items()}
 
 
 def exported(document: Document, names: dict[str, dict[str, str]], notes: Notes) -> tuple[Document, Extras]:
@@ -47,7 +47,7 @@ def exported(document: Document, names: dict[str, dict[str, str]], notes: Notes)
     return renamed(document, **names), extras.replace(notes=FrozenDict(kept))
 
 
-def annotations(net: Gspn, names: Mapping[str, Mapping[str, str]]) -> dict[str, dict[str, str]]:
+def labels_and_captions(net: Gspn, names: Mapping[str, Mapping[str, str]]) -> dict[str, dict[str, str]]:
     """Labels and captions as notes. Neither changes what a net does on its own."""
     places, transitions = names["places"], names["transitions"]
     return {

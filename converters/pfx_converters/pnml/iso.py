@@ -14,7 +14,7 @@ from pfx.ir.codes import BAD_VALUE, DUPLICATE_NAME, MISSING, UNKNOWN_KEY, UNKNOW
 from pfx.ir.diagnostics import InvalidModel, suggestion
 from pfx.ir.document import Document
 from pfx.ir.expr import Expr, parse
-from pfx_converters.petri.builder import NetBuilder, Side, point
+from pfx_converters.petri.builder import TOOLS_DIFFER, NetBuilder, Side, point
 from pfx_converters.petri.names import extras_in_comments
 from pfx_converters.pnml.tree import Graph, Node, label_text
 
@@ -52,11 +52,12 @@ class Iso:
     def __init__(self, graph: Graph, builder: NetBuilder) -> None:
         self.graph, self.builder = graph, builder
         self.own = next((each for each in graph.others if each.get("tool") == "pfx"), None)
+        self.by_greatspn = "Written by GreatSPN Editor" in builder.source.text[:1000]
         self.scale = self._scale()
 
     def _scale(self) -> float:
         """The factor that gives a place room for its 30 pixels."""
-        if "Written by GreatSPN Editor" in self.builder.source.text[:1000]:
+        if self.by_greatspn:
             return 1.5
         sizes = (child(place.labels.get("graphics"), "dimension") for place in self.graph.places[:50])
         widths = [found.x for size in sizes if size is not None and (found := point(size.get("x"), size.get("y")))]
@@ -149,6 +150,11 @@ class Iso:
 
     def finish(self) -> None:
         """Add what needs the nodes and arcs to be in place: here, the inhibitor arcs that pfx keeps in transitions."""
+        if self.by_greatspn:
+            message = (
+                "GreatSPN's PNML export has no rates or priorities, and puts 1 for a marking or weight that is a name"
+            )
+            self.builder.caution(TOOLS_DIFFER, message, self.graph.net, "read the .PNPRO file to get the whole net")
         for node in self.graph.transitions:
             for element in children(node.labels["@pfx"]) if "@pfx" in node.labels else ():
                 if local_name(element) == "inhibitor":

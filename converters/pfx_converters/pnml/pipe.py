@@ -75,6 +75,8 @@ class Pipe(Iso):
         self.colours: dict[str, Element] = {}
         """Each colour that is used, with its first use."""
         self.definitions: dict[str, Expr] = {}
+        self.amounts: dict[str, Expr] = {}
+        """The markings and inscriptions read so far: a large net has only a few."""
         self.infinite_weights: list[Node] = []
         self.defining = False
 
@@ -83,7 +85,7 @@ class Pipe(Iso):
         return corner and Point(x=corner.x + PLACE_WIDTH / 2, y=corner.y + PLACE_WIDTH / 2)
 
     def bends(self, arc: Element, labels: Mapping[str, Element]) -> list[Point]:
-        inner = list(children(arc, "arcpath"))[1:-1]
+        inner = list(arc.iterchildren("{*}arcpath"))[1:-1]
         return [bend for each in inner if (bend := point(each.get("x"), each.get("y")))]
 
     @cached_property
@@ -177,7 +179,12 @@ class Pipe(Iso):
                         self.colours.setdefault(colour, label)
             return int(found) if isinstance(found, float) and found.is_integer() and abs(found) < 2**53 else found
 
-        return self.builder.value(total, label_text(label) or "", what, label)
+        text = label_text(label) or ""
+        if text not in self.amounts:
+            faults = len(self.builder.problems.errors)
+            amount = self.builder.value(total, text, what, label)
+            return amount if faults < len(self.builder.problems.errors) else self.amounts.setdefault(text, amount)
+        return self.amounts[text]
 
     def place(self, node: Node) -> dict[str, Any]:
         fields: dict[str, Any] = {}

@@ -10,7 +10,7 @@ from pfx.formats.format import Written
 from pfx.formats.names import NameSpace, identifier
 from pfx.formats.xml import DECLARATION
 from pfx.ir.base import FrozenDict, Point
-from pfx.ir.binding import NeedsValues, free_names
+from pfx.ir.binding import NeedsValues, free_names, parameter_values
 from pfx.ir.codes import REWRITTEN
 from pfx.ir.diagnostics import warn
 from pfx.ir.document import Document
@@ -31,7 +31,7 @@ from pfx.translate.net_rewrites import (
 )
 from pfx_converters.petri.formulas import spelt_or_lost
 from pfx_converters.petri.markup import coordinate
-from pfx_converters.petri.names import annotations, exported, net_of, one_name_space
+from pfx_converters.petri.names import exported, labels_and_captions, net_of, one_name_space
 from pfx_converters.petri.stand_ins import passive_as_waiting, untimed_as_lost
 from pfx_converters.petri.steps import noted
 from pfx_converters.pnml.iso import PLACE_WIDTH
@@ -43,8 +43,10 @@ _OFFSET = '<graphics><offset x="{}" y="{}"/></graphics>'
 
 def write(document: Document) -> Written:
     # PIPE 5 cannot name a parameter in an expression, and may fail to open a file that defines one.
-    if document.parameters and (needed := dict.fromkeys(name for name, _ in free_names(document.model))):
-        raise NeedsValues(needed)
+    if document.parameters:
+        needed = [*parameter_values(document.parameters), *(name for name, _ in free_names(document.model))]
+        if needed:
+            raise NeedsValues(dict.fromkeys(needed))
     net = each_expression(net_of(document), lambda expr: substitute(expr, lambda leaf: leaf))
     untimed = bool(net.transitions) and all(each.timing == "untimed" for each in net.transitions)
     if untimed:
@@ -55,7 +57,7 @@ def write(document: Document) -> Written:
     document = document.replace(model=in_view(net), parameters=FrozenDict())
     legal = one_name_space(document, _PipeNames())
     notes = {
-        **annotations(net, legal),
+        **labels_and_captions(net, legal),
         "passive": {legal["transitions"][name]: legal["places"][place] for name, place in passive.items()},
         "untimed": {"transitions": "all"} if untimed else {},
     }

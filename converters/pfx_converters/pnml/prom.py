@@ -9,7 +9,7 @@ from pfx.formats.xml import children, text_of
 from pfx.ir.codes import BAD_VALUE, MISSING, NOT_MARKOVIAN, UNSUPPORTED
 from pfx.ir.diagnostics import Code, InvalidModel, note, warn
 from pfx.ir.document import Document
-from pfx.ir.expr import Expr, apply, is_number, parse
+from pfx.ir.expr import Expr, apply, evaluate, is_number, parse
 from pfx_converters.petri.builder import TOOLS_DIFFER, NetBuilder, Side
 from pfx_converters.pnml.iso import Iso
 from pfx_converters.pnml.tree import Graph, Node
@@ -39,7 +39,7 @@ class Prom(Iso):
         self.by_prom = self.settings is not None
         self.chosen = exponential
         self.reading = exponential or ("mean" if self.by_prom else "rate")
-        self.timed: list[tuple[Node, Expr]] = []
+        self.timed: list[tuple[Node, float]] = []
         """Each exponential transition, with the priority that the file gives it."""
 
     def read_parameters(self) -> None:
@@ -67,7 +67,7 @@ class Prom(Iso):
         if kind == "IMMEDIATE":
             weight = self.builder.value(_number, found.get("weight") or "1", f"the weight of {node}", element)
             return {"timing": "immediate", "weight": weight, "priority": rank}
-        self.timed.append((node, rank))
+        self.timed.append((node, evaluate(rank)))
         parameter = found.get("distributionParameters", "")
         return {"rate": self.builder.value(self._rate, parameter, f"the {self.reading} of {node}", element)}
 

@@ -115,7 +115,8 @@ class _Reader:
     def node(self, node: Node) -> None:
         self.review(node.labels, node.sort, node.element)
         if "@pfx" in node.labels and (name := self.dialect.own_data(node.labels, node.sort).get("name")):
-            node.name, node.caption = name, node.text("name") or None
+            shown = node.text("name")
+            node.name, node.caption = name, shown if shown and shown != name else None
         fields = {"name": node.name, "caption": node.caption, "position": self.dialect.position(node)}
         if node.sort == "place":
             self.builder.place(fields | self.dialect.place(node), node.element)

@@ -33,7 +33,7 @@ def label_text(label: Element | None) -> str | None:
     if label is None:
         return None
     for part in label:
-        if local_name(part) in ("text", "value"):
+        if part.tag == "value" or local_name(part) in ("text", "value"):
             return text_of(part) if len(part) else (part.text or "").strip()
     return text_of(label)
 

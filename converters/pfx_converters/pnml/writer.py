@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Iterator, Mapping
 
@@ -18,7 +19,7 @@ from pfx.ir.net import Arc, Gspn, Place, Transition
 from pfx.translate.layout import laid_out
 from pfx.translate.net_ranges import current_value
 from pfx_converters.petri.markup import attributes, coordinate, escaped
-from pfx_converters.petri.names import annotations, exported, net_of, printable
+from pfx_converters.petri.names import exported, labels_and_captions, net_of, printable
 from pfx_converters.pnml.iso import TOOL_VERSION
 
 ONLY_FOR_PFX = Code("only-for-pfx", "The file keeps a feature for pfx that other tools will not see.")
@@ -37,7 +38,7 @@ def write(document: Document) -> Written:
     }
     notes = {
         sort: {name: text for name, text in table.items() if text != printable(text)}
-        for sort, table in annotations(net, names).items()
+        for sort, table in labels_and_captions(net, names).items()
     }
     document, extras = exported(document.replace(model=net), names, notes)
     if document.name and document.name == printable(document.name):
@@ -71,9 +72,11 @@ class _Writer:
         self.document = document
         self.net: Gspn = net_of(document)
         self.values = parameter_values(document.parameters)
+        self.captions = {place.caption for place in self.net.places} | {each.caption for each in self.net.transitions}
         self.ids = NameSpace(_xml_name)
         self.place_ids = self.ids.assign(place.name for place in self.net.places)
         self.transition_ids = self.ids.assign(transition.name for transition in self.net.transitions)
+        self.arc_ids = (self.ids.fresh(f"arc{number}") for number in itertools.count(1))
 
     def lines(self, extras: Extras) -> Iterator[str]:
         yield DECLARATION.rstrip()
@@ -121,6 +124,10 @@ class _Writer:
         value = current_value(expr, self.values)
         return None if value is None else int(value)
 
+    def true_name(self, node: Place | Transition) -> str | None:
+        """The name, where <name> shows a caption or repeats another node's."""
+        return node.name if _plain(node.caption) or node.name in self.captions else None
+
     def node(self, sort: str, key: str, node: Place | Transition, labels: str) -> str:
         assert node.position
         name = f"<name><text>{escaped(_plain(node.caption) or node.name)}</text></name>"
@@ -130,7 +137,7 @@ class _Writer:
 
     def place(self, place: Place) -> str:
         count = self.count(place.tokens)
-        data = {"name": place.name if _plain(place.caption) else None, "capacity": _shown(place.capacity)}
+        data = {"name": self.true_name(place), "capacity": _shown(place.capacity)}
         if not is_number(place.tokens):
             data |= {"tokens": show(place.tokens), "written": str(count or 0)}
         marking = f"<initialMarking><text>{count}</text></initialMarking>" if count else ""
@@ -139,7 +146,7 @@ class _Writer:
     def transition(self, transition: Transition) -> str:
         """Inhibitor arcs stay inside their transition: as `arc` elements, other tools would take them for inputs."""
         data = {
-            "name": transition.name if _plain(transition.caption) else None,
+            "name": self.true_name(transition),
             "timing": None if transition.timing == "untimed" else transition.timing,
             "rate": _shown(transition.rate),
             "servers": _shown(transition.servers, 1),
@@ -163,5 +170,5 @@ class _Writer:
             body += f"<graphics>{''.join(f'<position{_xy(bend)}/>' for bend in arc.bends)}</graphics>"
         if not is_number(arc.multiplicity):
             body += _own({"multiplicity": show(arc.multiplicity), "written": str(count)})
-        start = f'      <arc id="{self.ids.fresh("arc")}" source="{source}" target="{target}"'
+        start = f'      <arc id="{next(self.arc_ids)}" source="{source}" target="{target}"'
         return f"{start}>{body}</arc>" if body else f"{start}/>"
