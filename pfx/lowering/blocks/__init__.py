@@ -1,0 +1,1 @@
+"""Labelled CTMC blocks: what INAP solves apart and `pfx lower` writes out."""

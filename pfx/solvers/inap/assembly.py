@@ -1,0 +1,101 @@
+"""The blocks of a model, wired together, with what their structure alone says about RCAT's third condition."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from pfx.lowering.blocks.base import Block, End
+from pfx.lowering.blocks.build import Builder
+from pfx.lowering.blocks.partition import Link, Partition, ports_from
+from pfx.solvers.inap.chains import ClosedChain, census_of, closed_chains
+
+_WHOLE = 1 - 1e-9
+
+
+class Assembly:
+    """`links` are the connections that the rate equations carry: all but those that a block takes as local moves.
+
+    `loose[i]` holds the ends of block i that bind no other block: a share of the label goes nowhere, or a partner can
+    undo its own part of the move.
+    """
+
+    def __init__(self, partition: Partition, builder: Builder, connections: Sequence[Link]) -> None:
+        self.partition, self.builder, self.connections = partition, builder, connections
+        ports = ports_from(connections, len(partition.parts))
+        self.blocks = [builder.block(part.component, own) for part, own in zip(partition.parts, ports, strict=True)]
+        self.links = self._links()
+        self.loose, bound = self.spread()
+        self.chains: list[ClosedChain] = closed_chains(self.blocks, connections, bound)
+        if all(chain.population for chain in self.chains):
+            for number, census in census_of(self.chains).items():
+                self.blocks[number] = self.blocks[number].within(census) or self._explored(number).within(census)
+            self.links = self._links()
+            self.throttle()
+
+    def _links(self) -> list[Link]:
+        return [
+            link for link in self.connections if link.source != link.target or not self.blocks[link.source].ports.loops
+        ]
+
+    def _explored(self, number: int) -> Block:
+        return self.builder.explored(self.partition.parts[number].component, self.blocks[number].ports)
+
+    def throttle(self) -> None:
+        """Let each label that can be blocked slow its block down. That needs the block's states."""
+        if not any(block.blocking for block in self.blocks):
+            return
+        slowed: dict[int, dict[str, None]] = {}
+        for link in self.links:
+            if link.passive in self.blocks[link.target].blocking:
+                slowed.setdefault(link.source, {})[link.active] = None
+        for number, labels in slowed.items():
+            block = self.blocks[number]
+            if not block.has_states:
+                explored = self._explored(number)
+                block = self.blocks[number] = (block.census and explored.within(block.census)) or explored
+            block.throttled = tuple(labels)
+
+    def spread(self) -> tuple[list[set[End]], dict[int, list[End]]]:
+        """The loose ends of each block, and the ends that their own block cannot undo. Near linear in the links.
+
+        If a block can undo a label's move by moves that bind no other, the label binds its partners no more, and they
+        may then be able to undo labels of their own.
+        """
+        partners: list[dict[End, list[tuple[int, End]]]] = [{} for _ in self.blocks]
+        shares: dict[tuple[int, str], float] = {}
+        for source, active, _, _, probability in self.connections:
+            shares[source, active] = shares.get((source, active), 0.0) + probability
+        for source, active, target, passive, _ in self.links:
+            leaving, entering = End(active, False), End(passive, True)
+            partners[source].setdefault(leaving, []).append((target, entering))
+            partners[target].setdefault(entering, []).append((source, leaving))
+        loose: list[set[End]] = [set() for _ in self.blocks]
+        for (source, active), share in shares.items():
+            if share < _WHOLE:
+                loose[source].add(End(active, False))
+        pending = dict.fromkeys(number for number, own in enumerate(partners) if own)
+        while pending:
+            number = pending.popitem()[0]
+            for end in list(self.blocks[number].free(loose[number])):
+                for other, theirs in partners[number].pop(end, ()):
+                    if theirs not in loose[other]:
+                        loose[other].add(theirs)
+                        if partners[other]:
+                            pending[other] = None
+        return loose, {number: list(own) for number, own in enumerate(partners) if own}
+
+    def gaps(self) -> Iterator[str]:
+        """Reasons to doubt that the joint chain covers the product space, or in a closed model its share of it."""
+        if any(block.has_states for block in self.blocks):
+            self.loose = self.spread()[0]  # a block may have grown, or been confined to the populations
+        certain: dict[int, set[str]] = {}
+        for link in self.links:
+            if not self.blocks[link.source].ports.inputs:
+                certain.setdefault(link.target, set()).add(link.passive)
+        for chain in self.chains:
+            if any(jobs != 1 for jobs in chain.carried.values()):
+                yield f"a label of block '{self.blocks[chain.reference[0]].name}' moves several jobs of a closed chain"
+        for number, block in enumerate(self.blocks):
+            connected = block.ports.inputs or block.ports.outputs
+            if connected and (reason := block.uncovered(self.loose[number], certain.get(number, ()))):
+                yield reason

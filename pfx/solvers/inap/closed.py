@@ -1,0 +1,89 @@
+"""Normalising a closed or mixed product form over the states that keep the populations."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from pfx.check.network_flow import connected_parts
+from pfx.ir.codes import INAPPLICABLE
+from pfx.ir.diagnostics import Inapplicable
+from pfx.ir.limits import limits, past_limit
+from pfx.lowering.blocks.base import Census, Steady
+from pfx.markov.convolution import Convolution, Queue, Table, convolve, cost
+from pfx.markov.fixed_point import Floats
+from pfx.markov.tilting import tilt
+from pfx.solvers.inap.assembly import Assembly
+
+_MOST_OPERATIONS = 2e11
+
+
+class ClosedGroup:
+    """Closed chains that share blocks, and so one lattice of populations. `censuses` are by the blocks' numbers."""
+
+    def __init__(self, chains: Sequence[int], populations: Sequence[int], censuses: dict[int, Census]) -> None:
+        self.chains, self.populations, self.censuses = list(chains), list(populations), censuses
+        if 8 * math.prod(n + 1 for n in populations) * (len(censuses) + 8) > limits().memory:
+            raise past_limit("memory", "the lattice of the closed chains' populations needs too many bytes of memory")
+
+    def axes(self, number: int) -> list[int]:
+        """Where a block's chains lie among the group's."""
+        return [self.chains.index(chain) for chain in self.censuses[number].chains]
+
+    def _face(self, number: int) -> tuple[slice | int, ...]:
+        """The part of the lattice on which no other chain has a job."""
+        return tuple(slice(None) if chain in self.censuses[number].chains else 0 for chain in self.chains)
+
+    def _weights(self, number: int, steady: Steady) -> Queue | Table:
+        if queue := steady.census_queue():
+            return Queue(np.bincount(self.axes(number), queue.demands, len(self.chains)).astype(float), queue.speeds)
+        weights = np.full(np.add(self.populations, 1), -np.inf)
+        weights[self._face(number)] = steady.census_weights()
+        return Table(weights)
+
+    def log_tilt(self, steadies: Sequence[Steady]) -> Floats:
+        """log of the factor on each chain's rates at which the blocks, if independent, would hold its population."""
+        return tilt([self._weights(number, steadies[number]) for number in self.censuses], self.populations)
+
+    def _convolved(self, stations: Sequence[Queue | Table]) -> Convolution:
+        if cost(stations, self.populations) > _MOST_OPERATIONS:
+            message = f"the populations {self.populations} give too large a lattice to normalise by convolution"
+            raise Inapplicable.of(INAPPLICABLE, message, hint="use --method product-form or --method simulate")
+        try:
+            return convolve(stations, self.populations)
+        except ZeroDivisionError:
+            message = f"no states of the blocks that INAP finds likely hold the populations {self.populations}"
+            raise Inapplicable.of(INAPPLICABLE, message, hint="use --method ctmc") from None
+
+    def conditioned(self, steadies: Sequence[Steady]) -> Iterator[tuple[int, Steady, Floats]]:
+        """Each block as it is in the whole model, with the factor that makes its chains' flows throughputs."""
+        found = self._convolved([self._weights(number, steadies[number]) for number in self.censuses])
+        for number, marginal in zip(self.censuses, found.marginals, strict=True):
+            throughputs = found.throughputs[self.axes(number)]
+            yield number, steadies[number].conditioned(marginal[self._face(number)], throughputs), throughputs
+
+    def elsewhere(self, steadies: Sequence[Steady], apart: Sequence[int]) -> Floats:
+        """G(N − n), up to a factor, of the blocks other than those `apart`: the weight of leaving n jobs to those."""
+        others = [self._weights(number, steadies[number]) for number in self.censuses if number not in apart]
+        return self._convolved([Table(np.zeros(np.add(self.populations, 1))), *others]).marginals[0]
+
+
+def closed_groups(assembly: Assembly) -> list[ClosedGroup]:
+    if not assembly.chains:
+        return []
+    censuses = {number: block.census for number, block in enumerate(assembly.blocks) if block.census}
+    beside: dict[int, dict[int, None]] = {index: {} for index in range(len(assembly.chains))}
+    for census in censuses.values():
+        for chain in census.chains:
+            beside[chain].update(dict.fromkeys(census.chains))
+    parts = [sorted(part) for part in connected_parts(beside, beside.__getitem__)]
+    homes = {chain: index for index, part in enumerate(parts) for chain in part}
+    members: list[dict[int, Census]] = [{} for _ in parts]
+    for number, census in censuses.items():
+        members[homes[census.chains[0]]][number] = census
+    return [
+        ClosedGroup(part, [assembly.chains[chain].population for chain in part], own)
+        for part, own in zip(parts, members, strict=True)
+    ]

@@ -1,0 +1,136 @@
+"""Driving the rate equations to their fixed point, through growing truncations and dead connections."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pfx.ir.codes import INAPPLICABLE
+from pfx.ir.diagnostics import Inapplicable
+from pfx.lowering.blocks.base import End, Steady
+from pfx.lowering.blocks.build import Builder
+from pfx.lowering.blocks.partition import Link, Partition
+from pfx.solvers.inap.assembly import Assembly
+from pfx.solvers.inap.closed import closed_groups
+from pfx.solvers.inap.rates import RateEquations
+
+_ROUGH = 1e-6
+_MOST_RESCALINGS = 20
+
+
+class Equilibrium:
+    """The blocks at the fixed point. `steadies` are their solutions apart, before any closed chain is normalised.
+
+    `doubts` are reasons why the model's start may matter in a way that the fixed point does not show.
+    """
+
+    def __init__(self, partition: Partition, builder: Builder) -> None:
+        self.tolerance, self.iterations, self.error = builder.numerics.tolerance, 0, 0.0
+        self.doubts: list[str] = []
+        connections, dropped, circular = partition.links(), list[Link](), False
+        while True:
+            self.assembly = Assembly(partition, builder, connections)
+            dead = self._of_empty_chains()
+            if not dead:
+                self.equations = RateEquations(self.assembly)
+                self.point, self.groups = self.equations.start(), closed_groups(self.assembly)
+                self.settle()
+                if not (dead := self._never_firing()):
+                    break
+                feeders = _not_on_cycles(dead, len(self.assembly.blocks))
+                dead, circular = feeders or dead, circular or not feeders
+            dropped += dead
+            gone = set(dead)
+            connections = [link for link in connections if link not in gone]
+        self._doubt_start(dropped, circular)
+
+    def _closed(self) -> set[tuple[int, End]]:
+        return {socket for chain in self.assembly.chains for socket in chain.carried}
+
+    def _of_empty_chains(self) -> list[Link]:
+        empty = {socket for chain in self.assembly.chains if not chain.population for socket in chain.carried}
+        return [c for c in self.assembly.connections if (c.source, End(c.active, False)) in empty] if empty else []
+
+    def _never_firing(self) -> list[Link]:
+        """Such a connection must not count as driving its target, nor as a way to states that it never reaches."""
+        equations, closed = self.equations, self._closed()
+        if equations.outputs.all():
+            return []
+        silent = (link for link in self.assembly.links if not equations.outputs[equations.output(*link[:2])])
+        return [link for link in silent if (link.source, End(link.active, False)) not in closed]
+
+    def _doubt_start(self, dropped: Sequence[Link], circular: bool) -> None:
+        """A connection that fires only for a while is harmless if everything that it moves drains away."""
+        blocks = self.assembly.blocks
+        early = next((link for link in dropped if blocks[link.source].may_fire(link.active)), None)
+        if early is None:
+            return
+        label = f"{blocks[early.source].name}.{early.active}"
+        if circular and not self.assembly.links:
+            message = f"'{label}' can fire, but at INAP's only fixed point no connection ever does"
+            raise Inapplicable.of(INAPPLICABLE, message, hint="use --method ctmc")
+        names = {blocks[link.target].name for link in dropped}
+        parts = (part.component for part in self.assembly.partition.parts if part.component.name in names)
+        if circular or self.assembly.chains or any(part.model for part in parts) or len(self.assembly.links) == 0:
+            self.doubts.append(f"'{label}' fires only at first, and what it leaves behind is not followed")
+
+    def settle(self) -> None:
+        """Iterate, and grow the truncated blocks, until neither changes anything."""
+        rough = any(block.kind == "truncated" for block in self.assembly.blocks)
+        self._iterate(_ROUGH if rough else self.tolerance / 100)
+        self._rescale()
+        while self.grow() or rough:
+            rough = False
+            self._iterate(self.tolerance / 100)
+        self.steadies: list[Steady] = self.equations.steady(self.point)
+        self.slack = min((steady.slack for steady in self.steadies), default=1.0)
+        if self.slack > 0 and self.error > self.tolerance * self.slack / 4:
+            self._iterate(self.tolerance * self.slack / 4)
+            self.steadies = self.equations.steady(self.point)
+
+    def _iterate(self, tolerance: float) -> None:
+        found = self.equations.solve(self.point, tolerance)
+        self.point, self.error = found.point, found.error
+        self.iterations += found.iterations
+
+    def grow(self) -> bool:
+        """Enlarge every truncation that is too small at the present rates. Says whether any was."""
+        blocks, earlier = self.assembly.blocks, self.equations
+        truncated = [number for number, block in enumerate(blocks) if block.kind == "truncated"]
+        if not sum(blocks[number].grow(earlier.inputs_of(number, self.point)) for number in truncated):
+            return False
+        self.assembly.throttle()
+        self.equations = RateEquations(self.assembly)
+        self.point = self.equations.carried_over(earlier, self.point)
+        return True
+
+    def _rescale(self) -> None:
+        """Scale each closed chain's rates until the blocks apart hold about its population.
+
+        A product form is the same at any scale, but an explored block's weights could underflow where they matter. An
+        approximation does depend on the scale, and this is the one at which each block works as it does in the model.
+        """
+        blocks = self.assembly.blocks
+        groups = [group for group in self.groups if any(blocks[number].has_states for number in group.censuses)]
+        for _ in range(_MOST_RESCALINGS if groups else 0):
+            steadies, point, largest = self.equations.steady(self.point), self.point.copy(), 0.0
+            if not all(steady.stable for steady in steadies):
+                return
+            for group in groups:
+                for index, log_tilt in zip(group.chains, np.clip(group.log_tilt(steadies), -10, 10), strict=True):
+                    point[self.equations.carriers(index)] *= np.exp(log_tilt)
+                    largest = max(largest, abs(log_tilt))
+            if largest < 1e-3:
+                return
+            self.point = point
+            self._iterate(self.tolerance / 100)
+
+
+def _not_on_cycles(links: Sequence[Link], blocks: int) -> list[Link]:
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import connected_components
+
+    ends = [link.source for link in links], [link.target for link in links]
+    cycle = connected_components(csr_array((np.ones(len(links)), ends), (blocks, blocks)), connection="strong")[1]
+    return [link for link in links if cycle[link.source] != cycle[link.target]]

@@ -1,0 +1,64 @@
+"""The whole method, from a bound model to a result."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from importlib import import_module
+from typing import Any
+
+from pfx.ir.codes import INAPPLICABLE
+from pfx.ir.composition import Model
+from pfx.ir.diagnostics import Inapplicable
+from pfx.ir.expr import Expr, counts
+from pfx.lowering.blocks.base import Numerics
+from pfx.lowering.blocks.build import Builder
+from pfx.lowering.blocks.partition import partition
+from pfx.solvers.inap import report
+from pfx.solvers.inap.equilibrium import Equilibrium
+from pfx.solvers.inap.expectation import Expectations
+from pfx.solvers.inap.verdict import faults, require_stable, why_exact
+from pfx.solvers.result import Options, Result
+
+
+def solve(model: Model, options: Options) -> Result:
+    """The steady state of a bound model of any kind: exact if RCAT's conditions hold, else an approximation."""
+    if options.distribution:
+        message = "INAP never builds the joint chain, so it cannot list the probability of every state"
+        raise Inapplicable.of(INAPPLICABLE, message, hint="use --method ctmc")
+    parts = partition(model)
+    lengths = report.counted_quantities(parts, options.queue_lengths)
+    qbd = import_module("pfx.markov.spectral").rate_matrix if options.qbd == "spectral" else None
+    builder = Builder(
+        parts, Numerics(options.tolerance, qbd), [key for expr in lengths.values() for key in counts(expr)]
+    )
+    found = Equilibrium(parts, builder)
+    while True:
+        result = _result(found, lengths)
+        if not found.grow():  # a measure may weigh the edge of a truncation more than the means do
+            return result
+        found.settle()
+
+
+def _result(found: Equilibrium, lengths: Mapping[str, Expr]) -> Result:
+    require_stable(found)
+    assembly, marginals, scales = found.assembly, list(found.steadies), {}
+    for group in found.groups:
+        for number, conditioned, throughputs in group.conditioned(found.steadies):
+            marginals[number], scales[number] = conditioned, throughputs
+    solutions = [assembly.builder.in_part_terms(b.name, s) for b, s in zip(assembly.blocks, marginals, strict=True)]
+    labels = report.label_details(found, scales)
+    residuals = {label: entry["residual"] for label, entry in labels.items()}
+    fault = next(faults(found, solutions, residuals), None)
+    expectations = Expectations(found, solutions, exact=fault is None)
+    details: dict[str, Any] = {"error": found.error, "labels": labels, "blocks": report.block_details(found)}
+    if lengths:
+        details["queue_lengths"] = {key: report.queue_length(key, expr, expectations) for key, expr in lengths.items()}
+    return Result(
+        method="inap",
+        exact=fault is None,
+        verdict=fault or why_exact(assembly),
+        measures=report.measures(assembly.partition, expectations),
+        iterations=found.iterations,
+        residual=max(residuals.values(), default=0.0),
+        details=details,
+    )

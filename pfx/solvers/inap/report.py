@@ -1,0 +1,130 @@
+"""The measures and details of INAP's result."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from pfx.check.interface import QUEUE_LENGTH
+from pfx.check.network_flow import ports_of
+from pfx.ir.base import Measure
+from pfx.ir.codes import UNKNOWN_NAME, USAGE
+from pfx.ir.diagnostics import UsageError, suggestion
+from pfx.ir.expr import Count, Expr, apply, is_number
+from pfx.ir.library import LIBRARY
+from pfx.ir.network import QueueingNetwork
+from pfx.lowering.blocks.base import End, Steady
+from pfx.lowering.blocks.partition import Part, Partition, shown_measures
+from pfx.lowering.blocks.station_form import number
+from pfx.markov.fixed_point import Floats
+from pfx.solvers.inap.equilibrium import Equilibrium
+from pfx.solvers.inap.expectation import Expectations
+from pfx.solvers.result import Measures
+from pfx.translate.library import setting
+
+_JOBS = Count(QUEUE_LENGTH)
+_SHOWN_TAIL = 1e-12
+
+
+def measures(partition: Partition, expectations: Expectations) -> Measures:
+    found: Measures = {"mean": {}, "throughput": {}, "utilisation": {}, "response_time": {}}
+    for part, steady in zip(partition.parts, expectations.solutions, strict=True):
+        model = part.component.model
+        if part.prefix is None:
+            continue
+        if model is None:
+            _of_library_block(part, steady, found)
+        elif model.kind == "queueing_network":
+            if model.default_measures:
+                _of_network(part, model, steady, found)
+            if model.measures:
+                own = part._replace(component=part.component.replace(model=model.replace(default_measures=False)))
+                _add(shown_measures(own), expectations, found)
+        else:
+            _add(shown_measures(part), expectations, found)
+    _add(partition.measures, expectations, found)
+    return found
+
+
+def _add(wanted: Iterable[Measure], expectations: Expectations, found: Measures) -> None:
+    for measure in wanted:
+        flow, of_kind = expectations.throughput(measure.labels), found.setdefault(measure.kind, {})
+        if measure.value is None:
+            of_kind[measure.name] = flow
+        elif measure.kind != "response_time":
+            of_kind[measure.name] = expectations.mean(expectations.joined(measure.value))
+        elif flow > 0:
+            of_kind[measure.name] = expectations.mean(expectations.joined(measure.value)) / flow
+
+
+def _add_queue(name: str, jobs: float, flow: float, busy: float, found: Measures) -> None:
+    found["mean"][name], found["throughput"][name], found["utilisation"][name] = jobs, flow, busy
+    if flow > 0:
+        found["response_time"][name] = jobs / flow
+
+
+def _of_library_block(part: Part, steady: Steady, found: Measures) -> None:
+    component = part.component
+    if component.use == "queue":
+        servers = number(setting(component, "servers"))
+        busy = steady.utilisations().get(QUEUE_LENGTH)
+        if busy is None:
+            busy = steady.mean(apply("min", _JOBS, servers)) / servers
+        _add_queue(component.name, steady.mean(_JOBS), steady.throughput("depart"), busy, found)
+    block = LIBRARY[component.use or ""]
+    for label in block.active + block.passive:
+        found["throughput"][f"{part.prefix}{label}"] = steady.throughput(label)
+
+
+def _of_network(part: Part, network: QueueingNetwork, steady: Steady, found: Measures) -> None:
+    for key, busy in steady.utilisations().items():
+        _add_queue(f"{part.prefix}{key}", steady.mean(Count(key)), steady.throughput(key), busy, found)
+    for port in ports_of(network) if part.shows_ports else ():
+        found["throughput"][f"{part.prefix}{port}"] = steady.throughput(port)
+
+
+def counted_quantities(partition: Partition, keys: Sequence[str]) -> dict[str, Expr]:
+    """The expression behind each key of `mean` whose distribution is wanted."""
+    if not keys:
+        return {}
+    reported = [*(measure for part in partition.parts for measure in shown_measures(part)), *partition.measures]
+    known = {m.name: m.value for m in reported if m.kind == "mean" and m.value is not None}
+    for key in keys:
+        if key not in known:
+            message = f"the model has no mean '{key}' to give the distribution of"
+            raise UsageError.of(UNKNOWN_NAME, message, hint=suggestion(key, known))
+    return {key: known[key] for key in keys}
+
+
+def queue_length(key: str, expr: Expr, expectations: Expectations) -> list[float]:
+    """P(0), P(1), … up to where the rest is negligible."""
+    constant = is_number(expr)
+    values, shares = (
+        (np.array([[expr]]), np.ones(1)) if constant else expectations.table(expectations.joined(expr), 1e-16)
+    )
+    counts, shares = values[0, shares > 0], shares[shares > 0]
+    if not ((counts >= 0) & (counts < 2**27) & (counts == np.rint(counts))).all():
+        raise UsageError.of(USAGE, f"'{key}' is not a count, so it has no queue-length distribution")
+    lengths = np.bincount(counts.astype(np.int64), shares)
+    shown: list[float] = lengths[np.cumsum(lengths[::-1])[::-1] > _SHOWN_TAIL].tolist()
+    return shown
+
+
+def label_details(found: Equilibrium, scales: Mapping[int, Floats]) -> dict[str, dict[str, float]]:
+    """Each connected active label's reversed rate and residual. A closed chain's are scaled to its throughputs."""
+    labels = {}
+    for index, (block, steady) in enumerate(zip(found.assembly.blocks, found.steadies, strict=True)):
+        for label, rate in zip(block.ports.outputs, found.equations.reversed_rates(index), strict=True):
+            if block.census and (jobs := block.census.carried.get(End(label, False))):
+                rate *= float(np.prod(scales[index] ** np.array(jobs)))
+            labels[f"{block.name}.{label}"] = {"reversed_rate": rate, "residual": steady.residual(label)}
+    return labels
+
+
+def block_details(found: Equilibrium) -> dict[str, dict[str, Any]]:
+    return {
+        block.name: {"kind": steady.kind or block.kind, "size": steady.size or block.size, "load": steady.load}
+        for block, steady in zip(found.assembly.blocks, found.steadies, strict=True)
+    }

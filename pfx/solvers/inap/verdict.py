@@ -1,0 +1,102 @@
+"""Whether the fixed point is stable, and whether it is the exact steady state."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from pfx.ir.codes import UNSTABLE
+from pfx.ir.diagnostics import NoAnswer, Unstable, diagnose
+from pfx.lowering.blocks.base import Block, Steady
+from pfx.lowering.blocks.station import StationBlock
+from pfx.solvers.inap.assembly import Assembly
+from pfx.solvers.inap.equilibrium import Equilibrium
+
+_MOST_NAMED = 5
+_ROUNDING = 2e-16
+
+
+def _is_overloaded(steady: Steady, error: float) -> bool:
+    """A load that is 1 within the error of the rates is taken to be 1."""
+    return not steady.stable or steady.slack < min(4 * error, 1e-9)
+
+
+def require_stable(found: Equilibrium) -> None:
+    """Raises `Unstable`; or just `NoAnswer`, where the overload may be the approximation's and not the model's."""
+    blocks, steadies = found.assembly.blocks, found.steadies
+    overloaded = [number for number, steady in enumerate(steadies) if _is_overloaded(steady, found.error)]
+    if not overloaded:
+        return
+    overloaded.sort(key=lambda number: -(steadies[number].load or 0))
+    # Where no job is lost the flows hold whatever the blocks' states; else they rest on RCAT.
+    sure = not any(block.blocking for block in blocks) and all(
+        isinstance(block, StationBlock)
+        or (number in overloaded or not block.ports.inputs)
+        or max(map(steadies[number].residual, block.ports.outputs), default=0) <= 1e-6
+        for number, block in enumerate(blocks)
+    )
+    messages = [_overload(blocks[number], steadies[number], sure) for number in overloaded[:_MOST_NAMED]]
+    if len(overloaded) > _MOST_NAMED:
+        messages[-1] += f"; {len(overloaded) - _MOST_NAMED:,} more blocks are overloaded"
+    hint = "lower its arrival rates or raise its service rates" if sure else "check with --method ctmc or simulate"
+    raise (Unstable if sure else NoAnswer)(
+        diagnose(UNSTABLE, message, _place(found.assembly, number), hint)
+        for message, number in zip(messages, overloaded, strict=False)
+    )
+
+
+def _place(assembly: Assembly, number: int) -> tuple[str, ...]:
+    part = assembly.partition.parts[number]
+    model = part.component.model
+    if not part.shows_ports and model and model.kind == "queueing_network" and "." not in part.component.name:
+        return "stations", model.stations[0].name
+    return "components", part.component.name if part.shows_ports else part.component.name.rpartition(".")[0]
+
+
+def _overload(block: Block, steady: Steady, sure: bool) -> str:
+    state = "is unstable" if sure else "is unstable in INAP's approximation, though the model may not be"
+    if block.kind == "truncated":
+        return f"block '{block.name}' {state}: its probability stays at the cut, however far out that is moved"
+    return f"block '{block.name}' {state}: its load is {steady.load:.6g}, and must be under 1"
+
+
+def structural_faults(assembly: Assembly) -> Iterator[str]:
+    """The conditions that fail whatever the rates."""
+    for block in assembly.blocks:
+        for label, state in block.blocking.items():
+            yield (
+                f"the passive label '{block.name}.{label}' is not enabled in the state ({state}), so it can block its "
+                "partner; that is approximated by slowing the partner by the probability of such states"
+            )
+    for block in assembly.blocks:
+        if block.has_states and (flaw := block.flaw()):
+            yield flaw
+    for gap in assembly.gaps():
+        yield f"the joint chain may not cover the product of the blocks' states: {gap}"
+
+
+def faults(found: Equilibrium, solutions: Sequence[Steady], residuals: Mapping[str, float]) -> Iterator[str]:
+    """Why the answer is not exact, the weightiest reason first. No test here depends on the unit of time."""
+    structural = structural_faults(found.assembly)
+    if any(block.blocking for block in found.assembly.blocks):
+        yield next(structural)
+    allowed = found.tolerance * max(found.slack, 0.01)
+    if residuals and residuals[worst := max(residuals, key=residuals.__getitem__)] > allowed:
+        yield f"the reversed rate of '{worst}' is not the same in every state (residual {residuals[worst]:.2g})"
+    yield from structural
+    yield from found.doubts
+    yield from filter(None, (steady.doubt for steady in solutions))
+    if found.equations.imbalance(found.point) > found.tolerance:
+        yield "the rate equations of a closed chain have no solution but zero"
+    if (error := (found.error + _ROUNDING) / found.slack) > found.tolerance:
+        yield f"rounding limits the relative accuracy to about {error:.0e}, as the rate equations are nearly singular"
+
+
+def why_exact(assembly: Assembly) -> str:
+    blocks = assembly.blocks
+    if len(blocks) == 1 and not assembly.links:
+        return f"the model is one {blocks[0].kind} block, which was solved whole"
+    if not assembly.links:
+        return f"the {len(blocks):,} blocks are independent"
+    chains = len(assembly.chains)
+    closed = f"; {chains} closed chain{' was' if chains == 1 else 's were'} normalised by convolution" if chains else ""
+    return f"RCAT's conditions hold for {f'all {len(blocks):,} blocks' if blocks[1:] else 'the block'}{closed}"
