@@ -13,6 +13,7 @@ from pfx.lowering.blocks.base import Census, End, Ports
 from pfx.lowering.dynamics.base import Dynamics, Floats, Integers, Moves, Rule, States
 from pfx.lowering.dynamics.joint_moves import only
 from pfx.lowering.explore import StateSpace
+from pfx.markov.reversible import sums_from_root
 from pfx.markov.sparse import search_from
 from pfx.translate.wiring import whole_counts
 
@@ -38,6 +39,12 @@ def _crossings(dynamics: Dynamics, ends: Sequence[End]) -> list[Integers]:
     ]
 
 
+def _distinct(rows: Integers) -> Integers:
+    """As np.unique over rows, which sorts them as bytes and takes ten times as long."""
+    ordered = rows[np.lexsort(rows.T)]
+    return ordered[np.append(True, np.diff(ordered, axis=0).any(axis=1))[: len(rows)]]
+
+
 class Ledger:
     """The crossings of each end along a spanning tree of a block's states, the vanishing ones included.
 
@@ -52,16 +59,14 @@ class Ledger:
         source, target = graph.sources(), graph.target
         moves = csr_array((np.ones(len(target)), (source, target)), (graph.size, graph.size))
         parent = search_from(moves, np.unique(graph.starts))[1]
-        potential = np.zeros((graph.size + 1, len(self.ends)), dtype=np.int64)
+        potential = np.zeros((graph.size, len(self.ends)), dtype=np.int64)
         on_tree = parent[target] == source
         potential[target[on_tree]] = crossed[graph.event[on_tree]]
-        parent = np.append(parent, graph.size)
-        while (parent != graph.size).any():  # pointer doubling, since the tree may be very deep
-            potential, parent = potential + potential[parent], parent[parent]
+        potential = sums_from_root(parent, potential)
         gaps = potential[source] + crossed[graph.event] - potential[target]
         chance = [ways[event] - ways[event][0] for event in np.unique(graph.event)]
-        self.cycles: Integers = np.unique(np.vstack([gaps[gaps.any(axis=1)], *chance]), axis=0)
-        self.potential = potential[:-1] if space.numbers is None else potential[space.numbers]
+        self.cycles: Integers = _distinct(np.vstack([gaps[gaps.any(axis=1)], *chance]))
+        self.potential = potential if space.numbers is None else potential[space.numbers]
 
     def balances(self) -> Iterable[dict[End, int]]:
         return (

@@ -21,6 +21,7 @@ from pfx.lowering.dynamics.base import Floats, Integers
 from pfx.lowering.explore import explore
 from pfx.lowering.levels import Survey
 from pfx.lowering.levels_threshold import NeverRepeats, repetition
+from pfx.markov.reversible import detailed_balance
 from pfx.markov.stationary import stationary
 
 _LARGEST_FOR_SLOPES = 5000
@@ -79,8 +80,8 @@ class TruncatedBlock(FiniteBlock):
 
     def _adopt(self, kernel: Kernel) -> None:
         super()._adopt(kernel)
-        for cached in ("_kept", "_passes_on"):
-            self.__dict__.pop(cached, None)
+        self.__dict__.pop("_passes_on", None)
+        self.__dict__.pop("_kept", None)
         self._pressed = np.unique(kernel.space.graph.dropped.variable).tolist()
         if not kernel.at_cut.any():
             self.kind = "finite"
@@ -135,7 +136,10 @@ class TruncatedBlock(FiniteBlock):
         generator, probabilities = kernel.generator(rates, passing), np.zeros(kernel.size)
         if len(kept) < kernel.size:
             generator = generator[kept][:, kept]
-        probabilities[kept] = stationary(generator, kernel.space.initial[kept], self._allowed / 10).probabilities
+        found = detailed_balance(generator)  # dropping moves keeps a chain reversible, and many product forms are
+        if found is None:
+            found = stationary(generator, kernel.space.initial[kept], self.numerics.tolerance / 100).probabilities
+        probabilities[kept] = found
         steady = TruncatedSteady(kernel, self.census, rates, passing, probabilities)
         steady.edge, steady.leaning = kernel.at_cut | leaving(kernel, self._kept), [0.0]
         return steady
@@ -184,10 +188,11 @@ class TruncatedBlock(FiniteBlock):
         ):
             raise past_limit("states", f"block '{self.name}' needs too many states before its tail is negligible")
         self._reshape(sides, weight, cornered)
-        self.caps, kernel = self.caps | wanted, self.kernel
+        self.caps, self._solved = self.caps | wanted, {}
+        del self._kept
         if wanted:
-            kernel = Kernel(explore(kernel.space.dynamics, caps=self.caps, passive=self.ports.entered), self.ports)
-        self._adopt(kernel)
+            space = explore(self.kernel.space.dynamics, caps=self.caps, passive=self.ports.entered)
+            self._adopt(Kernel(space, self.ports))
         return True
 
     def _reshape(self, sides: dict[int, Side], weight: float, cornered: float) -> None:
@@ -195,7 +200,7 @@ class TruncatedBlock(FiniteBlock):
 
         `cornered` is the error from the corners left out so far. If it does not yield, the whole box is kept.
         """
-        rarest = math.log(weight / self._allowed)
+        rarest = math.log(_MOST_GROWTH * weight / self._allowed)
         rarest += (len(sides) - 1) * math.log(rarest) - math.lgamma(len(sides)) if rarest > len(sides) else 0
         if cornered > self._allowed:
             self._misses += 1
