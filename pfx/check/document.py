@@ -5,11 +5,10 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Iterator
 
 from pfx.check.measures import check_measures
-from pfx.check.parameters import known_values, misplaced_state, undefined_parameters, unused_parameters
+from pfx.check.parameters import inline_settings, known_values, misplaced_state, undefined_parameters, unused_parameters
 from pfx.ir.binding import expressions, fill_in, free_names
-from pfx.ir.codes import BAD_VALUE
 from pfx.ir.composition import Composition, Model
-from pfx.ir.diagnostics import Diagnostic, Pointer, Problems, diagnose
+from pfx.ir.diagnostics import Diagnostic, Problems
 from pfx.ir.document import Document
 from pfx.ir.expr import names
 
@@ -22,14 +21,12 @@ def check(document: Document) -> list[Diagnostic]:
     uses = list(free_names(model)) if has_scopes else [(name, at) for expr, at in symbolic for name in names(expr)]
     values = known_values(document, problems)
     problems.errors += [*undefined_parameters(document, uses), *misplaced_state(symbolic)]
-    if model.kind == "composition":
-        problems.errors += _lists_for_models(model, ())
     if symbolic:
         model = fill_in(model, values, problems)
     # One fault of an expression is enough; a kind's own check may see the same one again.
     faulty = {found.pointer for found in problems.errors}
     of_kinds = (found for found in _check_model(model, None) if found.pointer not in faulty)
-    found = [*problems.errors, *of_kinds, *unused_parameters(document, uses)]
+    found = [*problems.errors, *inline_settings(document.model), *of_kinds, *unused_parameters(document, uses)]
     return _each_once(map(document.placed, found))
 
 
@@ -84,17 +81,3 @@ def _entered(composition: Composition, from_outside: Iterable[str]) -> dict[str,
         if found := endpoint(text, entered):
             entered[found[0]].add(found[1])
     return entered
-
-
-def _lists_for_models(composition: Composition, at: Pointer) -> Iterator[Diagnostic]:
-    """Only a library block takes a list; `fill_in` would drop one that is given to a model."""
-    for index, component in enumerate(composition.components):
-        if component.model is None:
-            continue
-        where = (*at, "components", index)
-        for name, value in component.settings.items():
-            if isinstance(value, tuple):
-                message = f"parameter '{name}' of component '{component.name}' takes one value, not a list"
-                yield diagnose(BAD_VALUE, message, (*where, "with", name))
-        if component.model.kind == "composition":
-            yield from _lists_for_models(component.model, (*where, "model"))

@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 
 from pfx.check.common import Known
-from pfx.ir.binding import parameter_order
-from pfx.ir.codes import UNUSED
-from pfx.ir.diagnostics import Code, Diagnostic, InvalidModel, Pointer, Problems, diagnose
+from pfx.ir.binding import free_names, parameter_order
+from pfx.ir.codes import BAD_VALUE, UNUSED
+from pfx.ir.composition import Model
+from pfx.ir.diagnostics import Code, Diagnostic, InvalidModel, Pointer, Problems, diagnose, suggestion
 from pfx.ir.document import Document
 from pfx.ir.expr import Enabled, Expr, Name, is_number, leaves, names, reads_state, show, substitute
 
@@ -40,6 +41,25 @@ def unused_parameters(document: Document, uses: Uses) -> Iterator[Diagnostic]:
         if name not in used:
             hint = "remove it, or use it where it was meant to stand"
             yield diagnose(UNUSED, f"parameter '{name}' is never used", ("parameters", name), hint, "warning")
+
+
+def inline_settings(model: Model, at: Pointer = ()) -> Iterator[Diagnostic]:
+    """What is given under an inline component's `with` and would be dropped without a word."""
+    for index, component in enumerate(model.components if model.kind == "composition" else ()):
+        if component.model is None:
+            continue
+        where = (*at, "components", index)
+        used = dict(free_names(component.model)) if component.settings else {}
+        unset = [name for name in used if name not in component.settings]
+        for name, value in component.settings.items():
+            what = f"parameter '{name}' of component '{component.name}'"
+            if isinstance(value, tuple):
+                yield diagnose(BAD_VALUE, f"{what} takes one value, not a list", (*where, "with", name))
+            elif unset and name not in used:  # an inlined file sets all that it uses, and may set more
+                yield diagnose(
+                    UNUSED, f"{what} is never used", (*where, "with", name), suggestion(name, unset), "warning"
+                )
+        yield from inline_settings(component.model, (*where, "model"))
 
 
 def known_values(document: Document, problems: Problems) -> dict[str, float]:

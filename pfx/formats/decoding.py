@@ -27,6 +27,7 @@ _SIGNATURES = {
     b"%PDF-": ("a PDF document", "give pfx the model's own file"),
     b"\x89PNG": ("a picture", "give pfx the model's own file"),
     b"{\\rtf": ("a rich-text document", "save it as plain text"),
+    b"```": ("a Markdown code block", "remove the ``` lines round the model"),
     b"version https://git-lfs": ("a Git LFS pointer", "fetch the file itself with 'git lfs pull'"),
 }
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*?encoding\s*=\s*["']([\w.:-]+)["']""")

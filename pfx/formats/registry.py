@@ -147,7 +147,7 @@ def _refuse_known(source: Source) -> None:
 def _unrecognised(source: Source, readers: list[Format]) -> InvalidModel:
     """The error for a file that no reader wants. Broken XML or JSON raises its own, which says more."""
     message = "the file is in no format that pfx reads"
-    hint = f"if it is one of {', '.join(found.name for found in readers)}, say which with --from"
+    hint = f"if it is one of {', '.join(found.name for found in readers if found.extensions)}, say which with --from"
     if source.text.lstrip().startswith("<"):
         return InvalidModel.of(
             UNKNOWN_FORMAT, f"{message}: it is XML with the root <{source.root_tag}>", source.locate(source.xml), hint

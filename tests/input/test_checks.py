@@ -108,6 +108,11 @@ def test_inline_components_are_checked_with_their_own_parameters():
     )
 
 
+def test_a_misspelt_setting_does_not_pass_in_silence():
+    found = check(read(native(composed(cycle("speed"), **{"with": {"sped": 2}}), speed=1)))
+    assert ("unused", "did you mean 'speed'?") in [(each.code, each.hint) for each in found]
+
+
 def test_only_a_transition_that_a_connection_enters_may_lack_a_rate():
     assert checked(composed(cycle(None), {"from": "source.depart", "to": "c.work"})) == []
     assert ("missing", "error", ("components", 1, "model", *WORK)) in checked(composed(cycle(None)))

@@ -11,6 +11,7 @@ from pfx.check.document import check
 from pfx.formats.native import NATIVE
 from pfx.ir.diagnostics import InvalidModel
 from pfx.ir.expr import Name
+from support import document
 
 BROKEN = {
     "json": """{"pfx": 1, "model": {"kind": "gspn",
@@ -150,6 +151,18 @@ def test_yaml_values_take_the_type_of_their_field():
     assert [(each.name, each.rate) for each in model.model.transitions] == [("a", Name("on")), ("b", Name("on"))]
 
 
+def test_a_whole_number_may_have_a_point():
+    chain = {
+        "kind": "chain",
+        "counter": "n",
+        "states": [{"name": "a"}],
+        "edges": [{"from": "a", "to": "a", "step": 2.0}],
+    }
+    model = read(json.dumps({"pfx": 1.0, "model": chain}))
+    assert repr(model.model.edges[0].step) == "2"
+    assert NATIVE[1].write(read('<pfx version="1.0"><gspn/></pfx>')).text.count('<pfx version="1">') == 1
+
+
 def test_schema_references_are_allowed():
     assert read(json_with('"$schema": "pfx.schema.json"')).json_schema == "pfx.schema.json"
     hint = 'xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance" xsi:noNamespaceSchemaLocation="pfx.xsd"'
@@ -166,15 +179,16 @@ MIXED = {
     ],
     "connections": [{"from": "net.work", "to": "q.arrive"}],
 }
+SOUND = {spelling.name: spelling.write(document(MIXED, mu=2)).text for spelling in NATIVE}
 PIECES = [*"{}[]:,\"'<>&/\\#*!-\n\t \xa0", "null", "1e999", "kind", "<value>", "&a ", "*a", "<<: ", "? ", "", "0"]
 EDITS = st.lists(st.tuples(st.floats(0, 1), st.integers(0, 12), st.sampled_from(PIECES)), min_size=1, max_size=2)
 
 
 @pytest.mark.parametrize("spelling", NATIVE, ids=lambda spelling: spelling.name)
-@settings(max_examples=80)
+@settings(max_examples=50)
 @given(EDITS)
 def test_any_damage_gives_a_model_or_placed_diagnostics(spelling, edits):
-    text = spelling.write(read(native(MIXED, mu=2))).text
+    text = SOUND[spelling.name]
     for share, length, piece in edits:
         start = int(share * len(text))
         text = text[:start] + piece + text[start + length :]

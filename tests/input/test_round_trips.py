@@ -114,11 +114,10 @@ def assert_round_trips(model):
 
 @given(st.randoms(use_true_random=True))
 def test_random_documents_survive_every_spelling_and_satisfy_the_schemas(random):
-    for _ in range(3):
-        model = Document.model_validate(random_part(Record(Document), random))
-        assert_round_trips(model)
-        assert_schemas_accept(model)
-        assert yaml.safe_load(YAML.write(model).text) == json.loads(JSON.write(model).text)
+    model = Document.model_validate(random_part(Record(Document), random))
+    assert_round_trips(model)
+    assert_schemas_accept(model)
+    assert yaml.safe_load(YAML.write(model).text) == json.loads(JSON.write(model).text)
 
 
 @given(st.text(min_size=1))

@@ -62,6 +62,7 @@ def test_a_stray_byte_does_not_garble_a_utf8_file():
         (b'<q:QueueingNetworkModel xmlns:q="urn:q"/>', "PMIF"),
         (b"<svg/>", "XML with the root <svg>"),
         (b'{"name": "package"}', 'lacks the key "pfx"'),
+        (b'{"scripts": {"pfx": 1}}', 'lacks the key "pfx"'),
         (b"Dear reader,", "no format that pfx reads"),
     ],
 )

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from pfx.formats.format import FEATURES, Format, lazy
+from pfx.ir.diagnostics import InvalidModel
 
 if TYPE_CHECKING:
     from pfx.formats.source import Source
@@ -14,11 +15,21 @@ if TYPE_CHECKING:
 _KINDS = r"""["']?kind["']?\s*:\s*["']?(?:queueing_network|gspn|pepa|chain|composition)\b"""
 _JSON_START = re.compile(r"""(?:\s|//[^\n]*+|/\*.*?\*/)*+\{\s*["'“/]""", re.DOTALL)
 _JSON_MARK = re.compile(rf"""["'“]pfx["'”]\s*:|{_KINDS}""")
-_YAML_MARK = re.compile(rf"""(?m)(?:^|[{{,])[^\S\n]*+(?:["']?pfx["']?[^\S\n]*:\s|{_KINDS})""")
+_YAML_MARK = re.compile(rf"""(?m)(?:^|[{{,])[^\S\n]*+(?:["']?pfx["']?[^\S\n]*:\s+["']?[0-9]|{_KINDS})""")
 
 
 def _is_json(source: Source) -> bool:
-    return bool(_JSON_START.match(source.text) and _JSON_MARK.search(source.text))
+    start = _JSON_START.match(source.text)
+    mark = _JSON_MARK.search(source.text) if start else None
+    if start is None or mark is None:
+        return False
+    if mark.start() < start.end():  # the first key, as in nearly every file, which saves parsing it twice
+        return True
+    try:
+        data = source.json
+    except InvalidModel:
+        return True  # the reader will say what is wrong
+    return "pfx" in data or "kind" in data or (isinstance(data.get("model"), dict) and "kind" in data["model"])
 
 
 def _is_yaml(source: Source) -> bool:

@@ -37,7 +37,7 @@ def deepest() -> int:
 
 def require_version(version: Any, at: Callable[[], Location]) -> None:
     """Refuse another version of the format before all that it may have changed is reported as a fault."""
-    if type(version) is int and version == FORMAT_VERSION:
+    if type(version) in (int, float) and version == FORMAT_VERSION:
         return
     if type(version) in (int, float) and version > FORMAT_VERSION:
         message = f"the file is in version {version} of the pfx format, newer than version {FORMAT_VERSION}"
@@ -56,8 +56,11 @@ def build(source: Source, data: Any, locate: Locate, faults: Sequence[Diagnostic
     inspection = Inspection(locate, wording)
     mended = inspection.visit(data, Record(Document), ())
     found = [*faults, *inspection.faults]
-    if not found:  # pydantic has a bound of its own on recursion, which is the one thing that the walk does not know
-        raise too_deep_for_any_limit(locate(()))
+    if not found:
+        try:
+            return _document(source, mended, locate)  # the walk has made 2 of 2.0
+        except ValidationError:  # pydantic's own bound on recursion is the one thing that the walk does not know
+            raise too_deep_for_any_limit(locate(())) from None
     if inspection.mendable:
         mended["parameters"] = {**mended.get("parameters", {}), UNREADABLE: None}
         with suppress(ValidationError):

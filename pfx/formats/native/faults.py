@@ -178,6 +178,8 @@ class Inspection:
             hint = f"did you mean '{meant}'?" if meant else ""
             self._wrong(value, f"one of {', '.join(shape.words)}", at, hint, mended=bool(meant))
             return meant
+        if shape.type == "whole" and isinstance(value, float) and value.is_integer():
+            return int(value)
         if not _fits(value, shape):
             self._wrong(value, _WANTED[shape.type], at, _scalar_hint(value, shape))
         return value
