@@ -2,48 +2,122 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 from pfx.ir.composition import Model
-from pfx.ir.diagnostics import Diagnostic, Inapplicable, NoAnswer, Unstable, collecting, report
+from pfx.ir.diagnostics import Diagnostic, Inapplicable, LimitExceeded, NoAnswer, Unstable, collecting, report
+from pfx.ir.limits import Limits, limits
 from pfx.solvers.result import Options, Result
+
+# The joint chain of more parts than this, or of more unbounded directions, is out of reach at any useful load.
+_MOST_PARTS = 40
+_MOST_DIRECTIONS = 6
+_TRIAL_STATES = 400_000
+"""What an attempt may spend while another answer is at hand, unless the user has set a limit."""
 
 
 @dataclass(frozen=True)
 class Step:
+    """A method to try. An approximation from a `final` step is accepted, since no later step could do better."""
+
     method: str
     why: str
+    trial: bool = False
+    final: bool = False
 
 
-def plan(model: Model) -> list[Step]:
-    chain = Step("ctmc", "the whole chain can be built")
-    inap = Step("inap", "the blocks can be solved apart")
+@dataclass(frozen=True)
+class _Size:
+    small: bool
+    directions: int
+    """In how many variables the model may grow without end; 0 if it is not seen to."""
+
+
+def _size(model: Model) -> _Size | None:
+    """What a glance at the first states shows. None if there are too many parts even to glance."""
+    from pfx.lowering.dynamics.choose import prepare
+    from pfx.lowering.explore.growth import FIRST_LOOK, find_pump, unbounded_rows
+    from pfx.lowering.explore.search import Search
+
+    if max(len(getattr(model, parts, ())) for parts in ("stations", "components")) > _MOST_PARTS:
+        return None
+    with collecting():  # the method that is chosen will say the same again
+        search = Search(prepare(model)[1])
+        if search.advance(min(FIRST_LOOK, limits().states)):
+            return _Size(True, 0)
+        return _Size(False, len(unbounded_rows(search.dynamics)) if find_pump(search.graph()) else 0)
+
+
+def _whole_chain(size: _Size | None) -> Iterator[Step]:
+    if size and not size.directions:
+        yield Step("ctmc", "the whole chain is finite")
+    elif size and size.directions <= _MOST_DIRECTIONS:
+        yield Step("ctmc", "the whole chain can be cut where little probability is left", trial=True)
+
+
+def plan(model: Model, options: Options) -> Iterator[Step]:
+    """The methods in the order in which they are tried. Each step is worked out only when the one before has failed."""
+    if options.distribution:
+        yield Step("ctmc", "only the whole chain gives the probability of every state")
+        return
+    blocks = Step("inap", "the model splits into blocks that are solved apart")
+    separable = Step("quasi-separable", "each component can be solved with the scheduler alone")
+    if model.kind == "composition":
+        yield from (blocks, separable)
+        yield from _whole_chain(_size(model))
+        return
     if model.kind == "queueing_network":
-        return [Step("product-form", "the network meets the BCMP conditions"), inap, chain]
-    if model.kind == "composition" or (model.kind == "pepa" and any(d.arguments for d in model.definitions)):
-        return [inap, chain]
-    return [chain, inap]
+        yield Step("product-form", "the network has a product form", final=True)
+    size = _size(model)
+    if size and size.small:
+        yield Step("ctmc", "the whole chain is small")
+        return
+    infinite = size is None or size.directions > 0
+    if model.kind in ("gspn", "chain"):
+        if infinite:
+            yield Step("inap", "the model is infinite, and is solved as one structured block", final=True)
+    elif infinite or _splits(model):
+        yield replace(blocks, trial=not infinite)
+    if model.kind == "pepa":
+        yield separable
+    yield from _whole_chain(size)
+
+
+def _splits(model: Model) -> bool:
+    from pfx.translate.pepa_split import split_pepa
+
+    return model.kind != "pepa" or len(split_pepa(model).components) > 1
 
 
 def solve_automatically(model: Model, options: Options, run: Callable[[Model, str, Options], Result]) -> Result:
-    fallback: tuple[Result, list[Diagnostic]] | None = None
+    """Follow the plan. Only certain instability ends it early: another method may succeed where one found no answer."""
+    best: tuple[Result, list[Diagnostic]] | None = None
     errors: list[NoAnswer] = []
-    for step in plan(model):
-        with collecting() as found:
+    setbacks: list[str] = []
+    for step in plan(model, options):
+        modest = step.trial and (best is not None or step.method != "ctmc") and limits().states == Limits().states
+        with (replace(limits(), states=_TRIAL_STATES) if modest else limits()).applied(), collecting() as found:
             try:
-                result = replace(run(model, step.method, options), chosen=step.why)
-            except Unstable:
-                raise
+                result = run(model, step.method, options)
             except NoAnswer as error:
-                errors.append(error)
+                if isinstance(error, Unstable) or (step.final and not isinstance(error, Inapplicable)):
+                    raise
+                errors += [] if modest and isinstance(error, LimitExceeded) else [error]
+                setbacks.append(f"{step.method} gave no answer: {error.diagnostics[0].message}")
                 continue
-        if result.exact or fallback is None:
-            fallback = result, found
-        if result.exact:
+        if result.exact or best is None or _is_nearly_exact(result):
+            best = replace(result, chosen="; ".join([step.why, *setbacks])), found
+        if result.exact or step.final:
             break
-    if fallback is None:
-        raise next((error for error in errors if not isinstance(error, Inapplicable)), errors[-1])
-    for diagnostic in fallback[1]:
+        setbacks.append(f"{step.method} is not exact: {result.verdict}")
+    if best is None:
+        raise next((error for error in errors if not isinstance(error, Inapplicable)), errors[0])
+    for diagnostic in best[1]:
         report(diagnostic)
-    return fallback[0]
+    return best[0]
+
+
+def _is_nearly_exact(result: Result) -> bool:
+    """A chain that loses this little is a better approximation than one whose error nobody knows."""
+    return result.method == "ctmc" and result.details.get("lost_mass", 0) < 1e-5
