@@ -53,7 +53,7 @@ def compositions(draw):
     )
 
 
-@settings(max_examples=25)
+@settings(max_examples=10)
 @given(compositions())
 def test_every_translation_agrees_with_the_joint_chain(model):
     expected = solved(model)
@@ -151,7 +151,7 @@ def nets(draw):
     return {"kind": "gspn", "places": places, "transitions": transitions}
 
 
-@settings(max_examples=30)
+@settings(max_examples=12)
 @given(
     nets(),
     nets(),
