@@ -8,10 +8,11 @@ from importlib import import_module
 from typing import TypeVar
 
 from pfx.formats.format import Format, Written
+from pfx.formats.reading import without_collection
 from pfx.ir.binding import NeedsValues, bind, free_names, freeze
 from pfx.ir.codes import LOSS, USAGE
 from pfx.ir.composition import Kind, Model
-from pfx.ir.diagnostics import Code, Diagnostic, Inapplicable, NoAnswer, UsageError, collecting, note, report
+from pfx.ir.diagnostics import Code, Diagnostic, Inapplicable, NoAnswer, UsageError, collecting, lose, note, report
 from pfx.ir.document import Document
 
 PARAMETER_FIXED = Code("parameter-fixed", "A parameter was written as its number, as the output's shape depends on it.")
@@ -50,7 +51,11 @@ def _to_net(model: Model) -> Model:
 def _to_chain(model: Model) -> Model:
     from pfx.lowering.whole_chain import whole_chain
 
-    return whole_chain(_bound(model))
+    chain = whole_chain(_bound(model))
+    for caveat in chain.caveats:
+        if caveat.kind == "approximate" and caveat not in model.caveats:
+            lose(LOSS, caveat.reason)
+    return chain
 
 
 def _to_pepa(model: Model) -> Model:
@@ -108,7 +113,8 @@ def render(document: Document, target: Format, allow_loss: bool = False) -> Writ
     declined: list[Diagnostic] = []
     for kind in kinds:
         try:
-            written, found = fixing_parameters(document, lambda fixed, to=kind: write(translated(fixed, to)))  # type: ignore[misc]
+            with without_collection():
+                written, found = fixing_parameters(document, lambda fixed, to=kind: write(translated(fixed, to)))  # type: ignore[misc]
         except Inapplicable as error:
             declined += error.diagnostics
             continue

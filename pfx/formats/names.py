@@ -11,6 +11,8 @@ def identifier(name: str) -> str:
     """The nearest ASCII identifier: accents are dropped, and `_` stands for any other character."""
     plain = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
     legal = re.sub(r"[^A-Za-z0-9_]", "_", plain)
+    if legal.startswith("__"):  # Storm keeps those for itself
+        return "x" + legal
     return legal if re.match(r"[A-Za-z_]", legal) else "_" + legal
 
 

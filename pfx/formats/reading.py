@@ -41,7 +41,7 @@ def read_document(source: Source, format_name: str | None = None, options: ReadO
     """The document in a file, with its component files inlined and its origin set. It is not yet checked."""
     chosen = format_named(format_name) if format_name else None
     try:
-        with _without_collection():
+        with without_collection():
             reading = _Reading(source, options)
             return inline_files(reading.document(source, chosen, options), reading.loader(source))
     except RecursionError:
@@ -49,8 +49,8 @@ def read_document(source: Source, format_name: str | None = None, options: ReadO
 
 
 @contextmanager
-def _without_collection() -> Iterator[None]:
-    """Reading makes millions of objects and no garbage; the cycle collector would double its time."""
+def without_collection() -> Iterator[None]:
+    """Reading or writing makes millions of objects and no garbage; the cycle collector would double its time."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:

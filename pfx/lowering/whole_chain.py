@@ -15,8 +15,8 @@ from pfx.ir.composition import Model
 from pfx.ir.diagnostics import Inapplicable, InvalidModel
 from pfx.ir.expr import Count, Expr
 from pfx.lowering.dynamics.base import Dynamics
-from pfx.lowering.dynamics.choose import prepare
-from pfx.lowering.explore import StateSpace, explore
+from pfx.lowering.dynamics.choose import prepare, require_timed
+from pfx.lowering.explore import StateSpace, whole_graph
 from pfx.lowering.measures import Rewards
 from pfx.markov.sparse import Sparse
 from pfx.translate.measures import carry
@@ -36,7 +36,8 @@ def whole_chain(model: Model) -> Chain:
         raise Inapplicable.of(
             INAPPLICABLE, message, ("transitions", untimed), "give every transition a rate or a weight"
         )
-    return chain_of(model, dynamics, explore(dynamics))
+    require_timed(dynamics)
+    return chain_of(model, dynamics, StateSpace(whole_graph(dynamics)))
 
 
 def chain_of(model: Formalism, dynamics: Dynamics, space: StateSpace) -> Chain:

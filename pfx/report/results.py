@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -64,10 +65,15 @@ def result_text(result: Result, details: bool = False) -> str:
     rest = dict(result.details)
     intervals, lengths = rest.pop("intervals", {}), rest.pop("queue_lengths", None)
     shown: dict[str, dict[str, Cell]] = {kind: dict(values) for kind, values in result.measures.items()}
+    idle = [key for key, value in shown["throughput"].items() if not value and key not in shown["mean"]]
     for kind, table in intervals.items():
         for key, (low, high) in table.items():
             shown[kind][key] = f"{cell_text(shown[kind][key])} ± {(high - low) / 2:.2g}"
+    for key in idle:
+        del shown["throughput"][key]
     parts = [printable(result_heading(result)) + "\n", *(text_table(*table) for table in measure_tables(shown))]
+    if idle:
+        parts.append(textwrap.fill(printable(f"throughput 0: {', '.join(idle)}"), 100, subsequent_indent="  ") + "\n")
     if lengths:
         parts.append(_queue_length_table(lengths))
     if details:

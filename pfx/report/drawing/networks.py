@@ -36,7 +36,7 @@ def _queue(graph: Graph, key: object, servers: Expr | None, above: str, below: s
 def _returns(starts: Iterable[str], links: Iterable[tuple[str, str]]) -> set[tuple[str, str]]:
     """The links that close a loop, in a depth-first search from `starts`.
 
-    They run against the drawing, so they are not tied to a queue's back and front: Graphviz would wind them round it.
+    They run against the drawing, so they pass over the top: from a queue's front to another's back, they would wind.
     """
     after: dict[str, list[str]] = defaultdict(list)
     for source, target in links:
@@ -100,7 +100,7 @@ def draw_network(network: QueueingNetwork, results: Results) -> Graph:
         target = route.target or outside(("port", route.port), route.port or "")
         words = switch, _share(route.probability)
         if (route.source, route.target) in returns:
-            flow(target, route.source, route.job_class, *words, dir="back")
+            flow(target, route.source, route.job_class, *words, dir="back", tailport="n", headport="n")
         else:
             flow(route.source, target, route.job_class, *words, tailport="q:e", headport="q:w" if route.target else "")
     for station in network.stations:

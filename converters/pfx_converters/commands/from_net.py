@@ -1,0 +1,113 @@
+"""A net as guarded commands: a variable for each place, a command for each timed transition."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping
+from itertools import groupby
+
+from pfx.formats.names import NameSpace
+from pfx.ir.base import Measure
+from pfx.ir.binding import constant
+from pfx.ir.codes import LOSS
+from pfx.ir.diagnostics import lose
+from pfx.ir.document import Document
+from pfx.ir.expr import Count, Enabled, Expr, Name, add, all_of, any_of, apply, is_number, substitute
+from pfx.ir.net import Gspn, Transition
+from pfx.translate.firing import concession, effect, speed
+from pfx.translate.measures import carry
+from pfx_converters.commands.bounds import place_bounds
+from pfx_converters.commands.program import Branch, Command, Program, Reward, Variable, name_space, reward_names
+from pfx_converters.commands.typed import Typer
+
+
+def net_program(document: Document, net: Gspn) -> Program:
+    """The immediate transitions of one priority share a command that chooses among them, so nothing is left open."""
+    for transition in net.transitions:
+        if transition.timing == "untimed":
+            message = f"transition '{transition.name}' has no rate, and the target needs one"
+            lose(LOSS, message, ("transitions", transition.name), "it would be written with rate 1")
+    space = name_space()
+    parameters = space.assign(document.parameters)
+    variables = space.assign(place.name for place in net.places)
+    renamed: dict[Name | Count, str] = {Name(old): new for old, new in parameters.items()}
+    renamed |= {Count(old): new for old, new in variables.items()}
+    bounds = place_bounds(net)
+    counted = [*(place.tokens for place in net.places), *bounds.values()]
+    counted += [change for transition in net.transitions for change in effect(transition).values()]
+    typer = Typer(document.parameters, renamed, counted)
+    rewards = {measure: space.fresh(name) for measure, name in reward_names(_measures(net)).items()}
+    builder = _Commands(net, typer, variables, rewards)
+    return Program(
+        typer.constants,
+        [
+            Variable(
+                variables[place.name],
+                typer.integer(place.tokens),
+                typer.integer(bounds[place.name]) if place.name in bounds else None,
+                place.name,
+            )
+            for place in net.places
+        ],
+        builder.commands(),
+        [Reward(name, builder.state_value(measure), measure.name) for measure, name in rewards.items()],
+    )
+
+
+def _measures(net: Gspn) -> tuple[Measure, ...]:
+    """All that the net reports, over its places and its transitions' own names."""
+    labels = {transition.name: [transition.name] for transition in net.transitions}
+    for transition in net.transitions:
+        if transition.label not in (None, transition.name):
+            labels.setdefault(str(transition.label), []).append(transition.name)
+    return carry(net, {place.name: Count(place.name) for place in net.places}, labels)
+
+
+class _Commands:
+    def __init__(self, net: Gspn, typer: Typer, variables: Mapping[str, str], rewards: Mapping[Measure, str]) -> None:
+        self.typer, self.variables = typer, variables
+        capacities = {place.name: place.capacity for place in net.places if place.capacity is not None}
+        self.enabled: dict[str, Expr] = {
+            transition.name: all_of([concession(transition, capacities), apply(">", speed(transition), 0)])
+            for transition in net.transitions
+        }
+        # Nothing drives a passive transition in a net that stands alone, so it is in neither list.
+        self.timed = {t.name: t for t in net.transitions if t.timing in ("timed", "untimed")}
+        self.immediates = [transition for transition in net.transitions if transition.timing == "immediate"]
+        self.earnings: dict[str, Counter[str]] = {transition.name: Counter() for transition in self.immediates}
+        for measure, reward in rewards.items():
+            for label in filter(self.earnings.__contains__, measure.labels):
+                self.earnings[label][reward] += 1
+
+    def state_value(self, measure: Measure) -> Expr:
+        """A timed transition's throughput is the mean of its rate: Storm miscounts rewards on rival timed edges."""
+        if measure.value is None:
+            timed = (self.timed[label] for label in measure.labels if label in self.timed)
+            return self.typer.number(add(apply("if", self.enabled[t.name], speed(t), 0) for t in timed))
+        value = substitute(measure.value, lambda leaf: self.enabled[leaf.name] if isinstance(leaf, Enabled) else leaf)
+        return self.typer.number(value)
+
+    def commands(self) -> list[Command]:
+        found, names = [], NameSpace()
+        unopposed: list[Expr] = []
+        ranked = sorted(self.immediates, key=lambda transition: -constant(transition.priority))
+        for priority, level in groupby(ranked, lambda transition: constant(transition.priority)):
+            rivals = [transition for transition in level if self.enabled[transition.name] is not False]
+            weights = [apply("if", self.enabled[rival.name], rival.weight, 0) for rival in rivals]
+            some, total = any_of(self.enabled[rival.name] for rival in rivals), add(weights)
+            branches = [self._branch(t, apply("/", weight, total)) for t, weight in zip(rivals, weights, strict=True)]
+            guard = self.typer.condition(all_of([*unopposed, some]))
+            found.append(Command(names.fresh(f"priority_{priority:g}"), guard, branches, immediate=True))
+            unopposed.append(apply("!", some))
+        for name, transition in self.timed.items():
+            guard = self.typer.condition(all_of([self.enabled[name], *unopposed]))
+            found.append(Command(names.fresh(f"t_{name}"), guard, [self._branch(transition, speed(transition))]))
+        return [command for command in found if command.guard is not False]
+
+    def _branch(self, transition: Transition, rate: Expr) -> Branch:
+        updates = {}
+        for place, change in effect(transition).items():
+            taken = is_number(change) and change < 0
+            value = apply("-", Count(place), apply("neg", change)) if taken else apply("+", Count(place), change)
+            updates[self.variables[place]] = self.typer.integer(value)
+        return Branch(self.typer.real(rate), updates, self.earnings.get(transition.name, {}))

@@ -1,0 +1,13 @@
+"""The PRISM language, for PRISM and Storm. Written only."""
+
+from pfx.formats.format import Format, lazy
+from pfx_converters.commands import SHARED_FEATURES
+
+PRISM = Format(
+    name="prism",
+    title="PRISM",
+    extensions=(".prism", ".sm"),
+    write=lazy("pfx_converters.prism.writer", "write"),
+    kinds=("gspn", "chain"),
+    features=SHARED_FEATURES,
+)

@@ -1,0 +1,97 @@
+"""Reading a written model back, to prove that it still means the same."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from pfx.check.document import check
+from pfx.exchange.compare import compare_results
+from pfx.formats.format import Format, Written
+from pfx.formats.output import write_files
+from pfx.formats.reading import read_document
+from pfx.formats.source import Source
+from pfx.ir.binding import bind, define, unbound_parameters
+from pfx.ir.diagnostics import CheckFailed, Code, InvalidModel, PfxError, collecting, note
+from pfx.ir.document import Document
+from pfx.ir.limits import limits
+from pfx.solvers.methods import solve_model
+from pfx.solvers.result import Options, Result
+
+VERIFIED = Code("verified", "What --verify compared, and found equal.")
+NOT_VERIFIED = Code("not-verified", "--verify found that the output differs from the input, or could not check it.")
+
+_TOLERANCE = 1e-7
+_SOLVABLE_STATES = 1_000_000
+
+
+def _failure(message: str, hint: str = "nothing was written") -> CheckFailed:
+    return CheckFailed.of(NOT_VERIFIED, message, hint=hint)
+
+
+def _read_back(target: Format, written: Written) -> Document:
+    with TemporaryDirectory(prefix="pfx-") as folder:
+        path = Path(folder, "output" + (target.extensions[0] if target.extensions else ""))
+        write_files(path, written)
+        try:
+            copy = read_document(Source.open(path), target.name)
+            if errors := [fault for fault in check(copy) if fault.severity == "error"]:
+                raise InvalidModel(errors)
+        except PfxError as error:
+            raise _failure(f"the output cannot be read back: {error.diagnostics[0].message}") from None
+    return copy
+
+
+def _solved(document: Document) -> Result | str:
+    """The steady state, or why there is none in easy reach."""
+    try:
+        with replace(limits(), states=min(limits().states, _SOLVABLE_STATES)).applied():
+            return solve_model(bind(document), "auto", Options())
+    except PfxError as error:
+        return error.diagnostics[0].message
+
+
+def _by_measures(source: Result, copy: Result) -> str:
+    comparison = compare_results(source, copy, _TOLERANCE)
+    if not comparison:
+        raise _failure(f"the output differs from the input: {comparison.summary()}")
+    if lost := [f"{kind}({key})" for kind, key in comparison.only_first if source.measures[kind][key]]:
+        raise _failure(f"the output lacks {len(lost)} of the input's measures, such as {lost[0]}")
+    return f"read back and solved: {comparison.summary()}"
+
+
+def _by_structure(source: Document, copy: Document, obstacle: str) -> str:
+    from pfx.exchange.structure import same_parts, walk_together
+
+    head = f"read back but not solved ({obstacle}); only the structure was compared"
+    if same_parts(source, copy):
+        return f"{head}: the two have the same parts and parameters"
+    trial = dict.fromkeys(unbound_parameters(source), 1)
+    shared = {name: value for name, value in trial.items() if name in copy.parameters}
+    try:
+        walk = walk_together(bind(define(source, trial)), bind(define(copy, shared)), _TOLERANCE)
+    except PfxError as error:
+        raise _failure(f"the output can be neither solved nor explored: {error.diagnostics[0].message}") from None
+    if walk.difference:
+        raise _failure(f"the output differs from the input: {walk.difference}")
+    setting = f", with {', '.join(trial)} set to 1" if trial else ""
+    return f"{head}: the two behave alike for their first {walk.steps} moves, over {walk.states:,} states{setting}"
+
+
+def verify_written(document: Document, target: Format, written: Written) -> None:
+    """Note what was compared, or raise `CheckFailed`."""
+    if target.read is None:
+        message = f"the output cannot be verified: pfx writes {target.title} but does not read it"
+        raise _failure(message, "nothing was written; leave out --verify, and check the file with its own tool")
+    with collecting():  # the copy's warnings are about a file that the user never sees
+        copy = _read_back(target, written)
+        ours = _solved(document)
+        theirs = ours if isinstance(ours, str) else _solved(copy)
+        if isinstance(ours, str) or isinstance(theirs, str):
+            said = _by_structure(document, copy, str(theirs))
+        elif ours.exact and theirs.exact:
+            said = _by_measures(ours, theirs)
+        else:  # two approximations may differ although their models do not
+            said = _by_structure(document, copy, "there is no exact answer in reach")
+    note(VERIFIED, said)

@@ -1,0 +1,122 @@
+"""Storm is the witness for PRISM and JANI, which pfx cannot read back."""
+
+import re
+import tempfile
+from pathlib import Path
+
+import pytest
+from hypothesis import given, settings
+
+import pfx
+from petri_support import nets
+from pfx.formats.folders import models_in
+from pfx.ir.binding import bind
+from pfx.lowering.dynamics.choose import prepare
+from pfx.lowering.explore import finite_space
+from support import SAMPLES, document, mm1, pfx_command, saved
+
+stormpy = pytest.importorskip("stormpy")
+pytestmark = pytest.mark.filterwarnings("ignore::pfx.ModelWarning")
+both_formats = pytest.mark.parametrize("suffix", [".prism", ".jani"])
+
+
+def storm_rewards(path, names, constants=None):
+    """The long-run average of some rewards of a PRISM or JANI file."""
+    if path.suffix == ".jani":
+        program, _ = stormpy.parse_jani_model(str(path))
+    else:
+        program = stormpy.parse_prism_program(str(path), prism_compatibility=True)
+    if constants:
+        program, _ = stormpy.instantiate_constants(program, constants)
+    properties = stormpy.parse_properties(";".join(f'R{{"{name}"}}min=? [LRA]' for name in names), program)
+    model = stormpy.build_model(program, properties)
+    values = (stormpy.model_checking(model, each)[model.initial_states[0]] for each in properties)
+    return dict(zip(names, map(float, values), strict=True))
+
+
+def assert_storm_agrees(model, path, most=None):
+    pfx.save(model, path)
+    ours = {
+        f"{kind}_{re.sub('[^A-Za-z0-9]', '_', key)}": value
+        for kind, values in pfx.solve(model).measures.items()
+        for key, value in list(values.items())[:most]
+        if kind != "response_time"
+    }
+    assert storm_rewards(path, list(ours)) == pytest.approx(ours, rel=2e-5, abs=2e-6)
+
+
+@both_formats
+@pytest.mark.parametrize("sample", list(models_in(SAMPLES)), ids=lambda path: path.name)
+def test_every_sample_agrees_or_is_refused_as_unbounded(sample, suffix, tmp_path):
+    model, path = pfx.load(sample), tmp_path / f"model{suffix}"
+    try:
+        bounded = finite_space(prepare(bind(model))[1]) is not None
+    except pfx.InvalidModel:  # a part of a composition, whose passive actions have no partner
+        return
+    if bounded:
+        assert_storm_agrees(model, path, most=3)
+    else:
+        assert pfx_command("convert", sample, "-o", path).status == 3
+
+
+@both_formats
+@settings(max_examples=12)
+@given(nets())
+def test_random_nets(suffix, model):
+    with tempfile.TemporaryDirectory() as folder:
+        assert_storm_agrees(model, Path(folder, f"net{suffix}"))
+
+
+def repairmen(first="up", second="down", rate="mu", **parameters):
+    transitions = [
+        {
+            "name": "fail",
+            "rate": 1,
+            "servers": "infinite",
+            "inputs": [{"place": first}],
+            "outputs": [{"place": second}],
+        },
+        {"name": "mend", "rate": rate, "inputs": [{"place": second}], "outputs": [{"place": first}]},
+    ]
+    places = [{"name": first, "tokens": "N"}, {"name": second}]
+    return document({"kind": "gspn", "places": places, "transitions": transitions}, **parameters)
+
+
+@both_formats
+def test_parameters_take_their_values_in_storm(suffix, tmp_path):
+    pfx.save(repairmen(N=None, mu=None), path := tmp_path / f"net{suffix}")
+    # Two machines and one repairman: the weights of 0, 1 and 2 down are 1, 2/4 and 2/16.
+    assert storm_rewards(path, ["mean_down"], {"N": 2, "mu": 4.0})["mean_down"] == pytest.approx(0.75 / 1.625, rel=1e-5)
+
+
+@both_formats
+@pytest.mark.parametrize(
+    "rate",
+    [
+        "N / 4 + 1 / 2",
+        "sqrt(#down) + exp(-#down) + log(1 + #down) + 2 ^ -#down",
+        "abs(1 - #down) + mod(-#down, 3) + round(#down / 2) + (#up > 0) + 1e-5",
+        "2 + sin(#down) + factorial(N)",
+        "if(!(#up == 0) && #down, 1 - -1, 3)",
+    ],
+)
+def test_functions(suffix, rate, tmp_path):
+    assert_storm_agrees(repairmen(rate=rate, N=3), tmp_path / f"net{suffix}")
+
+
+@both_formats
+@pytest.mark.parametrize(
+    "names", [("a b", "a_b"), ("module", "N"), ('"\n// */ <&', "λ"), ("mean_up", "up"), ("日", "本")]
+)
+def test_names_stay_apart(suffix, names, tmp_path):
+    pfx.save(repairmen(*names, N=1, mu=3), path := tmp_path / f"net{suffix}")
+    text = path.read_text(encoding="utf-8")
+    rewards = re.findall(r'(?:rewards|"ref":) "(mean_\w*)"(?= true : \w|, "value": ")', text)
+    assert list(storm_rewards(path, rewards).values()) == pytest.approx([0.75, 0.25], rel=1e-5)
+
+
+@both_formats
+def test_a_finite_queue_has_its_closed_form(suffix, tmp_path):
+    pfx.convert(saved(tmp_path, mm1(capacity=2)), path := tmp_path / f"queue{suffix}")
+    expected = {"mean_q": 4 / 7, "throughput_q_job": 6 / 7, "utilisation_q": 3 / 7}
+    assert storm_rewards(path, list(expected)) == pytest.approx(expected, rel=1e-5)
