@@ -10,9 +10,9 @@ from scipy.sparse import csr_array
 from pfx.formats.names import NameSpace
 from pfx.ir.base import Formalism, FrozenDict, Measure
 from pfx.ir.chain import Chain, Edge, State
-from pfx.ir.codes import ARITHMETIC, INAPPLICABLE
+from pfx.ir.codes import ARITHMETIC
 from pfx.ir.composition import Model
-from pfx.ir.diagnostics import Inapplicable, InvalidModel
+from pfx.ir.diagnostics import InvalidModel
 from pfx.ir.expr import Count, Expr
 from pfx.lowering.dynamics.base import Dynamics
 from pfx.lowering.dynamics.choose import prepare, require_timed
@@ -31,11 +31,6 @@ def whole_chain(model: Model) -> Chain:
     the edges and the non-zero values.
     """
     model, dynamics = prepare(model)
-    if untimed := next((event.name for event in dynamics.events if event.timing == "untimed"), None):
-        message = f"transition '{untimed}' has no rate, so the net has no Markov chain"
-        raise Inapplicable.of(
-            INAPPLICABLE, message, ("transitions", untimed), "give every transition a rate or a weight"
-        )
     require_timed(dynamics)
     return chain_of(model, dynamics, StateSpace(whole_graph(dynamics)))
 
