@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pfx.formats.names import NameSpace
 from pfx.ir.base import FrozenDict, Measure
 from pfx.ir.document import Document
-from pfx.ir.expr import Count, Enabled, Expr, Leaf, Name, Op, all_of, apply, is_number
+from pfx.ir.expr import Count, Enabled, Expr, Leaf, Name, Op, all_of, apply, is_number, substitute
 from pfx.ir.net import Arc, Gspn, Place, Transition
 from pfx.translate.measures import carry
 
@@ -36,6 +36,11 @@ def each_expression(net: Gspn, rewrite: Callable[[Expr], Expr]) -> Gspn:
         return node.replace(**new) if new else node
 
     return net.replace(places=tuple(map(place, net.places)), transitions=tuple(map(transition, net.transitions)))
+
+
+def simplified(net: Gspn) -> Gspn:
+    """The net with the constant parts of its expressions worked out, so that a rate of 1/3 is a plain number."""
+    return each_expression(net, lambda expr: substitute(expr, lambda leaf: leaf))
 
 
 def reporting(net: Gspn, tokens: Mapping[str, Expr]) -> tuple[Measure, ...]:

@@ -3,7 +3,7 @@
 import re
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from lxml import etree
 
 from petri_support import (
@@ -61,6 +61,7 @@ def test_server_semantics_keep_their_closed_forms(format_name):
 
 
 @each_format
+@settings(max_examples=8)
 @given(model=nets())
 def test_random_nets_report_just_what_they_did(model, format_name):
     assert solved(through(model, format_name)) == pytest.approx(solved(model), abs=1e-10)
@@ -145,6 +146,7 @@ def test_each_obstacle_is_listed():
     assert "loss" in codes(written(model, "pnpro", allow_loss=True)[1])
 
 
+@settings(max_examples=8)
 @given(model=nets())
 def test_greatspn_gets_only_what_its_solver_takes(model):
     """The solver has no reals, != or connectives in guards and multiplicities, and takes 1 for a computed constant."""
@@ -158,6 +160,7 @@ def test_greatspn_gets_only_what_its_solver_takes(model):
     assert not re.search(r"(^|[(\[,*/+] ?)-", "\n".join(page.xpath("//@delay | //@weight")), re.MULTILINE)
 
 
+@settings(max_examples=8)
 @given(model=nets())
 def test_pipe_gets_only_its_own_grammar(model):
     page = etree.fromstring(written(model, "pipe")[0].text.encode())

@@ -26,7 +26,7 @@ def project(model):
 @pytest.mark.parametrize(
     ("model", "expected"),
     [
-        (loop(servers=2), TWO_SERVERS),
+        (loop(rate="6 / 3", servers=2), TWO_SERVERS),
         (loop({"r": 2}, rate="r", servers="infinite"), INFINITE),
         (loop({"k": 2}, servers="infinite", guard="#P1 < k"), GUARDED),
     ],

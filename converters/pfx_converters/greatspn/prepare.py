@@ -14,6 +14,7 @@ from pfx.ir.document import Document
 from pfx.ir.expr import Expr, Name, Op, is_condition, is_number, names
 from pfx.ir.net import Arc, Gspn, Transition
 from pfx.translate.layout import in_view
+from pfx.translate.net_edits import simplified
 from pfx.translate.net_guards import guards_as_arcs
 from pfx.translate.net_rewrites import (
     capacities_as_inhibitors,
@@ -78,7 +79,7 @@ def prepared(document: Document, editor: bool) -> Prepared:
         note(REWRITTEN, message, ("parameters", derived[0]))
     values = parameter_values(plain.parameters)
     whole = {name for name in plain.parameters if float(values.get(name, 0)).is_integer()}
-    net = untimed_as_lost(net_of(plain), "GreatSPN")
+    net = untimed_as_lost(simplified(net_of(plain)), "GreatSPN")
     net = noted(net, capacities_as_inhibitors(net), "GreatSPN has no capacities, so they became inhibitor arcs")
     net = noted(net, zeros_as_guards(net, values, whole), "a rate, weight or arc that can be 0 became a condition")
     net = noted(net, guards_as_arcs(net, values, whole), "guards that bound one place became arcs")

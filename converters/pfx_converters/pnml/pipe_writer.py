@@ -14,10 +14,10 @@ from pfx.ir.binding import NeedsValues, free_names, parameter_values
 from pfx.ir.codes import REWRITTEN
 from pfx.ir.diagnostics import warn
 from pfx.ir.document import Document
-from pfx.ir.expr import Expr, evaluate, is_number, number_text, substitute
+from pfx.ir.expr import Expr, evaluate, is_number, number_text
 from pfx.ir.net import Arc, Gspn, Place, Transition
 from pfx.translate.layout import in_view
-from pfx.translate.net_edits import each_expression, each_transition
+from pfx.translate.net_edits import each_transition, simplified
 from pfx.translate.net_guards import guards_as_arcs, guards_as_gates
 from pfx.translate.net_ranges import least
 from pfx.translate.net_rewrites import (
@@ -47,7 +47,7 @@ def write(document: Document) -> Written:
         needed = [*parameter_values(document.parameters), *(name for name, _ in free_names(document.model))]
         if needed:
             raise NeedsValues(dict.fromkeys(needed))
-    net = each_expression(net_of(document), lambda expr: substitute(expr, lambda leaf: leaf))
+    net = simplified(net_of(document))
     untimed = bool(net.transitions) and all(each.timing == "untimed" for each in net.transitions)
     if untimed:
         hint = "any probability that PIPE works out for it rests on made-up weights; pfx reads it back as untimed"

@@ -122,7 +122,7 @@ class _Writer:
 
     def count(self, expr: Expr) -> int | None:
         value = current_value(expr, self.values)
-        return None if value is None else int(value)
+        return None if value is None else round(value)
 
     def true_name(self, node: Place | Transition) -> str | None:
         """The name, where <name> shows a caption or repeats another node's."""
