@@ -8,6 +8,7 @@ from pfx.check.network_fields import CONFLICTING_FIELDS, field_faults
 from pfx.check.network_flow import Flow, JobChain, Visit, reachable, start_of, target_of
 from pfx.check.network_form import at_least, obstacles, product_form_obstacles
 from pfx.check.network_service import NOISE, takes_no_time
+from pfx.ir.bulk import in_bulk
 from pfx.ir.codes import BAD_VALUE, UNUSED
 from pfx.ir.diagnostics import Code, Diagnostic, Pointer, diagnose
 from pfx.ir.expr import add, is_number
@@ -28,13 +29,10 @@ Found = Iterator[Diagnostic]
 
 def check_network(network: QueueingNetwork) -> Found:
     """Every error of a network, and if it has none, its warnings."""
-    errors = list(field_faults(network))
-    flow = Flow(network)
-    errors += _Routing(flow).faults()
-    yield from errors
-    if not errors:
-        yield from _unused(flow)
-        yield from _doubts(flow)
+    with in_bulk():
+        flow = Flow(network)
+        found = [*field_faults(network), *_Routing(flow).faults()] or [*_unused(flow), *_doubts(flow)]
+    return iter(found)
 
 
 class _Routing:
@@ -43,6 +41,8 @@ class _Routing:
         self.first_route: dict[Visit, int] = {}
         for i, route in enumerate(self.network.routes):
             self.first_route.setdefault((route.source, route.job_class), i)
+        self.served = {visit: flow.routed(visit) for visit in flow.successors if flow.serves(visit)}
+        """The visits that are reached and served, with the sum of each one's routes."""
         # A misspelt route would show again as a leak or a dead end, so those are judged only if all names are known.
         self.misspelt = any(not self._known((route.source, route.job_class)) for route in self.network.routes)
 
@@ -54,9 +54,10 @@ class _Routing:
         return ("stations", visit[0], "service", visit[1]) if index is None else ("routes", index)
 
     def faults(self) -> Found:
-        yield from self._unserved()
-        for visit in filter(self.flow.serves, self.flow.successors):
-            if is_number(total := self.flow.routed(visit)) and total > 1 + NOISE:
+        if len(self.served) < len(self.flow.successors):
+            yield from self._unserved()
+        for visit, total in self.served.items():
+            if is_number(total) and total > 1 + NOISE:
                 message = f"routes of class '{visit[1]}' from '{visit[0]}' sum to {total:.12g}"
                 yield diagnose(ROUTE_SUM, message, self._place(visit), "they may sum to at most 1")
         for chain in () if self.misspelt else self.flow.chains:
@@ -72,7 +73,7 @@ class _Routing:
                 entries.append(((arrival.station, arrival.job_class), "arrives at", ("arrivals", i)))
         for i, route in enumerate(self.network.routes):
             source = (route.source, route.job_class)
-            if route.probability != 0 and source in self.flow.successors and self.flow.serves(source):
+            if route.probability != 0 and source in self.served:
                 entries.append((target_of(route), "is routed to", ("routes", i, "to")))
         for visit, verb, at in entries:
             if visit and not self.flow.serves(visit) and self._known(visit):
@@ -80,8 +81,8 @@ class _Routing:
                 yield diagnose(NOT_SERVED, message, at, f"add '{visit[1]}' to the station's 'service'")
 
     def _may_leave(self, visit: Visit) -> bool:
-        total = self.flow.routed(visit)
-        if not self.flow.serves(visit) or not is_number(total) or abs(total - 1) > NOISE:
+        total = self.served.get(visit)
+        if not is_number(total) or abs(total - 1) > NOISE:
             return True
         return any(route.target is None for route in self.flow.routes[visit])
 
@@ -99,8 +100,8 @@ class _Routing:
             yield diagnose(NO_WAY_OUT, message, self._place(trapped), hint)
 
     def _closed_faults(self, chain: JobChain) -> Found:
-        for visit in filter(self.flow.serves, chain.visits):
-            if is_number(total := self.flow.routed(visit)) and total < 1 - NOISE:
+        for visit in chain.visits:
+            if is_number(total := self.served.get(visit)) and total < 1 - NOISE:
                 message = f"the closed chain leaks: routes of class '{visit[1]}' from '{visit[0]}' sum to {total:.12g}"
                 hint = "they must sum to 1" + ('; write fractions such as "1/3" exactly' if total > 0.98 else "")
                 yield diagnose(CLOSED_LEAK, message, self._place(visit), hint)
@@ -170,6 +171,11 @@ def _doubts(flow: Flow) -> Found:
         if station.speeds and is_number(station.servers) and station.servers > 1:
             message = f"the 'speeds' of '{station.name}' are its total speed; its 'servers' do not multiply them"
             yield diagnose(SPEEDS_OVERRIDE, message, ("stations", i, "speeds"), severity="warning")
+    for i, job_class in enumerate(flow.network.classes):
+        name, reference = job_class.name, job_class.reference
+        if reference and job_class.population and flow.chain_of[start_of(job_class)] not in flow.chains_at(reference):
+            message = f"class '{name}' never visits its reference '{reference}', so its cycles are counted elsewhere"
+            yield diagnose(UNUSED, message, ("classes", i, "reference"), severity="warning")
     for obstacle in obstacles(flow):
         if not obstacle.rests_on:
             message = f"the network is not product-form: {obstacle.reason}"

@@ -11,6 +11,7 @@ import numpy as np
 from pfx.check.network_flow import Flow, key_of, ports_of
 from pfx.check.network_form import VISITS_ONLY, obstacles, simplest
 from pfx.ir.base import Measure
+from pfx.ir.bulk import in_bulk
 from pfx.ir.codes import INAPPLICABLE, UNSTABLE, USAGE
 from pfx.ir.composition import Model
 from pfx.ir.diagnostics import Inapplicable, Unstable, UsageError, diagnose, suggestion
@@ -28,6 +29,7 @@ _SATURATED = 1 - 1e-13  # a load of 1, but for rounding
 _SHOWN_TAIL = 1e-15
 
 
+@in_bulk()
 def solve(model: Model, options: Options) -> Result:
     """The steady state of a bound, valid network. A port through which jobs would arrive never fires."""
     if model.kind != "queueing_network":

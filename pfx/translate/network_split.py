@@ -8,6 +8,7 @@ from pfx.check.network_flow import Flow, Visit, key_of, ports_of
 from pfx.check.network_form import separate_queues, simplest, station_obstacles
 from pfx.formats.names import NameSpace
 from pfx.ir.base import Measure
+from pfx.ir.bulk import in_bulk
 from pfx.ir.composition import Component, Composition, Connection
 from pfx.ir.expr import Count, Expr, add, apply
 from pfx.ir.network import Arrival, JobClass, QueueingNetwork, Route, Station
@@ -16,6 +17,7 @@ from pfx.translate.network_choice import checked_flow
 from pfx.translate.network_counts import busy_shares
 
 
+@in_bulk()
 def split_network(network: QueueingNetwork, *, carry_defaults: bool = True) -> Composition:
     """A one-station network for each station that jobs reach, with the routes as connections. Linear in the routes.
 

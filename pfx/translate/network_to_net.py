@@ -9,6 +9,7 @@ from typing import Any
 
 from pfx.check.network_flow import Outcome, Visit, key_of, ports_of, start_of
 from pfx.ir.base import Measure
+from pfx.ir.bulk import in_bulk
 from pfx.ir.expr import Expr, add, apply
 from pfx.ir.net import Gspn
 from pfx.ir.network import Arrival, QueueingNetwork
@@ -21,6 +22,7 @@ _OUTPUT = RETURNS - 2
 _MOST_SPLIT_ENDINGS = 4
 
 
+@in_bulk()
 def network_to_net(network: QueueingNetwork, *, keep_order: bool = False, most_orders: float = math.inf) -> Gspn:
     """The net of a valid network, with its measures. Size and time are linear in the phases and the routes.
 

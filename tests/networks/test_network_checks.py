@@ -79,6 +79,12 @@ def test_an_unreached_station_is_a_warning_and_its_routes_are_not_judged():
     assert [(fault.code, fault.severity, fault.pointer) for fault in faults] == [("unused", "warning", ("stations", 1))]
 
 
+def test_a_reference_that_the_chain_never_visits():
+    model = network([P, Q], [route("p", "p")], **CLOSED)
+    model["classes"][0]["reference"] = "q"
+    assert ("classes", 0, "reference") in [fault.pointer for fault in found(model)]
+
+
 FORK = [route("p", "q", "job", 0.5), route("p", "r", "job", 0.5), route("q", "q"), route("r", "r")]
 
 

@@ -252,3 +252,12 @@ def test_a_split_closed_network_keeps_its_jobs_and_measures():
     split = split_network(valid(model))
     assert faults(split) == []
     assert_agree(ctmc.solve(split, Options()).measures, by_formula(model).measures)
+
+
+@pytest.mark.parametrize("service", [{"job": 3}, {"job": ERLANG}, {"job": HYPER}, {"a": ERLANG, "b": 5}])
+def test_an_open_fcfs_station_has_one_unbounded_place(service):
+    model = network([station("p", "fcfs", service, servers=2)], arrivals={("p", name): 1 for name in service})
+    net = network_to_net(valid(model))
+    space = explore(NetDynamics(net), caps=dict.fromkeys(range(len(net.places)), 6))
+    assert net.caveats == ()
+    assert (space.states().max(axis=1) > 2).sum() == 1
