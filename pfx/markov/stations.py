@@ -40,7 +40,7 @@ class Servers:
         """The speed with 1, …, `length` jobs, where it depends on their number alone."""
         jobs = np.arange(1, length + 1)
         if self.speeds:
-            return np.asarray(self.speeds, dtype=np.float64)[np.minimum(jobs, len(self.speeds)) - 1]
+            return np.asarray(np.take(self.speeds, jobs - 1, mode="clip"), dtype=np.float64)
         return np.asarray(np.minimum(jobs, float(self.count or math.inf)))
 
     def load(self, loads: Sequence[float]) -> float:

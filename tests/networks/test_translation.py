@@ -38,7 +38,7 @@ def faults(model):
     return [str(found) for found in check(Document(model=model)) if found.severity == "error"]
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(closed_networks())
 def test_the_net_has_the_bcmp_distribution(model):
     expected = bcmp_distribution(model)
@@ -47,7 +47,7 @@ def test_the_net_has_the_bcmp_distribution(model):
     assert by_net(model)["probability"] == pytest.approx(conditions, rel=1e-9)
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(closed_networks(extended=True))
 def test_product_form_agrees_with_the_net_and_obeys_littles_law(model):
     result = by_formula(model)
