@@ -93,14 +93,25 @@ class Automaton:
                 yield key, multiply(1 if alone else here, with_counts(count, slots))
 
 
+def _within_limits(expr: Expr) -> Expr:
+    """Constants that pass arguments on to each other can double an expression at each step."""
+    if isinstance(expr, Op) and expr.size > limits().expression_size:
+        raise past_limit("expression_size", "an expression grows too long when constants are put in place")
+    if isinstance(expr, Op) and expr.depth > limits().nesting:
+        raise past_limit("nesting", "an expression is nested too deeply when constants are put in place")
+    return expr
+
+
 def with_counts(expr: Expr, values: Mapping[str, Expr]) -> Expr:
     """The expression with `values` put for its `Count`s."""
-    return substitute(expr, lambda leaf: values[leaf.name] if isinstance(leaf, Count) else leaf)
+    return _within_limits(substitute(expr, lambda leaf: values[leaf.name] if isinstance(leaf, Count) else leaf))
 
 
 def with_names(expr: Expr, values: Mapping[str, Expr]) -> Expr:
     """The expression with `values` put for those of its `Name`s that they cover."""
-    return substitute(expr, lambda leaf: values.get(leaf.name, leaf) if isinstance(leaf, Name) else leaf)
+    return _within_limits(
+        substitute(expr, lambda leaf: values.get(leaf.name, leaf) if isinstance(leaf, Name) else leaf)
+    )
 
 
 def step_of(update: Expr, slot: str) -> int | None:
@@ -181,7 +192,7 @@ class Automata:
         for step, rate in self._walk(term, {name: Count(name) for name in arguments}, True, owner):
             if step.guard:
                 rates.setdefault(step, []).append(rate)
-        merged = {step: found[0] if len(found) == 1 else _total(found) for step, found in rates.items()}
+        merged = {step: found[0] if len(found) == 1 else _within_limits(add(found)) for step, found in rates.items()}
         if len(merged) > limits().expression_size:
             raise past_limit("expression_size", f"process '{owner}' has too many activities", ("definitions", owner))
         return merged
@@ -238,13 +249,6 @@ class Automata:
                 activities.append(Activity(step.action, rate, step.passive, guard, source, target, updates))
         alphabet = tuple(dict.fromkeys(activity.action for activity in activities))
         return Automaton(states, activities, alphabet, tuple(slots))
-
-
-def _total(rates: list[Expr]) -> Expr:
-    total = add(rates)
-    if isinstance(total, Op) and total.size > limits().expression_size:
-        raise past_limit("expression_size", "an activity is repeated too often")
-    return total
 
 
 def _choose_slots(values: Mapping[str, Expr], slots: list[str]) -> dict[str, str]:

@@ -31,7 +31,8 @@ class Arcs:
 class ProcessPlaces:
     """A place for each local state, unless there is only one, and a place for each slot.
 
-    A slot that may be negative is the difference of two places.
+    A slot that may be negative is the difference of two places. A slot's bound, where known, is its capacity. The
+    states need none, which spares other tools an encoding: their tokens have a constant sum.
     """
 
     def __init__(self, process: Process, space: NameSpace) -> None:
@@ -39,7 +40,7 @@ class ProcessPlaces:
         self.places: list[Place] = []
         self._states = [space.fresh(state.name) for state in states] if len(states) > 1 else []
         for number, name in enumerate(self._states):
-            self.places.append(Place(name=name, tokens=0 if number else process.copies, capacity=process.copies))
+            self.places.append(Place(name=name, tokens=0 if number else process.copies))
         self.presence: list[Expr] = [Count(name) for name in self._states] or [process.copies]
         self._slots: dict[str, list[str]] = {}
         for slot, (low, high) in slot_ranges(process).items():

@@ -161,7 +161,8 @@ class _Sharing:
         self._homes: dict[Process | Influence, dict[_Part, None]] = {}
         self._first = parts[0]
         for part in parts:
-            for member in (*part.group.processes, *part.group.influences):
+            members: list[Process | Influence] = [*part.group.processes, *part.group.influences]
+            for member in members:
                 self._homes.setdefault(member, {})[part] = None
 
     def share_out(self, model: Pepa) -> tuple[tuple[str, str], ...]:

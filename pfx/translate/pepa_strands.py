@@ -40,7 +40,7 @@ def strands(system: Structure) -> list[Strand]:
 def _of_channel(channel: Channel) -> Iterator[Strand]:
     action, label, partners = channel
     for branch in branches(partners):
-        parts = branch.parts if isinstance(branch, Together) else [branch]
+        parts: list[Partners] = branch.parts if isinstance(branch, Together) else [branch]
         leaders = [part for part in parts if can_be(part, action, passive=False)]
         if all(can_be(part, action, passive=True) for part in leaders):
             yield Strand(action, label, parts, [])

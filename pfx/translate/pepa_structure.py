@@ -63,7 +63,8 @@ def _counted(tree: Tree) -> Tree:
         return replace(tree, inner=_counted(tree.inner))
     inner, copies = tree.inner, tree.copies
     while isinstance(inner, Copies) and set(inner.actions) == set(tree.actions):
-        inner, copies = inner.inner, multiply(copies, inner.copies)
+        copies = multiply(copies, inner.copies)
+        inner = inner.inner
     copies = round(copies) if is_number(copies) else copies
     if copies == 1:
         return _counted(inner)

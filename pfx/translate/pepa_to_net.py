@@ -37,13 +37,14 @@ class _Firing(NamedTuple):
     apparent: Callable[[], Expr]
 
 
-def pepa_to_net(model: Pepa) -> Gspn:
-    """Parameters stay symbolic. A passive action that reaches the top becomes a passive transition.
+def pepa_to_net(model: Pepa, passive_ok: bool = True) -> Gspn:
+    """Parameters stay symbolic. A shared action has a transition for each combination of its partners' activities.
 
-    A shared action has a transition for each combination of its partners' activities.
+    With `passive_ok` the model is a component, and a passive action that reaches the top becomes a passive transition.
+    Without, that is an error, as it is in PEPA: in a net that stands alone the transition would just never fire.
     """
     system = structure(model)
-    awaited = open_actions(system, passive_ok=True)
+    awaited = open_actions(system, passive_ok)
     space = NameSpace(str)
     places = {process: ProcessPlaces(process, space) for process in system.processes}
     firings: dict[str, list[_Firing]] = {label: [] for label in system.labels}

@@ -82,6 +82,11 @@ def test_a_huge_array_is_refused():
         PepaDynamics(model(FLIP + "P[1000000000000]"))
 
 
+def test_a_move_with_too_many_outcomes_is_refused():
+    with pytest.raises(LimitExceeded, match="outcomes"):
+        solved(model("P = (a, 1).P + (a, 2).Q; Q = (b, 1).P;" + " <a> ".join("P" * 40)))
+
+
 def test_families_that_pass_a_count_on_share_its_variable():
     text = "Up(n) = (a, infty).Up(n + 1) + (f, 1).Down(n); Down(m) = (r, 2).Up(m); B(k) = [k < 70] (b, 1).B(k + 1);"
     dynamics = PepaDynamics(model(text + "Up(0) <> B(0)"), passive_ok=True)

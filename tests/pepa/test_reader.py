@@ -110,6 +110,7 @@ def test_one_run_finds_every_fault():
         (P + "Q = (b, 1).Q; P <a> Q", "blocked-action"),
         (P + "A = P; A", "transient-state"),
         ('P = (a, 1).P + ("a", 1).P; P', "quoted-name"),
+        (P + "'P' = (a, 1).'P'; P <a> 'P'", "quoted-name"),
     ],
 )
 def test_warnings(text, code):
@@ -126,8 +127,9 @@ def test_warnings(text, code):
         "r = " + "-" * 1200 + "1; P = (a, r).P; P",
         "r = 9^9^9^9; P = (a, r).P; P",
         P + "".join(f"S{i} = S{i + 1} <> P;" for i in range(200)) + "S200 = P; S0",
+        "".join(f"A{i}(n) = A{i + 1}(n * n + n);" for i in range(40)) + "A40(n) = (a, 1).A0(n); A0(0)",
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_limits_are_named(text):
     (error,) = [found for found in findings(text) if found.severity == "error"]

@@ -2,7 +2,7 @@ import pytest
 
 from pepa_support import assert_measures, model, read, solved, translated
 from pfx.ir.base import Measure
-from pfx.ir.diagnostics import Inapplicable
+from pfx.ir.diagnostics import Inapplicable, InvalidModel
 from pfx.ir.expr import parse
 from pfx.translate.pepa_separable import separate
 from pfx.translate.pepa_split import split_pepa
@@ -42,7 +42,7 @@ def test_rcat_is_found_in_the_sample():
 def test_a_net_has_plain_rates_and_arcs_where_it_can():
     text = "r = 2; k = 3; P = (t, r).(a, r).P; Q(n) = [n < 4] (a, infty).Q(n + 1) + [n > 0] (d, 3).Q(n - 1);"
     net = pepa_to_net(read(text + "P[k] <a> Q(0)").model)
-    assert [(place.tokens, place.capacity) for place in net.places] == [(parse("k"),) * 2, (0, parse("k")), (0, 4)]
+    assert [(place.tokens, place.capacity) for place in net.places] == [(parse("k"), None), (0, None), (0, 4)]
     think, arrive, depart = net.transitions
     assert [(one.label, one.rate, one.servers, one.guard) for one in net.transitions] == [
         ("t", parse("r"), "infinite", None),
@@ -56,6 +56,8 @@ def test_a_net_has_plain_rates_and_arcs_where_it_can():
 def test_a_component_keeps_its_passive_actions_in_a_net():
     net = pepa_to_net(model(QUEUE + "Q(0)"))
     assert [(one.label, one.timing) for one in net.transitions] == [("a", "passive"), ("d", "timed")]
+    with pytest.raises(InvalidModel, match="passive action 'a' has no active partner"):
+        pepa_to_net(model(QUEUE + "Q(0)"), passive_ok=False)
 
 
 def with_measures(text, *measures):

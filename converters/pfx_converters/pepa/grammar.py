@@ -99,7 +99,7 @@ def _kinds(tokens: list[Token]) -> list[str]:
 
 def parse(statement: Statement, start: Start, source: Source) -> Syntax:
     parser, terminals = _parser()
-    state = parser.parse_interactive("", start=start)
+    state: Any = parser.parse_interactive("", start=start)
     for i, (token, kind) in enumerate(zip(statement.tokens, _kinds(statement.tokens), strict=True)):
         try:
             state.feed_token(lark.Token(terminals.get(kind, kind), token.text, token.start))

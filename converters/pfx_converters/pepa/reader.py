@@ -17,7 +17,7 @@ from pfx_converters.pepa.chains import within_nesting
 from pfx_converters.pepa.grammar import parse, security_declaration
 from pfx_converters.pepa.rates import is_passive
 from pfx_converters.pepa.terms import Names, TermBuilder
-from pfx_converters.pepa.tokens import Statement, Token, statements, tokens
+from pfx_converters.pepa.tokens import QUOTES, Statement, Token, statements, tokens
 
 QUOTED_NAME = Code("quoted-name", "A PEPA name is written both with and without quotes, on which tools differ.")
 
@@ -75,7 +75,7 @@ class _Reading:
         distinct = set()
         for sort in (declared, actions):
             spelt = {token.text: token.start for token in reversed(sort)}
-            for word in (word for word in spelt if word[0] == '"' and word[1:-1] in spelt):
+            for word in (word for word in spelt if word[0] in QUOTES and word[1:-1] in spelt):
                 message = f"{word} and {word[1:-1]} are different names here and in the Eclipse Plug-in, but not in ipc"
                 warn(QUOTED_NAME, message, self.source.locate(spelt[word]), "spell each name in one way")
                 distinct.add(word)
@@ -98,7 +98,7 @@ class _Reading:
     def _document(self, parameters: dict[str, Expr], model: Pepa) -> Document:
         extras = self.extras
         document = Document(
-            name=extras.name, description=extras.description, parameters=parameters, model=extras.restored(model)
+            name=extras.name, description=extras.description, parameters={**parameters}, model=extras.restored(model)
         )
         return self.source.attach(document, lambda pointer: self._spot(model, pointer))
 
@@ -194,7 +194,7 @@ def _sorted_by_kind(definitions: list[Statement]) -> tuple[list[Statement], list
         else:
             first = next((token.text for token in statement.tokens[2:] if token.kind == "NAME"), "")
             waiting.setdefault(first, []).append(statement)
-    settled = [(name, *found) for name, found in known.items() if len(found) == 1]
+    settled = [(name, found.pop()) for name, found in known.items() if len(found) == 1]
     for name, kind in settled:
         for statement in waiting.pop(name, ()):
             kinds[id(statement)] = kind

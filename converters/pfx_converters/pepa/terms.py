@@ -17,6 +17,7 @@ from pfx.ir.limits import limits, past_limit
 from pfx.ir.pepa import Array, Choice, Constant, Cooperation, Definition, Guarded, Hiding, Prefix, Stop, Term
 from pfx_converters.pepa import rates
 from pfx_converters.pepa.grammar import PASSIVE, Syntax, refusal
+from pfx_converters.pepa.tokens import QUOTES
 
 GROUPING = Code("ambiguous-grouping", "PEPA tools differ on how this term groups; brackets would settle it.")
 
@@ -37,7 +38,7 @@ class Names:
     """The rates that are defined as passive. They are no parameters, and are put in where they are used."""
 
     def of(self, sort: str, word: str) -> str:
-        plain = str(word) if word in self.keep_quotes else word.strip('"')
+        plain = word[1:-1] if word[0] in QUOTES and word not in self.keep_quotes else str(word)
         return self.extras.original(sort, plain)
 
 

@@ -13,8 +13,9 @@ from pfx.ir.diagnostics import InvalidModel, Problems
 from pfx.ir.limits import limits, past_limit
 
 OPENING, CLOSING = ("(", "[", "{"), (")", "]", "}")
+QUOTES = "\"'"
 _TOKEN = r"""[\s\u200b\u2060\ufeff]*(?:(?P<comment>//[^\n]*|/\*.*?\*/{percent})|(?P<unclosed>/\*)
-    |(?P<NUMBER>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<NAME>{name}|⊤)|(?P<quoted>"[^"\n]+")
+    |(?P<NUMBER>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<NAME>{name}|⊤)|(?P<quoted>"[^"\n]+"|'[^'\n]+')
     |(?P<sign>&&|\|\||[<>=!:]=|::|.)|\Z)"""
 
 

@@ -155,15 +155,28 @@ def _shares(side: list[Offers], size: int) -> list[Offers]:
 
 def _combinations(sides: list[list[Offers]], size: int, action: str) -> list[Offers]:
     """Every way to take one move from each side in the same state, with the rates multiplied."""
+    if len(sides) > 2 or not all(offers.single for side in sides for offers in side):
+        _limit_outcomes(sides, size, action)
     found = sides[0]
     for side in sides[1:]:
         if len(found) * len(side) > limits().expression_size:
             raise past_limit("expression_size", f"action '{action}' has too many combinations of partners")
-        found = [both for right in side for both in _paired(found, right, size, action) if len(both.source)]
+        found = [both for right in side for both in _paired(found, right, size) if len(both.source)]
     return found
 
 
-def _paired(lefts: list[Offers], right: Offers, size: int, action: str) -> Iterator[Offers]:
+def _limit_outcomes(sides: list[list[Offers]], size: int, action: str) -> None:
+    """Refuse before building them: forty partners with two choices each have 2⁴⁰ outcomes."""
+    outcomes = np.ones(size)
+    for side in sides:
+        outcomes = np.minimum(outcomes * _apparent([offers._replace(rate=1.0) for offers in side], size), 1e100)
+    if outcomes.max() > limits().states:
+        raise past_limit("states", f"action '{action}' has too many outcomes in one state")
+    if outcomes.sum() * 8 * (len(sides) + 6) > limits().memory:
+        raise past_limit("memory", f"action '{action}' has too many outcomes")
+
+
+def _paired(lefts: list[Offers], right: Offers, size: int) -> Iterator[Offers]:
     if right.single:
         entry = np.full(size, -1)
         entry[right.source] = np.arange(len(right.source))
@@ -176,10 +189,7 @@ def _paired(lefts: list[Offers], right: Offers, size: int, action: str) -> Itera
             ours = (theirs >= 0).nonzero()[0]
             theirs = theirs[ours]
         else:
-            repeats = counts[left.source]
-            if int(repeats.sum()) * 8 * (len(left.changes) + 6) > limits().memory:
-                raise past_limit("memory", f"action '{action}' has too many outcomes")
-            ours, rank = spread(repeats)
+            ours, rank = spread(counts[left.source])
             theirs = theirs[ours] + rank
         changes = {row: pick(change, ours) for row, change in left.changes.items()}
         changes.update((row, pick(change, theirs)) for row, change in right.changes.items())
