@@ -7,12 +7,14 @@ from collections.abc import Collection, Iterable, Iterator
 from pfx.check.measures import check_measures
 from pfx.check.parameters import inline_settings, known_values, misplaced_state, undefined_parameters, unused_parameters
 from pfx.ir.binding import expressions, fill_in, free_names
+from pfx.ir.bulk import in_bulk
 from pfx.ir.composition import Composition, Model
 from pfx.ir.diagnostics import Diagnostic, Problems
 from pfx.ir.document import Document
 from pfx.ir.expr import names
 
 
+@in_bulk()
 def check(document: Document) -> list[Diagnostic]:
     """The errors and warnings of a document, each with its place. A parameter without a value is neither."""
     model, problems = document.model, Problems()
