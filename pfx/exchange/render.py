@@ -8,8 +8,8 @@ from importlib import import_module
 from typing import TypeVar
 
 from pfx.formats.format import Format, Written
-from pfx.formats.reading import without_collection
 from pfx.ir.binding import NeedsValues, bind, free_names, freeze
+from pfx.ir.bulk import in_bulk
 from pfx.ir.codes import LOSS, USAGE
 from pfx.ir.composition import Kind, Model
 from pfx.ir.diagnostics import Code, Diagnostic, Inapplicable, NoAnswer, UsageError, collecting, lose, note, report
@@ -113,7 +113,7 @@ def render(document: Document, target: Format, allow_loss: bool = False) -> Writ
     declined: list[Diagnostic] = []
     for kind in kinds:
         try:
-            with without_collection():
+            with in_bulk():
                 written, found = fixing_parameters(document, lambda fixed, to=kind: write(translated(fixed, to)))  # type: ignore[misc]
         except Inapplicable as error:
             declined += error.diagnostics

@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import gc
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path, PureWindowsPath
 
@@ -16,6 +13,7 @@ from pfx.formats.json_input import too_deep_for_any_limit
 from pfx.formats.native.building import Mendable
 from pfx.formats.registry import detect, format_named
 from pfx.formats.source import CANNOT_READ, Source
+from pfx.ir.bulk import in_bulk
 from pfx.ir.codes import USAGE
 from pfx.ir.diagnostics import (
     Code,
@@ -41,23 +39,11 @@ def read_document(source: Source, format_name: str | None = None, options: ReadO
     """The document in a file, with its component files inlined and its origin set. It is not yet checked."""
     chosen = format_named(format_name) if format_name else None
     try:
-        with without_collection():
+        with in_bulk():
             reading = _Reading(source, options)
             return inline_files(reading.document(source, chosen, options), reading.loader(source))
     except RecursionError:
         raise too_deep_for_any_limit(Location(source.name)) from None
-
-
-@contextmanager
-def without_collection() -> Iterator[None]:
-    """Reading or writing makes millions of objects and no garbage; the cycle collector would double its time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 def _read_one(source: Source, chosen: Format | None, options: ReadOptions) -> Document:
