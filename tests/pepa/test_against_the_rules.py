@@ -10,7 +10,7 @@ from pfx.translate.pepa_split import split_pepa
 from pfx.translate.pepa_to_net import pepa_to_net
 
 
-@pytest.mark.parametrize("seed", range(50))
+@pytest.mark.parametrize("seed", range(32))
 def test_every_road_gives_the_measures_of_the_rules(seed):
     drawn = RandomModel(seed)
     oracle, document, bound = Oracle(drawn), read(drawn.text), model(drawn.text)

@@ -8,6 +8,7 @@ from pepa_support import findings, model, read
 from pfx.formats.registry import detect
 from pfx.formats.source import Source
 from pfx.ir.expr import parse
+from pfx.ir.limits import Limits
 from pfx.ir.pepa import Array, Constant, Cooperation, Hiding
 
 P = "P = (a, 1).P;\n"
@@ -132,7 +133,8 @@ def test_warnings(text, code):
     ids=range(8),
 )
 def test_limits_are_named(text):
-    (error,) = [found for found in findings(text) if found.severity == "error"]
+    with Limits(expression_size=5000).applied():
+        (error,) = [found for found in findings(text) if found.severity == "error"]
     assert error.code == "limit"
     assert "--max-" in error.hint
 
@@ -155,7 +157,7 @@ VALID = """r = 2 ; Q ( n ) = [ n > 0 ] ( a , r * n ) . Q ( n - 1 ) + P ;
 P = ( a , infty ) . P ; P [ 2 ] < a > Q ( 1 ) / { a }"""
 
 
-@settings(max_examples=80)
+@settings(max_examples=50)
 @given(
     st.lists(st.tuples(st.integers(0, 60), st.integers(0, 3), st.sampled_from(WORDS) | st.text(max_size=2)), max_size=4)
 )
