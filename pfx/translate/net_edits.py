@@ -79,10 +79,11 @@ def guarded(transition: Transition, condition: Expr) -> Transition:
 
 
 def inhibited(transition: Transition, place: str, weight: Expr) -> Transition:
-    for arc in transition.inhibitors:
-        if arc.place == place:
-            weight = apply("min", arc.multiplicity, weight)
-    return transition.replace(inhibitors=with_weight(transition.inhibitors, place, weight))
+    """Unlike an ordinary arc, an inhibitor of weight 0 matters: it always disables."""
+    arcs = transition.inhibitors
+    if any(arc.place == place for arc in arcs):
+        return transition.replace(inhibitors=with_weight(arcs, place, apply("min", weight_on(arcs, place), weight)))
+    return transition.replace(inhibitors=(*arcs, Arc(place=place, multiplicity=weight)))
 
 
 def renamed(

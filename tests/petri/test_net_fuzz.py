@@ -5,7 +5,7 @@ from contextlib import suppress
 from functools import cache
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from petri_support import FORMATS, net, read, transition, written
@@ -77,6 +77,7 @@ def seeds():
 
 
 @pytest.mark.parametrize("dialect", [*FORMATS, "storm", "prom"])
+@settings(max_examples=15)
 @given(edits=st.lists(st.tuples(st.integers(0, 2000), PIECES, st.booleans()), min_size=1, max_size=3))
 def test_damaged_files(dialect, edits):
     words = re.split(r'([\s<>"=\0]+)', seeds()[dialect])

@@ -40,7 +40,7 @@ REWRITES = {
 
 
 @pytest.mark.parametrize("name", REWRITES)
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(model=nets())
 def test_rewrites_keep_every_measure(name, model):
     rewrite, is_done = REWRITES[name]

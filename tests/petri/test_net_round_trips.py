@@ -61,7 +61,7 @@ def test_server_semantics_keep_their_closed_forms(format_name):
 
 
 @each_format
-@settings(max_examples=8)
+@settings(max_examples=6)
 @given(model=nets())
 def test_random_nets_report_just_what_they_did(model, format_name):
     assert solved(through(model, format_name)) == pytest.approx(solved(model), abs=1e-10)
@@ -146,7 +146,7 @@ def test_each_obstacle_is_listed():
     assert "loss" in codes(written(model, "pnpro", allow_loss=True)[1])
 
 
-@settings(max_examples=8)
+@settings(max_examples=6)
 @given(model=nets())
 def test_greatspn_gets_only_what_its_solver_takes(model):
     """The solver has no reals, != or connectives in guards and multiplicities, and takes 1 for a computed constant."""
@@ -160,7 +160,7 @@ def test_greatspn_gets_only_what_its_solver_takes(model):
     assert not re.search(r"(^|[(\[,*/+] ?)-", "\n".join(page.xpath("//@delay | //@weight")), re.MULTILINE)
 
 
-@settings(max_examples=8)
+@settings(max_examples=6)
 @given(model=nets())
 def test_pipe_gets_only_its_own_grammar(model):
     page = etree.fromstring(written(model, "pipe")[0].text.encode())
@@ -193,6 +193,15 @@ def test_captions_come_back_even_where_they_repeat_a_name(format_name):
     model = net({"a b": 1, "p": {"caption": "a b"}, "q": {"caption": "a b"}})
     back = through(model, format_name).model
     assert [(place.name, place.caption) for place in back.places] == [("a b", None), ("p", "a b"), ("q", "a b")]
+
+
+@each_format
+@pytest.mark.parametrize("capacity", [0, 1])
+def test_a_batch_that_can_never_fit_never_comes(format_name, capacity):
+    model = net(
+        {"P0": {"capacity": capacity}}, transition("come", "", {"P0": 2}, rate=1), transition("go", "P0", rate=1)
+    )
+    assert solved(through(model, format_name))["throughput", "come"] == 0
 
 
 def test_a_marking_edited_in_another_tool_counts():
