@@ -7,7 +7,7 @@ from functools import cache
 from graphlib import CycleError, TopologicalSorter
 from typing import Any, TypeVar
 
-from pfx.ir.base import FrozenDict, Node
+from pfx.ir.base import FrozenDict, Node, Point
 from pfx.ir.codes import UNBOUND_PARAMETER, USAGE
 from pfx.ir.composition import Component, Model
 from pfx.ir.diagnostics import Code, Diagnostic, InvalidModel, Pointer, Problems, UsageError, diagnose, suggestion
@@ -33,26 +33,33 @@ def rewrite_expressions(part: _Part, rewrite: Rewrite, stop_at: tuple[type, ...]
     It knows nothing of scopes; nodes of the types in `stop_at` are left as they are, unless `part` is one.
     """
 
-    def visit(value: Any, at: Pointer) -> Any:
-        if isinstance(value, _SYMBOLIC):
-            return rewrite(value, at)
-        if isinstance(value, tuple):
-            items = [visit(item, (*at, i)) for i, item in enumerate(value)]
-            return value if all(new is old for new, old in zip(items, value, strict=True)) else tuple(items)
-        if isinstance(value, dict):
-            table = {key: visit(item, (*at, key)) for key, item in value.items()}
-            return value if all(table[key] is item for key, item in value.items()) else FrozenDict(table)
-        if not isinstance(value, Node) or (at and isinstance(value, stop_at)):
-            return value
-        changes = {}
-        for name, old in value.__dict__.items():
-            if old and not isinstance(old, str | int | float):
-                new = visit(old, (*at, _keys(type(value))[name]))
-                if new is not old:
-                    changes[name] = new
-        return value.model_copy(update=changes) if changes else value
+    # A net of 100,000 nodes has millions of fields, nearly all plain: they are passed over without a call or a pointer.
+    path: list[str | int] = []
+    skipped = {str, int, float, bool, Point, *stop_at}
 
-    rewritten: _Part = visit(part, ())
+    def changes(items: Iterable[tuple[Any, Any]], keys: Mapping[str, str] | None = None) -> dict[Any, Any]:
+        found = {}
+        for key, old in items:
+            if type(old) not in skipped and old:
+                path.append(keys[key] if keys else key)
+                if (new := visit(old)) is not old:
+                    found[key] = new
+                path.pop()
+        return found
+
+    def visit(value: Any) -> Any:
+        if type(value) in _SYMBOLIC:
+            return rewrite(value, tuple(path))
+        if isinstance(value, tuple):
+            new = changes(enumerate(value))
+            return tuple(new.get(i, item) for i, item in enumerate(value)) if new else value
+        if isinstance(value, dict):
+            new = changes(value.items())
+            return FrozenDict(value | new) if new else value
+        new = changes(value.__dict__.items(), _keys(type(value))) if hasattr(value, "model_copy") else {}
+        return value.model_copy(update=new) if new else value
+
+    rewritten: _Part = visit(part)
     return rewritten
 
 
