@@ -21,7 +21,7 @@ class Invariants:
     weights: list[Weights]
     """Each invariant's positive weights, by place: the weighted sum of the tokens never changes."""
     complete: bool
-    """Whether these are all the minimal ones. There can be exponentially many, so the work is bounded."""
+    """Whether these are all the minimal ones. If there are too many, these are some, and not all minimal."""
 
 
 def minimal_invariants(columns: Columns, places: int) -> Invariants:
@@ -87,7 +87,7 @@ class _Farkas:
         rising = [row for row in rows if row.effect[transition] > 0]
         falling = [row for row in rows if row.effect[transition] < 0]
         pairs: Iterable[tuple[_Row, _Row]] = product(rising, falling)
-        if self._budget < len(rising) * len(falling) and min(len(rising), len(falling)) > 1:
+        if self._budget < 10 * len(rising) * len(falling) and min(len(rising), len(falling)) > 1:
             self._complete, count = False, max(len(rising), len(falling))
             pairs = ((rising[i % len(rising)], falling[i % len(falling)]) for i in range(count))
         combined = [self._combined(up, down, transition) for up, down in pairs if self._adjacent(up, down)]
@@ -100,9 +100,9 @@ class _Farkas:
 
     def _adjacent(self, up: _Row, down: _Row) -> bool:
         """Whether the combination is minimal: no third row lies within the places of these two."""
-        if self._budget < -3_000_000:
+        if self._budget < 0 or not self._complete:
             self._complete = False
-            return False
+            return True
         support = up.weights.keys() | down.weights.keys()
         self._budget -= len(support)
         for place in support:

@@ -55,6 +55,15 @@ def whole_graph(dynamics: Dynamics) -> Graph:
     return search.graph()
 
 
+def graph_or_pump(dynamics: Dynamics, passive: Collection[str] = ()) -> Graph | Pump:
+    """Every reachable state, or the reason why there is no end to them. Raises `LimitExceeded` if neither is found."""
+    search = Search(dynamics, passive=passive)
+    over = _advance(search, limits().states)
+    if over is False:
+        raise past_limit("states", "the model has too many states")
+    return search.graph() if over is True else over
+
+
 def count_states(dynamics: Dynamics) -> int:
     """The reachable tangible states; all the reachable states of a model that has no timed move."""
     graph = whole_graph(dynamics)

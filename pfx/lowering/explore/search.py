@@ -73,7 +73,7 @@ class Search:
     def graph(self) -> Graph:
         """What is known so far. The states that are still in the queue have no moves."""
         first = np.pad(self._first.array, (0, len(self.table) - self.done), mode="edge")
-        moves = (self._target.array, self._rate.array, self._event.array)
+        moves = (self._target.detached(), self._rate.detached(), self._event.array)
         dropped = Dropped(*(column.array for column in self._dropped))
         return Graph(self.dynamics, self.packing, self.table.keys.array, self._starts, first, *moves, dropped)
 

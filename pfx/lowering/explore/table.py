@@ -26,6 +26,10 @@ class Growing:
     def array(self) -> NDArray[Any]:
         return self.buffer[: self.size]
 
+    def detached(self) -> NDArray[Any]:
+        """A flat `array` that does not show the buffer behind it. SciPy would copy a small view of a large buffer."""
+        return np.frombuffer(self.array.data, dtype=self.buffer.dtype)
+
     def reserve(self, more: int) -> None:
         if self.size + more > len(self.buffer):
             larger = np.empty((4 * (self.size + more), *self.buffer.shape[1:]), dtype=self.buffer.dtype)

@@ -184,21 +184,25 @@ class Truncation:
             tails[row] = _Tail(self.caps[row], min(mass + escape, 1.0), float(flows[row]), decay)
         return tails, at_cut
 
-    def _stuck(self) -> list[int]:
-        """The variables whose lost mass is large and hardly fell when the cap last rose."""
-        before, now = self._history[-2:] if self._history[1:] else ({}, {})
-        return [
-            row
-            for row, tail in now.items()
-            if row in before and tail.cap > before[row].cap and tail.lost > max(0.9 * before[row].lost, 1e-7)
-        ]
+    def _recent(self, row: int) -> list[_Tail]:
+        """The variable's tails at its last three different caps."""
+        return list({tails[row].cap: tails[row] for tails in self._history if row in tails}.values())[-3:]
+
+    def _is_stuck(self, row: int) -> bool:
+        """Whether the lost mass hardly fell when the cap last rose, and is not beginning to fall faster."""
+        if len(tails := self._recent(row)) < 3:
+            return False
+        first, before, now = tails
+        gathering = before.mass - now.mass > max(1.5 * (first.mass - before.mass), 1e-3 * now.mass)
+        return now.lost > max(0.9 * before.lost, 1e-7) and now.mass > 0.4 * before.mass and not gathering
 
     def _refuse_if_hopeless(self) -> None:
-        if not (stuck := self._stuck()):
+        if not (stuck := [row for row in self._history[-1] if self._is_stuck(row)]):
             return
         # A cap holds back the variables upstream of it too, so all must agree, and the largest lost flow names one.
         row = max(stuck, key=lambda row: self._history[-1][row].flow)
-        if self._pump and all(map(self._drifts_outwards, stuck)):
+        heavy = [other for other, tail in self._history[-1].items() if tail.lost > BEARABLE_LOSS]
+        if self._pump and row in heavy and all(map(self._drifts_outwards, heavy)):
             tail = self._history[-1][row]
             raise Unstable.of(
                 UNSTABLE,
@@ -206,12 +210,12 @@ class Truncation:
                 f"{tail.mass:.3g} of the probability stays at the cut, however far out that is (now {tail.cap:,})",
                 hint="lower its load, or bound it",
             )
-        if self.space.graph.size > self._share_of_limit(100 if self._pump else 10):
+        if self.space.graph.size * 4 ** len(stuck) > self._share_of_limit(25 if self._pump else 3):
             raise self._too_large(row)
 
     def _drifts_outwards(self, row: int) -> bool:
         """Whether the mass and the flow at the cap have come to rest above 0, with no change in the rules ahead."""
-        tails = [tails[row] for tails in self._history[-3:] if row in tails]
+        tails = self._recent(row)
         if len(tails) < 3 or not 1.2 * tails[0].cap <= tails[1].cap <= tails[2].cap / 1.2 or tails[2].cap < 24:
             return False
         marks = thresholds(self._expressions, (*COMPARISONS, "min", "max", "-"))

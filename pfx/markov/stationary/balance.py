@@ -10,6 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from pfx.markov.sparse import Indices, Sparse, Vector, entry_rows, off_diagonal, row_runs, row_sums
+from pfx.markov.stationary.solution import NEAR_FLOOR
 
 
 def imbalance(rates: Sparse, probabilities: Vector) -> float:
@@ -18,7 +19,7 @@ def imbalance(rates: Sparse, probabilities: Vector) -> float:
     The sets are Freidlin and Wentzell's hierarchy of cycles: join each state to its likeliest successor, merge what is
     joined, and repeat. At each level the figure is Σ π(set) |inflow / outflow − 1|. O(entries); no diagonal.
     """
-    worst, masses, weights = 0.0, probabilities, probabilities
+    worst, masses, weights = _cut_off(rates, probabilities), probabilities, probabilities
     while len(masses) > 1:
         outflow = weights * row_sums(rates)
         if not outflow.min() > 0:
@@ -30,6 +31,17 @@ def imbalance(rates: Sparse, probabilities: Vector) -> float:
         count, group = _cycles(rates)
         rates, masses, weights = _flows(rates, weights, group, count), np.bincount(group, masses), np.ones(count)
     return worst
+
+
+def _cut_off(rates: Sparse, probabilities: Vector) -> float:
+    """The probability that is joined to the bulk only through states at the floor, and so is anybody's guess."""
+    from scipy.sparse.csgraph import connected_components
+
+    known = probabilities > NEAR_FLOOR
+    if known.all():
+        return 0.0
+    _, part = connected_components(rates[known][:, known], connection="weak")
+    return float(np.sort(np.bincount(part, probabilities[known]))[:-1].sum())
 
 
 def _cycles(rates: Sparse) -> tuple[int, Indices]:

@@ -7,7 +7,7 @@ import numpy as np
 from pfx.ir.limits import limits
 from pfx.markov.elimination import Step, cheap_independent_states, eliminate
 from pfx.markov.sparse import Indices, Sparse, Vector, entry_rows, row_sums
-from pfx.markov.stationary.dense import Underflow, gth
+from pfx.markov.stationary.dense import Underflow, distribution, gth_weights
 
 DENSE = 400
 """Up to this many states, dense elimination is quicker than anything else."""
@@ -58,19 +58,21 @@ def sparse_gth(rates: Sparse) -> Vector | None:
 
 def _eliminated(rates: Sparse) -> Vector | None:
     steps: list[Step] = []
-    tiny = np.finfo(rates.dtype).tiny ** 0.9
+    tiny = np.finfo(rates.dtype).tiny
     work_left = min(300 * rates.nnz + 10**8, limits().memory // 4)
     while (size := rates.shape[0]) > DENSE // 4 and (size > _LARGEST_DENSE or rates.nnz < size**2 / 50):
         total = row_sums(rates)
         # A state that has almost no way out holds almost all of the probability nearby, so it is kept to the last.
-        if not (allowed := total > tiny).any():
+        if not (allowed := total > tiny**0.8).any():
             raise Underflow
         step, rates = eliminate(rates, total, cheap_independent_states(rates, allowed))
         steps.append(step)
         if (work_left := work_left - rates.nnz) < 0 or 64 * rates.nnz > limits().memory:
             return None
-    weights = gth(rates.toarray()).astype(rates.dtype)
+    if rates.dtype != np.float64 and size > 2 * DENSE:  # there are no fast matrix products for the wider type
+        return None
+    weights, doubts = gth_weights(rates.toarray())
     for step in reversed(steps):
-        weights = step.restored(weights)
-        weights /= weights.max()
-    return np.asarray(weights / weights.sum(), dtype=np.float64)
+        weights, doubts = step.restored(weights), step.restored(doubts, tiny)
+        weights, doubts = weights / weights.max(), np.minimum(doubts / weights.max(), 1)
+    return distribution(weights, doubts)

@@ -15,14 +15,14 @@ from pfx.markov.sparse import Sparse, off_diagonal, row_sums
 from pfx.markov.stationary.balance import imbalance
 from pfx.markov.stationary.dense import Underflow, gth
 from pfx.markov.stationary.direct import DENSE, sparse_gth, width
-from pfx.markov.stationary.solution import FLOOR, Solution, Watch, normalised
+from pfx.markov.stationary.solution import NEAR_FLOOR, Solution, Watch, normalised
 
 _ROUNDING = 1e-13
 _NARROW = 12
 _LOW_FILL = 400
 _BEARABLE_FILL = 3000
 _BEARABLE_DENSE = 4000
-_KRYLOV_ITERATIONS = 400
+_DEEP = 150
 _CYCLES = 600
 
 
@@ -42,7 +42,7 @@ def solve_irreducible(rates: Sparse, tolerance: float, watch: Watch | None = Non
         error = attempt.error
         if error <= tolerance and not attempt.solver.startswith("GTH"):
             error = max(error, imbalance(rates, attempt.probabilities))
-            attempt.probabilities[attempt.probabilities < 1e10 * FLOOR] = 0
+            attempt.probabilities[attempt.probabilities < NEAR_FLOOR] = 0
         least_error = min(least_error, error)
         if error <= tolerance:
             passed.append(replace(attempt, error=error))
@@ -62,8 +62,8 @@ def _attempts(rates: Sparse, tolerance: float, watch: Watch | None) -> Iterator[
         yield from _eliminated(rates)
     if low_fill := front <= _LOW_FILL and factors_fit:
         yield inverse_iteration(rates, tolerance, watch)
-    else:
-        yield krylov(rates, tolerance, watch, min(_KRYLOV_ITERATIONS, limits().iterations))
+    elif size <= _DEEP * front or front > _BEARABLE_FILL:
+        yield krylov(rates, tolerance, watch, patient=False)
     if cheap_elimination := size <= _BEARABLE_DENSE or size * front <= 3e6:
         yield from _eliminated(rates)
     from pfx.markov.stationary.multilevel import multilevel
@@ -74,8 +74,7 @@ def _attempts(rates: Sparse, tolerance: float, watch: Watch | None) -> Iterator[
         yield inverse_iteration(rates, tolerance, watch)
     if front <= _BEARABLE_FILL and not cheap_elimination:
         yield from _eliminated(rates)
-    if limits().iterations > _KRYLOV_ITERATIONS:
-        yield krylov(rates, tolerance, watch, limits().iterations)
+    yield krylov(rates, tolerance, watch, patient=True)
 
 
 def _eliminated(rates: Sparse) -> Iterator[Solution]:

@@ -66,14 +66,23 @@ def relax(first: Any, index: Any, value: Any, total: Any, vector: Any, floor: fl
 
 @compiled
 def merge_rates(index: Any, value: Any, share: Any, merged_entry: Any, merged: Any) -> None:
-    """Add share of the source × rate to the entry of the merged chain that each entry belongs to."""
+    """Add the source's share × the rate to the entry of the merged chain that each entry belongs to."""
     for entry in range(len(index)):
         merged[merged_entry[entry]] += share[index[entry]] * value[entry]
 
 
 @compiled
-def pair_states(first: Any, index: Any, value: Any, group: Any) -> int:
-    """Group each state with a likely successor that is still free, or else with its likeliest. Gives the count."""
+def add_up(index: Any, value: Any, totals: Any) -> None:
+    for entry in range(len(index)):
+        totals[index[entry]] += value[entry]
+
+
+@compiled
+def pair_states(first: Any, index: Any, value: Any, least: Any, group: Any) -> int:
+    """Group each state with a likely successor that is still free, or else with its likeliest. Gives the count.
+
+    A state whose rates are all under its entry of `least` joins no other.
+    """
     count = 0
     for state in range(len(group)):
         if group[state] >= 0:
@@ -85,7 +94,10 @@ def pair_states(first: Any, index: Any, value: Any, group: Any) -> int:
                 best, best_rate = index[entry], value[entry]
             if value[entry] > free_rate and group[index[entry]] < 0:
                 free, free_rate = index[entry], value[entry]
-        if free_rate >= 0.1 * best_rate:
+        if best_rate < least[state]:
+            group[state] = count
+            count += 1
+        elif free_rate >= 0.1 * best_rate:
             group[state] = group[free] = count
             count += 1
         else:

@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg.blas import daxpy
 
+from pfx.ir.limits import limits
 from pfx.ir.progress import progress
 from pfx.markov.sparse import Sparse, Vector, row_scaled, row_sums
 from pfx.markov.stationary.solution import Solution, Watch, normalised, unsettled
@@ -17,15 +18,15 @@ _GAIN = 1e-3
 """How much each later round shrinks the residual. It is trusted to shrink the error by a tenth."""
 
 
-def krylov(rates: Sparse, tolerance: float, watch: Watch | None, most_iterations: int) -> Solution:
+def krylov(rates: Sparse, tolerance: float, watch: Watch | None, patient: bool) -> Solution:
     """π for an irreducible chain with no diagonal, with an estimate of its error, which may be large.
 
     The unknowns are the flows y = π D, with (I − Pᵀ) y = 0, so the unit of time of each state drops out. One long
     round is followed by short ones on the true residual; what a round changes estimates the error before it. An
-    iteration costs two passes over the entries.
+    iteration costs two passes over the entries. Unless `patient`, it gives up as soon as it is seen to be slow.
     """
     total = row_sums(rates)
-    system = _Bicgstab(rates, total, most_iterations)
+    system = _Bicgstab(rates, total, patient)
     probabilities, error, noise = normalised(1 / total), np.inf, 0.0
     for number in range(_ROUNDS):
         before, flows = probabilities, probabilities * total
@@ -35,7 +36,7 @@ def krylov(rates: Sparse, tolerance: float, watch: Watch | None, most_iterations
             break
         # One step of the jump chain refills the states that rounding left at 0, so that a wrong tail keeps moving.
         probabilities = normalised(normalised((flows + correction) / total) @ rates / total)
-        if not converged and (number or system.iterations >= most_iterations):
+        if not converged:
             break
         if number:
             error = float(np.abs(probabilities - before).sum()) / 10
@@ -52,9 +53,9 @@ class _Bicgstab:
     By Eisenstat's identity that operator is v ↦ t + (I − L)⁻¹ (v − t) with t = (I − U)⁻¹ v: one pass over the entries.
     """
 
-    def __init__(self, rates: Sparse, total: Vector, most_iterations: int) -> None:
+    def __init__(self, rates: Sparse, total: Vector, patient: bool) -> None:
         self._sweeps = sweeps(rates, total)
-        self.iterations, self._most = 0, most_iterations
+        self.iterations, self._patient = 0, patient
         self._spare = np.empty(len(total))
         # The usual shadow, the first residual, is often nearly orthogonal to the later ones on a chain with a drift.
         self._shadow = np.random.default_rng(0).random(len(total)) - 0.5
@@ -83,7 +84,8 @@ class _Bicgstab:
         """Van der Vorst's recurrences, in his letters."""
         x, p, v, t = np.zeros_like(r), r.copy(), np.empty_like(r), np.empty_like(r)
         rho = self._shadow @ r
-        while self.iterations < self._most:
+        least, begun = 1.0, self.iterations
+        while self.iterations < limits().iterations and (self._patient or _on_course(least, self.iterations - begun)):
             self.iterations += 1
             update(self.iterations)
             self._apply(p, v)
@@ -100,13 +102,18 @@ class _Bicgstab:
                 break
             daxpy(r, x, a=omega)
             daxpy(t, r, a=-omega)
-            if r @ r <= gain**2:
+            if (least := min(least, r @ r)) <= gain**2:
                 return x, True
             rho, before = self._shadow @ r, rho
             daxpy(v, p, a=-omega)
             p *= rho / before * alpha / omega
             p += r
         return x, False
+
+
+def _on_course(squared_residual: float, iterations: int) -> bool:
+    """Whether a digit is gained every 16 iterations. If not, multilevel aggregation is likely to be quicker."""
+    return bool(squared_residual <= 10.0 ** min((24 - iterations) / 8, 0))
 
 
 def inverse_iteration(rates: Sparse, tolerance: float, watch: Watch | None) -> Solution:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from scipy.sparse import csr_array
 
 from pfx.ir.progress import progress
-from pfx.markov.sparse import Indices, Sparse, Vector, entry_rows, off_diagonal, row_scaled
+from pfx.markov.sparse import Indices, Sparse, Vector, entry_rows, off_diagonal, row_scaled, row_sums
 from pfx.markov.stationary import kernels
 from pfx.markov.stationary.dense import gth
 from pfx.markov.stationary.solution import FLOOR, Solution, Watch, normalised, unsettled
@@ -37,6 +39,8 @@ def multilevel(rates: Sparse, start: Vector, tolerance: float, watch: Watch | No
                 probabilities = history.next(probabilities, top.cycle(inflows.data, probabilities.copy()))
             update(cycles := cycles + _CYCLES_BETWEEN_CHECKS)
             error = float(np.abs(probabilities - before).sum())
+            if (probabilities > 100 * before).any():  # a well may still be filling from the floor
+                error = max(error, 1.0)
             if error <= tolerance / 4:
                 overtime += 1
                 if not (noise := unsettled(watch, before, probabilities, tolerance / 4)):
@@ -55,6 +59,7 @@ class _Level:
         if self.size <= _COARSEST:
             return
         self.group, count = _groups(inflows.T.tocsr(), weights)
+        self.groups = count
         targets, sources = self.group[entry_rows(inflows)], self.group[inflows.indices]
         crossing = targets != sources
         pairs, numbers = np.unique(targets[crossing].astype(np.int64) * count + sources[crossing], return_inverse=True)
@@ -67,39 +72,47 @@ class _Level:
 
     def _merged(self, rates: Vector, weights: Vector) -> tuple[Vector, Vector, Vector]:
         """The rates of the merged chain, the weight of each group, and each state's share of its group."""
-        masses = np.asarray(np.bincount(self.group, weights), dtype=np.float64)
-        shares, merged = weights / masses[self.group], np.zeros(self.merged_size + 1)
+        masses = _sums(self.group.view(np.uint32), weights, self.groups)
+        shares, merged = weights / masses.take(self.group), np.zeros(self.merged_size + 1)
         kernels.merge_rates(self.source, rates, shares, self.merged_entry, merged)
         return np.maximum(merged[:-1], FLOOR), masses, shares
 
     def cycle(self, rates: Vector, weights: Vector, repeats: int = 1) -> Vector:
         if self.coarser is None:
             return normalised(gth(csr_array((rates, self._indices, self._indptr), (self.size,) * 2).toarray().T))
-        total = np.asarray(np.bincount(self._indices, rates, self.size), dtype=np.float64)
+        total = _sums(self.source, rates, self.size)
         for _ in range(repeats):
             kernels.relax(self.first, self.source, rates, total, weights, FLOOR)
             merged, masses, shares = self._merged(rates, normalised(weights))
             twice = self.coarser.size > 500 and 2.5 * len(merged) < len(rates)
-            weights = shares * self.coarser.cycle(merged, masses, 1 + twice)[self.group]
+            weights = shares * self.coarser.cycle(merged, masses, 1 + twice).take(self.group)
             kernels.relax(self.first, self.source, rates, total, weights, FLOOR)
         return normalised(weights)
 
 
+def _sums(index: Any, values: Vector, size: int) -> Vector:
+    totals = np.zeros(size)
+    kernels.add_up(index, values, totals)
+    return totals
+
+
 def _groups(rates: Sparse, weights: Vector) -> tuple[Indices, int]:
     """Groups of about four states, by pairing twice, and how many there are."""
-    group, count = _pairs(rates)
+    group, count = _pairs(rates, np.zeros(len(weights)))
     if count <= _COARSEST:
         return group, count
     size = len(group)
     member = csr_array((np.ones(size), group, np.arange(size + 1, dtype=np.int32)), (size, count))
     shares = np.maximum(weights / np.bincount(group, weights)[group], 1e-30)
-    again, count = _pairs(off_diagonal((row_scaled(member, shares).T.tocsr() @ rates @ member).tocsr()))
+    paired = off_diagonal((row_scaled(member, shares).T.tocsr() @ rates @ member).tocsr())
+    # A pair that is seldom left must be a state of the next level: sweeps over its members cannot set its weight.
+    again, count = _pairs(paired, 0.02 * np.bincount(group, shares * row_sums(rates)))
     return again[group], count
 
 
-def _pairs(rates: Sparse) -> tuple[Indices, int]:
+def _pairs(rates: Sparse, least: Vector) -> tuple[Indices, int]:
     group = np.full(rates.shape[0], -1, dtype=np.int32)
-    return group, kernels.pair_states(*unsigned(rates), group)
+    return group, kernels.pair_states(*unsigned(rates), least, group)
 
 
 class _Anderson:

@@ -14,6 +14,8 @@ Watch = Callable[[Vector], Vector]
 
 FLOOR = 1e-250
 """The least probability that an iteration keeps. It leaves room to multiply by a rate without underflow."""
+NEAR_FLOOR = 1e-230
+"""Probabilities under this are reported as 0."""
 
 
 @dataclass(frozen=True)
@@ -39,4 +41,4 @@ def unsettled(watch: Watch | None, before: Vector, after: Vector, tolerance: flo
         return 0.0
     old, new = watch(before), watch(after)
     change = np.abs(new - old)
-    return float(change[change > tolerance * np.abs(new) + 1e30 * FLOOR].max(initial=0))
+    return float(change[change > tolerance * np.abs(new) + 1e10 * NEAR_FLOOR].max(initial=0))

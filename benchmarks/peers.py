@@ -1,0 +1,92 @@
+"""The other tools, each as a whole process: `python peers.py NAME MODEL.pfx.json` prints the means as JSON."""
+
+import json
+import sys
+
+
+def storm(net):
+    """Storm at its fastest: GMMXX, with soundness off."""
+    import numpy as np
+    import stormpy
+    import stormpy.gspn
+
+    builder = stormpy.gspn.GspnBuilder()
+    most = max(place["tokens"] for place in net["places"])
+    for place in net["places"]:
+        builder.add_place(most, place["tokens"], place["name"])
+    for transition in net["transitions"]:
+        builder.add_timed_transition(0, transition["rate"], 1, transition["name"])
+        for arc in transition["inputs"]:
+            builder.add_input_arc(arc["place"], transition["name"])
+        for arc in transition["outputs"]:
+            builder.add_output_arc(transition["name"], arc["place"], 1)
+    jani, _ = stormpy.gspn.build_jani_model(builder.build_gspn())
+    options = stormpy.BuilderOptions()
+    options.set_build_state_valuations(True)
+    chain = stormpy.build_model(jani, options=options)
+    environment = stormpy.Environment()
+    environment.solver().force_soundness = False
+    environment.solver().set_linear_equation_solver_type(stormpy.environments.EquationSolverType.GMMXX)
+    solution = stormpy.analysis.compute_steady_state_distribution(chain, environment=environment)
+    probabilities = np.array(solution.get_value_vector())
+    variable = jani.expression_manager.get_variable
+    names = [place["name"] for place in net["places"]]
+    return {name: float(probabilities @ chain.state_valuations.get_int64_values(variable(name))) for name in names}
+
+
+def _line_network(network):
+    import line_solver as line
+
+    model = line.Network("benchmark")
+    disciplines = {"fcfs": line.SchedStrategy.FCFS, "ps": line.SchedStrategy.PS}
+    queues = {s["name"]: line.Queue(model, s["name"], disciplines[s["discipline"]]) for s in network["stations"]}
+    arrivals = network.get("arrivals", [])
+    if arrivals:
+        source, sink = line.Source(model, "source"), line.Sink(model, "sink")
+        classes = {"job": line.OpenClass(model, "job")}
+    else:
+        classes = {
+            c["name"]: line.ClosedClass(model, c["name"], c["population"], queues[c["start"]])
+            for c in network["classes"]
+        }
+    for station in network["stations"]:
+        for name, service in station["service"].items():
+            queues[station["name"]].set_service(classes[name], line.Exp(service["rate"]))
+    routing, leaving = model.init_routing_matrix(), dict.fromkeys(queues, 1.0)
+    for route in network["routes"]:
+        job_class, probability = classes[route["class"]], route.get("probability", 1.0)
+        routing.set(job_class, job_class, queues[route["from"]], queues[route["to"]], probability)
+        leaving[route["from"]] -= probability
+    if arrivals:
+        job, total = classes["job"], sum(arrival["rate"] for arrival in arrivals)
+        source.set_arrival(job, line.Exp(total))
+        for arrival in arrivals:
+            routing.set(job, job, source, queues[arrival["station"]], arrival["rate"] / total)
+        for name, probability in leaving.items():
+            routing.set(job, job, queues[name], sink, probability)
+    model.link(routing)
+    return model
+
+
+def _line_means(solver, network):
+    lengths = solver.getAvgQLen()
+    return {station["name"]: float(sum(lengths[i])) for i, station in enumerate(network["stations"])}
+
+
+def line_inap(network):
+    from line_solver import SolverAG
+
+    return _line_means(SolverAG(_line_network(network), "inapinf", lang="python", tol=1e-9, max_iter=10_000), network)
+
+
+def line_mva(network):
+    from line_solver import SolverMVA
+
+    return _line_means(SolverMVA(_line_network(network), "exact", lang="python"), network)
+
+
+if __name__ == "__main__":
+    with open(sys.argv[2], encoding="utf-8") as file:
+        model = json.load(file)["model"]
+    means = {"storm": storm, "line-inap": line_inap, "line-mva": line_mva}[sys.argv[1]](model)
+    print("\n" + json.dumps({"measures": {"mean": means}}))

@@ -1,0 +1,44 @@
+"""Running a whole process, and taking its time and its peak memory."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Run:
+    seconds: float
+    cpu_seconds: float
+    megabytes: float
+    output: str
+
+    def means(self):
+        return json.loads(self.output[self.output.index('{"' if '{"' in self.output else "{") :])["measures"]["mean"]
+
+    def __str__(self):
+        return f"{self.seconds:.2f} s ({self.cpu_seconds:.2f} s CPU), {self.megabytes:,.0f} MB"
+
+
+def timed(command):
+    """One run. A small launcher starts it, since a child's peak memory begins at that of its parent."""
+    done = subprocess.run([sys.executable, "-S", __file__, *map(str, command)], capture_output=True, text=True)
+    if done.returncode:
+        raise RuntimeError(f"{' '.join(map(str, command))} failed:\n{done.stderr[-2000:]}")
+    return Run(*json.loads(done.stderr.splitlines()[-1]), done.stdout)
+
+
+def in_turn(commands, repeats):
+    """The quickest run of each command. They take turns, so that a busy spell of the machine falls on all alike."""
+    rounds = [[timed(command) for command in commands] for _ in range(repeats)]
+    return [min(runs, key=lambda run: run.seconds) for runs in zip(*rounds, strict=True)]
+
+
+if __name__ == "__main__":
+    start = time.perf_counter()
+    _, status, usage = os.wait4(os.posix_spawn(sys.argv[1], sys.argv[1:], os.environ), 0)
+    megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    print("\n" + json.dumps([time.perf_counter() - start, usage.ru_utime + usage.ru_stime, megabytes]), file=sys.stderr)
+    sys.exit(os.waitstatus_to_exitcode(status))
