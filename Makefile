@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# An editable install is not byte-compiled, and where Python may not write bytecode it would compile on every start.
+COMPILE := $(BIN)/python -m compileall -q pfx converters
 
 .PHONY: demo test lint generated bench
 
@@ -30,8 +32,10 @@ $(BIN)/python:
 
 .venv/.installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
+	@$(COMPILE)
 	@touch $@
 
 .venv/.installed-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	@$(COMPILE)
 	@touch $@ .venv/.installed

@@ -12,7 +12,6 @@ from pfx.ir.binding import NeedsValues, free_names
 from pfx.ir.codes import INAPPLICABLE
 from pfx.ir.composition import Composition
 from pfx.ir.diagnostics import Inapplicable, NoAnswer
-from pfx.translate.composition_measures import entered_labels
 
 
 class FixedPoint(NamedTuple):
@@ -41,6 +40,8 @@ def _fixed_point(flat: Composition, queues: Sequence[str]) -> FixedPoint:
 
 def reset_loads(flat: Composition) -> Mapping[str, float]:
     """The load at the fixed point of each library queue whose `reset` a connection enters."""
+    from pfx.translate.composition_measures import entered_labels  # every command imports this module
+
     entered = entered_labels(flat)
     queues = [part.name for part in flat.components if part.use == "queue" and "reset" in entered[part.name]]
     return _fixed_point(flat, queues).loads if queues else {}
