@@ -1,0 +1,92 @@
+"""The docs say what the code does."""
+
+import json
+import re
+import runpy
+import shlex
+import shutil
+import subprocess
+import sys
+from collections import Counter
+
+import pytest
+
+from support import ROOT, SAMPLES, pfx_command
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+GENERATE = runpy.run_path(ROOT / "docs" / "generate.py")
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def blocks(page, language):
+    return re.findall(rf"(?ms)^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"))
+
+
+@pytest.fixture
+def scratch(tmp_path, monkeypatch):
+    shutil.copytree(SAMPLES, tmp_path / "samples")
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "console")], ids=lambda page: page.name)
+def test_console_examples_print_what_is_shown(page, scratch):
+    """In the expected output, `...` stands for any text. An example that shows none must only succeed."""
+    for example in re.split(r"(?m)^\$ ", "".join(blocks(page, "console")))[1:]:
+        command, _, shown = example.replace("\\\n", "").partition("\n")
+        program, *arguments = shlex.split(command, comments=True)
+        assert program == "pfx", f"use an `sh` block for {command}"
+        ran = pfx_command(*arguments)
+        if "missing-extra" in ran.err:
+            pytest.skip(ran.err)
+        assert (ran.status == 0) == ("error[" not in shown), f"{command}\n{ran.err}"
+        pattern = ".*".join(re.escape(part.strip()) for part in shown.split("..."))
+        outputs = (ran.err + ran.out, ran.out + ran.err, ran.out)
+        matches = (re.fullmatch(pattern, output.strip(), re.DOTALL) for output in outputs)
+        assert not shown.strip() or any(matches), f"{command}\n{ran.err}{ran.out}"
+
+
+@pytest.mark.parametrize("page", [ROOT / "README.md", ROOT / "docs" / "python.md"], ids=lambda page: page.name)
+@pytest.mark.filterwarnings("ignore::pfx.ModelWarning")
+def test_python_examples_run(page, scratch):
+    names = {}
+    exec("\n".join(blocks(page, "python")), names)
+    assert names["result"].exact
+
+
+@each_page
+def test_generated_tables_are_current(page):
+    text = page.read_text(encoding="utf-8")
+    assert GENERATE["regenerated"](text) == text, "run `make generated`"
+
+
+def test_no_code_is_declared_twice():
+    counts = Counter(name for name, _ in GENERATE["declared_codes"]())
+    assert "route-sum" in counts
+    assert [name for name, count in counts.items() if count > 1] == []
+
+
+@each_page
+def test_links_lead_somewhere(page):
+    targets = re.findall(
+        r"\]\((?!https?:)([^)#]+)", re.sub(r"(?s)```.*?```|`[^`]*`", "", page.read_text(encoding="utf-8"))
+    )
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_readme_lists_every_page():
+    readme = PAGES[0].read_text(encoding="utf-8")
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+
+
+def test_the_worked_example_of_a_format_works(tmp_path, monkeypatch):
+    (tmp_path / "edgelist.py").write_text(blocks(ROOT / "docs" / "adding-a-format.md", "python")[0])
+    (installed := tmp_path / "edgelist-1.dist-info").mkdir()
+    (installed / "METADATA").write_text("Name: edgelist\nVersion: 1\n")
+    (installed / "entry_points.txt").write_text("[pfx.formats]\nedge-list = edgelist:EDGE_LIST\n")
+    (tmp_path / "machine.pepa").write_text("Up = (fail, 1).Down; Down = (repair, 3).Up; Up")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    monkeypatch.chdir(tmp_path)
+    command = [sys.executable, "-m", "pfx"]
+    subprocess.run([*command, "convert", "machine.pepa", "-o", "machine.edges", "--allow-loss"], check=True)
+    result = json.loads(subprocess.check_output([*command, "solve", "machine.edges", "--json"]))
+    assert result["measures"]["mean"] == pytest.approx({"s0": 0.75, "s1": 0.25})
