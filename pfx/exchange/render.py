@@ -44,7 +44,8 @@ def _bound(model: Model) -> Model:
 
 def _to_net(model: Model) -> Model:
     name = _TO_NET[model.kind]
-    net: Model = getattr(import_module(f"pfx.translate.{name}"), name)(model)
+    alone = {"passive_ok": False} if model.kind == "pepa" else {}  # a passive action with no partner is an error
+    net: Model = getattr(import_module(f"pfx.translate.{name}"), name)(model, **alone)
     return net
 
 

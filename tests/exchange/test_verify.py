@@ -69,3 +69,11 @@ def test_a_generator_in_matrix_market(tmp_path):
         saved(tmp_path, "A = (go, 2).B + (stay, 5).A; B = (back, 3).A; A", "a.pepa"), path := tmp_path / "q.mtx"
     )
     assert mmread(path).toarray().tolist() == [[-2, 2], [3, -3]]
+
+
+def test_a_passive_move_is_never_dropped(tmp_path):
+    lone = saved(tmp_path, "P = (a, infty).Q + (c, 1).Q; Q = (b, 2).P; P", "lone.pepa")
+    assert pfx_command("convert", lone, "--to", "prism").status == 1
+    part = net({"a": 1}, transition("go", "a", "a", timing="passive"), transition("idle", "a", "a", rate=1))
+    with pytest.raises(pfx.NoAnswer, match="passive"):
+        pfx.save(part, tmp_path / "part.jani")

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from pfx.ir.base import Measure
 from pfx.ir.chain import Chain
 from pfx.ir.codes import LOSS
-from pfx.ir.diagnostics import Code, Inapplicable, warn
+from pfx.ir.diagnostics import Code, Inapplicable, lose, warn
 from pfx.ir.document import Document
 from pfx.ir.expr import Count, Enabled, Expr, Leaf, Name, Op, add, any_of, apply, multiply, substitute
 from pfx.translate.measures import carry
@@ -23,6 +23,9 @@ _STATE = Count("state")
 def chain_program(document: Document, chain: Chain) -> Program:
     if chain.counter is not None:
         raise Inapplicable.of(LOSS, "the chain has a counter")
+    for label in dict.fromkeys(edge.label for edge in chain.edges if edge.passive):
+        message = f"label '{label}' is passive, and the target has nothing that could drive it"
+        lose(LOSS, message, hint="convert the composition that it belongs to")
     space = name_space()
     renamed: dict[Name | Count, str] = {Name(old): new for old, new in space.assign(document.parameters).items()}
     variable = renamed[_STATE] = space.fresh("state")

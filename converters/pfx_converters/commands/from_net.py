@@ -27,6 +27,9 @@ def net_program(document: Document, net: Gspn) -> Program:
         if transition.timing == "untimed":
             message = f"transition '{transition.name}' has no rate, and the target needs one"
             lose(LOSS, message, ("transitions", transition.name), "it would be written with rate 1")
+        elif transition.timing == "passive":
+            message = f"transition '{transition.name}' is passive, and the target has nothing that could drive it"
+            lose(LOSS, message, ("transitions", transition.name), "convert the composition that it belongs to")
     space = name_space()
     parameters = space.assign(document.parameters)
     variables = space.assign(place.name for place in net.places)
