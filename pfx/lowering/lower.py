@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 from pfx.check.interface import endpoint
 from pfx.check.network_flow import Flow, key_of
 from pfx.check.network_service import exponential_rate
 from pfx.ir.base import Caveat, FrozenDict, Measure
+from pfx.ir.bulk import in_bulk
 from pfx.ir.chain import Chain
 from pfx.ir.composition import Component, Composition, Model
 from pfx.ir.diagnostics import Code, warn
@@ -52,6 +53,7 @@ class _Wanted:
     groups: dict[tuple[str, ...], str]
 
 
+@in_bulk()
 def lower(model: Model) -> Composition:
     """The blocks of a bound model, which report all that it does under the same keys.
 
@@ -69,13 +71,26 @@ def lower(model: Model) -> Composition:
             blocks.append(_lowered(part.component, ports.opened(), own, builder, templates))
             update(len(blocks))
     doubts = (Caveat(kind="approximate", reason=block.doubt) for block in blocks if block.doubt)
+    speaking = {i for i, (part, block) in enumerate(zip(parts.parts, blocks, strict=True)) if _must_speak(part, block)}
     return Composition(
-        components=tuple(block.component for block in blocks),
+        components=tuple(
+            _voiced(block.component, i in speaking) if speaking else block.component for i, block in enumerate(blocks)
+        ),
         connections=tuple(connection for connection in parts.connections if connection.probability != 0),
-        measures=tuple(_carried(measures, numbers, blocks)),
-        default_measures=False,
+        measures=tuple(_carried(measures, numbers, blocks, speaking)),
+        default_measures=bool(speaking),
         caveats=(*parts.caveats, *doubts),
     )
+
+
+def _must_speak(part: Part, block: _Lowered) -> bool:
+    """Whether a station has a utilisation that no expression gives, and can itself report it under the right key."""
+    return part.prefix == part.component.name + "." and None in block.leaves.values()
+
+
+def _voiced(component: Component, speaks: bool) -> Component:
+    model = component.model
+    return component.replace(model=model.replace(default_measures=speaks)) if model else component
 
 
 def _shown(part: Part) -> Iterator[Measure]:
@@ -112,7 +127,9 @@ def _wanted(measures: Iterable[Measure], numbers: Mapping[str, int]) -> list[_Wa
     return wanted
 
 
-def _carried(measures: Iterable[Measure], numbers: Mapping[str, int], blocks: list[_Lowered]) -> Iterator[Measure]:
+def _carried(
+    measures: Iterable[Measure], numbers: Mapping[str, int], blocks: list[_Lowered], speaking: Container[int]
+) -> Iterator[Measure]:
     def inner(leaf: Leaf) -> Expr | None:
         part, key = _home(leaf.name, numbers)
         value = blocks[part].leaves.get(type(leaf)(key), type(leaf)(key))
@@ -127,7 +144,7 @@ def _carried(measures: Iterable[Measure], numbers: Mapping[str, int], blocks: li
             for label in blocks[part].labels.get(group, group)
         )
         if None in terms.values():
-            lost.append(measure.name)
+            lost += [measure.name for leaf in terms if _home(leaf.name, numbers)[0] not in speaking]
         elif labels or measure.kind != "response_time":
             value = None if measure.value is None else substitute(measure.value, terms.__getitem__)  # type: ignore[arg-type]
             yield measure.replace(value=value, labels=labels)

@@ -141,7 +141,8 @@ class Batch(ABC):
 
     def slopes(self, inputs: Floats, flows: Floats) -> Floats:
         """∂output/∂input by block, output and input. Differences go downwards, away from saturation."""
-        steps = np.where(inputs > 0, -inputs, self.pace()[:, None]) * _STEP
+        pace = self.pace()[:, None]
+        steps = np.where(inputs > 1e-290, -inputs, np.where(pace > 0, pace, 1)) * _STEP
         slopes = np.empty((*flows.shape, inputs.shape[1]))
         for column in range(inputs.shape[1]):
             moved = inputs.copy()

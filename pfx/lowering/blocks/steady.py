@@ -58,7 +58,7 @@ class FiniteSteady(Steady):
         """x = πT1; in a closed model, over the probability of the states that T can lead to."""
         fired = self.kernel.fired[label].items()
         flow = sum(self.rates[cause] * float(self.probabilities @ row_sums(matrix)) for cause, matrix in fired)
-        return flow / self._room(End(label, False)) if flow else 0.0
+        return flow / (self._room(End(label, False)) or 1)
 
     def enabled(self, label: str) -> float:
         return min(1.0, float(self.probabilities @ self.kernel.enabled[label]) / (self._room(End(label, True)) or 1))

@@ -18,6 +18,7 @@ from pfx.markov.tilting import tilt
 from pfx.solvers.inap.assembly import Assembly
 
 _MOST_OPERATIONS = 2e11
+_POLISHING_STEPS = 4
 
 
 class ClosedGroup:
@@ -45,7 +46,15 @@ class ClosedGroup:
 
     def log_tilt(self, steadies: Sequence[Steady]) -> Floats:
         """log of the factor on each chain's rates at which the blocks, if independent, would hold its population."""
-        return tilt([self._weights(number, steadies[number]) for number in self.censuses], self.populations)
+        stations = [self._weights(number, steadies[number]) for number in self.censuses]
+        found, most = tilt(stations, self.populations), sum(self.populations)
+        for _ in range(_POLISHING_STEPS):  # `tilt` is rough, and an approximation must not depend on where it began
+            moments = [own for station in stations if (own := station.moments(found, most))]
+            gap, spread = sum(own[1] for own in moments) - np.array(self.populations), sum(own[2] for own in moments)
+            if len(moments) < len(stations) or np.linalg.eigvalsh(spread).min() < 1e-3:
+                break
+            found = found - np.linalg.solve(spread, gap)
+        return found
 
     def _convolved(self, stations: Sequence[Queue | Table]) -> Convolution:
         if cost(stations, self.populations) > _MOST_OPERATIONS:

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from pfx.ir.codes import INAPPLICABLE
-from pfx.ir.diagnostics import Inapplicable
-from pfx.lowering.blocks.base import End, Steady
+from pfx.ir.diagnostics import Inapplicable, NoAnswer
+from pfx.lowering.blocks.base import Block, End, Steady
 from pfx.lowering.blocks.build import Builder
 from pfx.lowering.blocks.partition import Link, Partition
 from pfx.solvers.inap.assembly import Assembly
@@ -16,7 +16,7 @@ from pfx.solvers.inap.closed import closed_groups
 from pfx.solvers.inap.rates import RateEquations
 
 _ROUGH = 1e-6
-_MOST_RESCALINGS = 20
+_MOST_RESCALINGS = 40
 
 
 class Equilibrium:
@@ -31,10 +31,9 @@ class Equilibrium:
         connections, dropped, circular = partition.links(), list[Link](), False
         while True:
             self.assembly = Assembly(partition, builder, connections)
-            dead = self._of_empty_chains()
-            if not dead:
-                self.equations = RateEquations(self.assembly)
-                self.point, self.groups = self.equations.start(), closed_groups(self.assembly)
+            if dead := self._of_empty_chains():
+                circular = True
+            elif not (dead := self._begin()):
                 self.settle()
                 if not (dead := self._never_firing()):
                     break
@@ -44,6 +43,15 @@ class Equilibrium:
             gone = set(dead)
             connections = [link for link in connections if link not in gone]
         self._doubt_start(dropped, circular)
+
+    def _begin(self) -> list[Link]:
+        """Set up the equations. Returns the connections that a block with states stops firing however it is driven."""
+        blocks, self.equations = self.assembly.blocks, RateEquations(self.assembly)
+        self.point, self.groups = self.equations.start(), closed_groups(self.assembly)
+        if not any(block.has_states for block in blocks):
+            return []
+        self.equations.evaluate(self.point)
+        return [link for link in self._never_firing() if _has_all_states(blocks[link.source])]
 
     def _closed(self) -> set[tuple[int, End]]:
         return {socket for chain in self.assembly.chains for socket in chain.carried}
@@ -72,7 +80,7 @@ class Equilibrium:
             raise Inapplicable.of(INAPPLICABLE, message, hint="use --method ctmc")
         names = {blocks[link.target].name for link in dropped}
         parts = (part.component for part in self.assembly.partition.parts if part.component.name in names)
-        if circular or self.assembly.chains or any(part.model for part in parts) or len(self.assembly.links) == 0:
+        if circular or self.assembly.chains or any(part.model for part in parts):
             self.doubts.append(f"'{label}' fires only at first, and what it leaves behind is not followed")
 
     def settle(self) -> None:
@@ -113,18 +121,31 @@ class Equilibrium:
         """
         blocks = self.assembly.blocks
         groups = [group for group in self.groups if any(blocks[number].has_states for number in group.censuses)]
+        gaps, steps = np.zeros((2, len(self.assembly.chains)))
         for _ in range(_MOST_RESCALINGS if groups else 0):
-            steadies, point, largest = self.equations.steady(self.point), self.point.copy(), 0.0
+            steadies, earlier = self.equations.steady(self.point), gaps.copy()
             if not all(steady.stable for steady in steadies):
                 return
             for group in groups:
-                for index, log_tilt in zip(group.chains, np.clip(group.log_tilt(steadies), -10, 10), strict=True):
-                    point[self.equations.carriers(index)] *= np.exp(log_tilt)
-                    largest = max(largest, abs(log_tilt))
-            if largest < 1e-3:
+                gaps[group.chains] = group.log_tilt(steadies)
+            if np.abs(gaps).max() < self.tolerance:
                 return
-            self.point = point
-            self._iterate(self.tolerance / 100)
+            # A secant step: an approximation's weights do not follow the scale exactly, and a full step can overshoot.
+            gain = np.divide(steps, earlier - gaps, out=np.ones(len(gaps)), where=(steps != 0) & (earlier != gaps))
+            steps, settled = np.clip(gaps * np.clip(gain, 0.05, 2), -10, 10), self.point
+            self.point = settled.copy()
+            for index, step in enumerate(steps):
+                self.point[self.equations.carriers(index)] *= np.exp(step)
+            try:
+                self._iterate(self.tolerance / 100)
+            except NoAnswer:
+                self.point = settled
+                self.equations.evaluate(settled)
+                return
+
+
+def _has_all_states(block: Block) -> bool:
+    return block.has_states and block.kind != "truncated"
 
 
 def _not_on_cycles(links: Sequence[Link], blocks: int) -> list[Link]:

@@ -3,31 +3,43 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from importlib import import_module
+from dataclasses import replace
 from typing import Any
 
+from pfx.ir.bulk import in_bulk
 from pfx.ir.codes import INAPPLICABLE
 from pfx.ir.composition import Model
-from pfx.ir.diagnostics import Inapplicable
+from pfx.ir.diagnostics import Code, Inapplicable, note
 from pfx.ir.expr import Expr, counts
 from pfx.lowering.blocks.base import Numerics
 from pfx.lowering.blocks.build import Builder
-from pfx.lowering.blocks.partition import partition
+from pfx.lowering.blocks.partition import Partition, partition
+from pfx.markov.spectral import Spectral
 from pfx.solvers.inap import report
 from pfx.solvers.inap.equilibrium import Equilibrium
 from pfx.solvers.inap.expectation import Expectations
 from pfx.solvers.inap.verdict import faults, require_stable, why_exact
 from pfx.solvers.result import Options, Result
 
+NO_QBD = Code("no-qbd", "Spectral expansion was asked for, but no block is solved as a QBD.")
 
+
+@in_bulk()
 def solve(model: Model, options: Options) -> Result:
     """The steady state of a bound model of any kind: exact if RCAT's conditions hold, else an approximation."""
     if options.distribution:
         message = "INAP never builds the joint chain, so it cannot list the probability of every state"
         raise Inapplicable.of(INAPPLICABLE, message, hint="use --method ctmc")
-    parts = partition(model)
+    result = solve_parts(partition(model), options)
+    if options.qbd == "spectral" and "qbd" not in result.details:
+        note(NO_QBD, "spectral expansion was not used: each block has a closed form, is finite, or is not a QBD")
+    return result
+
+
+def solve_parts(parts: Partition, options: Options) -> Result:
+    """The same for a model that is already cut into blocks."""
     lengths = report.counted_quantities(parts, options.queue_lengths)
-    qbd = import_module("pfx.markov.spectral").rate_matrix if options.qbd == "spectral" else None
+    qbd = Spectral(options.tolerance) if options.qbd == "spectral" else None
     builder = Builder(
         parts, Numerics(options.tolerance, qbd), [key for expr in lengths.values() for key in counts(expr)]
     )
@@ -35,8 +47,12 @@ def solve(model: Model, options: Options) -> Result:
     while True:
         result = _result(found, lengths)
         if not found.grow():  # a measure may weigh the edge of a truncation more than the means do
-            return result
+            break
         found.settle()
+    if qbd and qbd.used:
+        verdict = f"{result.verdict}; QBDs were solved by spectral expansion"
+        return replace(result, verdict=verdict, details={**result.details, "qbd": "spectral"})
+    return result
 
 
 def _result(found: Equilibrium, lengths: Mapping[str, Expr]) -> Result:

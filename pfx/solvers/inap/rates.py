@@ -108,10 +108,13 @@ class RateEquations:
         blocks, sockets = self.assembly.blocks, self.assembly.chains[index].carried
         return [self.input(n, end.label) for n, end in sockets if end.passive and end.label in blocks[n].ports.inputs]
 
-    def _image(self, point: Floats, pinned: Floats) -> Floats:
+    def evaluate(self, point: Floats) -> None:
         for group in self._groups:
             if group.outputs.size:
                 self.outputs[group.outputs] = group.batch.flows(point[group.inputs])
+
+    def _image(self, point: Floats, pinned: Floats) -> Floats:
+        self.evaluate(point)
         image = self._constant + self._wiring.times(self.outputs, self.size)
         image[self.references] = pinned
         return image
