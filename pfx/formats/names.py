@@ -11,7 +11,7 @@ def identifier(name: str) -> str:
     """The nearest ASCII identifier: accents are dropped, and `_` stands for any other character."""
     plain = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
     legal = re.sub(r"[^A-Za-z0-9_]", "_", plain)
-    if legal.startswith("__"):  # Storm keeps those for itself
+    if legal.startswith("__") or legal in ("", "_"):  # Storm keeps names that start with __, as `__2` would
         return "x" + legal
     return legal if re.match(r"[A-Za-z_]", legal) else "_" + legal
 

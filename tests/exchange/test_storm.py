@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 
 import pfx
-from petri_support import nets
+from petri_support import net, nets, transition
 from pfx.formats.folders import models_in
 from pfx.ir.binding import bind
 from pfx.lowering.dynamics.choose import prepare
@@ -47,16 +47,13 @@ def assert_storm_agrees(model, path, most=None):
 
 @both_formats
 @pytest.mark.parametrize("sample", list(models_in(SAMPLES)), ids=lambda path: path.name)
-def test_every_sample_agrees_or_is_refused_as_unbounded(sample, suffix, tmp_path):
+def test_every_sample_agrees_or_is_refused(sample, suffix, tmp_path):
     model, path = pfx.load(sample), tmp_path / f"model{suffix}"
-    try:
-        bounded = finite_space(prepare(bind(model))[1]) is not None
-    except pfx.InvalidModel:  # a part of a composition, whose passive actions have no partner
-        return
-    if bounded:
+    dynamics = prepare(bind(model), passive_ok=True)[1]
+    if all(event.timing != "passive" for event in dynamics.events) and finite_space(dynamics):
         assert_storm_agrees(model, path, most=3)
-    else:
-        assert pfx_command("convert", sample, "-o", path).status == 3
+    else:  # it is unbounded, or a part that waits for its partners
+        assert pfx_command("convert", sample, "-o", path).status in (1, 3)
 
 
 @both_formats
@@ -119,4 +116,17 @@ def test_names_stay_apart(suffix, names, tmp_path):
 def test_a_finite_queue_has_its_closed_form(suffix, tmp_path):
     pfx.convert(saved(tmp_path, mm1(capacity=2)), path := tmp_path / f"queue{suffix}")
     expected = {"mean_q": 4 / 7, "throughput_q_job": 6 / 7, "utilisation_q": 3 / 7}
+    assert storm_rewards(path, list(expected)) == pytest.approx(expected, rel=1e-5)
+
+
+def test_two_timed_transitions_to_one_marking_both_count_beside_immediates(tmp_path):
+    twins = [transition(name, "a", "b", rate=1) for name in ("one", "other")]
+    model = net(
+        {"a": 1, "b": 0, "c": 0},
+        *twins,
+        transition("on", "b", "c", timing="immediate"),
+        transition("back", "c", "a", rate=1),
+    )
+    pfx.save(model, path := tmp_path / "net.jani")
+    expected = {"mean_a": 1 / 3, "throughput_one": 1 / 3, "throughput_on": 2 / 3}
     assert storm_rewards(path, list(expected)) == pytest.approx(expected, rel=1e-5)

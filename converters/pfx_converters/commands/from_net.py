@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from itertools import groupby
 
 from pfx.formats.names import NameSpace
 from pfx.ir.base import Measure
 from pfx.ir.binding import constant
 from pfx.ir.codes import LOSS
-from pfx.ir.diagnostics import lose
+from pfx.ir.diagnostics import Inapplicable, lose
 from pfx.ir.document import Document
-from pfx.ir.expr import Count, Enabled, Expr, Name, add, all_of, any_of, apply, is_number, substitute
+from pfx.ir.expr import Count, Enabled, Expr, Name, Op, add, all_of, any_of, apply, is_number, substitute
 from pfx.ir.net import Gspn, Transition
 from pfx.translate.firing import concession, effect, speed
 from pfx.translate.measures import carry
 from pfx_converters.commands.bounds import place_bounds
 from pfx_converters.commands.program import Branch, Command, Program, Reward, Variable, name_space, reward_names
 from pfx_converters.commands.typed import Typer
+
+_MOST_TERMS = 3_000_000
 
 
 def net_program(document: Document, net: Gspn) -> Program:
@@ -86,7 +88,7 @@ class _Commands:
         """A timed transition's throughput is the mean of its rate: Storm miscounts rewards on rival timed edges."""
         if measure.value is None:
             timed = (self.timed[label] for label in measure.labels if label in self.timed)
-            return self.typer.number(add(apply("if", self.enabled[t.name], speed(t), 0) for t in timed))
+            return self.typer.number(add(map(self._rate_or_zero, timed)))
         value = substitute(measure.value, lambda leaf: self.enabled[leaf.name] if isinstance(leaf, Enabled) else leaf)
         return self.typer.number(value)
 
@@ -98,14 +100,36 @@ class _Commands:
             rivals = [transition for transition in level if self.enabled[transition.name] is not False]
             weights = [apply("if", self.enabled[rival.name], rival.weight, 0) for rival in rivals]
             some, total = any_of(self.enabled[rival.name] for rival in rivals), add(weights)
-            branches = [self._branch(t, apply("/", weight, total)) for t, weight in zip(rivals, weights, strict=True)]
+            if isinstance(total, Op) and total.size * len(self.enabled) > _MOST_TERMS:
+                raise Inapplicable.of(LOSS, "every guard would have to list very many immediate transitions")
+            shares = [apply("/", weight, total) for weight in weights] if rivals[1:] else [1] * len(rivals)
+            branches = list(map(self._branch, rivals, shares))
             guard = self.typer.condition(all_of([*unopposed, some]))
             found.append(Command(names.fresh(f"priority_{priority:g}"), guard, branches, immediate=True))
             unopposed.append(apply("!", some))
-        for name, transition in self.timed.items():
-            guard = self.typer.condition(all_of([self.enabled[name], *unopposed]))
-            found.append(Command(names.fresh(f"t_{name}"), guard, [self._branch(transition, speed(transition))]))
+        for group in self._timed_groups():
+            guard = self.typer.condition(all_of([any_of(self.enabled[t.name] for t in group), *unopposed]))
+            rates = map(self._rate_or_zero, group) if group[1:] else map(speed, group)
+            found.append(Command(names.fresh(f"t_{group[0].name}"), guard, list(map(self._branch, group, rates))))
         return [command for command in found if command.guard is not False]
+
+    def _rate_or_zero(self, transition: Transition) -> Expr:
+        return apply("if", self.enabled[transition.name], speed(transition), 0)
+
+    def _timed_groups(self) -> Iterable[list[Transition]]:
+        """Beside immediates, timed transitions that may lead to the same marking share a command.
+
+        Of two timed edges of a Markov automaton with the same target, Storm 2.0 keeps one and drops the other's rate.
+        """
+        live = [transition for name, transition in self.timed.items() if self.enabled[name] is not False]
+        if not self.immediates:
+            return [[transition] for transition in live]
+        effects = list(map(effect, live))
+        known = all(is_number(change) for changes in effects for change in changes.values())
+        groups: dict[object, list[Transition]] = {}
+        for transition, changes in zip(live, effects, strict=True):
+            groups.setdefault(known and frozenset(item for item in changes.items() if item[1]), []).append(transition)
+        return groups.values()
 
     def _branch(self, transition: Transition, rate: Expr) -> Branch:
         updates = {}
