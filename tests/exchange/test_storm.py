@@ -130,3 +130,11 @@ def test_two_timed_transitions_to_one_marking_both_count_beside_immediates(tmp_p
     pfx.save(model, path := tmp_path / "net.jani")
     expected = {"mean_a": 1 / 3, "throughput_one": 1 / 3, "throughput_on": 2 / 3}
     assert storm_rewards(path, list(expected)) == pytest.approx(expected, rel=1e-5)
+
+
+@both_formats
+@pytest.mark.parametrize("timing", [{"rate": 1}, {"timing": "immediate"}])
+def test_a_dead_marking_keeps_its_rewards(suffix, timing, tmp_path):
+    model = net({"a": 2, "b": 0, "c": 0}, transition("go", "a", "b", rate=1), transition("end", "b", "c", **timing))
+    pfx.save(model, path := tmp_path / f"net{suffix}")
+    assert storm_rewards(path, ["mean_c"]) == pytest.approx({"mean_c": 2}, rel=1e-5)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from pfx.ir.base import Measure
 from pfx.ir.chain import Chain
@@ -12,7 +12,7 @@ from pfx.ir.diagnostics import Code, Inapplicable, lose, warn
 from pfx.ir.document import Document
 from pfx.ir.expr import Count, Enabled, Expr, Leaf, Name, Op, add, any_of, apply, multiply, substitute
 from pfx.translate.measures import carry
-from pfx_converters.commands.program import Branch, Command, Program, Reward, Variable, name_space, reward_names
+from pfx_converters.commands.program import Branch, Command, Program, Reward, Variable, idling, name_space, reward_names
 from pfx_converters.commands.typed import Typer
 
 ADDED_START = Code("added-start", "A start state was added, because the target cannot start from a distribution.")
@@ -40,11 +40,12 @@ def chain_program(document: Document, chain: Chain) -> Program:
         moves.append(starts)
         warn(ADDED_START, "the model starts at random, so a start state was added: only the steady state is kept")
 
-    def command(source: int) -> Command:
+    def commands_of(source: int) -> Iterator[Command]:
         rates = {target: add(parts) for target, parts in moves[source].items() if target != source}
         branches = [Branch(typer.real(rate), {variable: target}) for target, rate in rates.items() if rate != 0]
-        guard = apply("&&", apply("==", _STATE, source), apply(">", add(rates.values()), 0))
-        return Command("", typer.condition(guard), branches)
+        here, leaves = apply("==", _STATE, source), apply(">", add(rates.values()), 0)
+        yield Command("", typer.condition(apply("&&", here, leaves)), branches)
+        yield idling(typer.condition(apply("&&", here, apply("!", leaves))))
 
     values = _StateValues(chain, numbers)
     rewards = [
@@ -52,7 +53,7 @@ def chain_program(document: Document, chain: Chain) -> Program:
         for measure, name in reward_names(values.measures).items()
     ]
     start = len(moves) - 1 if len(starts) > 1 else next(iter(starts))
-    commands = [found for found in map(command, range(len(moves))) if found.branches]
+    commands = [found for source in range(len(moves)) for found in commands_of(source) if found.guard is not False]
     return Program(typer.constants, [Variable(variable, start, len(moves) - 1, "state")], commands, rewards)
 
 

@@ -17,7 +17,7 @@ from pfx.ir.net import Gspn, Transition
 from pfx.translate.firing import concession, effect, speed
 from pfx.translate.measures import carry
 from pfx_converters.commands.bounds import place_bounds
-from pfx_converters.commands.program import Branch, Command, Program, Reward, Variable, name_space, reward_names
+from pfx_converters.commands.program import Branch, Command, Program, Reward, Variable, idling, name_space, reward_names
 from pfx_converters.commands.typed import Typer
 
 _MOST_TERMS = 3_000_000
@@ -111,6 +111,8 @@ class _Commands:
             guard = self.typer.condition(all_of([any_of(self.enabled[t.name] for t in group), *unopposed]))
             rates = map(self._rate_or_zero, group) if group[1:] else map(speed, group)
             found.append(Command(names.fresh(f"t_{group[0].name}"), guard, list(map(self._branch, group, rates))))
+        stuck = all_of([*(apply("!", self.enabled[name]) for name in self.timed), *unopposed])
+        found.append(idling(self.typer.condition(stuck)))
         return [command for command in found if command.guard is not False]
 
     def _rate_or_zero(self, transition: Transition) -> Expr:

@@ -69,6 +69,11 @@ class Program:
     rewards: Sequence[Reward]
 
 
+def idling(guard: Expr) -> Command:
+    """A self-loop for states with no other move. Storm would add one itself, but then give them no rewards."""
+    return Command("idle", guard, [Branch(1.0, {})])
+
+
 def name_space() -> NameSpace:
     """For constants and variables, which share one."""
     return NameSpace(lambda name: identifier(name) + "_" * (identifier(name) in _RESERVED.split()))
