@@ -10,7 +10,7 @@ import numpy as np
 
 from pfx.ir.limits import limits
 from pfx.lowering.blocks.base import Ports
-from pfx.lowering.blocks.kernel import Kernel
+from pfx.lowering.blocks.kernel import Kernel, as_factors
 from pfx.lowering.dynamics.base import Dynamics, Integers, States
 from pfx.lowering.explore import explore
 from pfx.lowering.explore.growth import finite_space, unbounded_rows
@@ -19,6 +19,7 @@ from pfx.markov.hessenberg import Layout, heaviest_drift
 from pfx.markov.sparse import Sparse, entry_rows, reachable
 
 _FIRST_CAP = 4
+_USUAL_WINDOW = 11
 _SMALL = 1000
 _LARGEST_PROBE = 3_000_000
 _MOST_PHASES = 2500
@@ -67,7 +68,9 @@ def survey(dynamics: Dynamics, ports: Ports, headroom: int = 0) -> Survey:
     Exploring only finds the phases and copies the rates. That they repeat for ever is shown from the rules. Every
     variable is followed to at least `headroom` above its start.
     """
-    caps = {row: int(np.abs(dynamics.initial[row]).max()) + headroom + _FIRST_CAP for row in unbounded_rows(dynamics)}
+    rows = unbounded_rows(dynamics)
+    headroom += _FIRST_CAP if rows[1:] else _USUAL_WINDOW
+    caps = {row: int(np.abs(dynamics.initial[row]).max()) + headroom for row in rows}
     attempt = 0
     while True:
         kernel = Kernel(explore(dynamics, caps=caps, passive=ports.entered), ports)
@@ -170,9 +173,8 @@ def _is_closed(kernel: Kernel, levels: Levels, step: int, fall: int) -> bool:
     graph = kernel.space.graph
     near = levels.order[height[levels.order] >= levels.start - (fall if kernel.ports.loops else 0)]
     first_steps = graph.weighted(np.ones(len(graph.dynamics.events)))[kernel.space.numbers[near]].indices
-    passed = _all_states(kernel)[
-        levels.counter, reachable(graph.weighted(graph.timed_as("immediate") * 1.0), first_steps)
-    ]
+    instants = graph.weighted(as_factors(graph.timed_as("immediate")))
+    passed = _all_states(kernel)[levels.counter][reachable(instants, first_steps)]
     return not ((passed >= levels.floor) & (passed < levels.floor + step)).any()
 
 

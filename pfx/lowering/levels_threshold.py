@@ -54,7 +54,7 @@ def _past_roots(polynomial: Polynomial) -> int:
         return 0
     if len(polynomial) == 2:
         return max(0, math.floor(-polynomial[0] / polynomial[1]) + 1)
-    return 2 + math.floor(max(0, *(-coefficient / polynomial[-1] for coefficient in polynomial[:-1])))
+    return 2 + math.floor(max(Fraction(0), *(-coefficient / polynomial[-1] for coefficient in polynomial[:-1])))
 
 
 @dataclass(frozen=True)

@@ -43,6 +43,7 @@ class _Lowered:
     leaves: Mapping[Leaf, Expr | None]
     labels: Mapping[tuple[str, ...], tuple[str, ...]]
     doubt: str = ""
+    mean_only: Container[str] = ()
 
 
 @dataclass(frozen=True)
@@ -147,7 +148,9 @@ def _carried(
             lost += [measure.name for leaf in terms if _home(leaf.name, numbers)[0] not in speaking]
         elif labels or measure.kind != "response_time":
             value = None if measure.value is None else substitute(measure.value, terms.__getitem__)  # type: ignore[arg-type]
-            yield measure.replace(value=value, labels=labels)
+            homes = (_home(leaf.name, numbers) for leaf in terms if measure.kind == "mean")
+            mean_only = measure.mean_only or any(key in blocks[part].mean_only for part, key in homes)
+            yield measure.replace(value=value, labels=labels, mean_only=mean_only)
     if lost:
         message = f"the blocks do not report the utilisation of {', '.join(lost[:8])}{', …' * (len(lost) > 8)}"
         hint = "it depends on the order of the jobs, and is the class's throughput × mean service time / servers"
@@ -164,7 +167,6 @@ def _lowered(
         return _from_template(component, model, ports, wanted, builder, templates)
     if model.kind != "chain" and (model.kind != "queueing_network" or _may_have_levels(model)):
         block = builder.explored(component, ports)
-        assert isinstance(block, FiniteBlock)
         if can_be_written(block):
             return _written(component.name, block, wanted, builder)
     bare = component.replace(model=model.replace(measures=(), default_measures=True, caveats=()))
@@ -199,7 +201,8 @@ def _written(name: str, block: FiniteBlock, wanted: _Wanted, builder: Builder) -
 
     labels = {group: writer.labels(members(group), called) for group, called in wanted.groups.items()}
     terms: dict[Leaf, Expr | None] = {leaf: writer.expression(in_block(leaf)) for leaf in wanted.leaves}
-    return _Lowered(Component(name=name, model=writer.chain()), terms, labels, subnet.doubt if subnet else "")
+    component = Component(name=name, model=writer.chain())
+    return _Lowered(component, terms, labels, *((subnet.doubt, subnet.mean_only) if subnet else ()))
 
 
 def _busy_shares(network: QueueingNetwork) -> dict[str, Expr]:
@@ -260,7 +263,6 @@ def _from_template(
     shape = unit, ports, tuple(asked.values()), tuple(groups.values())
     if shape not in templates:
         block = builder.explored(Component(name=_BUSY, model=unit), ports)
-        assert isinstance(block, FiniteBlock)
         common = _Wanted(dict.fromkeys(asked.values()), {group: group[0] for group in groups.values()})
         templates[shape] = _written(_BUSY, block, common, builder)
     template, chain = templates[shape], templates[shape].component.model

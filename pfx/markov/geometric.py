@@ -64,7 +64,7 @@ def with_diagonal(blocks: Sequence[Floats], leak: Floats) -> Floats:
     """The local block, blocks[1], with the diagonal that makes the rows of all blocks sum to −`leak`."""
     local = blocks[1] - np.diag(np.diag(blocks[1]))
     leaving = leak + local.sum(axis=1) + sum(block.sum(axis=1) for i, block in enumerate(blocks) if i != 1)
-    return local - np.diag(leaving)
+    return np.asarray(local - np.diag(leaving))
 
 
 def horner(rate: Floats, blocks: Sequence[Floats]) -> list[Floats]:
@@ -98,7 +98,7 @@ def newton(blocks: Sequence[Floats], leak: Floats) -> Floats:
         change = (basis @ step).real
         rate, size = np.maximum(rate + change, 0), np.abs(change).max()
         if size <= 1e-15 * rate.max() or previous <= size <= 1e-10 * rate.max():
-            return rate
+            return np.asarray(rate)
         previous = size
     raise NoAnswer.of(NOT_CONVERGED, "Newton's method did not find the rate matrix of a block with batches")
 
@@ -136,7 +136,7 @@ def gramian_factor(start: Floats, rate: Floats) -> Floats:
     for _ in range(_DOUBLINGS):
         if power.max() < _NEGLIGIBLE:
             break
-        factor = np.linalg.qr(np.vstack([factor, factor @ power]), mode="r")
+        factor = np.asarray(np.linalg.qr(np.vstack([factor, factor @ power]), mode="r"))
         power = power @ power
     return factor
 

@@ -44,5 +44,5 @@ def detailed_balance(rates: Sparse) -> Vector | None:
     logs = sums_from_root(parent, steps)
     if np.abs(logs[target] - logs[source] - ratios).max(initial=0) > _ROUNDING:
         return None
-    weights: Vector = np.exp(logs - logs.max())
-    return weights / weights.sum()
+    weights = np.exp(logs - logs.max())
+    return np.asarray(weights / weights.sum())

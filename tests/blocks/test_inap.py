@@ -61,7 +61,7 @@ def single_queues(load):
     ]
     yield composition({"source": poisson(load), "q": queue(1)}, ("source.depart", "q.arrive")), "q"
     yield pepa(FAMILY.format(load, 1)), "Q.n"
-    yield {"kind": "gspn", "places": places, "transitions": moves}, "n"
+    yield {"kind": "gspn", "places": [*places, {"name": "idle"}], "transitions": moves}, "n"  # explored, as a QBD
 
 
 @pytest.mark.parametrize(("model", "key"), [*single_queues(0.9999)])
@@ -131,6 +131,13 @@ def test_rates_that_never_repeat_are_truncated_without_breaking_the_conditions()
     assert kinds(result)[1] == "truncated"
     assert result.measures["mean"] == pytest.approx({"a.Q": 1, "a.Q.n": 20, "b": 1 / 3}, rel=1e-9)
     assert result.measures["probability"]["far"] == pytest.approx(math.exp(-20) * 20**70 / math.factorial(70), rel=1e-6)
+
+
+def test_a_population_that_may_never_die_out_is_not_cut_into_one_that_does():
+    branching = "Q(n) = [n > 0] (split, {} * n).Q(n + 1) + [n > 0] (die, 2 * n).Q(n - 1); Q(1)"
+    assert solved(pepa(branching.format(1))).measures["mean"]["Q.n"] == 0
+    with Limits(states=200).applied(), pytest.raises(NoAnswer):
+        solved(pepa(branching.format(3)))
 
 
 def test_a_stiff_qbd_with_a_singular_down_block():

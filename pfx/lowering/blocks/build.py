@@ -7,10 +7,10 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from pfx.check.interface import endpoint
+from pfx.check.mean_only import counted_keys, nonlinear_keys
 from pfx.ir.codes import INAPPLICABLE
 from pfx.ir.composition import Component, Model
 from pfx.ir.diagnostics import Inapplicable
-from pfx.ir.expr import Count, Op, counts
 from pfx.lowering.blocks import station_form
 from pfx.lowering.blocks.base import Block, Numerics, Ports, Steady
 from pfx.lowering.blocks.library import SignalledQueue, Source
@@ -31,7 +31,7 @@ class Builder:
         self._counted: dict[str, dict[str, None]] = {}
         self._explored: dict[tuple[Model, Ports], FiniteBlock] = {}
         self._subnets: dict[str, Subnet] = {}
-        nonlinear = (key for m in partition.measures if isinstance(m.value, Op) for key in counts(m.value))
+        nonlinear = (key for m in partition.measures if m.value is not None for key in nonlinear_keys(m.value))
         for text in (*nonlinear, *distributed):
             name, key = endpoint(text, self._numbers) or ("", "")
             self._counted.setdefault(name, {})[key] = None
@@ -40,9 +40,7 @@ class Builder:
         """The keys of a station of which more than the mean is wanted."""
         model = component.model
         assert model is not None
-        named = {measure.name for measure in model.measures}
-        own = (key for m in model.measures if not isinstance(m.value, Count | None) for key in counts(m.value))
-        return [key for key in dict.fromkeys([*self._counted.get(component.name, ()), *own]) if key not in named]
+        return sorted(counted_keys(model.measures, self._counted.get(component.name, ())))
 
     def block(self, component: Component, ports: Ports) -> Block:
         """The cheapest block that is right for a part."""
@@ -59,6 +57,13 @@ class Builder:
             return SignalledQueue(component, ports) if setting(component, "servers") == 1 else None
         if model.kind == "chain":
             form = station_form.of_chain(model, ports.entered)
+            return form and StationBlock(name, form, ports)
+        one_family = model.kind == "pepa" and len(model.definitions) == 1 and model.definitions[0].arguments
+        if one_family or (model.kind == "gspn" and len(model.places) == 1):
+            from pfx.lowering.blocks.birth_death import of_dynamics
+            from pfx.lowering.dynamics.choose import prepare
+
+            form = of_dynamics(prepare(model, passive_ok=True)[1], ports.entered)
             return form and StationBlock(name, form, ports)
         if model.kind != "queueing_network" or len(model.stations) > 1 or any(route.target for route in model.routes):
             return None
@@ -89,7 +94,7 @@ class Builder:
             return self._subnets[component.name].net
         return model
 
-    def explored(self, component: Component, ports: Ports) -> Block:
+    def explored(self, component: Component, ports: Ports) -> FiniteBlock:
         """The block with its states. Equal parts are explored once."""
         from pfx.lowering.blocks.explored import explored_block
         from pfx.lowering.dynamics.choose import prepare, require_timed

@@ -42,7 +42,7 @@ def _crossings(dynamics: Dynamics, ends: Sequence[End]) -> list[Integers]:
 def _distinct(rows: Integers) -> Integers:
     """As np.unique over rows, which sorts them as bytes and takes ten times as long."""
     ordered = rows[np.lexsort(rows.T)]
-    return ordered[np.append(True, np.diff(ordered, axis=0).any(axis=1))[: len(rows)]]
+    return np.asarray(ordered[np.append(True, np.diff(ordered, axis=0).any(axis=1))[: len(rows)]])
 
 
 class Ledger:

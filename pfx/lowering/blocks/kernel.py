@@ -30,6 +30,10 @@ def row_sums(matrix: Sparse) -> Floats:
     return np.asarray(matrix @ np.ones(matrix.shape[1]), dtype=np.float64)
 
 
+def as_factors(mask: Mask) -> Floats:
+    return mask.astype(np.float64)
+
+
 def without(whole: Sparse, part: Sparse) -> Sparse:
     """max(whole − part, 0). What rounding leaves of an entry is dropped, since it would count as a move."""
     rest = csr_array(whole - part)
@@ -128,7 +132,7 @@ class Kernel:
 
     @cached_property
     def at_cut(self) -> Mask:
-        return np.asarray(sum(self.cut.values()) > 0) & self.reached
+        return np.asarray((sum(self.cut.values()) > 0) & self.reached)
 
     def generator(self, rates: Mapping[Cause, float], passing: Mapping[str, float]) -> Sparse:
         """E + ΣT + ΣxJ, less the share of each output that is not `passing`."""
@@ -145,11 +149,11 @@ class Kernel:
             for event, count in dynamics.labels.get(label, {}).items():
                 firings[event] += count - (dynamics.events[event].timing == "passive" and label in self.ports.entered)
         immediate = graph.timed_as("immediate")
-        twice = row_sums(graph.weighted((firings > 1 + 1e-9) * 1.0)) > 0
+        twice = row_sums(graph.weighted(as_factors(firings > 1 + 1e-9))) > 0
         if (firings[immediate] > 0).any():
-            after = np.unique(graph.weighted((firings > 0) * 1.0).indices)
-            again = row_sums(graph.weighted((firings > 0) * immediate * 1.0)) > 0
-            twice |= reachable(graph.weighted(immediate * 1.0), after) & again
+            after = np.unique(graph.weighted(as_factors(firings > 0)).indices)
+            again = row_sums(graph.weighted(as_factors((firings > 0) & immediate))) > 0
+            twice |= reachable(graph.weighted(as_factors(immediate)), after) & again
         return graph.describe(int(np.argmax(twice))) if twice.any() else ""
 
 

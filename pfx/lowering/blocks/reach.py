@@ -16,7 +16,7 @@ from pfx.markov.stationary.classes import closed_classes
 
 def leaving(kernel: Kernel, inside: Mask) -> Mask:
     """The states of a set that have a move out of it, though within the caps."""
-    return np.asarray(kernel.pattern @ (~inside * 1.0) > 0) & inside
+    return np.asarray((kernel.pattern @ (~inside * 1.0) > 0) & inside)
 
 
 def returning(kernel: Kernel, core: Mask, inside: Mask) -> Mask:

@@ -137,4 +137,4 @@ class Stations(Batch):
 
     def pace(self) -> Floats:
         longest = self.times.max(axis=1, initial=0)
-        return np.divide(1, longest, out=np.zeros(len(longest)), where=longest > 0)
+        return np.asarray(np.divide(1, longest, out=np.zeros(len(longest)), where=longest > 0))

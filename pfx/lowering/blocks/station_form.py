@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from pfx.check.interface import QUEUE_LENGTH
@@ -44,6 +44,8 @@ class StationForm(NamedTuple):
     streams: tuple[Stream, ...]
     station: Station | None = None
     obstacle: str = ""
+    constants: Mapping[str, float] = {}
+    """Further keys, which have one value in every state."""
 
 
 def number(expr: Expr | None) -> float:
@@ -83,13 +85,17 @@ def _servers(station: Station) -> Servers:
 
 def _stream(network: QueueingNetwork, station: Station, job_class: str) -> Stream:
     arrivals = [arrival for arrival in network.arrivals if arrival.job_class == job_class]
+    exits: dict[str, float] = {}
+    for route in network.routes:
+        if route.job_class == job_class and route.port:
+            exits[route.port] = exits.get(route.port, 0.0) + number(route.probability)
     return Stream(
         key_of((station.name, job_class)),
         mean_time(station.service[job_class]),
         math.fsum(number(arrival.rate) for arrival in arrivals),
         int(sum(number(c.population) for c in network.classes if c.name == job_class)),
         tuple(arrival.port for arrival in arrivals if arrival.port),
-        tuple((r.port, number(r.probability)) for r in network.routes if r.job_class == job_class and r.port),
+        tuple(exits.items()),
     )
 
 
@@ -105,6 +111,8 @@ def of_chain(chain: Chain, entered: Collection[str]) -> StationForm | None:
     labels = [edge.label for edge in births if edge.label]
     if len(births) + len(deaths) < len(edges) or len({*labels} - {edge.label for edge in deaths}) < len(labels):
         return None
+    if not set(entered) <= {edge.label for edge in births if edge.passive}:
+        return None  # a label that is never enabled blocks
     if not deaths or (service := _service(deaths)) is None:
         return None
     speeds, exits = service

@@ -7,9 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from pfx.ir.base import Measure
 from pfx.ir.diagnostics import collecting
-from pfx.ir.expr import Count, Enabled, Expr, Leaf, any_of, apply, substitute
+from pfx.ir.expr import Enabled, Expr, Leaf, any_of, substitute
 from pfx.ir.net import Gspn
 from pfx.ir.network import Arrival, QueueingNetwork
 from pfx.lowering.blocks.base import Numerics, Ports, Steady, Table
@@ -26,11 +25,10 @@ class Subnet:
     """A network's net, and the net's terms for the network's keys. The whole distribution of `counted` keys is kept."""
 
     def __init__(self, network: QueueingNetwork, counted: Collection[str] = ()) -> None:
-        probes = tuple(Measure(name=key, kind="probability", value=apply(">", Count(key), 0)) for key in counted)
+        bare = network.replace(measures=(), default_measures=True, caveats=())
         with collecting():  # what the net cannot keep is among its caveats, and goes into the verdict
-            net = network_to_net(
-                network.replace(measures=probes, default_measures=True, caveats=()), most_orders=_MOST_ORDERS
-            )
+            net = network_to_net(bare, most_orders=_MOST_ORDERS, counted=counted)
+        self.mean_only = frozenset(measure.name for measure in net.measures if measure.mean_only)
         self.net: Gspn = net.replace(measures=(), default_measures=True)
         self.quantities = {m.name: m.value for m in net.measures if m.kind == "mean" and m.value is not None}
         self.shares = {m.name: m.value for m in net.measures if m.kind == "utilisation" and m.value is not None}

@@ -57,12 +57,15 @@ class OpenStation(Steady):
             return self.rates[label]
         total = 0.0
         for flow, stream in zip(self.flows, self.form.streams, strict=True):
-            total += flow * (label in (self.form.key, stream.key) or sum(p for at, p in stream.exits if at == label))
-            total += sum(rate for at, rate in stream.arrivals if at == label)
+            completes = self.form.station is not None and label in (self.form.key, stream.key)
+            total += flow * (1.0 if completes else dict(stream.exits).get(label, 0.0))
+            total += dict(stream.arrivals).get(label, 0.0)
         return total
 
     def mean(self, expr: Expr) -> float:
         if isinstance(expr, Count):
+            if expr.name in self.form.constants:
+                return self.form.constants[expr.name]
             own = zip(self.by_class[0], self.form.streams, strict=True)
             return math.fsum(jobs for jobs, stream in own if expr.name in (self.form.key, stream.key))
         if expr in self._utilisations:
@@ -92,6 +95,8 @@ class OpenStation(Steady):
 
         def spelt(leaf: Leaf) -> Expr:
             if not isinstance(leaf, Enabled):
+                if leaf.name in form.constants:
+                    return form.constants[leaf.name]
                 return Count(form.key) if len(form.streams) == 1 and leaf.name == form.streams[0].key else leaf
             if any(leaf.name in (*stream.entrances, *dict(stream.arrivals)) for stream in form.streams):
                 return True
@@ -195,7 +200,7 @@ class ClosedStation(OpenStation):
     @cached_property
     def _demands(self) -> Floats:
         closed = [(chain, load) for chain, load in zip(self.chains, self.loads, strict=True) if chain is not None]
-        return np.bincount([chain for chain, _ in closed], [load for _, load in closed], len(self.populations))
+        return np.array([math.fsum(load for c, load in closed if c == i) for i in range(len(self.populations))])
 
     @cached_property
     def _summed_out(self) -> SummedOut:

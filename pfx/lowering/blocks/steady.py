@@ -15,7 +15,7 @@ from pfx.ir.diagnostics import NoAnswer
 from pfx.ir.expr import Count, Enabled, Expr, Leaf, counts, leaves, show, substitute
 from pfx.lowering.blocks.base import MOST_CELLS, Census, End, Steady, Table, evaluated, weighted_sum
 from pfx.lowering.blocks.counted import Counted
-from pfx.lowering.blocks.kernel import Cause, Kernel, Mask, combined, row_sums, without
+from pfx.lowering.blocks.kernel import Cause, Kernel, Mask, as_factors, combined, row_sums, without
 from pfx.lowering.dynamics.base import Floats, Integers, States
 from pfx.lowering.levels import Levels
 from pfx.lowering.levels_threshold import NeverRepeats, by_phase, tail
@@ -189,7 +189,7 @@ class LevelSteady(FiniteSteady):
         self.slack = 1 - decay
 
     def _imbalance(self, fired: Any, rate: float, room: Mask) -> float:
-        return self.geometric.imbalance(self.levels.window(fired), rate, room[self.levels.rows] * 1.0)
+        return self.geometric.imbalance(self.levels.window(fired), rate, as_factors(room[self.levels.rows]))
 
     def mean(self, expr: Expr) -> float:
         """In closed form where the expression is a + b × level in each phase; else summed to the tolerance."""

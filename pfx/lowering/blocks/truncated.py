@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from pfx.ir.expr import Count, Expr
 from pfx.ir.limits import limits, past_limit
@@ -23,12 +24,14 @@ from pfx.lowering.levels import Survey
 from pfx.lowering.levels_threshold import NeverRepeats, repetition
 from pfx.markov.reversible import detailed_balance
 from pfx.markov.stationary import stationary
+from pfx.markov.stationary.reducible import escapes
 
 _LARGEST_FOR_SLOPES = 5000
 _MOST_GROWTH = 8
 _STRICTEST = 1e-25
+_OFTEN = 1e-6
 # A variable whose probability still piles up at its cap, this far out or among this many states, is taken to run away.
-_FAR, _FAR_IF_RATES_CHANGE, _MANY = 1000, 50_000, 150_000
+_FAR, _FAR_IF_RATES_CHANGE, _MANY = 1000, 20_000, 150_000
 
 
 class Side(NamedTuple):
@@ -54,6 +57,8 @@ class TruncatedSteady(FiniteSteady):
 
     edge: Mask
     leaning: list[float]
+    escaping: float
+    """About the probability of meeting the edge before a closed class. Beyond it there may be no way back."""
 
     def mean(self, expr: Expr) -> float:
         if not isinstance(expr, Count):
@@ -72,7 +77,8 @@ class TruncatedBlock(FiniteBlock):
     kind = "truncated"
 
     def __init__(self, name: str, found: Survey, numerics: Numerics, census: Census | None) -> None:
-        self.caps, self._coarse, self._runs_away = dict(found.caps), None, False
+        self.caps, self._runs_away = dict(found.caps), False
+        self._coarse: FiniteBlock | None = None
         self._allowed = numerics.tolerance / 4
         self._shape: dict[int, Side] = {}
         self._rarest, self._misses = math.inf, 0
@@ -86,7 +92,7 @@ class TruncatedBlock(FiniteBlock):
         if not kernel.at_cut.any():
             self.kind = "finite"
         if kernel.size <= _LARGEST_FOR_SLOPES or self._coarse is None:
-            self._coarse: FiniteBlock | None = self.renamed(self.name)
+            self._coarse = self.renamed(self.name)
 
     def core(self) -> Mask:
         start = np.abs(self.kernel.states[:, self.kernel.space.initial > 0]).max(axis=1, initial=0)
@@ -136,12 +142,18 @@ class TruncatedBlock(FiniteBlock):
         generator, probabilities = kernel.generator(rates, passing), np.zeros(kernel.size)
         if len(kept) < kernel.size:
             generator = generator[kept][:, kept]
-        found = detailed_balance(generator)  # dropping moves keeps a chain reversible, and many product forms are
-        if found is None:
-            found = stationary(generator, kernel.space.initial[kept], self.numerics.tolerance / 100).probabilities
-        probabilities[kept] = found
+        edge, initial, escaping = kernel.at_cut | leaving(kernel, self._kept), kernel.space.initial[kept], 0.0
+        # Dropping moves keeps a chain reversible, and many product forms are.
+        if (balanced := detailed_balance(generator)) is not None:
+            probabilities[kept] = balanced
+        else:
+            found = stationary(generator, initial, self.numerics.tolerance / 100)
+            probabilities[kept], transient = found.probabilities, found.classes < 0
+            if (transient & edge[kept]).any():
+                exits = csr_array((row_sums(generator) * edge[kept])[:, None])
+                escaping = float(escapes(generator, exits, initial, transient)[0])
         steady = TruncatedSteady(kernel, self.census, rates, passing, probabilities)
-        steady.edge, steady.leaning = kernel.at_cut | leaving(kernel, self._kept), [0.0]
+        steady.edge, steady.leaning, steady.escaping = edge, [0.0], escaping
         return steady
 
     def slopes(self, inputs: Floats, differences: Callable[[], Floats]) -> Floats:
@@ -153,7 +165,7 @@ class TruncatedBlock(FiniteBlock):
         self._coarse.throttled = self.throttled
         return Single(self._coarse).differences(inputs[None, :], self._coarse.flows(inputs)[None, :])
 
-    def _sides(self, steady: FiniteSteady) -> dict[int, Side]:
+    def _sides(self, steady: TruncatedSteady) -> dict[int, Side]:
         space, sides = self.kernel.space, {}
         cuts = sum((space.passive_cut(label) for label in self.ports.entered), space.cut_by_variable)
         unexplained = self.kernel.at_cut & (row_sums(cuts) == 0)
@@ -162,7 +174,9 @@ class TruncatedBlock(FiniteBlock):
         for row in self._pressed:
             at_cap = (cuts @ np.eye(1, cuts.shape[1], row)[0] > 0) & self.kernel.at_cut | unexplained
             shares = np.bincount(np.abs(self.kernel.states[row, self._kept]), steady.probabilities[self._kept])
-            sides[row] = _side(shares, float(steady.probabilities @ at_cap))
+            sides[row] = _side(shares.astype(np.float64), float(steady.probabilities @ at_cap))
+            if steady.escaping > self._allowed:
+                sides[row] = sides[row]._replace(ratio=1.0, error=steady.escaping, piled=steady.escaping > _OFTEN)
         return sides
 
     def grow(self, inputs: Floats) -> bool:
@@ -227,6 +241,7 @@ class TruncatedBlock(FiniteBlock):
 
     def steady(self, inputs: Floats) -> Steady:
         steady = self.solved(inputs)
+        assert isinstance(steady, TruncatedSteady)
         if self.kind != "finite":
             sides = self._sides(steady).values()
             steady.load, steady.stable = max(side.ratio for side in sides), not self._runs_away

@@ -171,9 +171,9 @@ class ChainWriter:
             resets = {(phase[i], j) for (i, j), _ in entries if height[i] == top and height[j] < floor}
             for (i, j), total in entries:
                 step, to = (0, height[j]) if (phase[i], j) in resets else (height[j] - height[i], None)
-                for label, rate, emits in _labelled(cause, total, flows.get((i, j), {})):
-                    if label or emits or i != j:
-                        yield _Move(phase[i], phase[j], label, cause is not None, emits, step, to), height[i], rate
+                for own, rate, emits in _labelled(cause, total, flows.get((i, j), {})):
+                    if own or emits or i != j:
+                        yield _Move(phase[i], phase[j], own, cause is not None, emits, step, to), height[i], rate
 
 
 def _same(one: Mapping[Cause, Sparse], other: Mapping[Cause, Sparse]) -> bool:

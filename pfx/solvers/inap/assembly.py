@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
-from pfx.lowering.blocks.base import Block, End
+from pfx.lowering.blocks.base import End
 from pfx.lowering.blocks.build import Builder
 from pfx.lowering.blocks.partition import Link, Partition, ports_from
 from pfx.solvers.inap.chains import ClosedChain, census_of, closed_chains
+
+if TYPE_CHECKING:
+    from pfx.lowering.blocks.explored import FiniteBlock
 
 _WHOLE = 1 - 1e-9
 
@@ -37,7 +41,7 @@ class Assembly:
             link for link in self.connections if link.source != link.target or not self.blocks[link.source].ports.loops
         ]
 
-    def _explored(self, number: int) -> Block:
+    def _explored(self, number: int) -> FiniteBlock:
         return self.builder.explored(self.partition.parts[number].component, self.blocks[number].ports)
 
     def throttle(self) -> None:
@@ -52,7 +56,7 @@ class Assembly:
             block = self.blocks[number]
             if not block.has_states:
                 explored = self._explored(number)
-                block = self.blocks[number] = (block.census and explored.within(block.census)) or explored
+                block = self.blocks[number] = explored.within(block.census) if block.census else explored
             block.throttled = tuple(labels)
 
     def spread(self) -> tuple[list[set[End]], dict[int, list[End]]]:

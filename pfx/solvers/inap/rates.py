@@ -56,8 +56,9 @@ class RateEquations:
         self.is_share = np.zeros(self.size, dtype=np.bool_)
         self._free_wiring = self._wire()
         self.references = [self.input(number, end.label) for number, end in (c.reference for c in assembly.chains)]
-        kept = ~np.isin(self._free_wiring.rows, self.references)
-        self._wiring = Entries(*(column[kept] for column in self._free_wiring))
+        rows, columns, values = self._free_wiring
+        kept = ~np.isin(rows, self.references)
+        self._wiring = Entries(rows[kept], columns[kept], values[kept])
         self.outputs = np.zeros(self._height)
 
     def input(self, number: int, label: str) -> int:
