@@ -3,7 +3,9 @@
 The names in `__all__` are the public API. The submodules are not, except those that docs/adding-a-format.md lists.
 """
 
+from pfx.api.analyses import passage, reduce, reverse, transient
 from pfx.api.documents import convert, load, save, validate
+from pfx.api.info import info
 from pfx.api.pictures import draw
 from pfx.api.solving import compare, lower, solve, sweep
 from pfx.ir.diagnostics import (
@@ -37,10 +39,15 @@ __all__ = [
     "compare",
     "convert",
     "draw",
+    "info",
     "load",
     "lower",
+    "passage",
+    "reduce",
+    "reverse",
     "save",
     "solve",
     "sweep",
+    "transient",
     "validate",
 ]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 from pfx.api.inputs import ModelLike, Parameters, PathLike, placing, prepared, read, with_parameters
 from pfx.ir.base import FrozenDict
@@ -14,6 +14,7 @@ from pfx.ir.limits import limits
 from pfx.solvers.result import Method, Options, Result
 
 if TYPE_CHECKING:
+    from pfx.analysis.results import Equivalence
     from pfx.exchange.compare import Comparison
     from pfx.sweeps.points import Sweep
 
@@ -64,11 +65,28 @@ def solve(
         return solve_model(bind(document), method, options)
 
 
-def compare(first: ModelLike, second: ModelLike, *, tolerance: float = 1e-6) -> Comparison:
-    """Solve two models, of any kinds, and compare the measures that they share to a relative tolerance."""
+@overload
+def compare(
+    first: ModelLike, second: ModelLike, *, tolerance: float | None = None, strong: Literal[False] = False
+) -> Comparison: ...
+@overload
+def compare(
+    first: ModelLike, second: ModelLike, *, tolerance: float | None = None, strong: Literal[True]
+) -> Equivalence: ...
+def compare(
+    first: ModelLike, second: ModelLike, *, tolerance: float | None = None, strong: bool = False
+) -> Comparison | Equivalence:
+    """Solve two models, of any kinds, and compare the measures that they share to a relative tolerance (1e-6).
+
+    With `strong`, decide instead whether they make the same labelled moves at the same rates (to 1e-9).
+    """
+    from pfx.api.analyses import compare_strongly
     from pfx.exchange.compare import compare_results
 
+    tolerance = (1e-9 if strong else 1e-6) if tolerance is None else tolerance
     Options(tolerance=tolerance)  # checks it
+    if strong:
+        return compare_strongly(first, second, tolerance)
     return compare_results(solve(first), solve(second), tolerance)
 
 

@@ -13,7 +13,22 @@ import typer
 from pfx.cli.session import as_command
 from pfx.version import VERSION
 
-COMMANDS = ("validate", "convert", "solve", "lower", "compare", "sweep", "draw", "formats", "schema")
+COMMANDS = (
+    "validate",
+    "convert",
+    "info",
+    "solve",
+    "lower",
+    "compare",
+    "sweep",
+    "transient",
+    "passage",
+    "reduce",
+    "reverse",
+    "draw",
+    "formats",
+    "schema",
+)
 _HELP = """Read, check, convert and solve queueing networks, stochastic Petri nets and PEPA models.
 
 \b

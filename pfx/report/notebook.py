@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from html import escape
 
+from pfx.analysis.results import Equivalence, Passage, Reduction, Reversal, Transient
 from pfx.exchange.compare import Comparison
 from pfx.exchange.render import KIND_NAMES
 from pfx.ir.diagnostics import PfxError
@@ -16,6 +17,7 @@ from pfx.report.drawing.pictures import dot_text, node_count
 from pfx.report.results import difference_table, measure_tables, result_heading
 from pfx.report.sweeps import sweep_table
 from pfx.report.table import Row, cell_text
+from pfx.report.timing import heading, tables
 from pfx.solvers.result import Result
 from pfx.sweeps.points import Sweep
 
@@ -51,8 +53,13 @@ def as_html(shown: object) -> str | None:
     if isinstance(shown, Document):
         return _document(shown)
     if isinstance(shown, Result):
-        tables = "".join(_table(*table) for table in measure_tables(shown.measures))
-        return f"<p>{escape(result_heading(shown))}</p>{tables}"
+        return f"<p>{escape(result_heading(shown))}</p>" + "".join(_table(*t) for t in measure_tables(shown.measures))
+    if isinstance(shown, Transient | Passage):
+        return f"<p>{escape(heading(shown))}</p>" + "".join(_table(*table) for table in tables(shown))
+    if isinstance(shown, Reduction | Reversal):
+        return f"<p>{escape(shown.summary())}</p>{_document(shown.model)}"
+    if isinstance(shown, Equivalence):
+        return f"<p>{escape(shown.summary())}</p>"
     if isinstance(shown, Comparison):
         return f"<p>{escape(shown.summary())}</p>{_table(*difference_table(shown, 'first', 'second'))}"
     return _table(*sweep_table(shown)) if isinstance(shown, Sweep) else None

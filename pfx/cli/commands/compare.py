@@ -13,13 +13,17 @@ from pfx.ir.codes import USAGE
 from pfx.ir.diagnostics import CheckFailed, UsageError, suggestion
 from pfx.ir.document import Document
 from pfx.report.results import comparison_text
+from pfx.report.table import printable
 
 
 def run(
     first: Annotated[str, Argument(metavar="A", help="A model in any format.")],
     second: Annotated[str, Argument(metavar="B", help="Another, of any kind.")],
     reading: Reading,
-    tolerance: Annotated[float, Option("--tolerance", help="The relative difference allowed.")] = 1e-6,
+    tolerance: Annotated[
+        float | None, Option("--tolerance", help="The relative difference allowed: 1e-6, or 1e-9 with --strong.")
+    ] = None,
+    strong: Annotated[bool, Option("--strong", help="Decide strong equivalence: the same labels and rates.")] = False,
     json: Json = False,
 ) -> None:
     """Check that two models give the same measures.
@@ -29,7 +33,14 @@ def run(
     Example:
       pfx compare samples/shop.pfx.json samples/shop.pfx.json --tolerance 1e-8
     """
-    comparison = compare(*_load_both([first, second], reading), tolerance=tolerance)
+    documents = _load_both([first, second], reading)
+    if strong:
+        verdict = compare(*documents, tolerance=tolerance, strong=True)
+        emit(json_text(verdict.to_json()) if json else printable(verdict.summary()) + "\n")
+        if not verdict:
+            raise CheckFailed.of(DIFFERENT, "the models are not strongly equivalent")
+        return
+    comparison = compare(*documents, tolerance=tolerance)
     emit(json_text(comparison.to_json()) if json else comparison_text(comparison, first, second))
     if not comparison:
         raise CheckFailed.of(DIFFERENT, comparison.summary())

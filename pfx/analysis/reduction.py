@@ -1,0 +1,109 @@
+"""The smallest chain that has a model's labels and measures."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Sequence
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from pfx.analysis.labelled import labelled_chain, passive_labels, reported
+from pfx.analysis.timing import prepare_in_order
+from pfx.check.interface import endpoint
+from pfx.ir.base import FrozenDict, Measure
+from pfx.ir.chain import Chain, Edge
+from pfx.ir.composition import Composition, Model
+from pfx.ir.expr import counts, evaluate
+from pfx.ir.limits import past_limit
+from pfx.lowering.dynamics.choose import require_timed
+from pfx.lowering.explore import finite_space
+from pfx.lowering.measures import Measures
+from pfx.markov.lumping import lump, quotient
+from pfx.markov.sparse import Sparse
+
+Choice = Callable[[Measures], Measures]
+
+
+def reduce(model: Model, choose: Choice = dict) -> tuple[Model, int, int]:
+    """The coarsest lumping of a bound model that keeps the chosen measures and its passive labels, with the numbers
+    of states before and after. An infinite model is lumped block by block instead, and comes back as a composition.
+    """
+    passive = passive_labels(model)
+    prepared, dynamics = prepare_in_order(model, passive_ok=True)
+    require_timed(dynamics)
+    measures = _chosen(reported(prepared, dynamics), choose)
+    if (space := finite_space(dynamics, passive=passive)) is None:
+        return _by_block(model, choose, passive)
+    whole = labelled_chain(prepared, space, measures, passive)
+    classes = lump(whole.moves[None], [*(whole.moves[label] for label in passive), *whole.flows.values()], whole.values)
+    initial = np.bincount(classes, whole.initial).astype(np.float64)
+    values = whole.values[np.unique(classes, return_index=True)[1]]
+    return whole.mapped(lambda matrix: quotient(matrix, classes), initial, values).written(), whole.size, len(initial)
+
+
+def _chosen(measures: Sequence[Measure], choose: Choice) -> tuple[Measure, ...]:
+    table: Measures = {}
+    for measure in measures:
+        table.setdefault(measure.kind, {})[measure.name] = 0
+    wanted = choose(table)
+    return tuple(measure for measure in measures if measure.name in wanted[measure.kind])
+
+
+def _by_block(model: Model, choose: Choice, passive: Sequence[str]) -> tuple[Model, int, int]:
+    """Lumping a block keeps all that its partners see of it, and so the behaviour of the whole."""
+    from pfx.lowering.lower import lower
+
+    if model.kind == "chain":
+        prepared, dynamics = prepare_in_order(model)
+        measures = _chosen(reported(prepared, dynamics), choose)
+        chain = _lumped_phases(model, {key for m in measures for key in counts(m.value or 0)})
+        return chain.replace(measures=measures, default_measures=False), len(model.states), len(chain.states)
+    blocks = Composition(components=()) if passive else lower(model)
+    chains = {part.name: part.model for part in blocks.components if isinstance(part.model, Chain)}
+    if not chains:
+        raise past_limit("states", "the model has too many states, or infinitely many, and no block that can be lumped")
+    measures, keys = _chosen(blocks.measures, choose), {name: set[str]() for name in chains}
+    for key in (key for measure in measures for key in counts(measure.value or 0)):
+        name, own = endpoint(key, {part.name for part in blocks.components}) or ("", "")
+        keys.get(name, set()).add(own)
+    lumped = {name: _lumped_phases(chain, keys[name]) for name, chain in chains.items()}
+    components = tuple(part.replace(model=lumped.get(part.name, part.model)) for part in blocks.components)
+    before, after = (sum(len(chain.states) for chain in found.values()) for found in (chains, lumped))
+    return blocks.replace(components=components, measures=measures), before, after
+
+
+def _lumped_phases(chain: Chain, keys: Collection[str]) -> Chain:
+    """Phases are merged when they have the same `keys`, and the same rates by label, levels and step."""
+    numbers, size = {state.name: number for number, state in enumerate(chain.states)}, len(chain.states)
+    sorts: dict[Edge, list[tuple[float, int, int]]] = {}
+    for edge in chain.edges:
+        entry = evaluate(edge.rate), numbers[edge.source], numbers[edge.target]
+        sorts.setdefault(edge.replace(source="", target="", rate=1), []).append(entry)
+    states = [s.replace(values=FrozenDict({k: v for k, v in s.values.items() if k in keys})) for s in chain.states]
+    columns = {key: column for column, key in enumerate(sorted(keys))}
+    cells = [(evaluate(v), number, columns[k]) for number, state in enumerate(states) for k, v in state.values.items()]
+    local = _matrix([entry for sort in filter(_is_silent, sorts) for entry in sorts[sort]], (size, size))
+    flows = {sort: _matrix(entries, (size, size)) for sort, entries in sorts.items()}
+    seen = [flow for sort, flow in flows.items() if not _is_silent(sort)]
+    classes = lump(local, seen, _matrix(cells, (size, len(columns))))
+    firsts = np.unique(classes, return_index=True)[1].tolist()
+    initial = np.bincount(classes, [evaluate(state.initial) for state in states]).tolist()
+    kept = [states[first].replace(initial=share) for first, share in zip(firsts, initial, strict=True)]
+    declared = {key: 0 for state in states for key in state.values}
+    kept[0] = kept[0].replace(values=FrozenDict({**declared, **kept[0].values}))
+    edges = []
+    for sort, flow in flows.items():
+        summed = quotient(flow, classes).tocoo()
+        entries = sorted(zip(summed.row.tolist(), summed.col.tolist(), summed.data.tolist(), strict=True))
+        edges += [sort.replace(source=kept[i].name, target=kept[j].name, rate=r) for i, j, r in entries or [(0, 0, 0)]]
+    return chain.replace(states=tuple(kept), edges=tuple(edges))
+
+
+def _is_silent(sort: Edge) -> bool:
+    """Whether the moves have no label, change only the phase, and are the same at every level."""
+    return not (sort.label or sort.emits or sort.min_level or sort.step) and sort.max_level is sort.to_level is None
+
+
+def _matrix(entries: Sequence[tuple[float, int, int]], shape: tuple[int, int]) -> Sparse:
+    data, rows, columns = np.array(entries, dtype=np.float64).reshape(-1, 3).T
+    return csr_array((data, (rows.astype(np.intp), columns.astype(np.intp))), shape)

@@ -1,0 +1,56 @@
+"""Which form a reversed model takes."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+from pfx.analysis.reversal.components import reversed_components
+from pfx.analysis.reversal.network import reversed_network
+from pfx.analysis.reversal.whole import reversed_chain
+from pfx.analysis.timing import doubts_of, prepare_in_order
+from pfx.ir.codes import INAPPLICABLE
+from pfx.ir.composition import Model
+from pfx.ir.diagnostics import Inapplicable, NoAnswer, Unstable, collecting, report
+from pfx.lowering.blocks.partition import partition
+from pfx.lowering.dynamics.choose import require_timed
+from pfx.lowering.explore import finite_space
+
+Form = Literal["network", "components", "chain"]
+Reversed = tuple[Model, Form, bool | None]
+
+
+def reverse(model: Model) -> Reversed:
+    """The reverse of a bound model, its form, and whether the model is reversible. It reports the same measures."""
+    if model.kind == "queueing_network" and (found := reversed_network(model)):
+        doubts_of(found[0])
+        return found[0], "network", found[1]
+    prepared, dynamics = prepare_in_order(model)
+    require_timed(dynamics)
+    cooperates = model.kind in ("composition", "pepa") and bool(partition(model).connections)
+    if cooperates and not isinstance(outcome := _by_components(model), str):
+        return outcome
+    if (space := finite_space(dynamics)) is not None:
+        doubts_of(prepared)
+        chain, reversible = reversed_chain(prepared, space)
+        return chain, "chain", reversible
+    if not cooperates:
+        outcome = _by_components(model)
+    if isinstance(outcome, str):
+        message = f"the model has too many states to reverse as one chain, and cannot be reversed by blocks: {outcome}"
+        raise Inapplicable.of(INAPPLICABLE, message, hint="bound its queues, or raise --max-states if it is finite")
+    return outcome
+
+
+def _by_components(model: Model) -> Reversed | str:
+    """Or the reason why not."""
+    with collecting() as found:
+        try:
+            composition, reversible = reversed_components(model)
+        except Unstable:
+            raise
+        except NoAnswer as error:
+            return error.diagnostics[0].message
+    for diagnostic in found:
+        report(diagnostic)
+    doubts_of(composition)
+    return composition, "components", reversible

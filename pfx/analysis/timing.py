@@ -1,0 +1,77 @@
+"""What the analyses of behaviour in time share: a faithful model, checked times, and an honest verdict."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from itertools import islice
+
+from pfx.ir.base import Formalism
+from pfx.ir.codes import APPROXIMATE, USAGE
+from pfx.ir.composition import Model
+from pfx.ir.diagnostics import Code, UsageError, collecting, report, warn
+from pfx.ir.limits import limits, past_limit
+from pfx.lowering.dynamics.base import Dynamics
+from pfx.lowering.dynamics.choose import prepare
+from pfx.markov.transient import Evolution
+
+STATIONARY_ONLY = Code("stationary-only", "The model keeps its source's steady state, but not its behaviour in time.")
+
+_STATES_FOR_AN_ORDER = 100
+
+
+def prepare_in_order(model: Model, passive_ok: bool = False) -> tuple[Model, Dynamics]:
+    """As `prepare`, but a station keeps its jobs in order wherever the limit on states leaves room for that."""
+    if model.kind == "composition":
+        from pfx.lowering.dynamics.joint import prepare_composition
+
+        return prepare_composition(model, prepare_in_order)
+    if model.kind == "queueing_network":
+        from pfx.translate.network_to_net import network_to_net
+
+        with collecting() as found:
+            model = network_to_net(model, keep_order=True, most_orders=max(limits().states / _STATES_FOR_AN_ORDER, 1))
+        for diagnostic in found:
+            if diagnostic.severity != "loss":  # the net has that as a caveat
+                report(diagnostic)
+    return prepare(model, passive_ok)
+
+
+def checked_times(times: Iterable[float]) -> list[float]:
+    found = [float(time) + 0.0 for time in islice(times, limits().points + 1)]
+    if len(found) > limits().points:
+        raise past_limit("points", "there are too many times")
+    for time in found:
+        if not 0 <= time <= limits().value or not math.isfinite(time):
+            raise UsageError.of(USAGE, f"a time must lie between 0 and {limits().value:g}, not {time:g}")
+    return found
+
+
+def doubts_of(model: Formalism) -> list[str]:
+    """Why a prepared model may not behave in time as its source does. Each reason is warned of."""
+    for caveat in model.caveats:
+        if caveat.kind == "approximate":
+            warn(APPROXIMATE, f"the model only approximates its source: {caveat.reason}")
+        else:
+            message = f"only the steady state is that of the original model, and times may differ: {caveat.reason}"
+            warn(STATIONARY_ONLY, message)
+    return [caveat.reason for caveat in model.caveats]
+
+
+def method_of(evolution: Evolution) -> str:
+    return ", ".join(evolution.methods) or "uniformisation"
+
+
+def verdict_of(
+    states: int, cut: dict[str, int], error: float, estimated: bool, tolerance: float, doubts: Sequence[str]
+) -> tuple[bool, str]:
+    """Whether an answer is exact, and why. An error above the tolerance is warned of."""
+    chain = f"the whole chain has {states:,} state{'s' * (states != 1)}"
+    if cut:
+        caps = [f"{name} ≤ {cap:,}" for name, cap in cut.items()]
+        chain = f"the chain was cut to {states:,} states ({', '.join(caps[:6])}{', …' * (len(caps) > 6)})"
+    size = f"the error in probability is {'estimated to be' if estimated else 'at most'} {error:.1e}"
+    if error > tolerance:
+        hint = "raise --max-states, or loosen --tolerance" if cut else "loosen --tolerance"
+        warn(APPROXIMATE, f"the answer is approximate: {chain}, and {size}", hint=hint)
+    return error <= tolerance and not doubts, "; ".join([*doubts[:1], f"{chain}, and {size}"])

@@ -1,0 +1,118 @@
+"""A model's measures over time, from its initial state."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pfx.analysis.results import Transient
+from pfx.analysis.timing import checked_times, doubts_of, method_of, prepare_in_order, verdict_of
+from pfx.ir.codes import USAGE
+from pfx.ir.composition import Model
+from pfx.ir.diagnostics import LimitExceeded, UsageError
+from pfx.ir.limits import limits, past_limit
+from pfx.lowering.dynamics.base import Floats
+from pfx.lowering.dynamics.choose import require_timed
+from pfx.lowering.explore import StateSpace, explore
+from pfx.lowering.explore.truncation import BEARABLE_LOSS, Truncation
+from pfx.lowering.measures import Measures, Rewards
+from pfx.markov.transient import Escaped, Evolution
+
+_GROWTH = 6
+"""How many times larger one truncation may be than the last."""
+_SHARE_OF_LIMIT = 10
+"""Each cut may come to nothing, so none takes more than this part of the limit on states."""
+
+
+class _Course(NamedTuple):
+    measures: dict[float, Measures]
+    error: float
+    lost: float
+    evolution: Evolution
+
+
+def transient(
+    model: Model, at: Iterable[float], tolerance: float, choose: Callable[[Measures], Measures] = dict
+) -> Transient:
+    """The measures of a bound model at each time. `choose` picks those to report.
+
+    A throughput is the rate of firing at that moment. Response times are left out: Little's law needs a steady state.
+    """
+    if not (times := checked_times(at)):
+        raise UsageError.of(USAGE, "a transient analysis needs at least one time")
+    model, dynamics = prepare_in_order(model)
+    require_timed(dynamics)
+    rewards = Rewards(model, dynamics)
+    first = Truncation(dynamics, asked=rewards.conditions())
+    wanted = choose({kind: t for kind, t in rewards.over(first.space, first.space.initial).items() if _is_timely(kind)})
+    space, caps, course = _cut_far_enough(first, rewards, sorted(set(times)), tolerance)
+    cut = {dynamics.variables[row]: caps[row] for row in np.unique(space.graph.dropped.variable).tolist()}
+    estimated = course.evolution.is_estimate
+    exact, verdict = verdict_of(space.size, cut, course.error, estimated, tolerance, doubts_of(model))
+    return Transient(
+        method=method_of(course.evolution),
+        exact=exact,
+        verdict=verdict,
+        error_bound=course.error,
+        bound_proven=not estimated,
+        states=space.size,
+        lost_mass=course.lost,
+        times=times,
+        measures={
+            kind: {key: [course.measures[time][kind][key] for time in times] for key in keys}
+            for kind, keys in wanted.items()
+        },
+    )
+
+
+def _is_timely(kind: str) -> bool:
+    return kind != "response_time"
+
+
+def _cut_far_enough(
+    first: Truncation, rewards: Rewards, times: Sequence[float], tolerance: float
+) -> tuple[StateSpace, dict[int, int], _Course]:
+    """Move each cap outwards while probability escapes past it. If the limits stop that, a small loss is borne."""
+    space, caps = first.space, first.caps
+    while True:
+        # What is lost would have counted in a mean with a value of about the cap.
+        target = tolerance / (4 * max(caps.values(), default=1))
+        try:
+            return space, caps, _follow(space, rewards, times, tolerance, target)
+        except Escaped as escaped:
+            wider = _widened(caps, space, escaped.lost > target / len(escaped.lost))
+        growth = np.prod([(wider[row] + 1) / (cap + 1) for row, cap in caps.items()])
+        if space.graph.size * growth > max(limits().states / _SHARE_OF_LIMIT, min(limits().states, 100_000)):
+            break
+        try:
+            space, caps = explore(space.dynamics, caps=wider), wider
+        except LimitExceeded:
+            break
+    try:
+        return space, caps, _follow(space, rewards, times, tolerance, BEARABLE_LOSS)
+    except Escaped as escaped:
+        row = int(np.argmax(escaped.lost))
+        what = f"by the time {times[-1]:g}, '{space.dynamics.variables[row]}' may be far past {caps[row]:,}"
+        raise past_limit("states", f"{what}, and to follow it takes too many states") from None
+
+
+def _widened(caps: dict[int, int], space: StateSpace, leaking: Floats) -> dict[int, int]:
+    rows = np.flatnonzero(leaking).tolist()
+    share, starts = min(_GROWTH ** (1 / len(rows)), 2) - 1, np.abs(space.dynamics.initial).max(axis=1)
+    return caps | {row: caps[row] + max(int(share * (caps[row] - starts[row])), 1) for row in rows}
+
+
+def _follow(space: StateSpace, rewards: Rewards, times: Sequence[float], tolerance: float, bearable: float) -> _Course:
+    if len(space.graph.dropped.source):
+        initial = np.concatenate([space.initial, space.initial_cut])
+        evolution = Evolution(space.rates, initial, tolerance, space.cut_by_variable)
+    else:
+        evolution = Evolution(space.rates, space.initial, tolerance)
+    measures, error, lost = {}, 0.0, 0.0
+    for snapshot in evolution.at(times, bearable):
+        measures[snapshot.time] = rewards.over(space, snapshot.probabilities)
+        lost = max(lost, float(snapshot.lost.sum()))
+        error = max(error, snapshot.error + lost)
+    return _Course(measures, error, lost, evolution)

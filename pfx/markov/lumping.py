@@ -1,0 +1,155 @@
+"""The coarsest ordinary lumping of a labelled chain, by partition refinement."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from pfx.markov.sparse import Indices, Sparse, entry_rows, off_diagonal
+
+ROUNDING = 1e-12
+"""Sums of rates that differ by less than this share are taken to be equal."""
+_WORTH_COMPILING = 30_000
+
+
+def lump(rates: Sparse, flows: Sequence[Sparse], values: Sparse | None = None, tolerance: float = ROUNDING) -> Indices:
+    """The class of each state, numbered in the order of their first members.
+
+    The states of a class have the same row of `values`, the same sum of each of `flows` into every class, and the same
+    sum of `rates` into every other class. O(m log n) steps for m entries, and a sort of the sums in each.
+
+    Refinement skips the largest part of each split, whose sums follow by subtraction. With a tolerance they do not: a
+    slow rate can hide behind a fast one. So it is repeated until a pass that looks at every class splits none.
+    """
+    size = rates.shape[0]
+    moves = off_diagonal(rates)
+    parts = [(entry_rows(m), m.indices, np.full(m.nnz, k), m.data) for k, m in enumerate([moves, *flows])]
+    if values is not None:  # a value is a flow into one more state, with a channel for each column and sign
+        channels = len(parts) + 2 * values.indices.astype(np.int64) + (values.data < 0)
+        parts.append((entry_rows(values), np.full(values.nnz, size), channels, np.abs(values.data)))
+    source, target, channel, weight = (np.concatenate(column) for column in zip(*parts, strict=True))
+    order = np.flatnonzero(weight)
+    order = order[np.argsort(target[order], kind="stable")]
+    first = np.searchsorted(target[order], np.arange(size + 2))
+    inward = first, source[order].astype(np.int64), channel[order].astype(np.int64), weight[order].astype(np.float64)
+    outward = np.append(moves.indptr, moves.nnz).astype(np.int64), moves.indices.astype(np.int64), moves.data
+    refine = _compiled() if len(order) > _WORTH_COMPILING else _refine
+    classes, count = np.append(np.zeros(size, dtype=np.int64), 1), 2
+    while (finer := refine(classes, count, inward, outward, tolerance)) > count and finer <= size:
+        count = finer
+    _, firsts, numbers = np.unique(classes[:size], return_index=True, return_inverse=True)
+    ranked: Indices = np.argsort(np.argsort(firsts))[numbers]
+    return ranked
+
+
+def quotient(matrix: Sparse, classes: Indices) -> Sparse:
+    """The rows of the first member of each class, with their columns summed by class."""
+    firsts = np.unique(classes, return_index=True)[1]
+    member = csr_array((np.ones(len(classes)), (np.arange(len(classes)), classes)), (len(classes), len(firsts)))
+    return matrix[firsts] @ member
+
+
+@cache
+def _compiled() -> Callable[..., int]:
+    from pfx.markov.compiled import compiled
+
+    return compiled(_refine)
+
+
+def _refine(classes: Any, count: int, inward: Any, outward: Any, tolerance: float) -> int:
+    """Split `classes` in place until they are stable, and count them. Runs as it is, or compiled with its closures.
+
+    Class c is `members[begin[c]:end[c]]`. Channel 0 holds the rates, for which a state inside the splitter counts what
+    leaves it, and one outside what enters it: the generator's diagonal, without its cancellation.
+    """
+    first_in, source, channel, weight = inward
+    first_out, target, rate = outward
+    size = len(classes)
+    members = np.argsort(classes, kind="mergesort")
+    place = np.argsort(members)
+    begin, end, marked = np.zeros(size, np.int64), np.zeros(size, np.int64), np.zeros(size, np.int64)
+    end[:count] = np.cumsum(np.bincount(classes))
+    begin[1:count] = end[: count - 1]
+    pending, waiting = list(range(count)), np.arange(size) < count
+    room = len(source) + len(target)
+    states, amounts, following = np.empty(room, np.int64), np.empty(room), np.empty(room, np.int64)
+    heads, sums = np.full((channel.max() if len(channel) else 0) + 1, -1), np.zeros(size)
+    channels, touched = np.empty(len(heads), np.int64), np.empty(size, np.int64)
+
+    def note(entry: int, used: int, kind: int, state: int, amount: float) -> tuple[int, int]:
+        if heads[kind] < 0:
+            channels[used] = kind
+            used += 1
+        states[entry], amounts[entry], following[entry] = state, amount, heads[kind]
+        heads[kind] = entry
+        return entry + 1, used
+
+    def gather(splitter: int) -> int:
+        """Link the moves that cross into the splitter by channel, and count the channels."""
+        entry, used = 0, 0
+        for state in members[begin[splitter] : end[splitter]]:
+            for move in range(first_in[state], first_in[state + 1]):
+                if channel[move] or classes[source[move]] != splitter:
+                    entry, used = note(entry, used, channel[move], source[move], weight[move])
+            for move in range(first_out[state], first_out[state + 1]):
+                if classes[target[move]] != splitter:
+                    entry, used = note(entry, used, 0, state, rate[move])
+        return used
+
+    def mark(kind: int) -> int:
+        """Sum a channel by state, bring those states to the front of their classes, and count the classes."""
+        entry, hit = heads[kind], 0
+        heads[kind] = -1
+        while entry >= 0:
+            state, own = states[entry], classes[states[entry]]
+            if end[own] - begin[own] > 1:
+                if sums[state] == 0:
+                    if marked[own] == 0:
+                        touched[hit] = own
+                        hit += 1
+                    front = begin[own] + marked[own]
+                    other = members[front]
+                    members[place[state]], place[other] = other, place[state]
+                    members[front], place[state] = state, front
+                    marked[own] += 1
+                sums[state] += amounts[entry]
+            entry = following[entry]
+        return hit
+
+    def split(own: int, fresh: int) -> int:
+        """Give each run of equal sums a new class. A run is measured from its least sum, so it cannot drift."""
+        start, stop, oldest = begin[own], begin[own] + marked[own], fresh
+        front = members[start:stop]
+        if stop - start > 1:
+            front[:] = front[np.argsort(sums[front], kind="mergesort")]
+        for position in range(start, stop):
+            place[members[position]] = position
+        for position in range(start + 1, min(stop + 1, end[own])):
+            if position == stop or sums[members[position]] > sums[members[begin[own]]] * (1 + tolerance):
+                begin[fresh], end[fresh], begin[own] = begin[own], position, position
+                for state in members[begin[fresh] : position]:
+                    classes[state] = fresh
+                fresh += 1
+        for state in front:
+            sums[state] = 0
+        marked[own], largest = 0, own
+        for part in range(oldest, oldest if waiting[own] else fresh):
+            if end[part] - begin[part] > end[largest] - begin[largest]:
+                largest = part
+        for part in range(oldest, fresh):
+            queued = own if part == largest else part
+            pending.append(queued)
+            waiting[queued] = True
+        return fresh
+
+    while len(pending) and count < size:
+        splitter = pending.pop()
+        waiting[splitter] = False
+        for index in range(gather(splitter)):
+            for number in range(mark(channels[index])):
+                count = split(touched[number], count)
+    return count

@@ -1,0 +1,129 @@
+"""Long steps through a large stiff chain, by Arnoldi's method on the resolvent (I − γQ)⁻¹."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.linalg import expm
+from scipy.sparse import csr_array, diags_array, eye_array
+
+from pfx.ir.limits import limits
+from pfx.markov.sparse import Sparse, Vector, row_sums
+from pfx.markov.stationary.direct import width
+
+_DIMENSION = 64
+_SHIFTS_IN_A_STEP = 20
+_WIDEST = 6000
+_REFINEMENTS = 6
+
+
+class Implicit:
+    """With V a basis of the Krylov space of Z = (I − γQᵀ)⁻¹ and H = VᵀZV: p(t) ≈ V exp(t (I − H⁻¹) / γ) Vᵀ p(0).
+
+    Z has its spectrum in the unit disc however fast the rates are, so the work does not grow with q t. A step is one
+    sparse LU and some tens of solves. Its error is estimated, from how the answer changes as the space grows.
+    """
+
+    def __init__(self, rates: Sparse) -> None:
+        self._rates, self.size = rates, rates.shape[0]
+        self._shift = 0.0
+        self._factors: Any = None
+
+    @cached_property
+    def cost(self) -> float:
+        """Of one step, in the unit of `Uniformised.step_cost`. Infinite if the factors would fill in too much."""
+        pattern = csr_array(self._rates + eye_array(self.size))
+        pattern.sum_duplicates()
+        front = width(pattern, _WIDEST)
+        memory = self.size * (12 * min(front, 200) + 8 * _DIMENSION) + 100 * front**2
+        if front > _WIDEST or memory > limits().memory:
+            return np.inf
+        return 0.02 + self.size * (1e-5 + 5e-8 * front) + 1e-9 * front**3
+
+    @cached_property
+    def _generator(self) -> Sparse:
+        """Qᵀ in extended precision, where a slow rate still shows in the sum of a state's rates."""
+        rates = self._rates.astype(np.longdouble)
+        return csr_array((rates - diags_array(row_sums(rates))).T)
+
+    def _factorise(self, span: float) -> None:
+        from scipy.sparse.linalg import splu
+
+        if not 0.4 < self._shift * _SHIFTS_IN_A_STEP / span < 2.5:
+            self._shift = span / _SHIFTS_IN_A_STEP
+            matrix = (eye_array(self.size) - self._shift * self._generator.astype(np.float64)).tocsc()
+            self._factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+
+    def _resolved(self, given: Vector) -> Vector:
+        """Z × a vector. The factors lose about log₁₀(γ q) digits, which refinement wins back."""
+        found: Vector = self._factors.solve(given)
+        before = np.inf
+        for _ in range(_REFINEMENTS):
+            residual = given - found + self._shift * (self._generator @ found.astype(np.longdouble))
+            correction = self._factors.solve(residual.astype(np.float64))
+            found = found + correction
+            change = np.abs(correction).sum() / np.abs(found).sum()
+            if change < 1e-8 or change > before / 2:
+                break
+            before = change
+        return found
+
+    def advance(self, start: Vector, span: float, tolerance: float) -> tuple[Vector, float] | None:
+        """The distribution `span` later and an estimate of its error; None if the step is too long to converge."""
+        try:
+            self._factorise(span)
+        except RuntimeError:  # singular after rounding
+            self._shift = 0.0
+            return None
+        basis, hessenberg = np.empty((_DIMENSION + 1, self.size)), np.zeros((_DIMENSION + 1, _DIMENSION))
+        length = float(np.linalg.norm(start))
+        basis[0], earlier, changes = start / length, np.zeros(self.size), [np.inf]
+        for k in range(1, _DIMENSION + 1):
+            vector = self._resolved(basis[k - 1])
+            for _ in range(2):
+                overlaps = basis[:k] @ vector
+                hessenberg[:k, k - 1] += overlaps
+                vector = vector - overlaps @ basis[:k]
+            hessenberg[k, k - 1] = rest = np.linalg.norm(vector)
+            if (complete := rest < 1e-15) or k % 4 == 0:
+                later = length * _first_column(hessenberg[:k, :k], span / self._shift) @ basis[:k]
+                changes.append(float(np.abs(later - earlier).sum()))
+                error, earlier = 0.0 if complete else changes[-1] + changes[-2] / 10, later
+                if error <= tolerance and abs(later.sum() - start.sum()) < 1e-6:
+                    return _cleaned(later, start.sum(), error)
+                if complete:
+                    break
+            basis[k] = vector / rest
+        return None
+
+
+def _first_column(hessenberg: Vector, shifts: float) -> Vector:
+    """exp(shifts × (I − H⁻¹)) e₁, or NaN where the projection has a growing mode.
+
+    The fastest modes make H nearly singular, and scaling and squaring would then lose the slow ones to rounding. So
+    H is put in Schur form with the modes that die out last, and only the others are exponentiated.
+    """
+    from scipy.linalg import schur, solve_sylvester
+
+    least = 1 / (1 + 2000 / shifts)
+    with np.errstate(all="ignore"):
+        try:
+            form, rotation, slow = schur(hessenberg, sort=lambda real, imaginary: np.hypot(real, imaginary) > least)
+            start = rotation[0, :slow]
+            if 0 < slow < len(form):
+                coupling = solve_sylvester(form[:slow, :slow], -form[slow:, slow:], form[:slow, slow:])
+                start = start + coupling @ rotation[0, slow:]
+            moved = expm(shifts * (np.eye(slow) - np.linalg.inv(form[:slow, :slow]))) @ start
+        except (ValueError, np.linalg.LinAlgError):
+            return np.full(len(hessenberg), np.nan)
+        column: Vector = rotation[:, :slow] @ moved
+        return column if np.abs(column).max() < 1e10 else np.full(len(hessenberg), np.nan)
+
+
+def _cleaned(found: Vector, mass: float, error: float) -> tuple[Vector, float]:
+    """A distribution again. What it takes to make it one shows the rounding, and is added to the error."""
+    cleaned = np.maximum(found, 0)
+    cleaned *= mass / cleaned.sum()
+    return cleaned, error + 2 * float(np.abs(cleaned - found).sum())

@@ -1,0 +1,64 @@
+"""Transient measures and passage times, as tables and as plots."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from pfx.analysis.results import Passage, Transient
+from pfx.report.plots import Line, plot
+from pfx.report.results import Table
+from pfx.report.table import Row, csv_table, printable, text_table
+
+
+def heading(result: Transient | Passage) -> str:
+    return f"{'exact' if result.exact else 'approximate'}, by {result.method}: {result.verdict}"
+
+
+def _series(result: Transient | Passage) -> dict[str, list[float]]:
+    if isinstance(result, Passage):
+        return {"pdf": result.pdf, "cdf": result.cdf}
+    return {f"{kind}({key})": values for kind, table in result.measures.items() for key, values in table.items()}
+
+
+def _by_time(result: Transient | Passage) -> Table:
+    series = _series(result)
+    return ["time", *series], list(zip(result.times, *series.values(), strict=True))
+
+
+def tables(result: Transient | Passage) -> list[Table]:
+    """The longer of the measures and the times runs down the page."""
+    if isinstance(result, Transient):
+        if len(series := _series(result)) <= max(len(result.times), 3):
+            return [_by_time(result)]
+        return [(["time", *(f"{time:.12g}" for time in result.times)], [[k, *v] for k, v in series.items()])]
+    figures = {"mean": result.mean, "standard deviation": result.standard_deviation}
+    figures |= {f"quantile {level}": value for level, value in result.quantiles.items()}
+    rows: list[Row] = [[name, float("inf") if value is None else value] for name, value in figures.items()]
+    rows += [["probability of no time at all", result.instant]] if result.instant else []
+    rows += [["probability of ever ending", result.probability]] if result.probability < 1 else []
+    return [([f"{result.start} → {result.stop}", ""], rows), _by_time(result)]
+
+
+def as_text(result: Transient | Passage) -> str:
+    return "\n".join([printable(heading(result)) + "\n", *(text_table(*table) for table in tables(result))])
+
+
+def as_csv(result: Transient | Passage) -> str:
+    """One row for each time. Every row says whether it is exact, since rows get pasted elsewhere."""
+    header, rows = _by_time(result)
+    return csv_table([*header, "exact"], ([*row, result.exact] for row in rows))
+
+
+def plot_over_time(path: Path, result: Transient | Passage) -> None:
+    order = sorted(range(len(result.times)), key=result.times.__getitem__)
+
+    def line(name: str, values: list[float]) -> Line:
+        return Line(name, [result.times[i] for i in order], [values[i] for i in order])
+
+    if isinstance(result, Passage):
+        panels = {"density": [line("", result.pdf)], "distribution": [line("", result.cdf)]}
+        across = f"time from {result.start} to {result.stop}"
+    else:
+        panels = {kind: [line(*item) for item in table.items()] for kind, table in result.measures.items() if table}
+        across = "time"
+    plot(path, across + ("" if result.exact else " (approximate)"), panels)
