@@ -1,9 +1,11 @@
 """Run pfx and its peers as whole processes in turn, check the answers, and print time and peak memory as ratios."""
 
 import argparse
+import compileall
 import statistics
 import sys
 import tempfile
+from importlib.util import find_spec
 from pathlib import Path
 
 from benchmarks import models
@@ -34,6 +36,8 @@ def _arguments():
 
 
 def _run(bench, names):
+    for package in ("pfx", "pfx_converters"):  # as pip has done for the peers; an editable install is not compiled
+        compileall.compile_dir(find_spec(package).submodule_search_locations[0], quiet=2)
     if {*names} & {*BESIDE_STORM, *GROUPS["chains"], "kanban-6"}:
         # The first large chain after an install compiles the loops. This one needs them all.
         timed(solving(bench.write("warm-up", models.two_speeds(29)), "ctmc"))

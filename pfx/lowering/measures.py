@@ -132,12 +132,12 @@ def queue_lengths(
             raise UsageError.of(UNKNOWN_NAME, message, hint=suggestion(key, known))
     asked = tuple(Measure(name=key, value=Count(key)) for key in keys if key not in named)
     rewards = Rewards(model.replace(measures=(*model.measures, *asked)), dynamics)
-    found = {key: np.zeros(0) for key in keys}
+    found: dict[str, Floats] = {key: np.zeros(0) for key in keys}
     for run, states in space.batches() if keys else ():
         values = {measure.name: column for measure, column in rewards.values(states) if measure.kind == "mean"}
         for key, so_far in found.items():
             if not ((values[key] >= 0) & (values[key] < 2**27) & (values[key] == np.rint(values[key]))).all():
                 raise UsageError.of(USAGE, f"'{key}' is not a count, so it has no queue-length distribution")
             more = np.bincount(values[key].astype(np.int64), probabilities[run], len(so_far))
-            found[key] = more + np.pad(so_far, (0, len(more) - len(so_far)))
+            found[key] = np.asarray(more + np.pad(so_far, (0, len(more) - len(so_far))), dtype=np.float64)
     return {key: shares.tolist() for key, shares in found.items()}

@@ -14,7 +14,7 @@ Sparse = Any
 Vector = NDArray[np.float64]
 Indices = NDArray[np.signedinteger[Any]]
 
-WORTH_COMPILING = 1_000_000
+WORTH_COMPILING = 700_000
 """The number of moves from which compiled loops repay the time that it takes to load them."""
 
 
@@ -67,3 +67,9 @@ def row_runs(matrix: Sparse, rows: int = 2**15) -> Iterator[tuple[slice, Sparse]
             slice(start, start + shape[0]),
             csr_array((matrix.data[run], matrix.indices[run], first - first[0]), shape),
         )
+
+
+def unsigned(matrix: Sparse) -> tuple[Any, Any, Any]:
+    """A matrix as the compiled loops take it."""
+    first, index = (np.asarray(part, np.int32).view(np.uint32) for part in (matrix.indptr, matrix.indices))
+    return first, index, matrix.data

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pfx.ir.base import Measure
+from pfx.ir.bulk import in_bulk
 from pfx.ir.composition import Model
 from pfx.ir.diagnostics import Code, warn
 from pfx.ir.expr import Count, Op
@@ -28,6 +29,7 @@ _PROBE = "\0"
 """Begins the name of a measure that is there only for its effect on a translation."""
 
 
+@in_bulk()  # loading the compiled loops makes a great many objects
 def solve(model: Model, options: Options) -> Result:
     """The steady state of a bound model of any kind."""
     model, dynamics = prepare(_with_probes(model, options))

@@ -162,7 +162,7 @@ class ChainDynamics(Dynamics):
         by_phase = np.zeros(len(self._numbers))
         phases, values = self._columns[key]
         by_phase[phases] = values
-        return by_phase[states[PHASE]]
+        return np.asarray(by_phase[states[PHASE]], dtype=np.float64)
 
     @cached_property
     def _keys(self) -> dict[int, str]:

@@ -52,7 +52,7 @@ class NetDynamics(Dynamics):
     def moves(self, states: States) -> list[Moves]:
         if not states.shape[1]:
             return []
-        marked = states.any(axis=1).tolist()
+        marked: list[bool] = np.asarray(states.any(axis=1)).tolist()
         found: list[Moves] = []
         undecided: Mask | None = None
         for level in self._by_priority:

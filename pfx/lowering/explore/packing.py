@@ -68,7 +68,7 @@ class Packing:
         return Packing(lows, bits)
 
     def holds(self, lowest: Integers, highest: Integers) -> bool:
-        low = self._low[:, 0]
+        low = np.array(self.low, dtype=np.int64)
         return bool(((lowest >= low) & (highest - low <= self._mask[:, 0])).all())
 
     def pack(self, states: States) -> Keys:

@@ -23,6 +23,7 @@ from pfx.markov import sparse
 # What a state and a move come to cost by the time that the chain is solved, beside the packed state itself.
 _BYTES_FOR_A_STATE = 130
 _BYTES_FOR_A_MOVE = 30
+_LEVELS_AHEAD = 8
 _MOST_NUMBERS = 2**31 - 2**26
 
 
@@ -65,10 +66,18 @@ class Search:
                 self._expand(min(len(self.table), self.done + self.packing.batch))
                 if len(self.table) <= pause:
                     self._check_limits()
-                if self._target.size >= sparse.WORTH_COMPILING and not isinstance(self.table, CompiledTable):
+                if self._expected_moves() >= sparse.WORTH_COMPILING and not isinstance(self.table, CompiledTable):
                     self.table = CompiledTable(self.table.keys.array)
                 update(self.done)
         return len(self.table) <= pause
+
+    def _expected_moves(self) -> float:
+        """A low guess at the final number of moves. A queue that is long is seldom near its end."""
+        return (
+            self._target.size
+            / self.done
+            * (len(self.table) + _LEVELS_AHEAD * min(len(self.table) - self.done, self.done))
+        )
 
     def graph(self) -> Graph:
         """What is known so far. The states that are still in the queue have no moves."""

@@ -29,7 +29,11 @@ def imbalance(rates: Sparse, probabilities: Vector) -> float:
         moved[np.argmax(masses)] *= max(1 - masses.max(), 0)
         worst = max(worst, float(moved.sum()))
         count, group = _cycles(rates)
-        rates, masses, weights = _flows(rates, weights, group, count), np.bincount(group, masses), np.ones(count)
+        rates, masses, weights = (
+            _flows(rates, weights, group, count),
+            np.asarray(np.bincount(group, masses), dtype=float),
+            np.ones(count),
+        )
     return worst
 
 

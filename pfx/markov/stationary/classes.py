@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from pfx.markov.sparse import Indices, Sparse, entry_rows
+from pfx.markov import sparse
+from pfx.markov.sparse import Indices, Sparse, entry_rows, unsigned
 
 
 def closed_classes(rates: Sparse) -> Indices:
@@ -14,6 +15,11 @@ def closed_classes(rates: Sparse) -> Indices:
     """
     from scipy.sparse.csgraph import connected_components
 
+    if rates.nnz >= sparse.WORTH_COMPILING:
+        from pfx.markov.stationary.kernels import is_plainly_irreducible
+
+        if is_plainly_irreducible(*unsigned(rates)[:2], *np.zeros((2, rates.shape[0]), dtype=np.bool_)):
+            return np.zeros(rates.shape[0], dtype=np.int32)
     if not rates.has_canonical_format:  # SciPy's search for strong components does not allow repeated entries
         rates = rates.copy()
         rates.sum_duplicates()

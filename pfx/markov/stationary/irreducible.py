@@ -66,10 +66,13 @@ def _attempts(rates: Sparse, tolerance: float, watch: Watch | None) -> Iterator[
         yield krylov(rates, tolerance, watch, patient=False)
     if cheap_elimination := size <= _BEARABLE_DENSE or size * front <= 3e6:
         yield from _eliminated(rates)
-    from pfx.markov.stationary.multilevel import multilevel
+    if 110 * rates.nnz + 200 * size < limits().memory:
+        from pfx.markov.stationary.multilevel import multilevel
 
-    with suppress(Underflow):
-        yield multilevel(rates, normalised(1 / row_sums(rates)), tolerance, watch, min(_CYCLES, limits().iterations))
+        with suppress(Underflow):
+            yield multilevel(
+                rates, normalised(1 / row_sums(rates)), tolerance, watch, min(_CYCLES, limits().iterations)
+            )
     if factors_fit and not low_fill:
         yield inverse_iteration(rates, tolerance, watch)
     if front <= _BEARABLE_FILL and not cheap_elimination:
@@ -87,5 +90,5 @@ def _not_converged(size: int, error: float) -> NoAnswer:
     return NoAnswer.of(
         NOT_CONVERGED,
         f"no solver reached the tolerance on a chain of {size:,} states{reached}",
-        hint="loosen --tolerance, or raise --max-iterations",
+        hint="loosen --tolerance, or raise --max-iterations or --max-memory",
     )

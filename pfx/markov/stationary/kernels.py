@@ -13,43 +13,103 @@ from pfx.markov.compiled import compiled
 
 
 @compiled
-def count_inflows(first: Any, index: Any, lower: Any, upper: Any) -> None:
-    """Count each state's moves from earlier and from later states, two places on from its own."""
+def count_inflows(first: Any, index: Any, lower: Any, upper: Any, start: int, stop: int) -> None:
+    """For the states of one half, count the moves into each from later ones of that half, and from all others.
+
+    A count lies two places on from its state's place in the half.
+    """
     for source in range(len(first) - 1):
         for entry in range(first[source], first[source + 1]):
             target = index[entry]
-            if source < target:
-                lower[target + 2] += 1
-            elif source > target:
-                upper[target + 2] += 1
+            if start <= target < stop:
+                later = target < source < stop
+                upper[target - start + 2] += later
+                lower[target - start + 2] += not later
 
 
 @compiled
-def file_inflows(first: Any, index: Any, value: Any, scale: Any, lower: Any, upper: Any) -> None:
-    """Fill the two triangles of the transposed, row-scaled matrix. Their `first` arrays begin one place late."""
-    for source in range(len(first) - 1):
+def file_inflows(first: Any, index: Any, value: Any, scale: Any, lower: Any, upper: Any, start: int, stop: int) -> None:
+    """Fill one half's rows of the transposed, row-scaled matrix. The `first` arrays begin one place late.
+
+    A source in the other half is filed under its number plus the number of states.
+    """
+    size = len(first) - 1
+    for source in range(size):
+        column = source if start <= source < stop else source + size
         for entry in range(first[source], first[source + 1]):
             target = index[entry]
-            if source < target:
-                place = lower[0][target + 1]
-                lower[0][target + 1] = place + 1
-                lower[1][place], lower[2][place] = source, value[entry] * scale[source]
-            elif source > target:
-                place = upper[0][target + 1]
-                upper[0][target + 1] = place + 1
-                upper[1][place], upper[2][place] = source, value[entry] * scale[source]
+            if start <= target < stop:
+                row = np.uint64(target - start + 1)
+                if target < source < stop:
+                    upper[1][upper[0][row]], upper[2][upper[0][row]] = column, value[entry] * scale[source]
+                    upper[0][row] += 1
+                else:
+                    lower[1][lower[0][row]], lower[2][lower[0][row]] = column, value[entry] * scale[source]
+                    lower[0][row] += 1
 
 
 @compiled
-def substitute(first: Any, index: Any, value: Any, vector: Any, forwards: bool) -> None:
-    """Replace the vector v by (I − T)⁻¹ v, for a strictly lower (forwards) or upper triangle T."""
-    size = len(vector)
-    for step in range(size):
-        row = np.uint64(step if forwards else size - 1 - step)
+def backwards(first: Any, index: Any, value: Any, vector: Any, out: Any, start: int, stop: int) -> None:
+    """out = (I − U)⁻¹ vector on one half, for a strictly upper triangle U."""
+    for step in range(stop - start):
+        row, place = np.uint64(stop - 1 - step), np.uint64(stop - start - 1 - step)
         total = vector[row]
-        for entry in range(first[row], first[row + np.uint64(1)]):
-            total += value[entry] * vector[index[entry]]
-        vector[row] = total
+        for entry in range(first[place], first[place + np.uint64(1)]):
+            total += value[entry] * out[index[entry]]
+        out[row] = total
+
+
+@compiled
+def forwards(first: Any, index: Any, value: Any, vector: Any, kept: Any, out: Any, start: int, stop: int) -> None:
+    """On one half, with t = `out` and a strictly lower triangle L: kept = (I − L)⁻¹ (vector − t), out = t + kept."""
+    for step in range(stop - start):
+        row, place = np.uint64(start + step), np.uint64(step)
+        total = vector[row] - out[row]
+        for entry in range(first[place], first[place + np.uint64(1)]):
+            total += value[entry] * kept[index[entry]]
+        kept[row] = total
+        out[row] += total
+
+
+@compiled
+def combine(a: float, x: Any, b: float, y: Any, c: float, z: Any) -> None:
+    """x = a x + b y + c z."""
+    for i in range(len(x)):
+        x[i] = a * x[i] + b * y[i] + c * z[i]
+
+
+@compiled
+def dots(x: Any, y: Any, z: Any) -> tuple[float, float]:
+    """x · y and x · z."""
+    with_y = with_z = 0.0
+    for i in range(len(x)):
+        with_y += x[i] * y[i]
+        with_z += x[i] * z[i]
+    return with_y, with_z
+
+
+@compiled
+def is_plainly_irreducible(first: Any, index: Any, reached: Any, returns: Any) -> bool:
+    """Whether one sweep shows that state 0 reaches all states, and a few more that all of them reach it."""
+    size = left = len(reached)
+    reached[0] = returns[0] = True
+    for state in range(size):
+        if not reached[state]:
+            return False
+        for entry in range(first[state], first[state + 1]):
+            reached[index[entry]] = True
+    for sweep in range(24):
+        for step in range(size):
+            state = size - 1 - step if sweep % 2 else step
+            if not returns[state]:
+                for entry in range(first[state], first[state + 1]):
+                    if returns[index[entry]]:
+                        returns[state] = True
+                        left -= 1
+                        break
+        if left == 1:
+            return True
+    return False
 
 
 @compiled

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg.blas import daxpy
 
 from pfx.ir.limits import limits
 from pfx.ir.progress import progress
@@ -14,7 +13,7 @@ from pfx.markov.stationary.solution import Solution, Watch, normalised, unsettle
 from pfx.markov.stationary.sweeps import sweeps
 
 _ROUNDS = 6
-_GAIN = 1e-3
+_GAIN = 3e-3
 """How much each later round shrinks the residual. It is trusted to shrink the error by a tenth."""
 
 
@@ -30,7 +29,7 @@ def krylov(rates: Sparse, tolerance: float, watch: Watch | None, patient: bool) 
     probabilities, error, noise = normalised(1 / total), np.inf, 0.0
     for number in range(_ROUNDS):
         before, flows = probabilities, probabilities * total
-        gain = _GAIN if number else max(tolerance / 100, 1e-12)
+        gain = _GAIN if number else max(tolerance / 10, 1e-12)
         correction, converged = system.solve(before @ rates - flows, gain)
         if not np.isfinite(correction).all():
             break
@@ -48,66 +47,56 @@ def krylov(rates: Sparse, tolerance: float, watch: Watch | None, patient: bool) 
 
 
 class _Bicgstab:
-    """Solves (I − L − U) d = r as (I − L)⁻¹ (I − L − U) (I − U)⁻¹ z = (I − L)⁻¹ r.
+    """Solves (I − Pᵀ) d = r as (I − L)⁻¹ (I − Pᵀ) (I − U)⁻¹ z = (I − L)⁻¹ r, where Pᵀ = L + U + C.
 
-    By Eisenstat's identity that operator is v ↦ t + (I − L)⁻¹ (v − t) with t = (I − U)⁻¹ v: one pass over the entries.
+    By Eisenstat's identity the operator is v ↦ t + (I − L)⁻¹ (v − t − C t) with t = (I − U)⁻¹ v: one pass over P.
     """
 
     def __init__(self, rates: Sparse, total: Vector, patient: bool) -> None:
         self._sweeps = sweeps(rates, total)
         self.iterations, self._patient = 0, patient
-        self._spare = np.empty(len(total))
         # The usual shadow, the first residual, is often nearly orthogonal to the later ones on a chain with a drift.
         self._shadow = np.random.default_rng(0).random(len(total)) - 0.5
 
     def _apply(self, vector: Vector, out: Vector) -> None:
-        self._spare[:] = vector
-        self._sweeps.backwards(self._spare)
-        np.subtract(vector, self._spare, out=out)
-        self._sweeps.forwards(out)
-        out += self._spare
+        self._sweeps.backwards(vector, out)
+        self._sweeps.forwards(vector, out)
 
     def solve(self, residual: Vector, gain: float) -> tuple[Vector, bool]:
         """The correction, and whether it shrinks the residual by `gain`."""
-        self._sweeps.forwards(residual)
-        scale = float(np.linalg.norm(residual))
+        self._sweeps.forwards(residual, residual := np.zeros_like(residual))
+        scale = float(np.sqrt(self._sweeps.dots(residual, residual, residual)[0]))
         if not scale:
             return residual, True
         residual /= scale
         with progress("solving") as update, np.errstate(all="ignore"):
             correction, converged = self._iterate(residual, gain, update)
-        self._sweeps.backwards(correction)
+        self._sweeps.backwards(correction, correction)
         correction *= scale
         return correction, converged
 
     def _iterate(self, r: Vector, gain: float, update: Callable[[float], None]) -> tuple[Vector, bool]:
         """Van der Vorst's recurrences, in his letters."""
+        combine, dots = self._sweeps.combine, self._sweeps.dots
         x, p, v, t = np.zeros_like(r), r.copy(), np.empty_like(r), np.empty_like(r)
-        rho = self._shadow @ r
-        least, begun = 1.0, self.iterations
+        least, rho, begun = 1.0, dots(r, self._shadow, r)[0], self.iterations
         while self.iterations < limits().iterations and (self._patient or _on_course(least, self.iterations - begun)):
             self.iterations += 1
             update(self.iterations)
             self._apply(p, v)
-            alpha = rho / (self._shadow @ v)
-            if not np.isfinite(alpha):
-                break
-            daxpy(p, x, a=alpha)
-            daxpy(v, r, a=-alpha)
-            if r @ r <= gain**2:
-                return x, True
+            alpha = rho / dots(v, self._shadow, v)[0]
+            combine(1.0, r, -alpha, v, 0.0, v)
             self._apply(r, t)
-            omega = (t @ r) / (t @ t)
-            if not np.isfinite(omega) or not omega:
-                break
-            daxpy(r, x, a=omega)
-            daxpy(t, r, a=-omega)
-            if (least := min(least, r @ r)) <= gain**2:
+            along, length = dots(t, r, t)
+            omega = along / length if length else 0.0
+            combine(1.0, x, alpha, p, omega, r)
+            combine(1.0, r, -omega, t, 0.0, t)
+            (squared, rho), before = dots(r, r, self._shadow), rho
+            if (least := min(least, squared)) <= gain**2:
                 return x, True
-            rho, before = self._shadow @ r, rho
-            daxpy(v, p, a=-omega)
-            p *= rho / before * alpha / omega
-            p += r
+            if not np.isfinite(beta := rho / before * alpha / omega):
+                break
+            combine(beta, p, -beta * omega, v, 1.0, r)
         return x, False
 
 

@@ -8,11 +8,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from pfx.ir.progress import progress
-from pfx.markov.sparse import Indices, Sparse, Vector, entry_rows, off_diagonal, row_scaled, row_sums
+from pfx.markov.sparse import Indices, Sparse, Vector, entry_rows, off_diagonal, row_scaled, row_sums, unsigned
 from pfx.markov.stationary import kernels
 from pfx.markov.stationary.dense import gth
 from pfx.markov.stationary.solution import FLOOR, Solution, Watch, normalised, unsettled
-from pfx.markov.stationary.sweeps import unsigned
 
 _COARSEST = 60
 _HISTORY = 10
@@ -106,7 +105,7 @@ def _groups(rates: Sparse, weights: Vector) -> tuple[Indices, int]:
     shares = np.maximum(weights / np.bincount(group, weights)[group], 1e-30)
     paired = off_diagonal((row_scaled(member, shares).T.tocsr() @ rates @ member).tocsr())
     # A pair that is seldom left must be a state of the next level: sweeps over its members cannot set its weight.
-    again, count = _pairs(paired, 0.02 * np.bincount(group, shares * row_sums(rates)))
+    again, count = _pairs(paired, 0.02 * _sums(group.view(np.uint32), shares * row_sums(rates), count))
     return again[group], count
 
 

@@ -1,33 +1,40 @@
-"""The two triangles of a chain's transposed jump matrix, Pᵀ = L + U, which Gauss–Seidel sweeps solve with."""
+"""The work of one Krylov iteration: Gauss–Seidel sweeps over a chain's transposed jump matrix, and vector updates."""
 
 from __future__ import annotations
 
-from typing import Any, Protocol
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from scipy.sparse import eye_array, tril, triu
 
 from pfx.markov import sparse
-from pfx.markov.sparse import Sparse, Vector, row_scaled
+from pfx.markov.sparse import Sparse, Vector, row_scaled, unsigned
+
+_WORTH_A_THREAD = 100_000
+_Result = TypeVar("_Result")
 
 
 class Sweeps(Protocol):
-    def forwards(self, vector: Vector) -> None:
-        """Replace v by (I − L)⁻¹ v."""
+    """Pᵀ = L + U + C: a lower and an upper triangle, and the moves C, if any, that the sweeps leave out."""
 
-    def backwards(self, vector: Vector) -> None:
-        """Replace v by (I − U)⁻¹ v."""
+    def backwards(self, vector: Vector, out: Vector) -> None:
+        """out ← (I − U)⁻¹ vector."""
+
+    def forwards(self, vector: Vector, out: Vector) -> None:
+        """out ← out + (I − L)⁻¹ (vector − out − C out)."""
+
+    def combine(self, a: float, x: Vector, b: float, y: Vector, c: float, z: Vector) -> None:
+        """x ← a x + b y + c z."""
+
+    def dots(self, x: Vector, y: Vector, z: Vector) -> Vector:
+        """x · y and x · z."""
 
 
 def sweeps(rates: Sparse, total: Vector) -> Sweeps:
-    """`total` is the rate out of each state."""
+    """`rates` has no diagonal, and `total` is the rate out of each state."""
     return (_Compiled if rates.nnz >= sparse.WORTH_COMPILING else _Factored)(rates, total)
-
-
-def unsigned(matrix: Sparse) -> tuple[Any, Any, Any]:
-    """A matrix as the kernels take it."""
-    first, index = (np.asarray(part, np.int32).view(np.uint32) for part in (matrix.indptr, matrix.indices))
-    return first, index, matrix.data
 
 
 class _Factored:
@@ -42,29 +49,73 @@ class _Factored:
             for triangle in (tril(inflows, -1, "csc"), triu(inflows, 1, "csc"))
         )
 
-    def forwards(self, vector: Vector) -> None:
-        vector[:] = self._lower.solve(vector)
+    def backwards(self, vector: Vector, out: Vector) -> None:
+        out[:] = self._upper.solve(vector)
 
-    def backwards(self, vector: Vector) -> None:
-        vector[:] = self._upper.solve(vector)
+    def forwards(self, vector: Vector, out: Vector) -> None:
+        out += self._lower.solve(vector - out)
+
+    def combine(self, a: float, x: Vector, b: float, y: Vector, c: float, z: Vector) -> None:
+        x[:] = a * x + b * y + c * z
+
+    def dots(self, x: Vector, y: Vector, z: Vector) -> Vector:
+        return np.array([(x * y).sum(), (x * z).sum()])
+
+
+class _Half(NamedTuple):
+    rows: slice
+    lower: Any
+    """With C as further columns."""
+    upper: Any
 
 
 class _Compiled:
+    """The earlier and the later states are swept apart, on two threads, and C holds the moves between them.
+
+    In breadth-first order those are few. The split is the same on any machine, and so is the answer.
+    """
+
     def __init__(self, rates: Sparse, total: Vector) -> None:
         from pfx.markov.stationary import kernels
 
-        self._substitute = kernels.substitute
-        matrix = unsigned(rates)
-        lower, upper = np.zeros((2, len(total) + 2), dtype=np.uint32)
-        kernels.count_inflows(*matrix[:2], lower, upper)
-        self._lower, self._upper = (
+        size, self._kernels = len(total), kernels
+        self._helper = ThreadPoolExecutor(1) if size >= _WORTH_A_THREAD else None
+        matrix, scale = unsigned(rates), 1 / total
+        self._halves = self._both(
+            lambda rows: self._half(matrix, scale, rows), [slice(0, size // 2), slice(size // 2, size)]
+        )
+        columns = np.concatenate([half.lower[1][half.lower[1] >= size] for half in self._halves])
+        self._crossing = slice(int(columns.min()) - size, int(columns.max()) - size + 1)
+        self._kept = np.empty(2 * size)
+
+    def _half(self, matrix: tuple[Any, Any, Any], scale: Vector, rows: slice) -> _Half:
+        lower, upper = np.zeros((2, rows.stop - rows.start + 2), dtype=np.uint32)
+        self._kernels.count_inflows(*matrix[:2], lower, upper, rows.start, rows.stop)
+        lower, upper = (
             (np.cumsum(counts, out=counts), np.empty(counts[-1], dtype=np.uint32), np.empty(counts[-1]))
             for counts in (lower, upper)
         )
-        kernels.file_inflows(*matrix, 1 / total, self._lower, self._upper)
+        self._kernels.file_inflows(*matrix, scale, lower, upper, rows.start, rows.stop)
+        return _Half(rows, lower, upper)
 
-    def forwards(self, vector: Vector) -> None:
-        self._substitute(*self._lower, vector, True)
+    def _both(self, work: Callable[[Any], _Result], parts: list[Any] | None = None) -> list[_Result]:
+        first, second = parts or self._halves
+        if self._helper is None:
+            return [work(first), work(second)]
+        pending = self._helper.submit(work, second)
+        return [work(first), pending.result()]
 
-    def backwards(self, vector: Vector) -> None:
-        self._substitute(*self._upper, vector, False)
+    def backwards(self, vector: Vector, out: Vector) -> None:
+        self._both(lambda half: self._kernels.backwards(*half.upper, vector, out, half.rows.start, half.rows.stop))
+
+    def forwards(self, vector: Vector, out: Vector) -> None:
+        np.negative(out[self._crossing], out=self._kept[len(out) :][self._crossing])
+        sweep = self._kernels.forwards
+        self._both(lambda half: sweep(*half.lower, vector, self._kept, out, half.rows.start, half.rows.stop))
+
+    def combine(self, a: float, x: Vector, b: float, y: Vector, c: float, z: Vector) -> None:
+        self._both(lambda half: self._kernels.combine(a, x[half.rows], b, y[half.rows], c, z[half.rows]))
+
+    def dots(self, x: Vector, y: Vector, z: Vector) -> Vector:
+        parts = self._both(lambda half: self._kernels.dots(x[half.rows], y[half.rows], z[half.rows]))
+        return np.array(parts[0]) + np.array(parts[1])
