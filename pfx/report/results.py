@@ -67,13 +67,15 @@ def result_text(result: Result, details: bool = False) -> str:
     shown: dict[str, dict[str, Cell]] = {kind: dict(values) for kind, values in result.measures.items()}
     idle = [key for key, value in shown["throughput"].items() if not value and key not in shown["mean"]]
     for kind, table in intervals.items():
-        for key, (low, high) in table.items():
+        for key in table.keys() & shown.get(kind, {}).keys():
+            low, high = table[key]
             shown[kind][key] = f"{cell_text(shown[kind][key])} ± {(high - low) / 2:.2g}"
     for key in idle:
         del shown["throughput"][key]
     parts = [printable(result_heading(result)) + "\n", *(text_table(*table) for table in measure_tables(shown))]
     if idle:
-        parts.append(textwrap.fill(printable(f"throughput 0: {', '.join(idle)}"), 100, subsequent_indent="  ") + "\n")
+        listed = idle if details or len(idle) <= 5 else [*idle[:3], f"and {len(idle) - 3} more that --details lists"]
+        parts.append(textwrap.fill(printable(f"throughput 0: {', '.join(listed)}"), 110, subsequent_indent="  ") + "\n")
     if lengths:
         parts.append(_queue_length_table(lengths))
     if details:

@@ -1,6 +1,6 @@
 """pfx solve"""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated
 
@@ -8,11 +8,12 @@ from typer import Option
 
 from pfx.api.solving import solve
 from pfx.cli.delivery import deliver
-from pfx.cli.options import Csv, File, Json, Output, Reading, Require, one_style
+from pfx.cli.options import Csv, File, Json, Output, Reading, Require, Select, one_style
 from pfx.cli.solving import Solving
 from pfx.cli.terminal import json_text
 from pfx.ir.binding import parameter_values
 from pfx.report.results import distribution_csv, result_csv, result_text
+from pfx.report.selection import selected
 from pfx.solvers.requirements import Requirement, enforce
 
 
@@ -23,6 +24,7 @@ def run(
     json: Json = False,
     csv: Csv = False,
     output: Output = None,
+    select: Select = None,
     require: Require = None,
     details: Annotated[bool, Option("--details", help="Also print what is special to the method.")] = False,
     queue_lengths: Annotated[
@@ -45,6 +47,8 @@ def run(
     wanted = {"queue_lengths": queue_lengths or (), "distribution": distribution is not None}
     result = solve(document, **solving.keywords(), **wanted)  # type: ignore[arg-type]
     outcomes = [each.judge(result.measures, parameter_values(document.parameters)) for each in requirements]
+    if select:
+        result = replace(result, measures=selected(result.measures, select))
     if result.distribution:
         deliver(distribution_csv(result.distribution), distribution)
     if json:

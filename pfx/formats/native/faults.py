@@ -176,8 +176,8 @@ class Inspection:
         if shape.type == "word":
             meant = nearest(value, shape.words) if isinstance(value, str) else None
             hint = f"did you mean '{meant}'?" if meant else ""
-            self._wrong(value, f"one of {', '.join(shape.words)}", at, hint, mended=bool(meant))
-            return meant
+            self._wrong(value, f"one of {', '.join(shape.words)}", at, hint, mended=True)
+            return meant or shape.words[0]  # any word lets the rest of the model be checked
         if shape.type == "whole" and isinstance(value, float) and value.is_integer():
             return int(value)
         if not _fits(value, shape):
