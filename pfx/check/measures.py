@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from pfx.check.common import Known
+from pfx.check.mean_only import mean_only_keys, misuses
 from pfx.ir.base import Measure
 from pfx.ir.codes import BAD_VALUE, DUPLICATE_NAME, MISSING
 from pfx.ir.composition import Model
@@ -23,6 +24,7 @@ def check_measures(model: Model) -> Iterator[Diagnostic]:
     offered = interface(model)
     keys, labels = dict(offered.keys), dict(offered.labels)
     quantities, actions = Known("quantity", keys), Known("label", labels)
+    averaged = mean_only_keys(model)
     seen: set[tuple[str, str]] = set()
     for index, measure in enumerate(model.measures):
         at = ("measures", index)
@@ -32,6 +34,7 @@ def check_measures(model: Model) -> Iterator[Diagnostic]:
         seen.add((measure.kind, measure.name))
         yield from _check_shape(measure, at)
         yield from _check_references(measure, quantities, actions, at)
+        yield from misuses(measure, averaged, (*at, "value")) if averaged else ()
         if measure.kind in ("mean", "throughput"):
             (keys if measure.kind == "mean" else labels)[measure.name] = None
 

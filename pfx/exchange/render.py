@@ -3,17 +3,34 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from importlib import import_module
 from typing import TypeVar
 
+from pfx.check.document import check
+from pfx.check.interface import interface
 from pfx.formats.format import Format, Written
-from pfx.ir.binding import NeedsValues, bind, free_names, freeze
+from pfx.ir.binding import NeedsValues, bind, expressions, free_names, freeze, parameter_values
 from pfx.ir.bulk import in_bulk
 from pfx.ir.codes import LOSS, USAGE
 from pfx.ir.composition import Kind, Model
-from pfx.ir.diagnostics import Code, Diagnostic, Inapplicable, NoAnswer, UsageError, collecting, lose, note, report
+from pfx.ir.diagnostics import (
+    Code,
+    Diagnostic,
+    Inapplicable,
+    InvalidModel,
+    NoAnswer,
+    PfxError,
+    UsageError,
+    collecting,
+    lose,
+    note,
+    report,
+)
 from pfx.ir.document import Document
+from pfx.ir.expr import evaluate, names
+from pfx.ir.limits import limits
 
 PARAMETER_FIXED = Code("parameter-fixed", "A parameter was written as its number, as the output's shape depends on it.")
 EXPLICIT_CHAIN = Code(
@@ -33,6 +50,7 @@ _TO_NET = {
     "chain": "chain_to_net",
     "composition": "composition_to_net",
 }
+_MOST_PLACES = 5000
 _Made = TypeVar("_Made")
 
 
@@ -74,12 +92,51 @@ def _to_pepa(model: Model) -> Model:
     return blocks_to_pepa(chain)
 
 
-_TRANSLATIONS: dict[Kind, Callable[[Model], Model]] = {"gspn": _to_net, "chain": _to_chain, "pepa": _to_pepa}
+def _to_network(model: Model) -> Model:
+    from pfx.translate.composition_to_network import composition_to_network
+
+    bound = _bound(model)
+    assert bound.kind == "composition"
+    return composition_to_network(bound)
+
+
+def _to_state_machine(document: Document) -> Document:
+    """A net with a place for each state of a small model. It needs no feature that a tool might lack."""
+    with replace(limits(), states=min(limits().states, _MOST_PLACES)).applied():
+        return document.replace(model=_to_net(_to_chain(document.model)))
+
+
+_TRANSLATIONS: dict[Kind, Callable[[Model], Model]] = {
+    "gspn": _to_net,
+    "chain": _to_chain,
+    "pepa": _to_pepa,
+    "queueing_network": _to_network,
+}
+
+
+def _reaches(own: Kind, kind: Kind) -> bool:
+    return kind == own or (own == "composition" if kind == "queueing_network" else kind in _TRANSLATIONS)
 
 
 def translated(document: Document, kind: Kind) -> Document:
     model = document.model
-    return document if model.kind == kind else document.replace(model=_TRANSLATIONS[kind](model))
+    if model.kind == kind:
+        return document
+    made = document.replace(model=_TRANSLATIONS[kind](model))
+    # A translation takes a symbolic value to be positive, and may divide by it.
+    if (zeros := _zero_parameters(document)) and any(found.severity == "error" for found in check(made)):
+        raise NeedsValues(zeros)
+    return made
+
+
+def _zero_parameters(document: Document) -> list[str]:
+    """The parameters of each expression that is 0 at their present values."""
+    values = parameter_values(document.parameters)
+    found: list[str] = []
+    for expr, _ in expressions(document.model) if values else ():
+        with suppress(InvalidModel):  # it reads the state, or a name that is not a parameter
+            found += names(expr) if evaluate(expr, values) == 0 else []
+    return list(dict.fromkeys(found))
 
 
 def fixing_parameters(document: Document, make: Callable[[Document], _Made]) -> tuple[_Made, list[Diagnostic]]:
@@ -106,7 +163,7 @@ def render(document: Document, target: Format, allow_loss: bool = False) -> Writ
     write, own = target.write, document.model.kind
     if write is None:
         raise UsageError.of(USAGE, f"pfx does not write the format '{target.name}'", hint="see `pfx formats`")
-    kinds = sorted((kind for kind in target.kinds if kind == own or kind in _TRANSLATIONS), key=lambda k: k != own)
+    kinds = sorted((kind for kind in target.kinds if _reaches(own, kind)), key=lambda k: k != own)
     if not kinds:
         holds = " or ".join(KIND_NAMES[kind] for kind in target.kinds)
         message = f"{target.title} holds {holds}, and {KIND_NAMES[own]} cannot be translated to that"
@@ -119,6 +176,8 @@ def render(document: Document, target: Format, allow_loss: bool = False) -> Writ
         except Inapplicable as error:
             declined += error.diagnostics
             continue
+        if not allow_loss and _losses(found):
+            written, found = _without_loss(document, kind, write, _losses(found)[0]) or (written, found)
         if declined and kind == "chain":
             note(EXPLICIT_CHAIN, f"written as an explicit chain, because {declined[0].message}")
         _settle(found, allow_loss)
@@ -126,9 +185,45 @@ def render(document: Document, target: Format, allow_loss: bool = False) -> Writ
     raise NoAnswer(declined)
 
 
+def _losses(found: list[Diagnostic]) -> list[Diagnostic]:
+    return [diagnostic for diagnostic in found if diagnostic.severity == "loss"]
+
+
+def _without_loss(
+    document: Document, kind: Kind, write: Callable[[Document], Written], loss: Diagnostic
+) -> tuple[Written, list[Diagnostic]] | None:
+    """A text that keeps the meaning by giving up the parameters or else the structure, if either will do."""
+
+    def with_numbers(fixed: Document) -> Written:
+        _bound(fixed.model)
+        return write(translated(fixed, kind))
+
+    def state_by_state(fixed: Document) -> Written:
+        net = _to_state_machine(fixed)
+        hint = "--allow-loss keeps the structure instead"
+        note(EXPLICIT_CHAIN, f"written with a place for each state, because {loss.message}", hint=hint)
+        return write(net)
+
+    attempts = [with_numbers] if document.parameters and kind != document.model.kind else []
+    attempts += [state_by_state] if kind == "gspn" and not _waits_for_signals(document.model) else []
+    for attempt in attempts:
+        with suppress(PfxError), in_bulk():
+            written, found = fixing_parameters(document, attempt)
+            if not _losses(found):
+                return written, found
+    return None
+
+
+def _waits_for_signals(model: Model) -> bool:
+    """Whether it has passive moves that a later connection could drive, and that its chain would lack."""
+    if model.kind == "gspn":
+        return any(transition.timing == "passive" for transition in model.transitions)
+    return model.kind in ("queueing_network", "chain") and bool(interface(model).passive)
+
+
 def _settle(found: list[Diagnostic], allow_loss: bool) -> None:
     """Refuse with every loss, or pass each on as a warning."""
-    losses = [replace(diagnostic, severity="error") for diagnostic in found if diagnostic.severity == "loss"]
+    losses = [replace(diagnostic, severity="error") for diagnostic in _losses(found)]
     if losses and not allow_loss:
         last = losses[-1]
         losses[-1] = replace(last, hint="; ".join(filter(None, [last.hint, "--allow-loss writes the file anyway"])))

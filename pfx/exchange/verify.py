@@ -52,11 +52,12 @@ def _solved(document: Document) -> Result | str:
         return error.diagnostics[0].message
 
 
-def _by_measures(source: Result, copy: Result) -> str:
+def _by_measures(source: Result, copy: Result, may_lack: tuple[str, ...]) -> str:
     comparison = compare_results(source, copy, _TOLERANCE)
     if not comparison:
         raise _failure(f"the output differs from the input: {comparison.summary()}")
-    if lost := [f"{kind}({key})" for kind, key in comparison.only_first if source.measures[kind][key]]:
+    missing = ((kind, key) for kind, key in comparison.only_first if kind not in may_lack)
+    if lost := [f"{kind}({key})" for kind, key in missing if source.measures[kind][key]]:
         raise _failure(f"the output lacks {len(lost)} of the input's measures, such as {lost[0]}")
     return f"read back and solved: {comparison.summary()}"
 
@@ -91,7 +92,8 @@ def verify_written(document: Document, target: Format, written: Written) -> None
         if isinstance(ours, str) or isinstance(theirs, str):
             said = _by_structure(document, copy, str(theirs))
         elif ours.exact and theirs.exact:
-            said = _by_measures(ours, theirs)
+            unwired = document.model.kind == "composition" and copy.model.kind == "queueing_network"
+            said = _by_measures(ours, theirs, ("throughput",) if unwired else ())  # a route has no throughput
         else:  # two approximations may differ although their models do not
             said = _by_structure(document, copy, "there is no exact answer in reach")
     note(VERIFIED, said)

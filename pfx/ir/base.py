@@ -130,12 +130,15 @@ class Measure(Node):
 
     A mean, utilisation or probability is the mean of `value` over the states. A throughput is the sum of the
     throughputs of `labels`. A response time has both, and is the first divided by the second.
+
+    With `mean_only`, `value` has the right mean but not the right distribution, so only linear use may be made of it.
     """
 
     name: Label
     kind: MeasureKind = "mean"
     value: Value | None = None
     labels: tuple[Label, ...] = ()
+    mean_only: Flag = False
 
 
 class Caveat(Node):

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from importlib import import_module
 
+from pfx.check.mean_only import beyond_the_mean, mean_only_keys
 from pfx.ir.base import Caveat
 from pfx.ir.codes import APPROXIMATE, NOT_CONVERGED, USAGE
 from pfx.ir.composition import Model
@@ -44,6 +45,9 @@ def solve_model(model: Model, method: str, options: Options) -> Result:
     """Solve a bound, checked model. An approximation is warned of, or refused if the options say so."""
     from pfx.solvers.auto import solve_automatically
 
+    averaged = mean_only_keys(model) if options.queue_lengths else ()
+    if faults := [beyond_the_mean("--queue-lengths", key) for key in options.queue_lengths if key in averaged]:
+        raise NoAnswer(faults)
     if method == "auto":
         result = solve_automatically(model, options, run_method)
     elif method in METHODS:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping, Sequence
 
 from pfx.check.interface import component_interface, endpoint, interface
+from pfx.check.mean_only import counted_keys
 from pfx.ir.base import Caveat, Measure
 from pfx.ir.composition import Component, Composition, Model
 from pfx.ir.expr import Count, Expr, Name, substitute
@@ -19,6 +20,15 @@ def entered_labels(composition: Composition) -> dict[str, dict[str, None]]:
         if found := endpoint(connection.target, entered):
             entered[found[0]][found[1]] = None
     return entered
+
+
+def counted_by_component(composition: Composition) -> dict[str, set[str]]:
+    """For each component of a flat composition, the keys whose whole distribution the composition's measures need."""
+    counted: dict[str, set[str]] = {component.name: set() for component in composition.components}
+    for key in counted_keys(composition.measures):
+        if found := endpoint(key, counted):
+            counted[found[0]].add(found[1])
+    return counted
 
 
 def behind(prefix: str, measure: Measure) -> Measure:
@@ -61,7 +71,8 @@ def with_own_measures(
             labels.update({prefix + label: (prefix + label,) for label in inner.labels})
         quantities.update({m.name: m.value for m in known if m.kind == "mean" and m.value is not None})
         labels.update({m.name: m.labels for m in known if m.kind == "throughput"})
-    measures = [*(reported if composition.default_measures else ()), *named_measures(composition, quantities, labels)]
+    own = named_measures(composition, quantities, labels, {m.name for m in known if m.mean_only})
+    measures = [*(reported if composition.default_measures else ()), *own]
     return tuple({(measure.kind, measure.name): measure for measure in measures}.values())
 
 

@@ -15,7 +15,7 @@ from pfx.ir.diagnostics import lose
 from pfx.ir.expr import Expr, add, any_of, is_number
 from pfx.ir.net import Arc, Gspn, Place, Transition
 from pfx.translate.always_enabled import always_enabled
-from pfx.translate.composition_measures import all_caveats, all_measures, entered_labels
+from pfx.translate.composition_measures import all_caveats, all_measures, counted_by_component, entered_labels
 from pfx.translate.flatten import flatten
 from pfx.translate.fusing import answering_odds, enabling, fused, holds_after, scaled
 from pfx.translate.measures import named_measures
@@ -49,10 +49,10 @@ class _Hybrid:
         self.flat, self.wiring = flat, Wiring(flat)
         self.components = {component.name: component for component in flat.components}
         self.may_block = cache(lambda port: not always_enabled(self.components[port.component], port.label))
-        entered, loads = entered_labels(flat), reset_loads(flat)
+        entered, loads, counted = entered_labels(flat), reset_loads(flat), counted_by_component(flat)
         product_form = cache(lambda: has_product_form(flat))
         subnets = {
-            name: subnet_of(component, self.wiring, entered[name], loads.get(name), product_form)
+            name: subnet_of(component, self.wiring, entered[name], loads.get(name), product_form, counted[name])
             for name, component in self.components.items()
         }
         absorbed = [

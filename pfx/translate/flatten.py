@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 from pfx.check.interface import answers_to
 from pfx.ir.binding import fill_in
@@ -10,7 +10,13 @@ from pfx.ir.composition import Component, Composition
 from pfx.ir.diagnostics import Problems
 from pfx.ir.net import Transition
 from pfx.ir.network import QueueingNetwork
-from pfx.translate.composition_measures import all_measures, behind, entered_labels, with_own_measures
+from pfx.translate.composition_measures import (
+    all_measures,
+    behind,
+    counted_by_component,
+    entered_labels,
+    with_own_measures,
+)
 
 
 def flatten(composition: Composition) -> Composition:
@@ -92,7 +98,8 @@ def _with_measures_listed(flat: Composition, parts: list[Composition]) -> Compos
     """One level can hide some of its components' measures only by listing the others."""
     entered = entered_labels(flat)
     if flat.default_measures:
-        parts = [_without_networks(part) if part.default_measures else part for part in parts]
+        counted = counted_by_component(flat.replace(measures=(*(m for p in parts for m in p.measures), *flat.measures)))
+        parts = [_without_networks(part, counted) if part.default_measures else part for part in parts]
     known = [measure for part in parts for measure in all_measures(part.replace(default_measures=True), entered)]
     reported = [measure for part in parts for measure in all_measures(part, entered)]
     components = tuple(component for part in parts for component in part.components)
@@ -102,7 +109,7 @@ def _with_measures_listed(flat: Composition, parts: list[Composition]) -> Compos
     return flat.replace(components=tuple(plain), measures=measures, default_measures=False)
 
 
-def _without_networks(flat: Composition) -> Composition:
+def _without_networks(flat: Composition, counted: Mapping[str, Collection[str]]) -> Composition:
     """A network's utilisations cannot be listed in terms of its keys; its net's can."""
     from pfx.translate.network_to_net import network_to_net
 
@@ -110,7 +117,7 @@ def _without_networks(flat: Composition) -> Composition:
         model = component.model
         reports = model is not None and model.default_measures
         return (
-            component.replace(model=network_to_net(model))
+            component.replace(model=network_to_net(model, counted=counted[component.name]))
             if reports and isinstance(model, QueueingNetwork)
             else component
         )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 
+from pfx.check.mean_only import counted_keys
 from pfx.check.network_flow import Flow, Visit, reachable
 from pfx.check.network_form import Obstacle, separate_queues, servers_wanted, simplest, station_obstacles
 from pfx.check.network_service import phases, takes_no_time
@@ -12,7 +13,7 @@ from pfx.ir.base import Caveat
 from pfx.ir.binding import NeedsValues, constant
 from pfx.ir.codes import LOSS
 from pfx.ir.diagnostics import lose
-from pfx.ir.expr import Expr, Op, counts, names, reads_state
+from pfx.ir.expr import Expr, names
 from pfx.ir.network import QueueingNetwork, Station
 from pfx.translate.network_draft import NetDraft
 from pfx.translate.network_ordered import OrderedLine, OrderedStack
@@ -38,17 +39,6 @@ def checked_flow(network: QueueingNetwork) -> Flow:
     return flow
 
 
-def _nonlinear_keys(expr: Expr) -> list[str]:
-    """The keys of which the mean of an expression needs more than the mean."""
-    if not isinstance(expr, Op):
-        return []
-    varying = [arg for arg in expr.args if reads_state(arg)]
-    scaled = (expr.op == "*" and len(varying) == 1) or (expr.op == "/" and not reads_state(expr.args[1]))
-    if scaled or expr.op in ("+", "-", "neg"):
-        return [key for arg in varying for key in _nonlinear_keys(arg)]
-    return counts(expr)
-
-
 def _independent_jobs(station: Station) -> bool:
     return station.capacity is None and (
         station.discipline == "is" or all(map(takes_no_time, station.service.values()))
@@ -58,14 +48,16 @@ def _independent_jobs(station: Station) -> bool:
 class SubnetChoice:
     """Random order keeps the steady state of a station if it and all that feed it have a product form."""
 
-    def __init__(self, flow: Flow, draft: NetDraft, keep_order: bool, most_orders: float) -> None:
+    def __init__(
+        self, flow: Flow, draft: NetDraft, keep_order: bool, most_orders: float, counted: Iterable[str]
+    ) -> None:
         self.flow, self.draft, self.keep_order, self.most_orders = flow, draft, keep_order, most_orders
         self.stations = {
             name: simplest(station, flow) for name, station in flow.stations.items() if flow.visitors[name]
         }
         self.broken = {name: list(station_obstacles(station, flow)) for name, station in self.stations.items()}
         self.upstream = self._upstream_obstacles()
-        self.counted = self._counted_keys()
+        self.counted = counted_keys(flow.network.measures, counted)
         self.shuffled: list[str] = []
         self.approximations: list[str] = []
 
@@ -86,14 +78,6 @@ class SubnetChoice:
                 visits = [(name, job_class) for job_class in self.flow.visitors[name]]
                 found.update(dict.fromkeys(reachable(visits, affected), broken[0]))
         return {name: obstacle for (name, _), obstacle in found.items()}
-
-    def _counted_keys(self) -> set[str]:
-        """The keys whose whole distribution the network's measures need, directly or through earlier measures."""
-        keys: set[str] = set()
-        for measure in reversed(self.flow.network.measures):
-            if measure.value is not None:
-                keys.update(counts(measure.value) if measure.name in keys else _nonlinear_keys(measure.value))
-        return keys
 
     def subnet(self, name: str) -> Subnet:
         station, classes = self.stations[name], self.flow.visitors[name]

@@ -54,6 +54,8 @@ class Subnet:
 
     chooses = False
     """Whether it matters which job is served next."""
+    mean_only = False
+    """Whether `jobs` gives only each class's mean number, given the marking."""
 
     def __init__(self, station: Station, flow: Flow, draft: NetDraft) -> None:
         self.station, self.flow, self.draft = station, flow, draft
@@ -215,6 +217,8 @@ class RandomOrder(Waiting):
 
 class OneCounter(Waiting):
     """FCFS fed by Poisson streams alone. A job's class is independent of all else, so it is drawn as service starts."""
+
+    mean_only = True
 
     def line(self) -> tuple[Expr, dict[str, Expr]]:
         queue = self.place(None, "queue", ENTRANCE)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -23,24 +23,26 @@ _MOST_SPLIT_ENDINGS = 4
 
 
 @in_bulk()
-def network_to_net(network: QueueingNetwork, *, keep_order: bool = False, most_orders: float = math.inf) -> Gspn:
+def network_to_net(
+    network: QueueingNetwork, *, keep_order: bool = False, most_orders: float = math.inf, counted: Iterable[str] = ()
+) -> Gspn:
     """The net of a valid network, with its measures. Size and time are linear in the phases and the routes.
 
     A port becomes the label of transitions; an arrival port's is passive and always enabled. Where random order would
     change the steady state, or with `keep_order` wherever order shows at all, a station that holds boundedly many jobs
     keeps their order, unless they could stand in more than `most_orders` orders. Otherwise the net has a caveat, and if
-    that is "approximate" the loss is reported too.
+    that is "approximate" the loss is reported too. `counted` are keys whose whole distribution a caller will need.
     """
-    return _Translation(network, keep_order, most_orders).net()
+    return _Translation(network, keep_order, most_orders, counted).net()
 
 
 class _Translation:
-    def __init__(self, network: QueueingNetwork, keep_order: bool, most_orders: float) -> None:
+    def __init__(self, network: QueueingNetwork, keep_order: bool, most_orders: float, counted: Iterable[str]) -> None:
         self.network, self.flow = network, checked_flow(network)
         self.ports: dict[str, bool] = dict.fromkeys(ports_of(network), False)
         keys = [key_of((station.name, name)) for station in network.stations for name in station.service]
         self.draft = NetDraft([*self.flow.stations, *keys, *self.ports, *(m.name for m in network.measures)])
-        self.choice = SubnetChoice(self.flow, self.draft, keep_order, most_orders)
+        self.choice = SubnetChoice(self.flow, self.draft, keep_order, most_orders, counted)
         self.subnets = {name: self.choice.subnet(name) for name in self.choice.stations}
         self.rooms: dict[str, list[str]] = {}
         self.doors: dict[Visit, str] = {}
@@ -150,7 +152,8 @@ class _Translation:
             for key, value in quantities.items()
             if labels[key]
         ]
-        return carry(self.network, quantities, labels, [*self._utilisations(), *times])
+        averaged = {key_of((name, c)) for name, s in self.subnets.items() if s.mean_only for c in s.classes}
+        return carry(self.network, quantities, labels, [*self._utilisations(), *times], averaged)
 
     def _utilisations(self) -> Iterator[Measure]:
         for name, station in self.flow.stations.items():

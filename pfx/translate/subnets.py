@@ -41,7 +41,12 @@ class Subnet:
 
 
 def subnet_of(
-    component: Component, wiring: Wiring, entered: Collection[str], load: float | None, product_form: Callable[[], bool]
+    component: Component,
+    wiring: Wiring,
+    entered: Collection[str],
+    load: float | None,
+    product_form: Callable[[], bool],
+    counted: Collection[str],
 ) -> Subnet:
     name, model = component.name, component.model
     if model is None:
@@ -49,7 +54,7 @@ def subnet_of(
     elif model.kind == "chain":
         return _of_chain(name, model, wiring)
     else:
-        model = net = fit_to_compose(component, _as_net(model), product_form)
+        model = net = fit_to_compose(component, _as_net(model), product_form, counted)
     pieces = [_piece(name, transition, wiring) for transition in net.transitions]
     quantities = {place.name: Count(place.name) for place in net.places}
     return Subnet(model, list(net.places), pieces, quantities, _state_places(net), normalised=model is None)

@@ -138,7 +138,7 @@ def test_untimed_transitions_never_get_a_rate_in_silence():
 
 def test_each_obstacle_is_listed():
     model = net(
-        {"p": 1}, transition("s", "p", "p", rate="exp(#p)"), transition("t", "p", "p", rate=1, guard="sin(#p) > 0")
+        {"p": 1}, transition("s", "", "p", rate="exp(#p)"), transition("t", "p", "p", rate=1, guard="sin(#p) > 0")
     )
     with pytest.raises(NoAnswer) as raised:
         written(model, "pipe")

@@ -23,7 +23,9 @@ if TYPE_CHECKING:
 
 _Part = TypeVar("_Part", Station, JobClass)
 # These change how a model is drawn and reported, or swap one spelling of a station for another.
-_RESTORABLE = frozenset({"position", "reference", "reference_visits", "servers", "speeds", "discipline"})
+_RESTORABLE = frozenset({"position", "reference", "reference_visits", "servers", "speeds", "discipline", "class_limit"})
+ONE_CLASS = "one class"
+"""The topic of a note that restores an MSCCC station. It holds while one class is served, and is applied last."""
 
 
 def memo(original: Node, fields: tuple[str, ...], **provided: Any) -> str:
@@ -46,6 +48,9 @@ def _same(found: Any, expected: Any) -> bool:
 def _holds(topic: str, part: Node, jobs: Expr) -> bool:
     if topic.endswith(" jobs"):
         return topic.endswith(for_population(jobs))
+    if isinstance(part, Station) and topic.endswith(ONE_CLASS):
+        fcfs_alike = part.discipline == "fcfs" or one_exponential_rate(part.service.values())
+        return len(part.service) == 1 and part.discipline != "is" and fcfs_alike
     # Servers and speeds are interchangeable only where it does not matter which jobs are in service.
     if isinstance(part, Station) and topic.endswith("speeds") and part.discipline != "ps":
         return one_exponential_rate(part.service.values())
@@ -53,7 +58,7 @@ def _holds(topic: str, part: Node, jobs: Expr) -> bool:
 
 
 def _recalled(part: _Part, notes: Mapping[str, Mapping[str, str]], sort: str, jobs: Expr) -> _Part:
-    for topic, table in notes.items():
+    for topic, table in sorted(notes.items(), key=lambda note: note[0].endswith(ONE_CLASS)):
         if topic.startswith(sort) and part.name in table and _holds(topic, part, jobs):
             # A note that is damaged, or that an edit has overtaken, leaves the part as the file has it.
             with suppress(ValueError, TypeError, AttributeError, OverflowError, RecursionError):

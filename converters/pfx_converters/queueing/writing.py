@@ -20,7 +20,7 @@ from pfx.ir.document import Document
 from pfx.ir.expr import evaluate
 from pfx.ir.network import JobClass, QueueingNetwork, Route, Station
 from pfx_converters.queueing.flows import OUTSIDE, Row, Rows, chains_of
-from pfx_converters.queueing.keeping import memo, renamed
+from pfx_converters.queueing.keeping import ONE_CLASS, memo, renamed
 from pfx_converters.queueing.times import one_exponential_rate
 
 XSI = {"xsi": "http://www.w3.org/2001/XMLSchema-instance"}
@@ -142,8 +142,17 @@ class Outgoing:
         if binds and len(self.visitors[station.name]) > 1:
             self.lose("stations", station.name, "is MSCCC, with a limit on each class", "it is FCFS")
             return plain
-        self.rewrote("stations", station.name, "is written as FCFS, since its classes never compete under their limit")
-        return plain.replace(servers=min(servers, limit) if binds else servers)
+        if not binds:
+            how = "is written as FCFS, since its classes never compete under their limit"
+            self.rewrote("stations", station.name, how)
+            return plain
+        if station.speeds or len(station.service) > 1:
+            self.lose("stations", station.name, "has servers that its class may not use", "its utilisation is higher")
+        else:
+            how = f"is written as FCFS with only the {limit:g} of its {servers:g} servers that its class may use"
+            self.rewrote("stations", station.name, f"{how}; {self.tool} gives the utilisation of those")
+            self.keep(ONE_CLASS, station, ("discipline", "servers", "class_limit"), servers=limit, speeds=[])
+        return plain.replace(servers=limit)
 
     def as_servers(self, station: Station) -> tuple[int, float] | None:
         """The number of servers and the speed of each, if those say all that the station's speeds do."""

@@ -19,7 +19,7 @@ from pfx.ir.limits import limits, past_limit
 from pfx.lowering.dynamics.base import Dynamics, Event, Floats, Integers, Moves, Rule, States
 from pfx.lowering.dynamics.joint_moves import Partner, combined, only, partners, without_blocked
 from pfx.translate.always_enabled import always_enabled
-from pfx.translate.composition_measures import all_caveats, all_measures, entered_labels
+from pfx.translate.composition_measures import all_caveats, all_measures, counted_by_component, entered_labels
 from pfx.translate.flatten import flatten
 from pfx.translate.library import library_chain
 from pfx.translate.library_net import library_net
@@ -34,7 +34,7 @@ Mask = NDArray[np.bool_]
 def prepare_composition(composition: Composition, prepare: Prepare) -> tuple[Composition, JointDynamics]:
     """The flat composition with every measure listed in its dynamics' terms. `prepare` does each component."""
     flat = flatten(composition)
-    entered, loads = entered_labels(flat), reset_loads(flat)
+    entered, loads, counted = entered_labels(flat), reset_loads(flat), counted_by_component(flat)
     product_form = cache(lambda: has_product_form(flat))
     components, dynamics = [], []
     for component in flat.components:
@@ -43,7 +43,7 @@ def prepare_composition(composition: Composition, prepare: Prepare) -> tuple[Com
             build = library_net if name in loads else library_chain
             model = build(component, entered[name], loads.get(name))
         model, moves = prepare(model, True)
-        if model.kind == "gspn" and (fit := fit_to_compose(component, model, product_form)) is not model:
+        if model.kind == "gspn" and (fit := fit_to_compose(component, model, product_form, counted[name])) is not model:
             model, moves = prepare(fit, True)
         components.append(component if component.use else component.replace(model=model))
         dynamics.append(moves)
