@@ -34,6 +34,11 @@ def storm_rewards(path, names, constants=None):
     return dict(zip(names, map(float, values), strict=True))
 
 
+def is_bounded(model):
+    dynamics = prepare(bind(model), passive_ok=True)[1]
+    return all(event.timing != "passive" for event in dynamics.events) and finite_space(dynamics) is not None
+
+
 def assert_storm_agrees(model, path, most=None):
     pfx.save(model, path)
     ours = {
@@ -49,8 +54,7 @@ def assert_storm_agrees(model, path, most=None):
 @pytest.mark.parametrize("sample", list(models_in(SAMPLES)), ids=lambda path: path.name)
 def test_every_sample_agrees_or_is_refused(sample, suffix, tmp_path):
     model, path = pfx.load(sample), tmp_path / f"model{suffix}"
-    dynamics = prepare(bind(model), passive_ok=True)[1]
-    if all(event.timing != "passive" for event in dynamics.events) and finite_space(dynamics):
+    if is_bounded(model):
         assert_storm_agrees(model, path, most=3)
     else:  # it is unbounded, or a part that waits for its partners
         assert pfx_command("convert", sample, "-o", path).status in (1, 3)
@@ -138,3 +142,24 @@ def test_a_dead_marking_keeps_its_rewards(suffix, timing, tmp_path):
     model = net({"a": 2, "b": 0, "c": 0}, transition("go", "a", "b", rate=1), transition("end", "b", "c", **timing))
     pfx.save(model, path := tmp_path / f"net{suffix}")
     assert storm_rewards(path, ["mean_c"]) == pytest.approx({"mean_c": 2}, rel=1e-5)
+
+
+@pytest.mark.parametrize("sample", list(models_in(SAMPLES)), ids=lambda path: path.name)
+def test_pnpro_of_every_bounded_sample_agrees_unless_storm_cannot_read_it(sample, tmp_path):
+    gspn = pytest.importorskip("stormpy.gspn")
+    model, path = pfx.load(sample), tmp_path / "net.pnpro"
+    if not is_bounded(model):
+        pytest.skip("unbounded, or a part of a composition")
+    pfx.save(model, path)
+    if re.search(r'(?:delay|weight|mult|guard)="[^"]*[#\[]', text := path.read_text(encoding="utf-8")):
+        pytest.skip("Storm reads no guard and nothing that depends on the marking")
+    path.write_text(text[: text.index("</project>")] + "</project>", encoding="utf-8")  # keys as Storm names them
+    ours = pfx.solve(
+        path, measures={f"marked {key}": f"#{key} > 0" for key in re.findall(r'<place name="(\w+)"', text)[:3]}
+    )
+    program, _ = gspn.build_jani_model(gspn.load_gspn_file(str(path)))
+    wanted = ours.measures["probability"]
+    properties = stormpy.parse_properties(";".join(f"LRAmin=? [{key.split()[1]} > 0]" for key in wanted), program)
+    chain = stormpy.build_model(program, properties)
+    theirs = [stormpy.model_checking(chain, each)[chain.initial_states[0]] for each in properties]
+    assert theirs == pytest.approx(list(wanted.values()), rel=2e-5, abs=2e-6)

@@ -55,7 +55,9 @@ def _place(assembly: Assembly, number: int) -> tuple[str, ...]:
 def _overload(block: Block, steady: Steady, sure: bool) -> str:
     state = "is unstable" if sure else "is unstable in INAP's approximation, though the model may not be"
     if block.kind == "truncated":
-        return f"block '{block.name}' {state}: its probability stays at the cut, however far out that is moved"
+        return f"block '{block.name}' {state}: it grows without end, and its probability stays at any cut"
+    if steady.load == float("inf"):
+        return f"block '{block.name}' {state}: it grows without end, as nothing takes its count down"
     return f"block '{block.name}' {state}: its load is {steady.load:.6g}, and must be under 1"
 
 
