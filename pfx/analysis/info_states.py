@@ -1,0 +1,71 @@
+"""What a model's reachable states show of it."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from pfx.check.interface import interface
+from pfx.ir.composition import Model
+from pfx.lowering.dynamics.choose import prepare
+from pfx.lowering.explore.behaviour import Path, closed_classes_of, dead_labels, deadlocks, shortest_paths
+from pfx.lowering.explore.graph import Graph
+from pfx.lowering.explore.growth import Pump, graph_or_pump
+from pfx.markov.sparse import reachable
+
+_MOST_LISTED = 5
+
+
+def behaviour(model: Model) -> dict[str, Any]:
+    """`states` counts the tangible states, or all in a net with no timed transition. It is None if they never end.
+
+    A component that is looked at alone has no partner, so its passive labels are free to fire.
+    """
+    dynamics = prepare(model, passive_ok=True)[1]
+    timings = [event.timing for event in dynamics.events]
+    free = [label for label, events in dynamics.labels.items() if any(timings[e] == "passive" for e in events)]
+    graph = graph_or_pump(dynamics, free)
+    if isinstance(graph, Pump):
+        return {"states": None, "infinite": graph.describe(dynamics)}
+    vanishing = int(graph.vanishing().sum()) if "timed" in timings or "passive" in timings else 0
+    dead = dead_labels(graph)
+    if model.kind == "queueing_network":  # the transitions of its net are not the user's
+        dead = _dead_keys(model, dead, list(interface(model).labels))
+    stuck = deadlocks(graph)
+    nearest = shortest_paths(graph, stuck, _MOST_LISTED) if len(stuck) else []
+    return {
+        "states": graph.size - vanishing,
+        "vanishing_states": vanishing,
+        "moves": len(graph.target),
+        "free_passive_labels": free,
+        "closed_classes": _closed_classes(graph, graph.size - vanishing),
+        "deadlocks": {"count": len(stuck), "nearest": list(map(_path, nearest))},
+        "dead": dead,
+    }
+
+
+def _dead_keys(network: Model, dead: list[str], keys: list[str]) -> list[str]:
+    silent = set(dead)
+    flows = {m.name: m.labels for m in prepare(network)[0].measures if m.kind == "throughput"}
+    return [key for key in keys if key in flows and silent.issuperset(flows[key])]
+
+
+def _closed_classes(graph: Graph, states: int) -> dict[str, Any]:
+    # The usual case needs no paths, which would cost as much again.
+    if len(graph.starts) == 1 and _all_return(graph):
+        return {"count": 1, "irreducible": True, "nearest": []}
+    count, nearest = closed_classes_of(graph, _MOST_LISTED)
+    listed = [{"size": found.size, **_path(found.entry)} for found in nearest]
+    return {"count": count, "irreducible": count == 1 and nearest[0].size == states, "nearest": listed}
+
+
+def _all_return(graph: Graph) -> bool:
+    links = csr_array((np.ones(len(graph.target), dtype=np.bool_), graph.target, graph.first), (graph.size, graph.size))
+    return bool(reachable(links.T.tocsr(), graph.starts).all())
+
+
+def _path(path: Path) -> dict[str, Any]:
+    return {**asdict(path), "events": list(path.events), "text": str(path)}

@@ -1,0 +1,19 @@
+"""Explaining a model."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from pfx.api.inputs import ModelLike, Parameters, placing, prepared
+
+
+def info(model: ModelLike, *, parameters: Parameters | None = None, states: bool = False) -> dict[str, Any]:
+    """What `pfx info --json` prints: the model's parts, which methods' conditions hold, and what `auto` would take.
+
+    `states` explores the model, and adds its number of states, closed classes, deadlocks and dead labels.
+    """
+    from pfx.analysis.info import describe
+
+    document = prepared(model, parameters)
+    with placing(document):
+        return describe(document, states)
