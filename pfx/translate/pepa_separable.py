@@ -8,15 +8,14 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 
 from pfx.check.pepa_local import Activity, Automaton, LocalState
 from pfx.check.pepa_tree import Process
 from pfx.ir.base import Measure
 from pfx.ir.codes import INAPPLICABLE
 from pfx.ir.diagnostics import Inapplicable
-from pfx.ir.expr import Count, Enabled, Expr, Leaf, Name, Op, add, apply, leaves, multiply, reads_state, substitute
+from pfx.ir.expr import Count, Enabled, Expr, Leaf, Name, add, leaves, substitute
 from pfx.ir.pepa import Pepa
 from pfx.translate.measures import carry
 from pfx.translate.pepa_influence import Closure, Influence, closures, influences
@@ -24,51 +23,7 @@ from pfx.translate.pepa_ranges import slot_ranges
 from pfx.translate.pepa_rebuild import Definitions, Excerpt, assembled
 from pfx.translate.pepa_strands import strands
 from pfx.translate.pepa_structure import Structure, open_actions, structure
-
-_Results = Mapping[str, Mapping[str, float]]
-
-
-@dataclass(frozen=True)
-class Submodel:
-    """The scheduler with one of the components that it controls. Processes go by the names of their first states.
-
-    The model's measures are its shares of the whole model's: `keys` are those of its means, `actions` those of its
-    throughputs. Nothing is counted by two submodels.
-    """
-
-    components: tuple[str, ...]
-    model: Pepa
-    keys: tuple[str, ...]
-    actions: tuple[str, ...]
-
-
-@dataclass(frozen=True)
-class Separation:
-    """`scheduler` is empty if the components are simply independent. `reported` has each measure's kind and name."""
-
-    scheduler: tuple[str, ...]
-    submodels: tuple[Submodel, ...]
-    reported: tuple[tuple[str, str], ...]
-
-    def combine(self, results: Sequence[_Results]) -> dict[str, dict[str, float]]:
-        """The whole model's measures, from those of each submodel."""
-        totals: dict[tuple[str, str], float] = {}
-        for result in results:
-            for kind, values in result.items():
-                for name, value in values.items():
-                    totals[kind, name] = totals.get((kind, name), 0.0) + value
-        measures: dict[str, dict[str, float]] = {}
-        for kind, name in self.reported:
-            if kind != "response_time":
-                measures.setdefault(kind, {})[name] = totals.get((kind, name), 0.0)
-            elif flow := totals.get(("throughput", _part_of(name))):
-                measures.setdefault(kind, {})[name] = totals.get(("mean", _part_of(name)), 0.0) / flow
-        return measures
-
-
-def _part_of(response_time: str) -> str:
-    """The name of the mean and the throughput whose ratio is a response time."""
-    return f"{response_time} (for its response time)"
+from pfx.translate.separation import Separation, Submodel, part_of, spanning, summands
 
 
 def separate(model: Pepa) -> Separation:
@@ -138,8 +93,6 @@ class _Part:
         return Submodel(
             tuple(process.name for process in self.group.processes if process not in scheduler),
             model.replace(measures=tuple(self.measures), default_measures=False),
-            tuple(measure.name for measure in self.measures if measure.kind == "mean"),
-            tuple(measure.name for measure in self.measures if measure.kind == "throughput"),
         )
 
 
@@ -181,9 +134,9 @@ class _Sharing:
 
     def _share(self, measure: Measure) -> None:
         ratio = measure.kind == "response_time"
-        name = _part_of(measure.name) if ratio else measure.name
+        name = part_of(measure.name) if ratio else measure.name
         values: dict[_Part, list[Expr]] = {}
-        for term in () if measure.value is None else _summands(measure.value):
+        for term in () if measure.value is None else summands(measure.value):
             part = self._home(term, measure)
             values.setdefault(part, []).append(self._in_terms_of(part, term))
         for part, found in values.items():
@@ -203,9 +156,7 @@ class _Sharing:
         for part in homes[0] if homes else [self._first]:
             if all(part in others for others in homes):
                 return part
-        message = f"measure '{measure.name}' needs the joint distribution of components in different submodels"
-        hint = "quasi-separability gives only their marginals; use --method ctmc or simulate"
-        raise Inapplicable.of(INAPPLICABLE, message, ("measures", measure.name), hint)
+        raise spanning(measure.name)
 
     def _in_terms_of(self, part: _Part, term: Expr) -> Expr:
         def own(leaf: Leaf) -> Expr:
@@ -215,18 +166,3 @@ class _Sharing:
             return Enabled(part.labels[self._influences[int(leaf.name)]]) if isinstance(leaf, Enabled) else leaf
 
         return substitute(term, own)
-
-
-def _summands(expr: Expr, factor: Expr = 1) -> Iterator[Expr]:
-    """Terms that add up to factor × expr, as many as sums and constant factors allow."""
-    op, args = (expr.op, expr.args) if isinstance(expr, Op) else ("", ())
-    varying = [arg for arg in args if reads_state(arg)]
-    if op in ("+", "-", "neg"):
-        for i, arg in enumerate(args):
-            yield from _summands(arg, multiply(-1, factor) if op == "neg" or (op == "-" and i) else factor)
-    elif op == "*" and len(varying) == 1:
-        yield from _summands(varying[0], multiply(factor, *(arg for arg in args if not reads_state(arg))))
-    elif op == "/" and not reads_state(args[1]):
-        yield from _summands(args[0], apply("/", factor, args[1]))
-    else:
-        yield multiply(factor, expr)

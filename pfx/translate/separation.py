@@ -1,0 +1,89 @@
+"""A quasi-separable model as submodels, whose measures add up to the model's."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from pfx.ir.codes import INAPPLICABLE
+from pfx.ir.composition import Model
+from pfx.ir.diagnostics import Inapplicable
+from pfx.ir.expr import Expr, Op, apply, multiply, reads_state
+
+_Results = Mapping[str, Mapping[str, float]]
+
+
+@dataclass(frozen=True)
+class Submodel:
+    """The scheduler with one of the components that it controls. Processes go by the names of their first states.
+
+    The model's measures are its shares of the whole model's. One whose `sign` is −1 takes back what the others count
+    more than once.
+    """
+
+    components: tuple[str, ...]
+    model: Model
+    sign: int = 1
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        return tuple(measure.name for measure in self.model.measures if measure.kind == "mean")
+
+    @property
+    def actions(self) -> tuple[str, ...]:
+        return tuple(measure.name for measure in self.model.measures if measure.kind == "throughput")
+
+
+@dataclass(frozen=True)
+class Separation:
+    """`scheduler` is empty if the components are simply independent. `reported` has each measure's kind and name."""
+
+    scheduler: tuple[str, ...]
+    submodels: tuple[Submodel, ...]
+    reported: tuple[tuple[str, str], ...]
+
+    def outline(self) -> dict[str, Any]:
+        controlled = [list(part.components) for part in self.submodels if part.components]
+        return {"scheduler": list(self.scheduler), "submodels": controlled}
+
+    def combine(self, results: Sequence[_Results]) -> dict[str, dict[str, float]]:
+        """The whole model's measures, from those of each submodel."""
+        totals: dict[tuple[str, str], float] = {}
+        for part, result in zip(self.submodels, results, strict=True):
+            for kind, values in result.items():
+                for name, value in values.items():
+                    totals[kind, name] = totals.get((kind, name), 0.0) + part.sign * value
+        measures: dict[str, dict[str, float]] = {}
+        for kind, name in self.reported:
+            if kind != "response_time":
+                measures.setdefault(kind, {})[name] = totals.get((kind, name), 0.0)
+            elif flow := totals.get(("throughput", part_of(name))):
+                measures.setdefault(kind, {})[name] = totals.get(("mean", part_of(name)), 0.0) / flow
+        return measures
+
+
+def part_of(response_time: str) -> str:
+    """The name of the mean and the throughput whose ratio is a response time."""
+    return f"{response_time} (for its response time)"
+
+
+def spanning(measure: str, what: str = "") -> Inapplicable:
+    message = f"{what or f'measure {measure!r}'} needs the joint distribution of components in different submodels"
+    hint = "quasi-separability gives only their marginals; use --method ctmc or simulate"
+    return Inapplicable.of(INAPPLICABLE, message, ("measures", measure), hint)
+
+
+def summands(expr: Expr, factor: Expr = 1) -> Iterator[Expr]:
+    """Terms that add up to factor × expr, as many as sums and constant factors allow."""
+    op, args = (expr.op, expr.args) if isinstance(expr, Op) else ("", ())
+    varying = [arg for arg in args if reads_state(arg)]
+    if op in ("+", "-", "neg"):
+        for i, arg in enumerate(args):
+            yield from summands(arg, multiply(-1, factor) if op == "neg" or (op == "-" and i) else factor)
+    elif op == "*" and len(varying) == 1:
+        yield from summands(varying[0], multiply(factor, *(arg for arg in args if not reads_state(arg))))
+    elif op == "/" and not reads_state(args[1]):
+        yield from summands(args[0], apply("/", factor, args[1]))
+    else:
+        yield multiply(factor, expr)
