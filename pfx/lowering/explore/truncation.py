@@ -185,8 +185,12 @@ class Truncation:
         return tails, at_cut
 
     def _recent(self, row: int) -> list[_Tail]:
-        """The variable's tails at its last three different caps."""
-        return list({tails[row].cap: tails[row] for tails in self._history if row in tails}.values())[-3:]
+        """The variable's last three tails whose caps lie well apart, the latest last."""
+        found: list[_Tail] = []
+        for tails in reversed(self._history):
+            if row in tails and (not found or 1.6 * tails[row].cap <= found[0].cap):
+                found.insert(0, tails[row])
+        return found[-3:]
 
     def _is_stuck(self, row: int) -> bool:
         """Whether the lost mass hardly fell when the cap last rose, and is not beginning to fall faster."""
@@ -194,7 +198,8 @@ class Truncation:
             return False
         first, before, now = tails
         gathering = before.mass - now.mass > max(1.5 * (first.mass - before.mass), 1e-3 * now.mass)
-        return now.lost > max(0.9 * before.lost, 1e-7) and now.mass > 0.4 * before.mass and not gathering
+        falling = now.mass < 0.4 * before.mass or (now.mass < 0.8 * before.mass and min(now.decay, 1) ** now.cap < 0.5)
+        return now.lost > max(0.9 * before.lost, 1e-7) and not falling and not gathering
 
     def _refuse_if_hopeless(self) -> None:
         if not (stuck := [row for row in self._history[-1] if self._is_stuck(row)]):
@@ -216,7 +221,7 @@ class Truncation:
     def _drifts_outwards(self, row: int) -> bool:
         """Whether the mass and the flow at the cap have come to rest above 0, with no change in the rules ahead."""
         tails = self._recent(row)
-        if len(tails) < 3 or not 1.2 * tails[0].cap <= tails[1].cap <= tails[2].cap / 1.2 or tails[2].cap < 24:
+        if len(tails) < 3 or tails[2].cap < 24:
             return False
         marks = thresholds(self._expressions, (*COMPARISONS, "min", "max", "-"))
         if tails[2].cap < 2 * marks.get(self.dynamics.variables[row], 0):
