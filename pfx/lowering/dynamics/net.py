@@ -46,24 +46,24 @@ class NetDynamics(Dynamics):
         self._firings = [_Firing(self, event, transition) for event, transition in enumerate(net.transitions)]
         immediates = [firing for firing in self._firings if firing.transition.timing == "immediate"]
         immediates.sort(key=lambda firing: -firing.priority)
-        self._by_priority = [list(level) for _, level in groupby(immediates, lambda firing: firing.priority)]
-        self._delayed = [firing for firing in self._firings if firing.transition.timing != "immediate"]
+        self._by_priority = [_Level(level) for _, level in groupby(immediates, lambda firing: firing.priority)]
+        self._delayed = _Level(firing for firing in self._firings if firing.transition.timing != "immediate")
 
     def moves(self, states: States) -> list[Moves]:
         if not states.shape[1]:
             return []
-        marked: list[bool] = np.asarray(states.any(axis=1)).tolist()
+        marked = set(np.flatnonzero(states.any(axis=1)).tolist())
         found: list[Moves] = []
         undecided: Mask | None = None
         for level in self._by_priority:
-            fired = _fire(level, states, marked, undecided)
+            fired = level.moves(states, marked, undecided)
             if fired and undecided is None:
                 undecided = np.ones(states.shape[1], dtype=np.bool_)
             if undecided is not None:
                 for move in fired:
                     undecided[move.source] = False
             found += fired
-        return found + _fire(self._delayed, states, marked, undecided)
+        return found + self._delayed.moves(states, marked, undecided)
 
     def rules(self) -> Iterable[Rule]:
         capacities = {self.variables[row]: capacity for row, capacity in self.capacities.items()}
@@ -100,10 +100,19 @@ def _count(expr: Expr) -> int:
     return int(value)
 
 
-def _fire(firings: Sequence[_Firing], states: States, marked: list[bool], among: Mask | None) -> list[Moves]:
-    # In a large net most transitions have an input that is empty throughout the batch: skip those without array work.
-    hopeful = (firing for firing in firings if all(marked[row] for row, _ in firing.needs))
-    return [move for firing in hopeful if (move := firing.moves(states, among)) is not None]
+class _Level:
+    """Transitions that compete, filed under an input place: in a large net most of those are empty in a whole batch."""
+
+    def __init__(self, firings: Iterable[_Firing]) -> None:
+        self._by_input: dict[int | None, list[_Firing]] = {None: []}
+        for firing in firings:
+            self._by_input.setdefault(firing.needs[0][0] if firing.needs else None, []).append(firing)
+
+    def moves(self, states: States, marked: set[int], among: Mask | None) -> list[Moves]:
+        filed = (firing for row in (None, *marked) for firing in self._by_input.get(row, ()))
+        hopeful = [firing for firing in filed if all(row in marked for row, _ in firing.needs)]
+        hopeful.sort(key=lambda firing: firing.event)
+        return [move for firing in hopeful if (move := firing.moves(states, among)) is not None]
 
 
 class _Rows:

@@ -110,7 +110,7 @@ class _Compiled:
 
     def forwards(self, vector: Vector, out: Vector) -> None:
         np.negative(out[self._crossing], out=self._kept[len(out) :][self._crossing])
-        sweep = self._kernels.forwards
+        sweep: Any = self._kernels.forwards
         self._both(lambda half: sweep(*half.lower, vector, self._kept, out, half.rows.start, half.rows.stop))
 
     def combine(self, a: float, x: Vector, b: float, y: Vector, c: float, z: Vector) -> None:
@@ -118,4 +118,4 @@ class _Compiled:
 
     def dots(self, x: Vector, y: Vector, z: Vector) -> Vector:
         parts = self._both(lambda half: self._kernels.dots(x[half.rows], y[half.rows], z[half.rows]))
-        return np.array(parts[0]) + np.array(parts[1])
+        return np.asarray(np.add(parts[0], parts[1]), dtype=np.float64)
