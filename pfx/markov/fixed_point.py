@@ -16,6 +16,8 @@ Indices = NDArray[np.intp]
 
 _ROUNDING = 2e-15
 _NOISE = 1e-11
+_SMALLEST = 1e-100
+"""A component below this share of the largest is held only to that size, or underflow would never let it settle."""
 _LEAST_SHIFT = 1e-14
 _LARGEST_DENSE = 500
 _PATIENCE = 8
@@ -83,7 +85,8 @@ def solve_shifted(matrix: Entries, diagonal: float, right: Floats) -> Floats:
 
 def _scaled_residual(point: Floats, image: Floats) -> tuple[Floats, Floats]:
     scale = np.maximum(point, image)
-    scale[scale == 0] = scale.max() or 1
+    largest = scale.max() or 1
+    scale = np.where(scale > 0, np.maximum(scale, _SMALLEST * largest), largest)
     return (image - point) / scale, scale
 
 
@@ -91,7 +94,7 @@ def _advanced(point: Floats, image: Floats, step: Floats, ceiling: Floats) -> Fl
     """The point after a step, kept inside its bounds. A component that the step cancels becomes exactly 0."""
     moved = point + step
     moved = np.where(moved < 0, np.minimum(image, point / 8), moved)
-    cancelled = (np.abs(point + step) <= 1e-7 * point) & (image < point)
+    cancelled = np.abs(point + step) <= 1e-7 * np.maximum(point, image)
     return np.minimum(np.where(cancelled, 0, moved), ceiling)
 
 

@@ -230,6 +230,21 @@ def test_a_source_that_never_fires_does_not_open_a_closed_ring():
     )
 
 
+def test_jobs_may_leave_their_first_class_for_good():
+    stations = [
+        station(name, "ps", {"new": {"rate": 1}, "old": {"rate": rate}})
+        for name, rate in zip("xyz", (1, 2, 2), strict=True)
+    ]
+    routes = [route(*pair, "old") for pair in ("xy", "yz", "zx")] + [
+        route(*pair, "new", 0.5) for pair in ("xy", "yz", "zx")
+    ]
+    routes += [route(name, "y", "new", 0.5, to_class="old") for name in "xyz"]
+    classes = [{"name": "new", "population": 1, "start": "x"}, {"name": "old"}]
+    result = solved({"kind": "queueing_network", "classes": classes, "stations": stations, "routes": routes})
+    assert result.exact
+    assert [result.measures["mean"][key] for key in ("x.old", "y.old", "x.new")] == pytest.approx([0.5, 0.25, 0])
+
+
 SPANNING = [
     {"name": "sum", "kind": "probability", "value": "#a + #b > 2"},
     {"name": "both", "kind": "probability", "value": "#a > 0 && #b > 0"},
@@ -267,9 +282,11 @@ def test_queue_lengths_and_sums_over_all_levels(model, key):
         solved(model | {"measures": [{"name": "wild", "value": f"3^#{key}"}]})
 
 
-def test_a_long_tandem_needs_no_more_iterations_than_a_short_one():
+@pytest.mark.parametrize("share", [1, 0.25])
+def test_a_long_tandem_converges_though_its_flows_may_underflow(share):
     parts = {f"q{i}": queue(2) for i in range(700)} | {"source": poisson(1)}
-    links = [(f"q{i}.depart", f"q{i + 1}.arrive") for i in range(699)]
+    links = [(f"q{i}.depart", f"q{i + 1}.arrive", share) for i in range(699)]
     result = solved(composition(parts, ("source.depart", "q0.arrive"), *links))
-    assert result.measures["mean"]["q699"] == pytest.approx(1)
-    assert result.iterations < 5
+    assert result.exact
+    assert result.measures["throughput"]["q99"] == pytest.approx(share**99, rel=1e-9, abs=0)
+    assert result.iterations < (5 if share == 1 else 100)
