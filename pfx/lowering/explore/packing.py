@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,7 +40,7 @@ class Packing:
             guards[word] |= 1 << (shift + width)
         self.guards = np.array(guards, dtype=np.uint64)
         small = all(abs(low) + 2**width <= 2**30 for low, width in zip(self.low, self.bits, strict=True))
-        self.dtype = np.int32 if small else np.int64
+        self.dtype: Any = np.int32 if small else np.int64
         self._word = np.array(self.word, dtype=np.intp)
         self._shift = np.array(self.shift, dtype=np.uint64)[:, None]
         self._mask: Integers = np.array([2**width - 1 for width in self.bits], dtype=self.dtype)[:, None]

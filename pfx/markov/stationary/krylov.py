@@ -29,7 +29,7 @@ def krylov(rates: Sparse, tolerance: float, watch: Watch | None, patient: bool) 
     probabilities, error, noise = normalised(1 / total), np.inf, 0.0
     for number in range(_ROUNDS):
         before, flows = probabilities, probabilities * total
-        gain = _GAIN if number else max(tolerance / 10, 1e-12)
+        gain = _GAIN if number else max(tolerance, 1e-12)
         correction, converged = system.solve(before @ rates - flows, gain)
         if not np.isfinite(correction).all():
             break
