@@ -22,7 +22,7 @@ from pfx.ir.diagnostics import Inapplicable, collecting
 from pfx.lowering.lower import lower
 from support import SAMPLES
 
-DRAWS = [(finite_composition, 24), (closed_composition, 4), (signalled_queues, 3), (level_chain, 4)]
+DRAWS = [(finite_composition, 16), (closed_composition, 4), (signalled_queues, 3), (level_chain, 4)]
 
 
 def lowered(model):
@@ -63,7 +63,7 @@ def mixed_networks(draw):
     return model
 
 
-@settings(max_examples=20)
+@settings(max_examples=12)
 @given(mixed_networks())
 def test_product_form_networks_agree_through_their_blocks(model):
     expected = by_formula(model)

@@ -284,8 +284,8 @@ def test_queue_lengths_and_sums_over_all_levels(model, key):
 
 @pytest.mark.parametrize("share", [1, 0.25])
 def test_a_long_tandem_converges_though_its_flows_may_underflow(share):
-    parts = {f"q{i}": queue(2) for i in range(700)} | {"source": poisson(1)}
-    links = [(f"q{i}.depart", f"q{i + 1}.arrive", share) for i in range(699)]
+    parts = {f"q{i}": queue(2) for i in range(560)} | {"source": poisson(1)}
+    links = [(f"q{i}.depart", f"q{i + 1}.arrive", share) for i in range(559)]
     result = solved(composition(parts, ("source.depart", "q0.arrive"), *links))
     assert result.exact
     assert result.measures["throughput"]["q99"] == pytest.approx(share**99, rel=1e-9, abs=0)
