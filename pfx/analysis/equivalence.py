@@ -18,7 +18,7 @@ from pfx.lowering.blocks.kernel import Cause
 from pfx.lowering.dynamics.choose import require_timed
 from pfx.lowering.explore import StateSpace, finite_space
 from pfx.markov.lumping import lump
-from pfx.markov.sparse import Indices, Sparse
+from pfx.markov.sparse import Indices, Sparse, Vector
 
 _MOST_PAIRS = 3000
 _STEPS_SHOWN = 12
@@ -79,7 +79,7 @@ def _channels(chain: LabelledChain) -> dict[str, Sparse]:
     return passive | {called(*key): flow for key, flow in chain.flows.items()}
 
 
-def _nonzero(shares: Sequence[float] | np.ndarray, offset: int) -> dict[int, float]:
+def _nonzero(shares: Vector, offset: int) -> dict[int, float]:
     return {int(state) + offset: float(shares[state]) for state in np.flatnonzero(shares)}
 
 

@@ -9,7 +9,7 @@ from itertools import islice
 from pfx.ir.base import Formalism
 from pfx.ir.codes import APPROXIMATE, USAGE
 from pfx.ir.composition import Model
-from pfx.ir.diagnostics import Code, UsageError, collecting, report, warn
+from pfx.ir.diagnostics import Code, UsageError, collecting, warn
 from pfx.ir.limits import limits, past_limit
 from pfx.lowering.dynamics.base import Dynamics
 from pfx.lowering.dynamics.choose import prepare
@@ -21,19 +21,22 @@ _STATES_FOR_AN_ORDER = 100
 
 
 def prepare_in_order(model: Model, passive_ok: bool = False) -> tuple[Model, Dynamics]:
-    """As `prepare`, but a station keeps its jobs in order wherever the limit on states leaves room for that."""
+    """As `prepare`, but a station keeps its jobs in order wherever the limit on states leaves room for that.
+
+    A network with a caveat is not faithful in any case, and is spared the states.
+    """
     if model.kind == "composition":
         from pfx.lowering.dynamics.joint import prepare_composition
 
         return prepare_composition(model, prepare_in_order)
-    if model.kind == "queueing_network":
+    if model.kind == "queueing_network" and not model.caveats:
         from pfx.translate.network_to_net import network_to_net
 
-        with collecting() as found:
-            model = network_to_net(model, keep_order=True, most_orders=max(limits().states / _STATES_FOR_AN_ORDER, 1))
-        for diagnostic in found:
-            if diagnostic.severity != "loss":  # the net has that as a caveat
-                report(diagnostic)
+        with collecting():  # what it loses is among its caveats
+            net = network_to_net(model, keep_order=True, most_orders=max(limits().states / _STATES_FOR_AN_ORDER, 1))
+        # Where order changes even the steady state, `prepare` keeps it at any price.
+        if all(caveat.kind != "approximate" for caveat in net.caveats):
+            model = net
     return prepare(model, passive_ok)
 
 

@@ -3,25 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import cache
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pfx.analysis.results import Transient
 from pfx.analysis.timing import checked_times, doubts_of, method_of, prepare_in_order, verdict_of
 from pfx.ir.codes import USAGE
 from pfx.ir.composition import Model
-from pfx.ir.diagnostics import LimitExceeded, UsageError
+from pfx.ir.diagnostics import LimitExceeded, NoAnswer, Unstable, UsageError
 from pfx.ir.limits import limits, past_limit
-from pfx.lowering.dynamics.base import Floats
 from pfx.lowering.dynamics.choose import require_timed
 from pfx.lowering.explore import StateSpace, explore
 from pfx.lowering.explore.truncation import BEARABLE_LOSS, Truncation
 from pfx.lowering.measures import Measures, Rewards
 from pfx.markov.transient import Escaped, Evolution
+from pfx.solvers.ctmc import _solve_growing
 
 _GROWTH = 6
 """How many times larger one truncation may be than the last."""
+_ROUNDS_TO_JUDGE = 3
 _SHARE_OF_LIMIT = 10
 """Each cut may come to nothing, so none takes more than this part of the limit on states."""
 
@@ -76,16 +80,20 @@ def _cut_far_enough(
 ) -> tuple[StateSpace, dict[int, int], _Course]:
     """Move each cap outwards while probability escapes past it. If the limits stop that, a small loss is borne."""
     space, caps = first.space, first.caps
-    while True:
+    most = max(limits().states / _SHARE_OF_LIMIT, min(0.9 * limits().states, 100_000))
+    is_unstable = cache(lambda: _is_unstable(rewards))
+    for round_number in count():
         # What is lost would have counted in a mean with a value of about the cap.
         target = tolerance / (4 * max(caps.values(), default=1))
         try:
             return space, caps, _follow(space, rewards, times, tolerance, target)
         except Escaped as escaped:
-            wider = _widened(caps, space, escaped.lost > target / len(escaped.lost))
-        growth = np.prod([(wider[row] + 1) / (cap + 1) for row, cap in caps.items()])
-        if space.graph.size * growth > max(limits().states / _SHARE_OF_LIMIT, min(limits().states, 100_000)):
-            break
+            room = most / space.graph.size
+            # An unstable model needs states in proportion to the time, so a hopeless horizon shows early.
+            far = round_number >= _ROUNDS_TO_JUDGE and times[-1] > 10 * room * escaped.time
+            if room < 1.2 or (far and is_unstable()):
+                break
+            wider = _widened(caps, space, escaped.lost > target / len(escaped.lost), min(room, _GROWTH))
         try:
             space, caps = explore(space.dynamics, caps=wider), wider
         except LimitExceeded:
@@ -98,9 +106,17 @@ def _cut_far_enough(
         raise past_limit("states", f"{what}, and to follow it takes too many states") from None
 
 
-def _widened(caps: dict[int, int], space: StateSpace, leaking: Floats) -> dict[int, int]:
+def _is_unstable(rewards: Rewards) -> bool:
+    try:
+        _solve_growing(Truncation(rewards.dynamics), rewards, BEARABLE_LOSS / 100)
+    except NoAnswer as error:
+        return isinstance(error, Unstable)
+    return False
+
+
+def _widened(caps: dict[int, int], space: StateSpace, leaking: NDArray[np.bool_], growth: float) -> dict[int, int]:
     rows = np.flatnonzero(leaking).tolist()
-    share, starts = min(_GROWTH ** (1 / len(rows)), 2) - 1, np.abs(space.dynamics.initial).max(axis=1)
+    share, starts = min(growth ** (1 / len(rows)), 2) - 1, np.abs(space.dynamics.initial).max(axis=1)
     return caps | {row: caps[row] + max(int(share * (caps[row] - starts[row])), 1) for row in rows}
 
 

@@ -13,7 +13,7 @@ from pfx.markov.sparse import Indices, Sparse, entry_rows, off_diagonal
 
 ROUNDING = 1e-12
 """Sums of rates that differ by less than this share are taken to be equal."""
-_WORTH_COMPILING = 30_000
+_WORTH_COMPILING = 60_000
 
 
 def lump(rates: Sparse, flows: Sequence[Sparse], values: Sparse | None = None, tolerance: float = ROUNDING) -> Indices:
@@ -39,7 +39,9 @@ def lump(rates: Sparse, flows: Sequence[Sparse], values: Sparse | None = None, t
     outward = np.append(moves.indptr, moves.nnz).astype(np.int64), moves.indices.astype(np.int64), moves.data
     refine = _compiled() if len(order) > _WORTH_COMPILING else _refine
     classes, count = np.append(np.zeros(size, dtype=np.int64), 1), 2
-    while (finer := refine(classes, count, inward, outward, tolerance)) > count and finer <= size:
+    while (
+        finer := refine(*_workspace(classes, inward, outward), inward, outward, tolerance)
+    ) > count and finer <= size:
         count = finer
     _, firsts, numbers = np.unique(classes[:size], return_index=True, return_inverse=True)
     ranked: Indices = np.argsort(np.argsort(firsts))[numbers]
@@ -60,7 +62,18 @@ def _compiled() -> Callable[..., int]:
     return compiled(_refine)
 
 
-def _refine(classes: Any, count: int, inward: Any, outward: Any, tolerance: float) -> int:
+def _workspace(classes: Indices, inward: Any, outward: Any) -> tuple[int, Any, Any]:
+    """The number of classes and the arrays of `_refine`. Made here, since NumPy's functions are slow to compile."""
+    size, sizes, room = len(classes), np.bincount(classes), len(inward[1]) + len(outward[1])
+    members, end = np.argsort(classes, kind="stable"), np.pad(np.cumsum(sizes), (0, size - len(sizes)))
+    begin, pending = np.append(0, end[:-1]), np.arange(size)
+    partition = classes, members, np.argsort(members), begin, end, pending, pending < len(sizes)
+    heads, counters = np.full(inward[2].max(initial=0) + 1, -1), np.zeros((2, size), dtype=np.int64)
+    lists = heads, heads.copy(), np.empty(room, np.int64), np.empty(room), np.empty(room, np.int64)
+    return len(sizes), partition, (*lists, np.zeros(size), *counters)
+
+
+def _refine(count: int, partition: Any, scratch: Any, inward: Any, outward: Any, tolerance: float) -> int:
     """Split `classes` in place until they are stable, and count them. Runs as it is, or compiled with its closures.
 
     Class c is `members[begin[c]:end[c]]`. Channel 0 holds the rates, for which a state inside the splitter counts what
@@ -68,17 +81,8 @@ def _refine(classes: Any, count: int, inward: Any, outward: Any, tolerance: floa
     """
     first_in, source, channel, weight = inward
     first_out, target, rate = outward
-    size = len(classes)
-    members = np.argsort(classes, kind="mergesort")
-    place = np.argsort(members)
-    begin, end, marked = np.zeros(size, np.int64), np.zeros(size, np.int64), np.zeros(size, np.int64)
-    end[:count] = np.cumsum(np.bincount(classes))
-    begin[1:count] = end[: count - 1]
-    pending, waiting = list(range(count)), np.arange(size) < count
-    room = len(source) + len(target)
-    states, amounts, following = np.empty(room, np.int64), np.empty(room), np.empty(room, np.int64)
-    heads, sums = np.full((channel.max() if len(channel) else 0) + 1, -1), np.zeros(size)
-    channels, touched = np.empty(len(heads), np.int64), np.empty(size, np.int64)
+    classes, members, place, begin, end, pending, waiting = partition
+    heads, channels, states, amounts, following, sums, marked, touched = scratch
 
     def note(entry: int, used: int, kind: int, state: int, amount: float) -> tuple[int, int]:
         if heads[kind] < 0:
@@ -91,7 +95,8 @@ def _refine(classes: Any, count: int, inward: Any, outward: Any, tolerance: floa
     def gather(splitter: int) -> int:
         """Link the moves that cross into the splitter by channel, and count the channels."""
         entry, used = 0, 0
-        for state in members[begin[splitter] : end[splitter]]:
+        for position in range(begin[splitter], end[splitter]):
+            state = members[position]
             for move in range(first_in[state], first_in[state + 1]):
                 if channel[move] or classes[source[move]] != splitter:
                     entry, used = note(entry, used, channel[move], source[move], weight[move])
@@ -120,36 +125,50 @@ def _refine(classes: Any, count: int, inward: Any, outward: Any, tolerance: floa
             entry = following[entry]
         return hit
 
-    def split(own: int, fresh: int) -> int:
+    def sort(start: int, length: int) -> None:
+        """Heapsort of a run of members by their sums."""
+        for turn in range(length + length // 2 - 1, 0, -1):
+            root, last = max(turn - length, 0), min(turn, length)
+            if turn < length:
+                members[start], members[start + turn] = members[start + turn], members[start]
+            state, child = members[start + root], 2 * root + 1
+            while child < last:
+                if child + 1 < last and sums[members[start + child + 1]] > sums[members[start + child]]:
+                    child += 1
+                if sums[members[start + child]] <= sums[state]:
+                    break
+                members[start + root], root, child = members[start + child], child, 2 * child + 1
+            members[start + root] = state
+
+    def split(own: int, fresh: int, queued: int) -> tuple[int, int]:
         """Give each run of equal sums a new class. A run is measured from its least sum, so it cannot drift."""
         start, stop, oldest = begin[own], begin[own] + marked[own], fresh
-        front = members[start:stop]
-        if stop - start > 1:
-            front[:] = front[np.argsort(sums[front], kind="mergesort")]
+        sort(start, stop - start)
         for position in range(start, stop):
             place[members[position]] = position
         for position in range(start + 1, min(stop + 1, end[own])):
             if position == stop or sums[members[position]] > sums[members[begin[own]]] * (1 + tolerance):
                 begin[fresh], end[fresh], begin[own] = begin[own], position, position
-                for state in members[begin[fresh] : position]:
-                    classes[state] = fresh
+                for inside in range(begin[fresh], position):
+                    classes[members[inside]] = fresh
                 fresh += 1
-        for state in front:
-            sums[state] = 0
+        for position in range(start, stop):
+            sums[members[position]] = 0
         marked[own], largest = 0, own
         for part in range(oldest, oldest if waiting[own] else fresh):
             if end[part] - begin[part] > end[largest] - begin[largest]:
                 largest = part
         for part in range(oldest, fresh):
-            queued = own if part == largest else part
-            pending.append(queued)
-            waiting[queued] = True
-        return fresh
+            pending[queued] = own if part == largest else part
+            waiting[pending[queued]] = True
+            queued += 1
+        return fresh, queued
 
-    while len(pending) and count < size:
-        splitter = pending.pop()
-        waiting[splitter] = False
-        for index in range(gather(splitter)):
+    height = count
+    while height and count < len(classes):
+        height -= 1
+        waiting[pending[height]] = False
+        for index in range(gather(pending[height])):
             for number in range(mark(channels[index])):
-                count = split(touched[number], count)
+                count, height = split(touched[number], count, height)
     return count

@@ -95,7 +95,7 @@ class ReversedBlock:
         last = self.top + (self._reach if self._decay else 0)
         if self._decay and edge.to_level is not None:
             last += math.ceil(math.log(_NEGLIGIBLE) / math.log(self._decay))
-            if last > limits().states // 100:
+            if last > max(limits().states // 100, 10_000):
                 raise past_limit("states", f"the reverse of block '{self.name}' needs jumps to {last:,} levels")
         return range(max(edge.min_level, -edge.step), min(last, last if edge.max_level is None else edge.max_level) + 1)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Literal
 
+from pfx.analysis.labelled import passive_labels
 from pfx.analysis.reversal.components import reversed_components
 from pfx.analysis.reversal.network import reversed_network
 from pfx.analysis.reversal.whole import reversed_chain
@@ -21,6 +22,9 @@ Reversed = tuple[Model, Form, bool | None]
 
 def reverse(model: Model) -> Reversed:
     """The reverse of a bound model, its form, and whether the model is reversible. It reports the same measures."""
+    if passive := passive_labels(model):
+        message = f"the model has no steady state of its own to reverse: '{passive[0]}' waits for a connection"
+        raise Inapplicable.of(INAPPLICABLE, message, hint="reverse the composition that it is a component of")
     if model.kind == "queueing_network" and (found := reversed_network(model)):
         doubts_of(found[0])
         return found[0], "network", found[1]

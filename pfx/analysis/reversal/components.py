@@ -20,7 +20,7 @@ from pfx.lowering.dynamics.choose import prepare
 from pfx.lowering.explore import StateSpace
 from pfx.lowering.explore.search import Search
 from pfx.lowering.lower import lower
-from pfx.markov.reversible import detailed_balance
+from pfx.markov.kolmogorov import is_reversible
 from pfx.solvers.methods import run_method
 from pfx.solvers.result import Options
 
@@ -136,10 +136,10 @@ def _is_reversible(blocks: Composition, turned: Mapping[str, ReversedBlock]) -> 
     search = Search(dynamics, caps=caps)
     for most in _STATES_TO_TEST:
         if search.advance(most / max(len(dynamics.variables) / 50, 1)):
-            return detailed_balance(StateSpace(search.graph()).rates) is not None
+            return is_reversible(StateSpace(search.graph()).rates)
         graph = search.graph()
         if not graph.timed_as("immediate").any():
             known = np.arange(search.done)
-            if detailed_balance(StateSpace(graph).rates[known][:, known]) is None:
+            if not is_reversible(StateSpace(graph).rates[known][:, known]):
                 return False
     return None

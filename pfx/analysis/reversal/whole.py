@@ -11,7 +11,7 @@ from pfx.ir.chain import Chain
 from pfx.ir.codes import NOT_CONVERGED
 from pfx.ir.diagnostics import Code, NoAnswer, warn
 from pfx.lowering.explore import StateSpace
-from pfx.markov.reversible import detailed_balance
+from pfx.markov.kolmogorov import is_reversible
 from pfx.markov.sparse import Sparse, Vector, entry_rows, off_diagonal, row_sums
 from pfx.markov.stationary import Stationary, stationary
 from pfx.markov.stationary.direct import sparse_gth
@@ -19,7 +19,6 @@ from pfx.markov.stationary.direct import sparse_gth
 TRANSIENT_DROPPED = Code("transient-dropped", "States that are left for good have no place in the reversed model.")
 
 _BALANCE = 1e-10
-_SYMMETRY = 1e-9
 _SWEEPS = 2000
 
 
@@ -35,8 +34,8 @@ def reversed_chain(model: Formalism, space: StateSpace) -> tuple[Chain, bool]:
     rates = off_diagonal(chain.moves[None])
     rates.sum_duplicates()
     # A long reversible chain may have probabilities too small for a float, and does not need them.
-    balanced = detailed_balance(rates) is not None
-    weights = None if balanced else _weights(rates, steady.probabilities[kept], steady.classes.max() == 0)
+    reversible = is_reversible(rates)
+    weights = None if reversible else _weights(rates, steady.probabilities[kept], steady.classes.max() == 0)
 
     def turned(matrix: Sparse) -> Sparse:
         source, target = entry_rows(matrix), matrix.indices
@@ -48,7 +47,6 @@ def reversed_chain(model: Formalism, space: StateSpace) -> tuple[Chain, bool]:
             ratios = weights[source] / weights[target]
         return csr_array((matrix.data * ratios, (target, source)), matrix.shape)
 
-    reversible = balanced or not (abs(turned(rates) - rates) > _SYMMETRY * rates).nnz
     return chain.mapped(turned, chain.initial, chain.values).written(), reversible
 
 

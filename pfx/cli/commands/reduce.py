@@ -15,7 +15,7 @@ def run(file: File, rewriting: Rewriting, reading: Reading, measure: OwnMeasures
     the chain. Passive labels are always kept.
 
     Example:
-      pfx reduce samples/print-room.pepa --select throughput -o small.pfx.json
+      pfx reduce samples/mirrored-disks.pepa --select throughput -o small.pfx.json
     """
     rewriting.check()
     own = assignments(measure, "--measure")

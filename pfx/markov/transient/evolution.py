@@ -42,8 +42,8 @@ class Snapshot:
 class Escaped(Exception):
     """More probability has taken the exits than the caller can bear."""
 
-    def __init__(self, lost: Vector) -> None:
-        self.lost = lost
+    def __init__(self, lost: Vector, time: float) -> None:
+        self.lost, self.time = lost, time
 
 
 class Evolution:
@@ -80,7 +80,7 @@ class Evolution:
             snapshots = self._by_steps(times, bearable, plain < _PATIENCE and rounding < self._tolerance / 4)
         for snapshot in snapshots:
             if snapshot.lost.sum() > bearable:
-                raise Escaped(snapshot.lost)
+                raise Escaped(snapshot.lost, snapshot.time)
             yield snapshot
 
     def _snapshot(self, time: float, whole: Vector, error: float) -> Snapshot:
@@ -106,7 +106,7 @@ class Evolution:
             for index, time in enumerate(times):
                 while now < time:
                     if (lost := whole[self.size :]).sum() > bearable:
-                        raise Escaped(lost)
+                        raise Escaped(lost, now)
                     if (distance := self._distance_to_limit(whole, now, times[-1])) is not None:
                         yield from self._settled(times[index:], now, lost, error + distance)
                         return

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg import expm
-from scipy.sparse import csr_array, diags_array, eye_array
+from scipy.sparse import csr_array, diags_array, eye_array, triu
 
 from pfx.ir.limits import limits
 from pfx.markov.sparse import Sparse, Vector, row_sums
@@ -27,7 +27,7 @@ class Implicit:
     """
 
     def __init__(self, rates: Sparse) -> None:
-        self._rates, self.size = rates, rates.shape[0]
+        self._rates, self.size = rates, int(rates.shape[0])
         self._shift = 0.0
         self._factors: Any = None
 
@@ -43,17 +43,26 @@ class Implicit:
         return 0.02 + self.size * (1e-5 + 5e-8 * front) + 1e-9 * front**3
 
     @cached_property
-    def _generator(self) -> Sparse:
-        """Qᵀ in extended precision, where a slow rate still shows in the sum of a state's rates."""
-        rates = self._rates.astype(np.longdouble)
-        return csr_array((rates - diags_array(row_sums(rates))).T)
+    def _pairs(self) -> tuple[Any, Any, Vector, Vector, Sparse]:
+        """Each pair of adjacent states once, its rates both ways, and the matrix that sums net flows into states."""
+        pairs = triu(self._rates + self._rates.T, format="coo")
+        low, high, numbers = pairs.row, pairs.col, np.arange(pairs.nnz)
+        signs = np.repeat(np.array([-1, 1], dtype=np.longdouble), pairs.nnz)
+        ends = csr_array((signs, (np.concatenate([low, high]), np.tile(numbers, 2))), (self.size, pairs.nnz))
+        both = csr_array(self._rates + csr_array(self._rates.shape))
+        return low, high, both[low, high], both[high, low], ends
+
+    def _change(self, vector: Vector) -> Any:
+        """Qᵀ × a vector, by net flows in extended precision: what one state loses another gains, even in rounding."""
+        low, high, upward, downward, ends = self._pairs
+        return ends @ (vector[low] * upward - vector[high] * downward).astype(np.longdouble)
 
     def _factorise(self, span: float) -> None:
         from scipy.sparse.linalg import splu
 
         if not 0.4 < self._shift * _SHIFTS_IN_A_STEP / span < 2.5:
             self._shift = span / _SHIFTS_IN_A_STEP
-            matrix = (eye_array(self.size) - self._shift * self._generator.astype(np.float64)).tocsc()
+            matrix = (diags_array(1 + self._shift * row_sums(self._rates)) - self._shift * self._rates.T).tocsc()
             self._factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
 
     def _resolved(self, given: Vector) -> Vector:
@@ -61,7 +70,7 @@ class Implicit:
         found: Vector = self._factors.solve(given)
         before = np.inf
         for _ in range(_REFINEMENTS):
-            residual = given - found + self._shift * (self._generator @ found.astype(np.longdouble))
+            residual = given - found + self._shift * self._change(found)
             correction = self._factors.solve(residual.astype(np.float64))
             found = found + correction
             change = np.abs(correction).sum() / np.abs(found).sum()

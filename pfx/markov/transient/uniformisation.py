@@ -40,9 +40,9 @@ class Uniformised:
 
     def __init__(self, rates: Sparse) -> None:
         leaving = row_sums(rates)
-        self.size, self.rate = rates.shape[0], float(leaving.max(initial=0)) or 1.0
+        self.size, self.rate = int(rates.shape[0]), float(leaving.max(initial=0)) or 1.0
         self._step = csr_array((rates / self.rate + diags_array(1 - leaving / self.rate)).T)
-        self.step_cost = 1e-5 + 1.5e-9 * rates.nnz + 3e-9 * self.size
+        self.step_cost = 1e-5 + 1.5e-9 * int(rates.nnz) + 3e-9 * self.size
         """Costs are seconds on a nominal machine. They choose the method, so they must not be measured."""
 
     def cost(self, span: float, stops: int = 1) -> float:

@@ -1,0 +1,61 @@
+"""Small models for the tests of behaviour in time, lumping and reversal."""
+
+import pytest
+
+import pfx
+from support import document, saved
+
+
+def chain(edges, values=None, initial=None, **fields):
+    """A chain from (from, to, rate, label) tuples, each optionally followed by a dictionary of more fields."""
+    names = dict.fromkeys(name for edge in edges for name in edge[:2])
+    states = [
+        {"name": name, "values": (values or {}).get(name, {}), "initial": (initial or {}).get(name, 0)}
+        for name in names
+    ]
+    listed = [
+        {"from": source, "to": target, "rate": rate, "label": label, **(more[0] if more else {})}
+        for source, target, rate, label, *more in edges
+    ]
+    return document({"kind": "chain", "states": states, "edges": listed, **fields})
+
+
+def pepa(folder, text):
+    return pfx.load(saved(folder, text, "model.pepa"))
+
+
+def net(places, *transitions):
+    """Each transition is (name, inputs, outputs, rate), or has a dictionary of fields in place of the rate."""
+    listed = [
+        {
+            "name": name,
+            "inputs": [{"place": place} for place in inputs.split()],
+            "outputs": [{"place": place} for place in outputs.split()],
+            **(how if isinstance(how, dict) else {"rate": how}),
+        }
+        for name, inputs, outputs, how in transitions
+    ]
+    marked = [{"name": name, "tokens": tokens} for name, tokens in places.items()]
+    return document({"kind": "gspn", "places": marked, "transitions": listed})
+
+
+def immediate(weight=1):
+    return {"timing": "immediate", "weight": weight}
+
+
+def composition(components, *connections):
+    """Components by name: a document, or a library block's name and its settings."""
+    parts = [
+        {"name": name, "use": part[0], "with": part[1]}
+        if isinstance(part, tuple)
+        else {"name": name, "model": part.model}
+        for name, part in components.items()
+    ]
+    links = [{"from": source, "to": target, "probability": (*share, 1)[0]} for source, target, *share in connections]
+    return document({"kind": "composition", "components": parts, "connections": links})
+
+
+def assert_same_measures(first, second, method="auto"):
+    ours, theirs = pfx.solve(first).measures, pfx.solve(second, method).measures
+    for kind, table in ours.items():
+        assert theirs.get(kind, {}) == pytest.approx(table, rel=1e-7, abs=1e-12), kind
