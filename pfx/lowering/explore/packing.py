@@ -43,7 +43,7 @@ class Packing:
         self.dtype: Any = np.int32 if small else np.int64
         self._word = np.array(self.word, dtype=np.intp)
         self._shift = np.array(self.shift, dtype=np.uint64)[:, None]
-        self._mask: Integers = np.array([2**width - 1 for width in self.bits], dtype=self.dtype)[:, None]
+        self._mask: Any = np.array([2**width - 1 for width in self.bits], dtype=self.dtype)[:, None]
         self._low = np.array(self.low, dtype=self.dtype)[:, None]
         self._offset = any(self.low)
         self.batch = max(16, min(_BATCH, _BATCH_CELLS // max(len(self.bits), 1)))
