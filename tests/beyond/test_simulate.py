@@ -1,0 +1,99 @@
+"""Simulation's intervals against closed forms and joint chains."""
+
+import pytest
+
+import pfx
+from pfx.ir.binding import bind
+from pfx.lowering.dynamics.choose import prepare
+from pfx.solvers.result import Options
+from pfx.solvers.simulate.method import estimate
+from pfx.solvers.simulate.replications import Gauges, Replications
+from pfx.solvers.simulate.walk import Walker
+from support import SAMPLES, bound, document, mm1, pfx_command, saved
+
+TWO_STAGES = SAMPLES / "two-stage-queues" / "system.pfx.json"
+QUICK = {"precision": 0.05, "confidence": 0.999}
+
+
+def covers(result, kind, key, value):
+    low, high = result.details["intervals"][kind][key]
+    return low - 1e-9 <= value <= high + 1e-9
+
+
+def queue(load):
+    return document(mm1()["model"], load=load, servers=1)
+
+
+def move(name, source, target, **fields):
+    return {"name": name, "inputs": [{"place": source}], "outputs": [{"place": target}], **fields}
+
+
+def net(places, *transitions):
+    marked = [{"name": name, "tokens": int(name == places[0])} for name in places]
+    return {"kind": "gspn", "places": marked, "transitions": transitions}
+
+
+def in_batches(model, **options):
+    """Without the compiled kernel."""
+    model, dynamics = prepare(model)
+    return estimate(model, Replications(Walker(dynamics, 0), Gauges(model, dynamics)), Options(**options))
+
+
+def test_the_intervals_cover_the_joint_chain_of_the_two_stage_queues():
+    result = pfx.solve(TWO_STAGES, "simulate", confidence=0.99)
+    assert not result.exact
+    for key, joint, inap in (("q1.Q.n", 1.48983, 1.46902), ("q2.Q.n", 1.33386, 1.35526)):
+        assert covers(result, "mean", key, joint)
+        assert not covers(result, "mean", key, inap)
+
+
+def test_the_batch_walker_covers_them_too():
+    result = in_batches(bind(pfx.load(TWO_STAGES)), precision=0.1, confidence=0.99)
+    assert covers(result, "mean", "q1.Q.n", 1.48983)
+    assert covers(result, "mean", "q2.Q.n", 1.33386)
+
+
+def test_a_heavy_load_is_not_biased_by_the_empty_start():
+    result = pfx.solve(queue(1.9), "simulate", measures={"busy": "enabled(q)"}, **QUICK)
+    assert covers(result, "mean", "q", 19)
+    assert covers(result, "response_time", "q", 10)
+    assert covers(result, "utilisation", "q", 0.95)
+
+
+def test_a_seed_fixes_the_result():
+    first, again, other = (pfx.solve(queue(1), "simulate", seed=seed, precision=0.1) for seed in (1, 1, 2))
+    assert first == again != other
+
+
+@pytest.mark.parametrize("load", [2.1, 6])
+def test_an_overloaded_queue_has_no_answer(load, tmp_path):
+    ran = pfx_command("solve", saved(tmp_path, mm1(load)), "--method", "simulate")
+    assert (ran.status, ran.out) == (3, "")
+    assert "'q' grows without end" in ran.err
+
+
+def test_a_slow_switch_is_waited_for():
+    busy = move("work", "up", "up", rate=1)
+    model = net(["up", "down"], busy, move("fail", "up", "down", rate=2e-4), move("mend", "down", "up", rate=6e-4))
+    assert covers(pfx.solve(document(model), "simulate", precision=0.2, confidence=0.999), "mean", "up", 0.75)
+
+
+def test_deadlocks_are_weighted_from_the_start():
+    choices = (move(f"to_{end}", "start", end, timing="immediate", weight=w) for end, w in (("a", 1), ("b", 3)))
+    model = net(["start", "a", "b", "c"], *choices, move("last", "b", "c", rate=1))
+    for result in (pfx.solve(document(model), "simulate", **QUICK), in_batches(bound(model), **QUICK)):
+        assert covers(result, "mean", "c", 0.75)
+        assert result.details["precision_reached"]
+
+
+def test_a_timeless_trap_is_an_error():
+    loop = move("there", "a", "b", timing="immediate"), move("back", "b", "a", timing="immediate")
+    with pytest.raises(pfx.InvalidModel, match="timeless trap"):
+        pfx.solve(document(net(["start", "a", "b"], move("go", "start", "a", rate=1), *loop)), "simulate")
+
+
+def test_stopping_at_the_limit_is_said():
+    with pfx.Limits(iterations=50).applied(), pytest.warns(pfx.ModelWarning, match="stopped at its limit"):
+        result = pfx.solve(queue(1), "simulate", precision=1e-4)
+    assert not result.details["precision_reached"]
+    assert "limit" in result.verdict
