@@ -1,11 +1,14 @@
 """Unbounded models under the whole-chain method."""
 
+import numpy as np
 import pytest
 from pytest import approx
 
+import pfx
 from engine.nets import measures, net, solved, timed
 from pfx.ir.diagnostics import LimitExceeded, NoAnswer, Unstable
 from pfx.ir.limits import Limits
+from support import document
 
 
 def tandem(arrival, *services, **more):
@@ -90,3 +93,30 @@ def test_the_state_limit_makes_a_small_loss_approximate():
     assert not result.exact
     assert 1e-9 < result.details["lost_mass"] < 1e-3
     assert result.measures["mean"]["a"] == approx(99, 1e-2)
+
+
+def fed(arrivals, **service):
+    return net({"a": 0}, timed("in", arrivals, "", "a"), timed("out", service.pop("rate", 3), "a", **service))
+
+
+@pytest.mark.parametrize("method", ["ctmc", "inap"])
+def test_a_queue_that_runs_away_only_far_past_the_cut_has_no_steady_state(method):
+    with pytest.raises(Unstable, match="'a' grows without end once it passes about 2"):
+        pfx.solve(document(fed("1 + 0.01 * #a")), method)
+
+
+@pytest.mark.parametrize("method", ["ctmc", "inap"])
+def test_a_second_peak_past_the_cut_is_found(method):
+    levels = np.arange(3000)
+    arrivals = 1 + 8 * np.exp(-(((levels - 300) / 120) ** 2))
+    weights = np.exp(np.append(0, np.cumsum(np.log(arrivals / 3)))[:-1])
+    result = pfx.solve(document(fed("1 + 8 * exp(-(((#a - 300) / 120) ^ 2))")), method)
+    assert result.exact
+    assert result.measures["mean"]["a"] == approx(weights @ levels / weights.sum(), 1e-9)
+    assert result.measures["mean"]["a"] > 300
+
+
+@pytest.mark.parametrize("method", ["ctmc", "inap"])
+def test_a_crowd_at_infinite_servers_is_not_taken_for_an_overload(method):
+    result = pfx.solve(document(fed(30_000, rate=1, servers="infinite")), method)
+    assert result.measures["mean"]["a"] == approx(30_000, 1e-9)

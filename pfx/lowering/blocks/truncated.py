@@ -20,6 +20,7 @@ from pfx.lowering.blocks.reach import leaving, returning
 from pfx.lowering.blocks.steady import FiniteSteady
 from pfx.lowering.dynamics.base import Floats, Integers
 from pfx.lowering.explore import explore
+from pfx.lowering.explore.outlook import outlooks
 from pfx.lowering.levels import Survey
 from pfx.lowering.levels_threshold import NeverRepeats, repetition
 from pfx.markov.reversible import detailed_balance
@@ -184,7 +185,12 @@ class TruncatedBlock(FiniteBlock):
             return False
         steady = self.solved(inputs)
         assert isinstance(steady, TruncatedSteady)
-        sides = self._sides(steady)
+        sides, caps = self._sides(steady), {row: self.caps[row] for row in self._pressed}
+        ahead = outlooks(
+            self.kernel.space, steady.probabilities, caps, dict(zip(self.ports.inputs, inputs, strict=True))
+        )
+        for row in (row for row, outlook in ahead.items() if outlook.reach < math.inf):
+            sides[row] = sides[row]._replace(ratio=1.0, error=1.0, piled=False)
         if steady.leaning[0] > self.numerics.tolerance and self._allowed > _STRICTEST:
             worst = min(self._allowed, max(side.error for side in sides.values()))
             self._allowed = max(_STRICTEST, worst * self.numerics.tolerance / steady.leaning[0] / 10)
@@ -192,6 +198,8 @@ class TruncatedBlock(FiniteBlock):
         weight = max(side.weight for side in sides.values())
         cornered = weight * float(steady.probabilities @ leaving(self.kernel, self._kept)) if self._shape else 0.0
         if not wanted and cornered <= self._allowed:
+            for outlook in ahead.values():
+                raise outlook.refusal()
             return False
         if any(side.piled and self._is_far(row, side) for row, side in sides.items()):
             self._runs_away = True

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -23,6 +23,7 @@ from pfx.lowering.explore.growth import (
     thresholds,
     unbounded_rows,
 )
+from pfx.lowering.explore.outlook import outlooks
 from pfx.lowering.explore.search import Search
 from pfx.lowering.explore.space import StateSpace
 from pfx.markov.sparse import Sparse
@@ -46,17 +47,21 @@ class _Tail:
     flow: float
     decay: float
     """The ratio of the probabilities of neighbouring values near the cap; 1 if that cannot be seen."""
+    reach: float = 0
+    """How far out the probability matters, where changing rates put that past the cap."""
 
     @property
     def lost(self) -> float:
         """An estimate of the probability at the cap and beyond, for a geometric tail."""
-        if self.decay > 1 and self.mass > _NOISE:  # however little is there yet, more lies further out
+        if self.reach or (self.decay > 1 and self.mass > _NOISE):  # however little is there yet, more lies further out
             return 1.0
         return min(self.mass * min(1 / max(1 - self.decay, 1e-18), self.cap), 1.0)
 
     def cap_for(self, target: float) -> float:
         if self.lost <= target:
             return self.cap
+        if self.reach:
+            return self.reach
         if self.decay > 1 - 1e-9:
             return 2 * self.cap + 1
         return self.cap + 1 + math.log(target / self.lost) / math.log(self.decay)
@@ -146,6 +151,8 @@ class Truncation:
             return False
         stopped = self.space.stopped([label for label, rate in (drive or {}).items() if rate > 0])
         tails, at_cut = self._tails(probabilities, stopped, escapes)
+        ahead = outlooks(self.space, probabilities, {row: self.caps[row] for row in tails}, drive or {})
+        tails |= {row: replace(tails[row], reach=seen.reach) for row, seen in ahead.items() if seen.reach < math.inf}
         self._history.append(tails)
         self.lost_mass = min(sum(tail.lost for tail in tails.values()), 1.0)
         effect = float(max(self.caps[row] for row, tail in tails.items() if tail.lost or not self.lost_mass))
@@ -155,10 +162,13 @@ class Truncation:
             # Less than this is as good as 0, and may be a signed mean that cancels.
             effect = float(np.max(part / np.maximum(whole, 1e-100), initial=0) / max(at_cut.sum(), 1e-300))
         self.error = self.lost_mass * max(effect, 1)
-        if self.error <= tolerance:
-            return False
-        self._refuse_if_hopeless()
-        return self._enlarge(tails, tolerance / max(effect, 1) / (4 * len(tails)))
+        if self.error > tolerance:
+            self._refuse_if_hopeless()
+            if self._enlarge(tails, tolerance / max(effect, 1) / (4 * len(tails))):
+                return True
+        for outlook in ahead.values():  # only now, since a small cut distorts the states that it is judged from
+            raise outlook.refusal()
+        return False
 
     def _tails(self, probabilities: Floats, stopped: Sparse, escapes: Floats | None) -> tuple[dict[int, _Tail], Floats]:
         """Each cut variable's tail, and how far each state lies at the cut: 0 to 1.
@@ -194,7 +204,7 @@ class Truncation:
 
     def _is_stuck(self, row: int) -> bool:
         """Whether the lost mass hardly fell when the cap last rose, and is not beginning to fall faster."""
-        if len(tails := self._recent(row)) < 3:
+        if len(tails := self._recent(row)) < 3 or tails[-1].reach:
             return False
         first, before, now = tails
         gathering = before.mass - now.mass > max(1.5 * (first.mass - before.mass), 1e-3 * now.mass)
