@@ -83,29 +83,27 @@ def _with_listable_measures(component: Component) -> Component:
     return component.replace(model=fit_to_compose(component, net, lambda: False))
 
 
-def _changes_nothing(component: Component, label: str) -> bool:
-    """Whether every firing of an active label is a timed self-loop that counts for no other label."""
+def _idle_labels(component: Component, label: str) -> set[str] | None:
+    """All that an active label's firings count for, if each is a timed self-loop; otherwise None."""
     model = component.model
     if model is None:
-        return component.use == "poisson"
+        return {label} if component.use == "poisson" else None
     if model.kind == "chain":
-        return all(
-            edge.source == edge.target and not (edge.step or edge.emits or edge.passive) and edge.to_level is None
-            for edge in model.edges
-            if edge.label == label or label in edge.emits
-        )
+        edges = [edge for edge in model.edges if edge.label == label or label in edge.emits]
+        moves = any(e.source != e.target or e.step or e.to_level is not None for e in edges)
+        idle = not moves and not any(edge.passive or label in edge.emits for edge in edges)
+        return {label, *(other for edge in edges for other in edge.emits)} if idle else None
     if model.kind == "gspn":
-        return all(
-            t.timing == "timed" and len(answers_to(t)) == 1 and not any(effect(t).values())
-            for t in model.transitions
-            if label in answers_to(t)
-        )
+        own = [transition for transition in model.transitions if label in answers_to(transition)]
+        idle = all(transition.timing == "timed" and not effect(transition) for transition in own)
+        return {name for transition in own for name in answers_to(transition)} if idle else None
     if model.kind == "pepa":
         from pfx.translate.pepa_structure import structure
 
         offers = (process.automaton.by_action.get(label, ()) for process in structure(model).processes)
-        return all(one.source == one.target and not one.updates for offered in offers for one in offered)
-    return False
+        idle = all(one.source == one.target and not one.updates for offered in offers for one in offered)
+        return {label} if idle else None
+    return None
 
 
 def _may_follow_a_signal(component: Component, label: str) -> bool:
@@ -134,10 +132,13 @@ class _Ties:
                 raise _refusal(
                     f"the reset of '{link.receiver}' depends on the whole model's steady state", link.receiver
                 )
-        idle = cache(lambda name, label: _changes_nothing(self.components[name], label))
+        idle = cache(lambda name, label: _idle_labels(self.components[name], label))
+        connected = {(link.sender, link.active) for link in live}
         for link in self._blockable(live):
-            if idle(link.sender, link.active):
-                self.harmless.setdefault(link.connection.source, {})[link.receiver] = None
+            labels = idle(link.sender, link.active)
+            if labels and sum((link.sender, label) in connected for label in labels) == 1:
+                for label in labels:
+                    self.harmless.setdefault(f"{link.sender}.{label}", {})[link.receiver] = None
             else:
                 self.needs[link.sender][link.receiver] = None
                 self.harmful.append(link)

@@ -70,6 +70,7 @@ class ChainWriter:
         ports = self.kernel.ports
         self._label_names = NameSpace(str, reserved=[*ports.inputs, *ports.outputs])
         self._flows = {label: self._flow([label]) for label in (*ports.inputs, *ports.outputs)}
+        self._members: dict[str, tuple[str, ...]] = {label: (label,) for label in self._flows}
         self._groups: dict[tuple[str, ...], tuple[str, ...]] = {}
 
     def _flow(self, labels: Iterable[str]) -> dict[Cause, Sparse]:
@@ -87,7 +88,8 @@ class ChainWriter:
             flow = self._flow(members)
             label = next((label for label, known in self._flows.items() if _same(flow, known)), None)
             if flow and label is None:
-                self._flows[label := self._label_names.fresh(name)] = flow
+                label = self._label_names.fresh(name)
+                self._flows[label], self._members[label] = flow, members
             self._groups[members] = (label,) if flow and label else ()
         return self._groups[members]
 
@@ -142,7 +144,8 @@ class ChainWriter:
         """One edge for each run of levels at which a move has the same rate. The repeating level's runs have no end."""
         rates: dict[_Move, dict[int, float]] = {}
         for move, level, rate in self._moves():
-            rates.setdefault(move, {})[level] = rate
+            by_level = rates.setdefault(move, {})
+            by_level[level] = by_level.get(level, 0) + rate
         top = self.levels.start if self.levels else 0
         for move, by_level in rates.items():
             for first, last, rate in _runs(by_level):
@@ -159,13 +162,34 @@ class ChainWriter:
                     to_level=move.to,
                 )
 
+    def _strands(self) -> Iterator[tuple[Cause, Sparse, dict[str, Sparse]]]:
+        """Moves that a partner cannot tell apart, with the firings of each label on them.
+
+        Timed moves that fire different outputs stay apart even where they join the same two states, since a partner
+        may block one and not the other.
+        """
+        space, by_outputs = self.kernel.space, dict[tuple[str, ...], list[int]]()
+        for number, event in enumerate(self.dynamics.events):
+            if event.timing == "timed":
+                fired = (label for label in self.kernel.ports.outputs if number in self.dynamics.labels.get(label, ()))
+                by_outputs.setdefault(tuple(fired), []).append(number)
+        for cause, matrix in self.kernel.moves.items():
+            flows = {label: flow[cause] for label, flow in self._flows.items() if cause in flow}
+            if cause is not None or len(by_outputs) < 2 or not _overlap(matrix, flows.values()):
+                yield cause, matrix, flows
+                continue
+            for numbers in by_outputs.values():
+                among = np.bincount(numbers, minlength=len(self.dynamics.events)).astype(np.float64)
+                own = {label: [space.matrix(one, None, among) for one in self._members[label]] for label in flows}
+                yield None, space.rates_of(among), {label: sum(parts[1:], parts[0]) for label, parts in own.items()}
+
     def _moves(self) -> Iterator[tuple[_Move, int, float]]:
         height, phase = self._height.tolist(), self._phase.tolist()
         top, floor = (self.levels.start, self.levels.floor) if self.levels else (0, 0)
-        for cause, matrix in self.kernel.moves.items():
+        for cause, matrix, fired in self._strands():
             flows: dict[tuple[int, int], dict[str, float]] = {}
-            for label, flow in self._flows.items():
-                for pair, rate in _entries(flow[cause]) if cause in flow else ():
+            for label, flow in fired.items():
+                for pair, rate in _entries(flow):
                     flows.setdefault(pair, {})[label] = rate
             entries = [(pair, rate) for pair, rate in _entries(matrix) if height[pair[0]] <= top]
             resets = {(phase[i], j) for (i, j), _ in entries if height[i] == top and height[j] < floor}
@@ -180,6 +204,12 @@ def _same(one: Mapping[Cause, Sparse], other: Mapping[Cause, Sparse]) -> bool:
     return one.keys() == other.keys() and not any(
         (abs(matrix - other[cause]) > _ROUNDING * matrix).nnz for cause, matrix in one.items()
     )
+
+
+def _overlap(whole: Sparse, flows: Iterable[Sparse]) -> bool:
+    """Whether two labels fire between the same two states anywhere."""
+    labels = sum(((csr_array(whole.shape) + flow).sign() for flow in flows), csr_array(whole.shape))
+    return bool(labels.nnz and labels.max() > 1)
 
 
 def _entries(matrix: Sparse) -> list[tuple[tuple[int, int], float]]:

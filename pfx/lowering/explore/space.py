@@ -89,13 +89,18 @@ class StateSpace:
             stopped = stopped + self._vanishing.lost(self._moves(events).sign())
         return stopped.minimum(1)
 
-    def matrix(self, label: str, cause: str | None = None) -> Sparse:
+    def rates_of(self, events: Floats) -> Sparse:
+        """The rates of the timed moves whose event has a 1 in `events`."""
+        return self._settled(self._moves(self._timed * events))
+
+    def matrix(self, label: str, cause: str | None = None, among: Floats | float = 1) -> Sparse:
         """Rate × mean number of firings of `label`, timed or immediate, on the way from state to state.
 
-        With `cause`, the rate is replaced by the probability of the move when that passive label fires.
+        With `cause`, the rate is replaced by the probability of the move when that passive label fires. Only
+        the ways that begin with an event that has a 1 in `among` count.
         """
         counts = self._counts(label)
-        first = self._timed if cause is None else self._passive_events(cause)
+        first = (self._timed if cause is None else self._passive_events(cause)) * among
         matrix = self._settled(self._moves(first * counts))
         if self._vanishing is not None and (counts * self._vanishing.immediate).any():
             matrix = matrix + self._vanishing.fired(self._moves(first), counts)
