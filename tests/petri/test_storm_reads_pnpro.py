@@ -84,6 +84,12 @@ def test_a_guard_that_storm_ignores_is_warned_of(tmp_path):
     assert storm_mean(text.text, tmp_path) != pytest.approx(mean(model), rel=1e-3)
 
 
+def test_a_rate_that_storm_drops_is_warned_of():
+    twins = [transition(name, "P0", "P1", rate=1) for name in "ab"]
+    model = net({"P0": 1, "P1": 0}, *twins, transition("back", "P1", "P0", timing="immediate"))
+    assert "storm-misreads" in codes(written(model, "pnpro")[1])
+
+
 def test_all_servers_of_a_source_are_busy(tmp_path):
     model = net({"P0": {"capacity": 3}}, transition("come", "", "P0", rate=1), transition("go", "P0", rate=3))
     text = project(model).replace('nservers="1"', 'nservers="2"', 1)

@@ -10,7 +10,8 @@ from pfx.ir.base import Point
 from pfx.ir.diagnostics import Code, warn
 from pfx.ir.document import Document
 from pfx.ir.expr import Name, evaluate, number_text
-from pfx.ir.net import Arc, Transition
+from pfx.ir.net import Arc, Gspn, Transition
+from pfx.translate.firing import effect
 from pfx.translate.layout import bottom_of
 from pfx_converters.greatspn.conventions import CENTRES, UNIT
 from pfx_converters.greatspn.prepare import Prepared, prepared
@@ -26,7 +27,28 @@ def write(document: Document) -> Written:
     if guarded := [ready.original(each) for each in ready.net.transitions if each.guard is not None]:
         message = f"Storm ignores guards without a word, and transition '{guarded[0]}'{more(guarded)} has one"
         warn(STORM_MISREADS, message, ("transitions", guarded[0]), "for Storm, write JANI or PRISM")
+    if twins := [ready.original(each) for each in _twins(ready.net)]:
+        message = (
+            f"beside immediate transitions, Storm drops the rate of '{twins[0]}' or '{twins[1]}' where both can fire"
+        )
+        warn(
+            STORM_MISREADS,
+            f"{message}, as they have one effect",
+            ("transitions", twins[0]),
+            "for Storm, write JANI or PRISM",
+        )
     return Written("\n".join(_lines(ready, printable(document.name or "net"))) + "\n")
+
+
+def _twins(net: Gspn) -> tuple[Transition, ...]:
+    """Two timed transitions that change the marking alike, in a net that Storm takes for a Markov automaton."""
+    seen: dict[object, Transition] = {}
+    if any(each.timing == "immediate" for each in net.transitions):
+        for each in net.transitions:
+            change = frozenset(effect(each).items()) if each.timing == "timed" else None
+            if change and seen.setdefault(change, each) is not each:
+                return seen[change], each
+    return ()
 
 
 def _lines(ready: Prepared, name: str) -> Iterator[str]:
