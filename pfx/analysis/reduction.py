@@ -12,14 +12,17 @@ from pfx.analysis.timing import prepare_in_order
 from pfx.check.interface import endpoint
 from pfx.ir.base import FrozenDict, Measure
 from pfx.ir.chain import Chain, Edge
-from pfx.ir.composition import Composition, Model
-from pfx.ir.expr import counts, evaluate
+from pfx.ir.composition import Component, Composition, Connection, Model
+from pfx.ir.expr import counts, evaluate, substitute
 from pfx.ir.limits import past_limit
 from pfx.lowering.dynamics.choose import require_timed
 from pfx.lowering.explore import finite_space
+from pfx.lowering.lower import lower
 from pfx.lowering.measures import Measures
 from pfx.markov.lumping import lump, quotient
 from pfx.markov.sparse import Sparse
+
+_TOO_LARGE = "the model has too many states, or infinitely many, and no block that can be lumped"
 
 Choice = Callable[[Measures], Measures]
 
@@ -51,17 +54,17 @@ def _chosen(measures: Sequence[Measure], choose: Choice) -> tuple[Measure, ...]:
 
 def _by_block(model: Model, choose: Choice, passive: Sequence[str]) -> tuple[Model, int, int]:
     """Lumping a block keeps all that its partners see of it, and so the behaviour of the whole."""
-    from pfx.lowering.lower import lower
-
+    if passive and model.kind != "chain":
+        model = _as_chain(model, passive)
     if model.kind == "chain":
         prepared, dynamics = prepare_in_order(model)
         measures = _chosen(reported(prepared, dynamics), choose)
         chain = _lumped_phases(model, {key for m in measures for key in counts(m.value or 0)})
         return chain.replace(measures=measures, default_measures=False), len(model.states), len(chain.states)
-    blocks = Composition(components=()) if passive else lower(model)
+    blocks = lower(model)
     chains = {part.name: part.model for part in blocks.components if isinstance(part.model, Chain)}
     if not chains:
-        raise past_limit("states", "the model has too many states, or infinitely many, and no block that can be lumped")
+        raise past_limit("states", _TOO_LARGE)
     measures, keys = _chosen(blocks.measures, choose), {name: set[str]() for name in chains}
     for key in (key for measure in measures for key in counts(measure.value or 0)):
         name, own = endpoint(key, {part.name for part in blocks.components}) or ("", "")
@@ -70,6 +73,28 @@ def _by_block(model: Model, choose: Choice, passive: Sequence[str]) -> tuple[Mod
     components = tuple(part.replace(model=lumped.get(part.name, part.model)) for part in blocks.components)
     before, after = (sum(len(chain.states) for chain in found.values()) for found in (chains, lumped))
     return blocks.replace(components=components, measures=measures), before, after
+
+
+def _as_chain(component: Model, passive: Sequence[str]) -> Chain:
+    """An infinite component as levels. Lowering keeps only the passive labels that something drives, so one does."""
+    driver = Component(name="driver", use="poisson", settings=FrozenDict({"rate": 1}))
+    links = (
+        Connection(source="driver.depart", target=f"own.{label}", probability=1 / len(passive)) for label in passive
+    )
+    blocks = lower(Composition(components=(Component(name="own", model=component), driver), connections=tuple(links)))
+    chain = next((part.model for part in blocks.components if part.name == "own"), None)
+    if not isinstance(chain, Chain):
+        raise past_limit("states", _TOO_LARGE)
+
+    def bare(text: str) -> str:
+        return text.removeprefix("own.")
+
+    def own(measure: Measure) -> Measure:
+        value = None if measure.value is None else substitute(measure.value, lambda leaf: type(leaf)(bare(leaf.name)))
+        return measure.replace(name=bare(measure.name), value=value, labels=tuple(map(bare, measure.labels)))
+
+    measures = tuple(own(measure) for measure in blocks.measures if measure.name.startswith("own."))
+    return chain.replace(measures=measures, default_measures=False, caveats=blocks.caveats)
 
 
 def _lumped_phases(chain: Chain, keys: Collection[str]) -> Chain:

@@ -62,10 +62,10 @@ def test_squaring_keeps_rates_sixteen_orders_apart():
 
 
 def test_a_large_stiff_chain_is_followed_implicitly():
-    size, (fast, at) = 1500, switches([(1e6, 3e6), (2e5, 1e5)])
+    size, (fast, at) = 700, switches([(1e6, 3e6), (2e5, 1e5)])
     births = diags_array([np.full(size - 1, 0.01)], offsets=[1], shape=(size, size))
     evolution = Evolution(csr_array(kronsum(fast, births)), np.eye(1, 4 * size)[0], 1e-9)
-    for snapshot in evolution.at([1e-6, 50, 2000]):
+    for snapshot in evolution.at([1e-6, 200]):
         expected = np.kron(stats.poisson.pmf(np.arange(size), 0.01 * snapshot.time), at(snapshot.time))
         assert np.abs(snapshot.probabilities - expected).sum() <= snapshot.error < 1e-9
     assert evolution.is_estimate

@@ -90,6 +90,16 @@ def test_a_reduced_component_keeps_its_passive_labels():
     assert pfx.compare(part, pfx.reduce(part).model, strong=True)
 
 
+def test_an_infinite_component_keeps_its_passive_labels(tmp_path):
+    text = """A(n) = (put, infty).A(n + 1) + [n > 0] (get, 4.0).B(n - 1);
+    B(n) = (put, infty).B(n + 1) + [n > 0] (get, 4.0).A(n - 1);
+    A(0)"""
+    reduced = pfx.reduce(pepa(tmp_path, text), measures={"busy": "enabled(get)"}, select=["get", "busy"])
+    assert (reduced.states_before, reduced.states_after) == (2, 1)
+    whole = composition({"source": ("poisson", {"rate": 1}), "q": reduced.model}, ("source.depart", "q.put"))
+    assert pfx.solve(whole).measures["probability"]["q.busy"] == pytest.approx(1 / 4)
+
+
 def test_an_infinite_model_is_lumped_block_by_block():
     source = chain([("s", "a", 1, None), ("s", "b", 1, None), ("a", "s", 2, "out"), ("b", "s", 2, "out")])
     model = composition({"source": source, "q": ("queue", {"rate": 3})}, ("source.out", "q.arrive"))

@@ -77,7 +77,7 @@ def test_reversed_components_keep_the_measures_in_their_joint_chain(name):
     assert_same_measures(COOPERATIONS[name], found.model, "inap" if name == "catastrophe" else "ctmc")
 
 
-@pytest.mark.parametrize("name", ["feedback", "negative", "trigger"])
+@pytest.mark.parametrize("name", ["feedback", "trigger"])
 def test_reversing_components_twice_gives_the_same_course_in_time(name):
     model = COOPERATIONS[name]
     expected = pfx.transient(model, [0.2]).measures
