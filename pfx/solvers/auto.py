@@ -25,6 +25,8 @@ class Step:
     why: str
     trial: bool = False
     final: bool = False
+    model: Model | None = None
+    """What to solve in place of the model itself."""
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,8 @@ def plan(model: Model, options: Options) -> Iterator[Step]:
         return
     infinite = size is None or size.directions > 0
     if model.kind in ("gspn", "chain"):
+        if size is None or size.directions > 1:
+            yield from _subnets(model)
         if infinite:
             yield Step("inap", "the model is infinite, and is solved as one structured block", final=True)
     elif infinite or _splits(model):
@@ -82,6 +86,15 @@ def plan(model: Model, options: Options) -> Iterator[Step]:
     if model.kind == "pepa":
         yield separable
     yield from _whole_chain(size)
+    if not infinite:
+        yield from _subnets(model)
+
+
+def _subnets(model: Model) -> Iterator[Step]:
+    from pfx.translate.net_split import split_net
+
+    if model.kind == "gspn" and (parts := split_net(model)):
+        yield Step("inap", "the net falls into subnets that only hand tokens on", trial=True, model=parts)
 
 
 def _splits(model: Model) -> bool:
@@ -99,12 +112,14 @@ def solve_automatically(model: Model, options: Options, run: Callable[[Model, st
         modest = step.trial and (best is not None or step.method != "ctmc") and limits().states == Limits().states
         with (replace(limits(), states=_TRIAL_STATES) if modest else limits()).applied(), collecting() as found:
             try:
-                result = run(model, step.method, options)
+                result = run(step.model or model, step.method, options)
             except NoAnswer as error:
-                if isinstance(error, Unstable) or (step.final and not isinstance(error, Inapplicable)):
+                if isinstance(error, Unstable) or (step.final and best is None and not isinstance(error, Inapplicable)):
                     raise
                 errors += [] if modest and isinstance(error, LimitExceeded) else [error]
                 setbacks.append(f"{step.method} gave no answer: {error.diagnostics[0].message}")
+                if step.final and not isinstance(error, Inapplicable):
+                    break
                 continue
         if result.exact or best is None or _is_nearly_exact(result):
             best = replace(result, chosen="; ".join([step.why, *setbacks])), found

@@ -6,7 +6,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from itertools import product
 
 import numpy as np
@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from pfx.formats.names import NameSpace
 from pfx.ir.composition import Component, Composition, Model
+from pfx.ir.diagnostics import collecting, report
 from pfx.ir.expr import Count, Expr, apply, evaluate, substitute
 from pfx.ir.limits import limits, past_limit
 from pfx.lowering.dynamics.base import Dynamics, Event, Floats, Integers, Moves, Rule, States
@@ -34,6 +35,27 @@ Mask = NDArray[np.bool_]
 def prepare_composition(composition: Composition, prepare: Prepare) -> tuple[Composition, JointDynamics]:
     """The flat composition with every measure listed in its dynamics' terms. `prepare` does each component."""
     flat = flatten(composition)
+    with collecting() as found:
+        listed, dynamics = _joined(flat, prepare)
+        if shuffled := _shuffled_networks(flat, listed):
+            from pfx.lowering.dynamics.joint_order import with_capacities
+
+            if (bounded := with_capacities(flat, shuffled, partial(_joined, prepare=prepare))) is not flat:
+                listed, dynamics = _joined(bounded, prepare)
+    for diagnostic in found:
+        if diagnostic.severity != "loss":  # that is a caveat too, which marks the result
+            report(diagnostic)
+    return listed, dynamics
+
+
+def _shuffled_networks(flat: Composition, listed: Composition) -> list[str]:
+    """The components whose nets serve in random order although that changes the steady state."""
+    given = set(all_caveats(flat))
+    reasons = [caveat.reason for caveat in listed.caveats if caveat.kind == "approximate" and caveat not in given]
+    return [part.name for part in flat.components if any(reason.startswith(f"{part.name}: ") for reason in reasons)]
+
+
+def _joined(flat: Composition, prepare: Prepare) -> tuple[Composition, JointDynamics]:
     entered, loads, counted = entered_labels(flat), reset_loads(flat), counted_by_component(flat)
     product_form = cache(lambda: has_product_form(flat))
     components, dynamics = [], []
