@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -36,6 +38,7 @@ Example:
   pfx solve samples/shop.pfx.json
 """
 _EXITS = "Exit status: 0 done, 1 invalid model, 2 wrong usage, 3 no answer, 4 a check that was asked for failed."
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 def _print_version(wanted: bool) -> None:
@@ -67,7 +70,16 @@ def application(names: Sequence[str] = COMMANDS) -> typer.Typer:
     return app
 
 
+def _tune_process() -> None:
+    """Modules and models are many objects with few cycles, so collect seldom, and not at all on the way out."""
+    gc.freeze()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
+    if arguments is None:  # the process is pfx's own
+        _tune_process()
     words = list(sys.argv[1:] if arguments is None else arguments)
     # Building every command's options takes longer than validating a small file, so only the one in use is built.
     alone = words[:1] if words and words[0] in COMMANDS and "_PFX_COMPLETE" not in os.environ else COMMANDS

@@ -55,9 +55,9 @@ def _to_expression(value: object) -> Expr:
     try:
         if isinstance(value, str):
             return parse(value)
-        if isinstance(value, Name | Count | Enabled | Op | bool):
+        if isinstance(value, (Name, Count, Enabled, Op, bool)):
             return value
-        if not isinstance(value, int | float) or (isinstance(value, float) and math.isnan(value)):
+        if not isinstance(value, (int, float)) or (isinstance(value, float) and math.isnan(value)):
             raise ValueError("expected a number, or an expression as a string")
         if abs(value) > limits().value:
             raise past_limit("value", "a number is too large")
@@ -71,7 +71,7 @@ def _to_servers(value: object) -> Expr | str:
 
 
 def _to_json(value: Expr | str) -> float | str:
-    return value if isinstance(value, int | float | str) else show(value)
+    return value if isinstance(value, (int, float, str)) else show(value)
 
 
 def _validated_by(validator: Any) -> GetPydanticSchema:

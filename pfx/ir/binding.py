@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache
 from graphlib import CycleError, TopologicalSorter
+from types import NoneType
 from typing import Any, TypeVar
 
 from pfx.ir.base import FrozenDict, Node, Point
@@ -35,7 +36,7 @@ def rewrite_expressions(part: _Part, rewrite: Rewrite, stop_at: tuple[type, ...]
 
     # A net of 100,000 nodes has millions of fields, nearly all plain: they are passed over without a call or a pointer.
     path: list[str | int] = []
-    skipped = {str, int, float, bool, Point, *stop_at}
+    skipped = {str, int, float, bool, NoneType, Point, *stop_at}
 
     def changes(items: Iterable[tuple[Any, Any]], keys: Mapping[str, str] | None = None) -> dict[Any, Any]:
         found = {}
@@ -56,7 +57,9 @@ def rewrite_expressions(part: _Part, rewrite: Rewrite, stop_at: tuple[type, ...]
         if isinstance(value, dict):
             new = changes(value.items())
             return FrozenDict(value | new) if new else value
-        new = changes(value.__dict__.items(), _keys(type(value))) if hasattr(value, "model_copy") else {}
+        if not hasattr(value, "model_copy") or skipped.issuperset(map(type, value.__dict__.values())):
+            return value
+        new = changes(value.__dict__.items(), _keys(value.__class__))
         return value.model_copy(update=new) if new else value
 
     rewritten: _Part = visit(part)

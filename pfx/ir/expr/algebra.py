@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Mapping
 from pfx.ir.codes import ARITHMETIC, UNBOUND_PARAMETER
 from pfx.ir.diagnostics import InvalidModel
 from pfx.ir.expr.printer import show
-from pfx.ir.expr.tree import Expr, Leaf, Name, Op, is_condition, is_number, leaves
+from pfx.ir.expr.tree import NUMBERS, Expr, Leaf, Name, Op, is_condition, is_number, leaves
 from pfx.ir.limits import limits, past_limit
 
 _EXACT_INTEGERS = 2**53
@@ -129,7 +129,7 @@ def any_of(conditions: Iterable[Expr]) -> Expr:
 
 def substitute(expr: Expr, replace: Callable[[Leaf], Expr]) -> Expr:
     """Put `replace(leaf)` for each leaf, and simplify. A branch that a constant rules out is not looked at."""
-    if isinstance(expr, int | float):
+    if isinstance(expr, NUMBERS):
         return expr
     if not isinstance(expr, Op):
         return replace(expr)
@@ -147,6 +147,8 @@ def substitute(expr: Expr, replace: Callable[[Leaf], Expr]) -> Expr:
 
 def evaluate(expr: Expr, values: Mapping[str, Expr] | None = None) -> float:
     """The number that an expression stands for, given the value of each `Name` in it."""
+    if isinstance(expr, NUMBERS):
+        return expr
     known = values or {}
     value = substitute(expr, lambda leaf: known.get(leaf.name, leaf) if isinstance(leaf, Name) else leaf)
     if is_number(value):

@@ -42,14 +42,18 @@ class Op:
     size: int = field(init=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
-        inner = [arg for arg in self.args if isinstance(arg, Op)]
-        object.__setattr__(self, "depth", 1 + max((arg.depth for arg in inner), default=0))
-        object.__setattr__(self, "size", 1 + len(self.args) + sum(arg.size - 1 for arg in inner))
+        depth, size = 0, len(self.args)
+        for arg in self.args:
+            if isinstance(arg, Op):
+                depth, size = max(depth, arg.depth), size + arg.size - 1
+        object.__setattr__(self, "depth", 1 + depth)
+        object.__setattr__(self, "size", 1 + size)
 
 
 Leaf = Name | Count | Enabled
 Expr = int | float | Name | Count | Enabled | Op
 
+NUMBERS = (int, float)  # `int | float` would be built anew at each of millions of tests
 COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
 _UNARY = "neg ! abs floor ceil round sqrt exp log sin cos tan asin acos atan factorial"
 
@@ -76,7 +80,7 @@ def operation(op: str, *args: Expr) -> Op:
 
 
 def is_number(expr: object) -> TypeGuard[int | float]:
-    return isinstance(expr, int | float)
+    return isinstance(expr, NUMBERS)
 
 
 def is_condition(expr: Expr) -> bool:
@@ -92,7 +96,7 @@ def leaves(expr: Expr) -> Iterator[Leaf]:
         node = pending.pop()
         if isinstance(node, Op):
             pending.extend(reversed(node.args))
-        elif not isinstance(node, int | float):
+        elif not isinstance(node, NUMBERS):
             yield node
 
 
