@@ -74,10 +74,10 @@ def _auto(model: Model, facts: Facts) -> Facts:
         from pfx.lowering.dynamics.choose import prepare, require_timed
 
         require_timed(prepare(model)[1])
-    steps = []
-    for step in plan(model, Options()):
-        taken, why = _prospect(step, model, facts)
-        steps.append({"method": step.method, "taken": taken, "why": why})
+    steps: list[Facts] = []
+    for planned in plan(model, Options()):
+        taken, why = _prospect(planned, model, facts)
+        steps.append({"method": planned.method, "taken": taken, "why": why})
         if taken:
             break
     first = next((step for step in steps if step["taken"] is not False), None)

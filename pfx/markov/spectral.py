@@ -6,6 +6,7 @@ import warnings
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pfx.ir.codes import NOT_CONVERGED
 from pfx.ir.diagnostics import NoAnswer
@@ -44,12 +45,13 @@ def expansion(up: Floats, local: Floats, down: Floats) -> tuple[Floats, Floats]:
     """
     from scipy.linalg import LinAlgWarning, ordqz
 
-    size, inside = len(up), []
+    size = len(up)
+    inside: list[float] = []
 
-    def smallest(alpha: Floats, beta: Floats) -> Floats:
+    def smallest(alpha: Floats, beta: Floats) -> NDArray[np.bool_]:
         moduli = np.abs(alpha) / np.abs(beta)
         inside[:] = np.sort(moduli)[:size]
-        return moduli <= inside[-1] + (1 - inside[-1]) / 2  # type: ignore[no-any-return]
+        return moduli <= inside[-1] + (1 - inside[-1]) / 2
 
     if not np.diag(local).all():
         raise _refusal("it has a phase that is never left")
@@ -77,7 +79,7 @@ class Spectral:
         if not up.any():
             return np.zeros_like(up)
         rate, moduli = expansion(up, local, down)
-        rate = np.where(rate > 8 * _ROUNDING * np.abs(rate).max(), rate, 0) * up.any(axis=1)[:, None]
+        rate[(rate <= 8 * _ROUNDING * np.abs(rate).max()) | (up.sum(axis=1, keepdims=True) == 0)] = 0
         with np.errstate(all="ignore"):
             refined: Floats = up @ sojourn_times(local + rate @ down, down.sum(axis=1))
             moved = np.abs(refined - rate).max() / refined.max()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from pfx.report.table import Cell, Row, cell_text, csv_table, printable, text_table
@@ -89,11 +89,12 @@ def result_text(result: Result, details: bool = False) -> str:
 def result_csv(result: Result) -> str:
     """One row for each measure. Every row says whether it is exact, since rows get pasted elsewhere."""
     intervals = result.details.get("intervals")
-    rows = (
-        [kind, key, value, result.exact, *(intervals.get(kind, {}).get(key, (None, None)) if intervals else ())]
-        for kind, values in result.measures.items()
-        for key, value in values.items()
-    )
+
+    def row(kind: str, key: str, value: float) -> list[str | float | None]:
+        bounds: Sequence[float | None] = intervals.get(kind, {}).get(key, (None, None)) if intervals else ()
+        return [kind, key, value, result.exact, *bounds]
+
+    rows = (row(kind, key, value) for kind, values in result.measures.items() for key, value in values.items())
     return csv_table(["measure", "name", "value", "exact", *(("low", "high") if intervals else ())], rows)
 
 

@@ -12,7 +12,7 @@ _POINTS_PER_PIXEL = 1.3  # an editor's drawing, spread a little to make room for
 
 
 def _tokens(place: Place) -> str:
-    return "•" * int(place.tokens) if place.tokens in (0, 1, 2, 3) else text(show(place.tokens))  # type: ignore[arg-type]
+    return "•" * int(place.tokens) if place.tokens in (0, 1, 2, 3) else text(show(place.tokens))
 
 
 def _timing(transition: Transition) -> str:
@@ -27,7 +27,7 @@ def _timing(transition: Transition) -> str:
 
 def draw_net(net: Gspn, results: Results) -> Graph:
     """A net whose nodes all have positions is drawn as its author laid it out."""
-    pinned = all(node.position for node in (*net.places, *net.transitions))
+    pinned = all(place.position for place in net.places) and all(each.position for each in net.transitions)
     graph = Graph(layout="neato", inputscale=72, splines="true") if pinned else Graph(nodesep=0.7, ranksep=0.7)
 
     def at(position: Point | None) -> str:

@@ -41,12 +41,12 @@ def _returns(starts: Iterable[str], links: Iterable[tuple[str, str]]) -> set[tup
     after: dict[str, list[str]] = defaultdict(list)
     for source, target in links:
         after[source].append(target)
-    found, seen = set(), set[str]()
+    found, seen = set[tuple[str, str]](), set[str]()
     path: dict[str, Iterator[str]] = {"": iter([*starts, *after])}  # no name is empty
     while path:
         node = next(reversed(path))
-        target = next(path[node], None)
-        if target is None:
+        target = next(path[node], "")
+        if not target:
             path.popitem()
         elif target in path:
             found.add((node, target))
