@@ -118,11 +118,18 @@ def _component_kind(component: Component) -> str:
     return _KINDS.get(kind, kind)
 
 
-def _component_figures(results: Results, name: str) -> str:
-    keys = [key for key in results.get("mean", ()) if key.startswith(name + ".")]
-    shallowest = min((key.count(".") for key in keys), default=0)
-    shown = [key for key in keys if key.count(".") == shallowest][:4]
-    return lines(*(f"{small(key[len(name) + 1 :] + ': ')}{figures(results, key, 'mean')}" for key in shown)).strip()
+def _component_figures(results: Results, component: Component) -> str:
+    prefix = component.name + "."
+    keys = [key for key in results.get("mean", ()) if key.startswith(prefix)]
+    if component.model and component.model.kind == "pepa":  # a family's argument says more than its count
+        families = {key.rpartition(".")[0] for key in keys}
+        shown = [key for key in keys if key not in families]
+    else:
+        shallowest = min((key.count(".") for key in keys), default=0)
+        shown = [key for key in keys if key.count(".") == shallowest]
+    return lines(
+        *(f"{small(key.removeprefix(prefix) + ': ')}{figures(results, key, 'mean')}" for key in shown[:4])
+    ).strip()
 
 
 def draw_composition(composition: Composition, results: Results) -> Graph:
@@ -141,7 +148,7 @@ def draw_composition(composition: Composition, results: Results) -> Graph:
         elif component.use:
             graph.node(name, shape="plaintext", label=lines(title, small(f"λ = {speed}")))
         else:
-            label = lines(title, small(_component_kind(component)), _component_figures(results, name))
+            label = lines(title, small(_component_kind(component)), _component_figures(results, component))
             graph.node(name, shape="box", style="rounded,filled", fillcolor="#f3f6fa", margin=0.15, label=label)
     links = [(_end(each.source, parts), _end(each.target, parts), each.probability) for each in composition.connections]
     returns = _returns(parts, ((source, target) for (source, _), (target, _), _ in links))
