@@ -4,6 +4,7 @@ import random
 
 import pytest
 
+from builders import composition, poisson, queue
 from pfx.check.document import check
 from pfx.formats.reading import read_document
 from pfx.formats.source import Source
@@ -44,26 +45,6 @@ def assert_same_measures(one, other, tolerance=1e-8):
         if kind == "response_time":  # it has no value where nothing flows, and rounding decides that
             ours, theirs = ({k: v for k, v in own.items() if k in ours and k in theirs} for own in (ours, theirs))
         assert ours == pytest.approx(theirs, rel=tolerance, abs=1e-12), kind
-
-
-def composition(components, *connections, **fields):
-    """`components` maps a name to a model or to a library block; a connection is (from, to) or (from, to, share)."""
-    return {
-        "kind": "composition",
-        "components": [
-            {"name": name, **(part if "use" in part else {"model": part})} for name, part in components.items()
-        ],
-        "connections": [dict(zip(("from", "to", "probability"), link, strict=False)) for link in connections],
-        **fields,
-    }
-
-
-def poisson(rate):
-    return {"use": "poisson", "with": {"rate": rate}}
-
-
-def queue(rate, **settings):
-    return {"use": "queue", "with": {"rate": rate, **settings}}
 
 
 def edge(source, target, rate=1, label=None, **fields):

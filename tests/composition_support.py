@@ -10,26 +10,6 @@ from pfx.lowering.measures import measure
 from pfx.markov.stationary import stationary
 
 
-def composition(components, *connections, **fields):
-    """`components` maps names to models or library blocks; a connection is (from, to) or (from, to, probability)."""
-    return {
-        "kind": "composition",
-        "components": [
-            {"name": name, **(part if "use" in part else {"model": part})} for name, part in components.items()
-        ],
-        "connections": [dict(zip(("from", "to", "probability"), ends, strict=False)) for ends in connections],
-        **fields,
-    }
-
-
-def poisson(rate):
-    return {"use": "poisson", "with": {"rate": rate}}
-
-
-def queue(rate, **settings):
-    return {"use": "queue", "with": {"rate": rate, **settings}}
-
-
 def edge(source, target, label, rate=1, **fields):
     return {"from": str(source), "to": str(target), "label": label, "rate": rate, **fields}
 

@@ -74,7 +74,7 @@ def _sizes(model: Model) -> dict[str, int]:
 
 def _components(model: Model) -> Iterator[Facts]:
     if model.kind == "pepa":
-        from pfx.translate.pepa_structure import structure
+        from pfx.translate.pepa.structure import structure
 
         for process in structure(model).processes:
             offered = process.automaton.by_action
@@ -84,11 +84,11 @@ def _components(model: Model) -> Iterator[Facts]:
             )
             yield {"name": process.name, "kind": "process", "active": active, "passive": passive}
     elif model.kind == "composition":
-        from pfx.translate.flatten import flatten
+        from pfx.translate.composition.flatten import flatten
 
         yield from map(_component, flatten(model).components)
     elif model.kind == "queueing_network":
-        from pfx.translate.network_split import split_network
+        from pfx.translate.network.split import split_network
 
         with suppress(PfxError):
             for part in split_network(model.replace(measures=()), carry_defaults=False).components:

@@ -22,7 +22,7 @@ def methods(model: Model) -> Facts:
     """Each `holds` is true, false, or None where a glance cannot tell."""
     facts: Facts = {}
     if model.kind == "queueing_network":
-        from pfx.check.network_form import product_form_obstacles
+        from pfx.check.network.form import product_form_obstacles
 
         obstacles = product_form_obstacles(model)
         facts["product_form"] = {"holds": not obstacles, "obstacles": obstacles}
@@ -63,7 +63,7 @@ def _rcat(model: Model) -> Facts:
 
 
 def _quasi_separable(model: Model) -> Facts:
-    from pfx.solvers.quasi_separable import separation
+    from pfx.solvers.quasi_separable.method import separation
 
     return {"holds": True, "obstacles": [], **separation(model).outline()}
 

@@ -30,7 +30,7 @@ def prepare_in_order(model: Model, passive_ok: bool = False) -> tuple[Model, Dyn
 
         return prepare_composition(model, prepare_in_order)
     if model.kind == "queueing_network" and not model.caveats:
-        from pfx.translate.network_to_net import network_to_net
+        from pfx.translate.network.to_net import network_to_net
 
         with collecting():  # what it loses is among its caveats
             net = network_to_net(model, keep_order=True, most_orders=max(limits().states / _STATES_FOR_AN_ORDER, 1))

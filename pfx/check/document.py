@@ -62,11 +62,11 @@ def _check_kind(model: Model, entered: Collection[str] | None) -> Iterator[Diagn
 
         return check_chain(model)
     if model.kind == "queueing_network":
-        from pfx.check.network import check_network
+        from pfx.check.network.validity import check_network
 
         return check_network(model)
     if model.kind == "pepa":
-        from pfx.check.pepa import check_pepa
+        from pfx.check.pepa.validity import check_pepa
 
         return check_pepa(model)
     from pfx.check.composition import check_composition

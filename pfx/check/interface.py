@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass
 
-from pfx.check.pepa_interface import pepa_actions, pepa_keys
+from pfx.check.pepa.interface import pepa_actions, pepa_keys
 from pfx.ir.chain import Chain
 from pfx.ir.composition import Component, Composition, Model
 from pfx.ir.library import LIBRARY

@@ -44,12 +44,7 @@ KIND_NAMES = {
     "chain": "a chain",
     "composition": "a composition",
 }
-_TO_NET = {
-    "queueing_network": "network_to_net",
-    "pepa": "pepa_to_net",
-    "chain": "chain_to_net",
-    "composition": "composition_to_net",
-}
+_TRANSLATORS = {"queueing_network": "network", "pepa": "pepa", "chain": "chain", "composition": "composition"}
 _MOST_PLACES = 5000
 _Made = TypeVar("_Made")
 
@@ -61,9 +56,9 @@ def _bound(model: Model) -> Model:
 
 
 def _to_net(model: Model) -> Model:
-    name = _TO_NET[model.kind]
+    name = _TRANSLATORS[model.kind]
     alone = {"passive_ok": False} if model.kind == "pepa" else {}  # a passive action with no partner is an error
-    net: Model = getattr(import_module(f"pfx.translate.{name}"), name)(model, **alone)
+    net: Model = getattr(import_module(f"pfx.translate.{name}.to_net"), f"{name}_to_net")(model, **alone)
     return net
 
 
@@ -79,7 +74,7 @@ def _to_chain(model: Model) -> Model:
 
 def _to_pepa(model: Model) -> Model:
     from pfx.lowering.lower import lower
-    from pfx.translate.blocks_to_pepa import blocks_to_pepa
+    from pfx.translate.chain.to_pepa import blocks_to_pepa
 
     if model.kind == "composition":
         try:
@@ -93,7 +88,7 @@ def _to_pepa(model: Model) -> Model:
 
 
 def _to_network(model: Model) -> Model:
-    from pfx.translate.composition_to_network import composition_to_network
+    from pfx.translate.composition.to_network import composition_to_network
 
     bound = _bound(model)
     assert bound.kind == "composition"

@@ -6,8 +6,8 @@ from collections.abc import Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 from pfx.check.interface import endpoint
-from pfx.check.network_flow import Flow, key_of
-from pfx.check.network_service import exponential_rate
+from pfx.check.network.flow import Flow, key_of
+from pfx.check.network.service import exponential_rate
 from pfx.ir.base import Caveat, FrozenDict, Measure
 from pfx.ir.bulk import in_bulk
 from pfx.ir.chain import Chain
@@ -23,9 +23,9 @@ from pfx.lowering.blocks.explored import FiniteBlock
 from pfx.lowering.blocks.partition import Part, partition, ports_from, shown_measures
 from pfx.lowering.blocks.station_form import number
 from pfx.lowering.blocks.written import ChainWriter, can_be_written
-from pfx.translate.composition_measures import behind
-from pfx.translate.library import library_chain, library_labels
-from pfx.translate.network_split import split_network
+from pfx.translate.composition.library import library_chain, library_labels
+from pfx.translate.composition.measures import behind
+from pfx.translate.network.split import split_network
 
 MEASURE_NOT_KEPT = Code("measure-not-kept", "A lowered block has no expression for one of its source's measures.")
 

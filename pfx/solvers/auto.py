@@ -91,14 +91,14 @@ def plan(model: Model, options: Options) -> Iterator[Step]:
 
 
 def _subnets(model: Model) -> Iterator[Step]:
-    from pfx.translate.net_split import split_net
+    from pfx.translate.net.split import split_net
 
     if model.kind == "gspn" and (parts := split_net(model)):
         yield Step("inap", "the net falls into subnets that only hand tokens on", trial=True, model=parts)
 
 
 def _splits(model: Model) -> bool:
-    from pfx.translate.pepa_split import split_pepa
+    from pfx.translate.pepa.split import split_pepa
 
     return model.kind != "pepa" or len(split_pepa(model).components) > 1
 

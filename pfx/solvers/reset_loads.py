@@ -10,7 +10,7 @@ from pfx.ir.composition import Composition
 from pfx.ir.diagnostics import collecting
 from pfx.ir.expr import Count, apply
 from pfx.solvers.result import Options
-from pfx.translate.reset_loads import FixedPoint
+from pfx.translate.composition.reset_loads import FixedPoint
 
 
 def loads_by_inap(flat: Composition, queues: Sequence[str]) -> FixedPoint:

@@ -2,7 +2,8 @@
 
 import pytest
 
-from composition_support import arcs, buffer, composition, poisson, queue
+from builders import composition, poisson, queue
+from composition_support import arcs, buffer
 from pfx.check.document import check
 from pfx.check.interface import endpoint, interface
 from pfx.formats.reading import read_document

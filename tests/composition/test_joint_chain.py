@@ -4,20 +4,10 @@ import math
 
 import pytest
 
-from composition_support import (
-    arcs,
-    assert_same,
-    assert_valid,
-    buffer,
-    chain,
-    composition,
-    edge,
-    poisson,
-    queue,
-    solved,
-)
+from builders import composition, poisson, queue
+from composition_support import arcs, assert_same, assert_valid, buffer, chain, edge, solved
 from pfx.ir.diagnostics import Inapplicable, InvalidModel, collecting
-from pfx.translate.composition_to_net import composition_to_net
+from pfx.translate.composition.to_net import composition_to_net
 from support import bound
 
 

@@ -6,25 +6,15 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from composition_support import (
-    arcs,
-    assert_same,
-    assert_valid,
-    buffer,
-    chain,
-    composition,
-    edge,
-    poisson,
-    queue,
-    solved,
-)
+from builders import composition, poisson, queue
+from composition_support import arcs, assert_same, assert_valid, buffer, chain, edge, solved
 from pfx.ir.binding import bind, define
 from pfx.ir.diagnostics import Inapplicable, collecting
 from pfx.lowering.whole_chain import whole_chain
-from pfx.translate.blocks_to_pepa import blocks_to_pepa
-from pfx.translate.chain_to_net import chain_to_net
-from pfx.translate.composition_to_net import composition_to_net
-from pfx.translate.library import library_chain
+from pfx.translate.chain.to_net import chain_to_net
+from pfx.translate.chain.to_pepa import blocks_to_pepa
+from pfx.translate.composition.library import library_chain
+from pfx.translate.composition.to_net import composition_to_net
 from support import bound, document
 
 

@@ -8,7 +8,8 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import pfx
-from composition_support import buffer, composition, poisson
+from builders import composition, poisson
+from composition_support import buffer
 from network_support import closed_networks
 from pepa_oracle import Oracle, RandomModel
 from pepa_support import read

@@ -50,7 +50,7 @@ def test_a_stray_byte_does_not_garble_a_utf8_file():
         (b"", "empty"),
         (b"\xef\xbb\xbf \r\n", "empty"),
         (bytes(range(256)), "binary"),
-        (gzip.compress(b"{}"), "gzip"),
+        (gzip.compress(b"{}", mtime=0), "gzip"),
         ("pfx: 1".encode("utf-16")[:-1], "cut short"),
         (named("é", "zlib").encode("cp1252"), "encoding 'zlib'"),
         (b'<?xml version="1.0"?><solutions/>', "JMT results"),

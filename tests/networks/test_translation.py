@@ -25,8 +25,8 @@ from pfx.lowering.dynamics.net import NetDynamics
 from pfx.lowering.explore import explore
 from pfx.solvers import ctmc
 from pfx.solvers.result import Options
-from pfx.translate.network_split import original_keys, split_network
-from pfx.translate.network_to_net import network_to_net
+from pfx.translate.network.split import original_keys, split_network
+from pfx.translate.network.to_net import network_to_net
 from support import bound, document
 
 ERLANG = {"rates": [4, 4], "continue": [1]}

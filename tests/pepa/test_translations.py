@@ -4,9 +4,9 @@ from pepa_support import assert_measures, model, read, solved, translated
 from pfx.ir.base import Measure
 from pfx.ir.diagnostics import Inapplicable, InvalidModel
 from pfx.ir.expr import parse
-from pfx.translate.pepa_separable import separate
-from pfx.translate.pepa_split import split_pepa
-from pfx.translate.pepa_to_net import pepa_to_net
+from pfx.translate.pepa.separable import separate
+from pfx.translate.pepa.split import split_pepa
+from pfx.translate.pepa.to_net import pepa_to_net
 from support import SAMPLES, pfx_command
 
 SOURCE = "S = (a, 2).S;"

@@ -10,9 +10,9 @@ from petri_support import net, nets, solved, transition
 from pfx.ir.base import FrozenDict
 from pfx.ir.binding import bind
 from pfx.ir.expr import Count, evaluate, parse, substitute
-from pfx.translate import net_guards, net_rewrites
-from pfx.translate.layout import CLEARANCE, in_view, laid_out
-from pfx.translate.net_ranges import least, nonzero
+from pfx.translate.net import guards, rewrites
+from pfx.translate.net.layout import CLEARANCE, in_view, laid_out
+from pfx.translate.net.ranges import least, nonzero
 
 
 def no_capacity(model):
@@ -24,16 +24,16 @@ def every(holds):
 
 
 REWRITES = {
-    "servers": (net_rewrites.servers_as_rates, every(lambda each: each.servers == 1)),
-    "capacities": (net_rewrites.capacities_as_inhibitors, no_capacity),
-    "inhibitors": (net_rewrites.inhibitors_as_guards, every(lambda each: not each.inhibitors)),
-    "gates": (net_guards.guards_as_gates, every(lambda each: each.guard is None)),
+    "servers": (rewrites.servers_as_rates, every(lambda each: each.servers == 1)),
+    "capacities": (rewrites.capacities_as_inhibitors, no_capacity),
+    "inhibitors": (rewrites.inhibitors_as_guards, every(lambda each: not each.inhibitors)),
+    "gates": (guards.guards_as_gates, every(lambda each: each.guard is None)),
     "zeros": (
-        lambda model: net_rewrites.zeros_as_guards(model, {}),
+        lambda model: rewrites.zeros_as_guards(model, {}),
         every(lambda each: 0 not in (each.rate, each.weight)),
     ),
     "spare tokens": (
-        lambda model: net_rewrites.with_spare_tokens(model, "abc"),
+        lambda model: rewrites.with_spare_tokens(model, "abc"),
         every(lambda each: least(each.inputs[0].multiplicity, {each.inputs[0].place: 1}) >= 1),
     ),
 }
@@ -56,7 +56,7 @@ def test_a_complement_place_takes_over_the_capacity_and_the_inhibitors():
         transition("hurry", "", "queue", {"queue": 2}, rate=1),
         transition("go", "queue", rate=2),
     )
-    after = net_rewrites.capacities_as_complements(model.model, {"queue"})
+    after = rewrites.capacities_as_complements(model.model, {"queue"})
     assert no_capacity(after)
     assert not after.transitions[1].inhibitors
     # Births at 2, 2, 1 and deaths at 2 give weights 1, 1, 1, 1/2.

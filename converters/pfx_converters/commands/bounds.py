@@ -11,7 +11,7 @@ from pfx.ir.document import Document
 from pfx.ir.expr import Expr, Op, add, apply, is_number, multiply, reads_state
 from pfx.ir.net import Gspn, Transition
 from pfx.markov.invariants import place_invariants
-from pfx.translate.firing import effect
+from pfx.translate.net.firing import effect
 
 
 def structural_bounds(net: Gspn) -> dict[str, Expr]:

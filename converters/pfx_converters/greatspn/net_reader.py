@@ -16,7 +16,7 @@ from pfx.ir.codes import BAD_VALUE, DUPLICATE_NAME, MISSING, NOT_MARKOVIAN, UNKN
 from pfx.ir.diagnostics import InvalidModel, warn
 from pfx.ir.document import Document
 from pfx.ir.expr import Expr, Name, add, apply, is_number, multiply
-from pfx.translate.net_rewrites import enabling_degree
+from pfx.translate.net.rewrites import enabling_degree
 from pfx_converters.greatspn.conventions import COLOURED_MARKINGS, GENERAL, IN_DEF, INCH, PARAMETER_ARCS, TEMPLATE
 from pfx_converters.greatspn.net_lines import Definitions, Lines, after_layers
 from pfx_converters.greatspn.parser import NUMBER, Expressions

@@ -13,10 +13,10 @@ from pfx.ir.diagnostics import note
 from pfx.ir.document import Document
 from pfx.ir.expr import Expr, Name, Op, is_condition, is_number, names
 from pfx.ir.net import Arc, Gspn, Transition
-from pfx.translate.layout import in_view
-from pfx.translate.net_edits import simplified
-from pfx.translate.net_guards import guards_as_arcs
-from pfx.translate.net_rewrites import (
+from pfx.translate.net.edits import simplified
+from pfx.translate.net.guards import guards_as_arcs
+from pfx.translate.net.layout import in_view
+from pfx.translate.net.rewrites import (
     capacities_as_inhibitors,
     priorities_from_one,
     servers_as_rates,

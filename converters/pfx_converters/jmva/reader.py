@@ -7,8 +7,8 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from pfx.check.network_form import VISITS_ONLY
-from pfx.check.network_service import NOISE
+from pfx.check.network.form import VISITS_ONLY
+from pfx.check.network.service import NOISE
 from pfx.formats.extras import MARK, Extras
 from pfx.formats.format import ReadOptions
 from pfx.formats.source import Source

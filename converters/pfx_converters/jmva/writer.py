@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 
 from lxml import etree
 
-from pfx.check.network_form import simplest
-from pfx.check.network_service import mean_time
+from pfx.check.network.form import simplest
+from pfx.check.network.service import mean_time
 from pfx.formats.extras import MARK
 from pfx.formats.format import Written
 from pfx.formats.names import NameSpace

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable
 from contextlib import suppress
 from math import inf
 
-from pfx.check.network_flow import Visit
+from pfx.check.network.flow import Visit
 from pfx.formats.extras import MARK, Extras
 from pfx.formats.format import ReadOptions
 from pfx.formats.source import Source

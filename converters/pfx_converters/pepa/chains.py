@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from pfx.check.pepa import structural_errors
-from pfx.check.pepa_terms import children
-from pfx.check.pepa_tree import Join, system_tree
+from pfx.check.pepa.terms import children
+from pfx.check.pepa.tree import Join, system_tree
+from pfx.check.pepa.validity import structural_errors
 from pfx.ir.limits import limits, past_limit
 from pfx.ir.pepa import Cooperation, Pepa, Term
 

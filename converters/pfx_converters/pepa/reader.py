@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from pfx.check.pepa import structural_errors
+from pfx.check.pepa.validity import structural_errors
 from pfx.formats.extras import MARK, Extras
 from pfx.formats.format import ReadOptions
 from pfx.formats.source import Source

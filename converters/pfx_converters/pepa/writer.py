@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from functools import partial
 
-from pfx.check.pepa_terms import subterms
-from pfx.check.pepa_tree import Hidden, Join, Process, Tree, nodes
+from pfx.check.pepa.terms import subterms
+from pfx.check.pepa.tree import Hidden, Join, Process, Tree, nodes
 from pfx.formats.extras import Extras
 from pfx.formats.format import Written
 from pfx.formats.names import NameSpace, identifier
@@ -15,7 +15,7 @@ from pfx.ir.diagnostics import note
 from pfx.ir.document import Document
 from pfx.ir.expr import Expr
 from pfx.ir.pepa import TAU, Choice, Constant, Definition, Guarded, Pepa, Prefix, Term
-from pfx.translate.pepa_plain import PlainPepa, plain_pepa
+from pfx.translate.pepa.plain import PlainPepa, plain_pepa
 from pfx_converters.pepa.arithmetic import Arithmetic, whole_weights
 
 _RESERVED = (

@@ -10,7 +10,7 @@ from pfx.formats.source import Source
 from pfx.ir.base import FrozenDict
 from pfx.ir.document import Document
 from pfx.ir.net import Gspn
-from pfx.translate.net_edits import renamed
+from pfx.translate.net.edits import renamed
 from pfx_converters.petri.stand_ins import without_stand_ins
 
 Notes = Mapping[str, Mapping[str, str]]

@@ -16,11 +16,11 @@ from pfx.ir.diagnostics import warn
 from pfx.ir.document import Document
 from pfx.ir.expr import Expr, evaluate, is_number, number_text
 from pfx.ir.net import Arc, Gspn, Place, Transition
-from pfx.translate.layout import in_view
-from pfx.translate.net_edits import each_transition, simplified
-from pfx.translate.net_guards import guards_as_arcs, guards_as_gates
-from pfx.translate.net_ranges import least
-from pfx.translate.net_rewrites import (
+from pfx.translate.net.edits import each_transition, simplified
+from pfx.translate.net.guards import guards_as_arcs, guards_as_gates
+from pfx.translate.net.layout import in_view
+from pfx.translate.net.ranges import least
+from pfx.translate.net.rewrites import (
     capacities_as_complements,
     capacities_as_inhibitors,
     inhibitors_as_guards,

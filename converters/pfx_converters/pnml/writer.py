@@ -16,8 +16,8 @@ from pfx.ir.diagnostics import Code, warn
 from pfx.ir.document import Document
 from pfx.ir.expr import Expr, is_number, show
 from pfx.ir.net import Arc, Gspn, Place, Transition
-from pfx.translate.layout import laid_out
-from pfx.translate.net_ranges import current_value
+from pfx.translate.net.layout import laid_out
+from pfx.translate.net.ranges import current_value
 from pfx_converters.petri.markup import attributes, coordinate, escaped
 from pfx_converters.petri.names import exported, labels_and_captions, net_of, printable
 from pfx_converters.pnml.iso import TOOL_VERSION

@@ -6,8 +6,8 @@ from collections import defaultdict
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from pfx.check.network_flow import Visit, reachable
-from pfx.check.network_service import exponential_rate
+from pfx.check.network.flow import Visit, reachable
+from pfx.check.network.service import exponential_rate
 from pfx.ir.base import Caveat
 from pfx.ir.codes import BAD_VALUE, MISSING, UNUSED
 from pfx.ir.diagnostics import Pointer

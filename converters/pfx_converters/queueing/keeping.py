@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from pfx.check.network_service import same_rate
+from pfx.check.network.service import same_rate
 from pfx.formats.extras import Extras
 from pfx.ir.base import FrozenDict, Node
 from pfx.ir.binding import free_names

@@ -7,9 +7,9 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import cached_property
 
-from pfx.check.network_flow import Flow, Visit, reachable, start_of, target_of
-from pfx.check.network_form import obstacles, simplest
-from pfx.check.network_service import NOISE
+from pfx.check.network.flow import Flow, Visit, reachable, start_of, target_of
+from pfx.check.network.form import obstacles, simplest
+from pfx.check.network.service import NOISE
 from pfx.formats.extras import Extras
 from pfx.formats.names import NameSpace
 from pfx.ir.base import Caveat, FrozenDict

@@ -8,9 +8,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from pfx.analysis.labelled import tidy
-from pfx.check.network_flow import Flow, JobChain, Visit, ports_of
-from pfx.check.network_form import product_form_obstacles, separate_queues, simplest
-from pfx.check.network_service import phases
+from pfx.check.network.flow import Flow, JobChain, Visit, ports_of
+from pfx.check.network.form import product_form_obstacles, separate_queues, simplest
+from pfx.check.network.service import phases
 from pfx.ir.base import Caveat, FrozenDict
 from pfx.ir.expr import Enabled, evaluate, leaves
 from pfx.ir.network import Arrival, QueueingNetwork, Route, Service, Station

@@ -16,7 +16,7 @@ from pfx.lowering.blocks.base import Block, Numerics, Ports, Steady
 from pfx.lowering.blocks.library import SignalledQueue, Source
 from pfx.lowering.blocks.partition import Partition
 from pfx.lowering.blocks.station import StationBlock
-from pfx.translate.library import library_chain, setting
+from pfx.translate.composition.library import library_chain, setting
 
 if TYPE_CHECKING:
     from pfx.lowering.blocks.explored import FiniteBlock

@@ -15,7 +15,7 @@ from pfx.lowering.dynamics.joint_moves import only
 from pfx.lowering.explore import StateSpace
 from pfx.markov.reversible import sums_from_root
 from pfx.markov.sparse import search_from
-from pfx.translate.wiring import whole_counts
+from pfx.translate.composition.wiring import whole_counts
 
 
 def ends_of(ports: Ports) -> list[End]:

@@ -15,7 +15,7 @@ from pfx.lowering.blocks.station_form import StationForm, Stream, number
 from pfx.lowering.blocks.station_steady import OpenStation
 from pfx.lowering.dynamics.base import Floats
 from pfx.markov.stations import Servers
-from pfx.translate.library import batch_sizes, setting
+from pfx.translate.composition.library import batch_sizes, setting
 
 _PASSIVE = LIBRARY["queue"].passive
 _BELOW_ONE = 1 - 1e-14

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from pfx.check.interface import endpoint
-from pfx.check.network_flow import key_of, ports_of
+from pfx.check.network.flow import key_of, ports_of
 from pfx.ir.base import Caveat, Measure
 from pfx.ir.composition import Component, Composition, Connection, Model
 from pfx.ir.expr import Count, Enabled, Expr, Leaf, any_of, substitute
@@ -15,10 +15,10 @@ from pfx.ir.library import LIBRARY
 from pfx.ir.network import QueueingNetwork
 from pfx.lowering.blocks.base import Loop, Ports
 from pfx.lowering.blocks.station_form import number
-from pfx.translate.composition_measures import all_caveats, all_measures, behind, model_measures
-from pfx.translate.flatten import flatten
+from pfx.translate.composition.flatten import flatten
+from pfx.translate.composition.measures import all_caveats, all_measures, behind, model_measures
 from pfx.translate.measures import named_measures
-from pfx.translate.network_split import original_keys, split_network
+from pfx.translate.network.split import original_keys, split_network
 
 
 class Part(NamedTuple):
@@ -98,7 +98,7 @@ def partition(model: Model) -> Partition:
         _Stations(model, "").add_to(found, shown=True)
         return found
     if model.kind == "pepa":
-        from pfx.translate.pepa_split import split_pepa
+        from pfx.translate.pepa.split import split_pepa
 
         blocks = split_pepa(model)
         parts = [Part(component, None) for component in blocks.components]

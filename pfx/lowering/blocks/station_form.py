@@ -7,15 +7,15 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from pfx.check.interface import QUEUE_LENGTH
-from pfx.check.network_flow import Flow, key_of
-from pfx.check.network_form import simplest, station_obstacles
-from pfx.check.network_service import mean_time
+from pfx.check.network.flow import Flow, key_of
+from pfx.check.network.form import simplest, station_obstacles
+from pfx.check.network.service import mean_time
 from pfx.ir.chain import Chain, Edge
 from pfx.ir.composition import Component
 from pfx.ir.expr import Expr, evaluate, is_number
 from pfx.ir.network import QueueingNetwork, Station
 from pfx.markov.stations import Servers
-from pfx.translate.library import setting
+from pfx.translate.composition.library import setting
 
 _ONE_SERVER = Servers()
 _LONGEST_TABLE = 1_000_000

@@ -16,7 +16,7 @@ from pfx.lowering.blocks.explored import explored_block
 from pfx.lowering.blocks.station_steady import OpenStation
 from pfx.lowering.dynamics.base import Floats
 from pfx.lowering.dynamics.net import NetDynamics
-from pfx.translate.network_to_net import network_to_net
+from pfx.translate.network.to_net import network_to_net
 
 _MOST_ORDERS = 2000
 

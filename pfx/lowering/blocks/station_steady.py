@@ -22,7 +22,7 @@ from pfx.markov.logarithms import counts_on, log_of, log_sum
 from pfx.markov.msccc import msccc_weights
 from pfx.markov.stations import SummedOut, log_weights, open_station
 from pfx.markov.tilting import Queue
-from pfx.translate.network_counts import busy_shares
+from pfx.translate.network.counts import busy_shares
 
 _SATURATED = 1 - 1e-12
 _LONGEST_HEAD = 1_000_000

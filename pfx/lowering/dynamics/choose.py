@@ -15,7 +15,7 @@ def prepare(model: Model, passive_ok: bool = False) -> tuple[Model, Dynamics]:
     `passive_ok` says that the model is a component, whose passive moves a connection may drive.
     """
     if model.kind == "queueing_network":
-        from pfx.translate.network_to_net import network_to_net
+        from pfx.translate.network.to_net import network_to_net
 
         with collecting() as found:
             model = network_to_net(model)

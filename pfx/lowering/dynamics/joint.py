@@ -19,14 +19,14 @@ from pfx.ir.expr import Count, Expr, apply, evaluate, substitute
 from pfx.ir.limits import limits, past_limit
 from pfx.lowering.dynamics.base import Dynamics, Event, Floats, Integers, Moves, Rule, States
 from pfx.lowering.dynamics.joint_moves import Partner, combined, only, partners, without_blocked
-from pfx.translate.always_enabled import always_enabled
-from pfx.translate.composition_measures import all_caveats, all_measures, counted_by_component, entered_labels
-from pfx.translate.flatten import flatten
-from pfx.translate.library import library_chain
-from pfx.translate.library_net import library_net
-from pfx.translate.reset_loads import has_product_form, reset_loads
-from pfx.translate.station_order import fit_to_compose
-from pfx.translate.wiring import Outcome, Port, Wiring
+from pfx.translate.composition.always_enabled import always_enabled
+from pfx.translate.composition.flatten import flatten
+from pfx.translate.composition.library import library_chain
+from pfx.translate.composition.library_net import library_net
+from pfx.translate.composition.measures import all_caveats, all_measures, counted_by_component, entered_labels
+from pfx.translate.composition.reset_loads import has_product_form, reset_loads
+from pfx.translate.composition.station_order import fit_to_compose
+from pfx.translate.composition.wiring import Outcome, Port, Wiring
 
 Prepare = Callable[[Model, bool], tuple[Model, Dynamics]]
 Mask = NDArray[np.bool_]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from pfx.check.network_service import takes_no_time
+from pfx.check.network.service import takes_no_time
 from pfx.ir.composition import Component, Composition
 from pfx.ir.diagnostics import collecting
 from pfx.ir.expr import evaluate

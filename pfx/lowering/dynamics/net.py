@@ -17,7 +17,7 @@ from pfx.ir.limits import past_limit
 from pfx.ir.net import Arc, Gspn, Transition
 from pfx.lowering.dynamics.base import Dynamics, Event, Integers, Moves, Rule, States
 from pfx.lowering.vectorise import Compiled, vectorise
-from pfx.translate.firing import concession, effect, speed
+from pfx.translate.net.firing import concession, effect, speed
 
 BAD_IN_STATE = Code("bad-value-in-state", "A rate, weight, guard or multiplicity has no legal value in some state.")
 

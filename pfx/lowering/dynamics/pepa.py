@@ -7,14 +7,14 @@ from functools import cached_property
 
 import numpy as np
 
-from pfx.check.pepa_faults import lone_passive, mixed_rates
-from pfx.check.pepa_tree import Channel, Either, Partners, Process, can_be, members
+from pfx.check.pepa.faults import lone_passive, mixed_rates
+from pfx.check.pepa.tree import Channel, Either, Partners, Process, can_be, members
 from pfx.ir.expr import Expr, add
 from pfx.ir.limits import limits, past_limit
 from pfx.ir.pepa import TAU, Pepa
 from pfx.lowering.dynamics.base import Dynamics, Event, Floats, Integers, Moves, Rule, States
 from pfx.lowering.dynamics.pepa_processes import Counted, Encoding, Offering, Offers, Single, Variables, pick, spread
-from pfx.translate.pepa_structure import structure
+from pfx.translate.pepa.structure import structure
 
 _MOST_PROCESSES_SHOWN = 12
 

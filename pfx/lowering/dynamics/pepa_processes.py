@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pfx.check.pepa_faults import bad_argument, bad_rate, mixed_rates
-from pfx.check.pepa_local import Activity, step_of, with_counts
-from pfx.check.pepa_tree import Process
+from pfx.check.pepa.faults import bad_argument, bad_rate, mixed_rates
+from pfx.check.pepa.local import Activity, step_of, with_counts
+from pfx.check.pepa.tree import Process
 from pfx.formats.names import NameSpace
 from pfx.ir.expr import Count, Expr, all_of, apply, evaluate, is_number, multiply
 from pfx.ir.limits import limits, past_limit
 from pfx.lowering.dynamics.base import Floats, Integers, Rule, States
 from pfx.lowering.vectorise import vectorise
-from pfx.translate.pepa_derive import describe
-from pfx.translate.pepa_ranges import slot_ranges
+from pfx.translate.pepa.derive import describe
+from pfx.translate.pepa.ranges import slot_ranges
 
 
 class Offers(NamedTuple):

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pfx.ir.codes import UNSTABLE
-from pfx.ir.diagnostics import NoAnswer, PfxError, Unstable
+from pfx.ir.diagnostics import PfxError, Unstable
 from pfx.ir.expr.tree import counts
 from pfx.ir.limits import past_limit
 from pfx.lowering.dynamics.base import Dynamics, Floats, Integers, Moves, States
@@ -37,7 +37,7 @@ class Outlook:
     sure: bool
     """Whether it still drifts outwards at the very end, whatever the other variables are."""
 
-    def refusal(self) -> NoAnswer:
+    def refusal(self) -> PfxError:
         what = f"'{self.name}' grows without end once it passes about {self.turn:,}, however seldom it gets there"
         if self.sure:
             return Unstable.of(UNSTABLE, f"{what}, so there is no steady state", hint="bound it, or its rates")

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from pfx.check.network_flow import reachable, reversed_graph
+from pfx.check.network.flow import reachable, reversed_graph
 from pfx.ir.codes import INAPPLICABLE
 from pfx.ir.diagnostics import Inapplicable
 from pfx.lowering.blocks.balance import solutions

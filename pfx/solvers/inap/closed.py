@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from pfx.check.network_flow import connected_parts
+from pfx.check.network.flow import connected_parts
 from pfx.ir.codes import INAPPLICABLE
 from pfx.ir.diagnostics import Inapplicable
 from pfx.ir.limits import limits, past_limit

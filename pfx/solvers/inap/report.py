@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pfx.check.interface import QUEUE_LENGTH
-from pfx.check.network_flow import ports_of
+from pfx.check.network.flow import ports_of
 from pfx.ir.base import Measure
 from pfx.ir.codes import UNKNOWN_NAME, USAGE
 from pfx.ir.diagnostics import UsageError, suggestion
@@ -22,7 +22,7 @@ from pfx.markov.fixed_point import Floats
 from pfx.solvers.inap.equilibrium import Equilibrium
 from pfx.solvers.inap.expectation import Expectations
 from pfx.solvers.result import Measures
-from pfx.translate.library import setting
+from pfx.translate.composition.library import setting
 
 _JOBS = Count(QUEUE_LENGTH)
 _SHOWN_TAIL = 1e-12

@@ -16,7 +16,7 @@ from pfx.lowering.dynamics.net import NetDynamics
 from pfx.solvers.simulate import kernel
 from pfx.solvers.simulate.replications import Gauges, Tally
 from pfx.solvers.simulate.walk import Observer, Walker
-from pfx.translate.firing import effect
+from pfx.translate.net.firing import effect
 
 
 class NotCompiled(Exception):
@@ -25,9 +25,9 @@ class NotCompiled(Exception):
 
 def as_net(model: Model, prepared: Model) -> Gspn:
     """A net that is as true to the model as its own dynamics are."""
-    from pfx.translate.chain_to_net import chain_to_net
-    from pfx.translate.composition_to_net import composition_to_net
-    from pfx.translate.pepa_to_net import pepa_to_net
+    from pfx.translate.chain.to_net import chain_to_net
+    from pfx.translate.composition.to_net import composition_to_net
+    from pfx.translate.pepa.to_net import pepa_to_net
 
     if prepared.kind == "gspn":
         return prepared

@@ -1,0 +1,1 @@
+"""The checks of a queueing network, and the analyses that they rest on."""

@@ -1,0 +1,1 @@
+"""The checks of a PEPA model, and the analyses that they rest on."""

@@ -1,0 +1,1 @@
+"""From chains to a net or to PEPA."""

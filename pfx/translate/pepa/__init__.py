@@ -1,0 +1,1 @@
+"""From PEPA to a net, to blocks, to submodels and to plain PEPA."""
