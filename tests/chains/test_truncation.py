@@ -8,6 +8,8 @@ import pfx
 from chains.nets import measures, net, solved, timed
 from pfx.ir.diagnostics import LimitExceeded, NoAnswer, Unstable
 from pfx.ir.limits import Limits
+from pfx.lowering.dynamics.choose import prepare
+from pfx.lowering.explore.growth import count_states
 from support import document
 
 
@@ -120,3 +122,10 @@ def test_a_second_peak_past_the_cut_is_found(method):
 def test_a_crowd_at_infinite_servers_is_not_taken_for_an_overload(method):
     result = pfx.solve(document(fed(30_000, rate=1, servers="infinite")), method)
     assert result.measures["mean"]["a"] == approx(30_000, 1e-9)
+
+
+def test_a_queue_behind_a_finite_buffer_is_seen_to_be_infinite():
+    moves = timed("arrive", 1, "", "a"), timed("pass", 2, "a", "b"), timed("serve", 3, "b")
+    model = net({"a": 0, "b": 0}, *moves, capacities={"a": 3})
+    with Limits(states=10_000).applied(), pytest.raises(LimitExceeded, match="'b' can grow without end"):
+        count_states(prepare(model)[1])

@@ -78,3 +78,10 @@ def test_a_one_class_msccc_station_keeps_its_utilisation(tmp_path, suffix):
     _, path = converted(tmp_path, model, suffix)
     measures = solved(path).measures
     assert (measures["utilisation"]["q"], measures["mean"]["q"]) == approx((1 / 5, 4 / 3))
+
+
+def test_a_preemptive_station_with_speeds_keeps_its_servers_through_line(tmp_path):
+    part = station("q", "lcfspr", {"a": 4, "b": 2}, servers=2, speeds=[1])
+    _, path = converted(tmp_path, network([part], [("q", "a", 1), ("q", "b", 0.5)]), "line.json")
+    # The jobs are geometric with ratio 1/2, and keep min(jobs, 2) of the two servers busy.
+    assert solved(path).measures["utilisation"]["q"] == approx((1 / 4 + 2 / 4) / 2)

@@ -291,3 +291,11 @@ def test_a_long_tandem_converges_though_its_flows_may_underflow(share):
     assert result.exact
     assert result.measures["throughput"]["q99"] == pytest.approx(share**99, rel=1e-9, abs=0)
     assert result.iterations < (5 if share == 1 else 100)
+
+
+def test_a_truncated_block_may_be_blocked_by_its_partner():
+    source = "P(n) = (come, 1).P(n + 1) + [n > 0] (go, 5 * n).P(n - 1) + [n > 1] (pair, 1).P(n - 2);"
+    result = solved(pepa(f"{source} Q(n) = [n < 2] (go, infty).Q(n + 1) + [n > 0] (end, 8).Q(n - 1); P(0) <go> Q(0)"))
+    flows = result.measures["throughput"]
+    assert kinds(result) == ["truncated", "finite"] and not result.exact
+    assert flows["end"] + 2 * flows["pair"] == pytest.approx(1)

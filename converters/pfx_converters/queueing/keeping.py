@@ -5,15 +5,18 @@ from __future__ import annotations
 import json
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from pfx.check.network.form import product_form_obstacles
 from pfx.check.network.service import same_rate
+from pfx.check.network.validity import check_network
 from pfx.formats.extras import Extras
 from pfx.ir.base import FrozenDict, Node
 from pfx.ir.binding import free_names
 from pfx.ir.diagnostics import Pointer
 from pfx.ir.document import Document
-from pfx.ir.expr import Expr, add
+from pfx.ir.expr import add
 from pfx.ir.network import JobClass, QueueingNetwork, Station
 from pfx_converters.queueing.reading import Reading
 from pfx_converters.queueing.times import one_exponential_rate
@@ -45,21 +48,35 @@ def _same(found: Any, expected: Any) -> bool:
     return bool(found == expected)
 
 
-def _holds(topic: str, part: Node, jobs: Expr) -> bool:
+class _AsRead:
+    """The network as the file has it, on which it depends whether a note still holds."""
+
+    def __init__(self, network: QueueingNetwork) -> None:
+        self.network = network
+        self.jobs = add(job_class.population or 0 for job_class in network.classes)
+
+    @cached_property
+    def is_bcmp(self) -> bool:
+        if any(found.severity == "error" for found in check_network(self.network)):
+            return False
+        return not product_form_obstacles(self.network)
+
+
+def _holds(topic: str, part: Node, read: _AsRead) -> bool:
     if topic.endswith(" jobs"):
-        return topic.endswith(for_population(jobs))
+        return topic.endswith(for_population(read.jobs))
     if isinstance(part, Station) and topic.endswith(ONE_CLASS):
         fcfs_alike = part.discipline == "fcfs" or one_exponential_rate(part.service.values())
         return len(part.service) == 1 and part.discipline != "is" and fcfs_alike
     # Servers and speeds are interchangeable only where it does not matter which jobs are in service.
     if isinstance(part, Station) and topic.endswith("speeds") and part.discipline != "ps":
-        return one_exponential_rate(part.service.values())
+        return one_exponential_rate(part.service.values()) or (part.discipline == "lcfspr" and read.is_bcmp)
     return True
 
 
-def _recalled(part: _Part, notes: Mapping[str, Mapping[str, str]], sort: str, jobs: Expr) -> _Part:
+def _recalled(part: _Part, notes: Mapping[str, Mapping[str, str]], sort: str, read: _AsRead) -> _Part:
     for topic, table in sorted(notes.items(), key=lambda note: note[0].endswith(ONE_CLASS)):
-        if topic.startswith(sort) and part.name in table and _holds(topic, part, jobs):
+        if topic.startswith(sort) and part.name in table and _holds(topic, part, read):
             # A note that is damaged, or that an edit has overtaken, leaves the part as the file has it.
             with suppress(ValueError, TypeError, AttributeError, OverflowError, RecursionError):
                 kept, provided = json.loads(table[part.name])
@@ -96,10 +113,10 @@ def renamed(network: QueueingNetwork, stations: Mapping[str, str], classes: Mapp
 def finished(reading: Reading, network: QueueingNetwork, spots: Mapping[Pointer, Spot], extras: Extras) -> Document:
     """The document of a network that was read, with all that its extras restore."""
     reading.settle()
-    jobs = add(job_class.population or 0 for job_class in network.classes)
+    read = _AsRead(network)
     network = network.replace(
-        stations=tuple(_recalled(part, extras.notes, "stations", jobs) for part in network.stations),
-        classes=tuple(_recalled(part, extras.notes, "classes", jobs) for part in network.classes),
+        stations=tuple(_recalled(part, extras.notes, "stations", read) for part in network.stations),
+        classes=tuple(_recalled(part, extras.notes, "classes", read) for part in network.classes),
         measures=(*extras.measures, *network.measures),
         default_measures=extras.default_measures,
         caveats=tuple(dict.fromkeys((*extras.caveats, *network.caveats))),

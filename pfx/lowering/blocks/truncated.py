@@ -186,9 +186,8 @@ class TruncatedBlock(FiniteBlock):
         steady = self.solved(inputs)
         assert isinstance(steady, TruncatedSteady)
         sides, caps = self._sides(steady), {row: self.caps[row] for row in self._pressed}
-        ahead = outlooks(
-            self.kernel.space, steady.probabilities, caps, dict(zip(self.ports.inputs, inputs, strict=True))
-        )
+        drive = dict(zip(self.ports.inputs, inputs[: len(self.ports.inputs)], strict=True))
+        ahead = outlooks(self.kernel.space, steady.probabilities, caps, drive)
         for row in (row for row, outlook in ahead.items() if outlook.reach < math.inf):
             sides[row] = sides[row]._replace(ratio=1.0, error=1.0, piled=False)
         if steady.leaning[0] > self.numerics.tolerance and self._allowed > _STRICTEST:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
@@ -68,6 +68,8 @@ class Dynamics(ABC):
     """For each key of the default throughputs, how many times each event counts towards it: nearly always once."""
     quantities: Mapping[str, Expr]
     """For each key of the default means, which is each `#key` of a measure, its value over `Count(variable)`."""
+    fleeting: Collection[int] = ()
+    """The rows that are 0 in every tangible state."""
 
     @abstractmethod
     def moves(self, states: States) -> list[Moves]:

@@ -119,6 +119,7 @@ class JointDynamics(Dynamics):
         for member in self._members.values():
             self._add_branches(member)
         self._deliveries = self._plan_deliveries()
+        self.fleeting = frozenset(self._waiting.values())
         self._may_block = not all(always_enabled(self._members[c].component, label) for c, label in self._waiting)
         self._set_initial()
 

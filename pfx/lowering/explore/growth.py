@@ -132,11 +132,12 @@ def rule_expressions(dynamics: Dynamics) -> list[Expr]:
 def find_pump(graph: Graph) -> Pump | None:
     """A run of moves that shows the model to be infinite, looked for on the way to each variable's largest value.
 
-    The run leads from a state s to s + d, and no bounded variable differs. It must be possible again from s + k d for
-    every small k, for k in a geometric series up to 2⁴⁰, and around each k at which a variable meets a constant of the
-    rules. That is where any guard that is linear in the variables, or periodic, would stop it.
+    The run leads from a state s to s + d, and no bounded or fleeting variable differs. It must be possible again from
+    s + k d for every small k, for k in a geometric series up to 2⁴⁰, and around each k at which a variable meets a
+    constant of the rules. That is where any guard that is linear in the variables, or periodic, would stop it.
     """
-    dynamics, rows = graph.dynamics, unbounded_rows(graph.dynamics)
+    dynamics = graph.dynamics
+    rows = [row for row in unbounded_rows(dynamics) if row not in dynamics.fleeting]
     if not rows:
         return None
     order, before = graph.predecessors()
@@ -146,13 +147,22 @@ def find_pump(graph: Graph) -> Pump | None:
         path = [int(where[row])]
         while len(path) < _LONGEST_PUMP and 0 <= before[path[-1]] < graph.size:
             path.append(int(before[path[-1]]))
-        states = graph.packing.unpack(graph.keys[path]).astype(np.int64)
-        shifts = states[:, :1] - states
-        outwards = (shifts * np.sign(states[:, :1]) >= np.abs(shifts)).all(axis=0)
-        hopeful = outwards & (shifts[row] != 0) & ~np.delete(shifts, rows, axis=0).any(axis=0)
-        for length in np.flatnonzero(hopeful)[:6].tolist():
-            if _repeats(dynamics, states[:, length::-1], constants):
-                return Pump(row, tuple(graph.event_between(path[i], path[i - 1]) for i in range(length, 0, -1)))
+        # The way to the largest value often ends by draining a buffer upstream, which cannot be done twice.
+        for part in (path, path[len(path) // 2 :]):
+            if pump := _pump_ending(graph, part, row, rows, constants):
+                return pump
+    return None
+
+
+def _pump_ending(graph: Graph, path: list[int], row: int, rows: list[int], constants: list[float]) -> Pump | None:
+    """A pump that ends in the first state of `path`, which runs backwards. Only `rows` may differ after it."""
+    states = graph.packing.unpack(graph.keys[path]).astype(np.int64)
+    shifts = states[:, :1] - states
+    outwards = (shifts * np.sign(states[:, :1]) >= np.abs(shifts)).all(axis=0)
+    hopeful = outwards & (shifts[row] != 0) & ~np.delete(shifts, rows, axis=0).any(axis=0)
+    for length in np.flatnonzero(hopeful)[:6].tolist():
+        if _repeats(graph.dynamics, states[:, length::-1], constants):
+            return Pump(row, tuple(graph.event_between(path[i], path[i - 1]) for i in range(length, 0, -1)))
     return None
 
 
