@@ -17,9 +17,9 @@ from pfx.ir.composition import Model
 from pfx.ir.diagnostics import InvalidModel
 from pfx.ir.expr import Count, Expr
 from pfx.lowering.blocks.kernel import Cause
-from pfx.lowering.blocks.written import _entries, _labelled
 from pfx.lowering.dynamics.base import Dynamics, Floats
 from pfx.lowering.dynamics.choose import prepare
+from pfx.lowering.edges import entries, labelled, marked
 from pfx.lowering.explore import StateSpace
 from pfx.lowering.measures import Rewards
 from pfx.markov.sparse import Sparse
@@ -71,7 +71,7 @@ class LabelledChain:
         values: list[dict[str, float]] = [{} for _ in range(self.size)]
         for column in np.setdiff1d(np.arange(len(self.keys)), self.values.indices[self.values.data != 0]).tolist():
             values[0][self.keys[column]] = 0
-        for (number, column), value in _entries(self.values):
+        for (number, column), value in entries(self.values):
             values[number][self.keys[column]] = int(value) if value.is_integer() else value
         for number, initial in enumerate(self.initial.tolist()):
             yield State(name=f"s{number}", initial=tidy(initial), values=FrozenDict(values[number]))
@@ -80,10 +80,10 @@ class LabelledChain:
         for cause, matrix in self.moves.items():
             flows: dict[tuple[int, int], dict[str, float]] = {}
             for (own, name), flow in self.flows.items():
-                for pair, rate in _entries(flow) if own == cause else ():
+                for pair, rate in entries(flow) if own == cause else ():
                     flows.setdefault(pair, {})[name] = rate
-            for (i, j), total in _entries(matrix):
-                for label, rate, emits in _labelled(cause, total, flows.get((i, j), {})):
+            for (i, j), total in entries(matrix):
+                for label, rate, emits in labelled(cause, total, flows.get((i, j), {})):
                     if label or emits or i != j:
                         ends = {"source": f"s{i}", "target": f"s{j}", "passive": cause is not None}
                         yield Edge.model_construct(None, rate=tidy(rate), label=label, emits=FrozenDict(emits), **ends)
@@ -135,7 +135,7 @@ def labelled_chain(
     def in_chain_terms(measure: Measure) -> Measure:
         value = None if measure.value is None else Count(keys[measure.value])
         if measure.kind == "throughput":
-            return measure.replace(labels=(measure.name,))
+            return marked(measure, space.dynamics).replace(labels=(measure.name,))
         return measure.replace(value=value, labels=(names[measure.labels],) if measure.labels else ())
 
     carried = tuple(map(in_chain_terms, measures))

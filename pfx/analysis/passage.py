@@ -22,7 +22,7 @@ from pfx.lowering.explore.vanishing import Vanishing
 from pfx.lowering.measures import Rewards
 from pfx.markov.passage import PassageTime
 from pfx.markov.sparse import Sparse, reachable
-from pfx.solvers.ctmc import _solve_growing
+from pfx.solvers.ctmc import solve_growing
 
 ENDLESS_PASSAGE = Code("endless-passage", "The label that ends a passage may never fire, so its mean is infinite.")
 SAME_MOVE = Code("same-move", "One move fires both labels of a passage, and does not end the passage that it begins.")
@@ -49,12 +49,13 @@ def passage(
     starts, stops = (_counts(rewards, measure) for measure in asked)
     truncation = Truncation(dynamics)
     watched = Rewards(model.replace(measures=asked, default_measures=False), dynamics)
-    steady, _ = _solve_growing(truncation, watched, tolerance / 10)
+    steady, _ = solve_growing(truncation, watched, tolerance / 10)
     space = truncation.space
     fired = space.event_flows(steady.probabilities) > 0
     _require_firing(start, starts[fired])
     _require_firing(stop, stops[fired])
     doubts = doubts_of(model) + _doubts_of_counts(starts[fired], stops[fired], start, stop)
+    doubts += _doubts_of_order(rewards, asked[1], stop)
     time = PassageTime(*_absorbing(space.graph, steady.probabilities, starts, stops, start, stop), tolerance)
     quantiles = time.quantiles(levels)
     times = times or _even_times(max([time.mean + time.deviation, *filter(None, quantiles)]))
@@ -116,6 +117,14 @@ def _doubts_of_counts(starts: Floats, stops: Floats, start: str, stop: str) -> l
     if (stops == np.rint(stops)).all():
         return []
     doubt = f"the chain gives only the mean number of '{stop}' on some moves, which was taken for a probability"
+    warn(APPROXIMATE, doubt, hint="use the model that this one was made from")
+    return [doubt]
+
+
+def _doubts_of_order(rewards: Rewards, asked: Measure, stop: str) -> list[str]:
+    if not any(measure.unordered and {*measure.labels} & {*asked.labels} for measure in rewards.named):
+        return []
+    doubt = f"'{stop}' fires in no time, and this model no longer says which firings come before it in that instant"
     warn(APPROXIMATE, doubt, hint="use the model that this one was made from")
     return [doubt]
 

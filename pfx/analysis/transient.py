@@ -21,7 +21,7 @@ from pfx.lowering.explore import StateSpace, explore
 from pfx.lowering.explore.truncation import BEARABLE_LOSS, Truncation
 from pfx.lowering.measures import Measures, Rewards
 from pfx.markov.transient import Escaped, Evolution
-from pfx.solvers.ctmc import _solve_growing
+from pfx.solvers.ctmc import solve_growing
 
 _GROWTH = 6
 """How many times larger one truncation may be than the last."""
@@ -108,7 +108,7 @@ def _cut_far_enough(
 
 def _is_unstable(rewards: Rewards) -> bool:
     try:
-        _solve_growing(Truncation(rewards.dynamics), rewards, BEARABLE_LOSS / 100)
+        solve_growing(Truncation(rewards.dynamics), rewards, BEARABLE_LOSS / 100)
     except NoAnswer as error:
         return isinstance(error, Unstable)
     return False

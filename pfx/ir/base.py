@@ -132,6 +132,7 @@ class Measure(Node):
     throughputs of `labels`. A response time has both, and is the first divided by the second.
 
     With `mean_only`, `value` has the right mean but not the right distribution, so only linear use may be made of it.
+    An `unordered` throughput counts firings that take no time, whose place among those of one instant has been lost.
     """
 
     name: Label
@@ -139,6 +140,7 @@ class Measure(Node):
     value: Value | None = None
     labels: tuple[Label, ...] = ()
     mean_only: Flag = False
+    unordered: Flag = False
 
 
 class Caveat(Node):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Container, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pfx.check.interface import endpoint
 from pfx.check.network.flow import Flow, key_of
@@ -23,6 +23,7 @@ from pfx.lowering.blocks.explored import FiniteBlock
 from pfx.lowering.blocks.partition import Part, partition, ports_from, shown_measures
 from pfx.lowering.blocks.station_form import number
 from pfx.lowering.blocks.written import ChainWriter, can_be_written
+from pfx.lowering.edges import is_unordered
 from pfx.translate.composition.library import library_chain, library_labels
 from pfx.translate.composition.measures import behind
 from pfx.translate.network.split import split_network
@@ -44,6 +45,7 @@ class _Lowered:
     labels: Mapping[tuple[str, ...], tuple[str, ...]]
     doubt: str = ""
     mean_only: Container[str] = ()
+    unordered: Container[tuple[str, ...]] = ()
 
 
 @dataclass(frozen=True)
@@ -139,9 +141,12 @@ def _carried(
     lost = []
     for measure in measures:
         terms = {leaf: inner(leaf) for leaf in (() if measure.value is None else leaves(measure.value))}
+        groups = _by_part(measure.labels, numbers).items()
+        if measure.kind == "throughput" and any(group in blocks[part].unordered for part, group in groups):
+            measure = measure.replace(unordered=True)
         labels = tuple(
             f"{blocks[part].component.name}.{label}"
-            for part, group in _by_part(measure.labels, numbers).items()
+            for part, group in groups
             for label in blocks[part].labels.get(group, group)
         )
         if None in terms.values():
@@ -202,7 +207,9 @@ def _written(name: str, block: FiniteBlock, wanted: _Wanted, builder: Builder) -
     labels = {group: writer.labels(members(group), called) for group, called in wanted.groups.items()}
     terms: dict[Leaf, Expr | None] = {leaf: writer.expression(in_block(leaf)) for leaf in wanted.leaves}
     component = Component(name=name, model=writer.chain())
-    return _Lowered(component, terms, labels, *((subnet.doubt, subnet.mean_only) if subnet else ()))
+    unordered = {group for group in labels if is_unordered(writer.dynamics, members(group))}
+    lowered = _Lowered(component, terms, labels, unordered=unordered)
+    return replace(lowered, doubt=subnet.doubt, mean_only=subnet.mean_only) if subnet else lowered
 
 
 def _busy_shares(network: QueueingNetwork) -> dict[str, Expr]:

@@ -16,12 +16,11 @@ from pfx.ir.diagnostics import InvalidModel
 from pfx.ir.expr import Count, Expr
 from pfx.lowering.dynamics.base import Dynamics
 from pfx.lowering.dynamics.choose import prepare, require_timed
+from pfx.lowering.edges import entries, labelled, marked
 from pfx.lowering.explore import StateSpace, whole_graph
 from pfx.lowering.measures import Rewards
 from pfx.markov.sparse import Sparse
 from pfx.translate.measures import carry
-
-_ROUNDING = 1e-14
 
 
 def whole_chain(model: Model) -> Chain:
@@ -32,13 +31,10 @@ def whole_chain(model: Model) -> Chain:
     """
     model, dynamics = prepare(model)
     require_timed(dynamics)
-    return chain_of(model, dynamics, StateSpace(whole_graph(dynamics)))
-
-
-def chain_of(model: Formalism, dynamics: Dynamics, space: StateSpace) -> Chain:
-    """The chain of an explored space. `model` has its measures in the terms of `dynamics`."""
+    space = StateSpace(whole_graph(dynamics))
     keys: dict[str, Expr] = {key: Count(key) for key in dynamics.quantities}
     measures = carry(model, keys, {label: (label,) for label in dynamics.labels})
+    measures = tuple(marked(measure, dynamics) for measure in measures)
     groups = _label_groups(measures)
     flows = {name: _flow(space, members) for members, name in groups.items()}
     flows = {name: flow for name, flow in flows.items() if flow.nnz}
@@ -106,32 +102,12 @@ def _state_values(
     return values, tuple(m if m.value is None else m.replace(value=quantity[m.value]) for m in measures)
 
 
-def _entries(matrix: Sparse) -> Iterator[tuple[tuple[int, int], float]]:
-    summed = matrix.tocoo(copy=True)
-    summed.sum_duplicates()
-    pairs = zip(summed.row.tolist(), summed.col.tolist(), strict=True)
-    return ((pair, rate) for pair, rate in zip(pairs, summed.data.tolist(), strict=True) if rate > 0)
-
-
 def _edges(rates: Sparse, flows: Mapping[str, Sparse]) -> Iterator[Edge]:
-    labelled: dict[tuple[int, int], dict[str, float]] = {}
+    fired: dict[tuple[int, int], dict[str, float]] = {}
     for name, flow in flows.items():
-        for pair, rate in _entries(flow):
-            labelled.setdefault(pair, {})[name] = rate
-    for (source, target), total in _entries(rates):
-        for label, rate, emits in _shared_out(total, labelled.get((source, target), {})):
+        for pair, rate in entries(flow):
+            fired.setdefault(pair, {})[name] = rate
+    for (source, target), total in entries(rates):
+        for label, rate, emits in labelled(None, total, fired.get((source, target), {})):
             if label or emits or source != target:
-                yield Edge(source=f"s{source}", target=f"s{target}", rate=rate, label=label, emits=emits)
-
-
-def _shared_out(total: float, flows: Mapping[str, float]) -> Iterator[tuple[str | None, float, dict[str, Expr]]]:
-    """The rate between two states as an edge for each label or, where labels fire together, as one that emits them."""
-    rest = total - sum(flows.values())
-    if rest >= -_ROUNDING * total:
-        yield from ((label, rate, {}) for label, rate in flows.items())
-        if rest > _ROUNDING * total:
-            yield None, rest, {}
-        return
-    means = {label: 1 if abs(rate - total) <= _ROUNDING * total else rate / total for label, rate in flows.items()}
-    always = next((label for label, mean in means.items() if mean == 1), None)
-    yield always, total, {label: mean for label, mean in means.items() if label != always}
+                yield Edge(source=f"s{source}", target=f"s{target}", rate=rate, label=label, emits=FrozenDict(emits))

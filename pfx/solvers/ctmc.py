@@ -37,7 +37,7 @@ def solve(model: Model, options: Options) -> Result:
     model = model.replace(measures=tuple(m for m in model.measures if not m.name.startswith(_PROBE)))
     rewards = Rewards(model, dynamics)
     truncation = Truncation(dynamics, asked=rewards.conditions())
-    found, iterations = _solve_growing(truncation, rewards, options.tolerance)
+    found, iterations = solve_growing(truncation, rewards, options.tolerance)
     space, probabilities = truncation.space, found.probabilities
     details: dict[str, Any] = {"states": space.size, "solver": found.solver}
     if truncation.is_cut:
@@ -74,7 +74,8 @@ def _with_probes(model: Model, options: Options) -> Model:
     return model.replace(measures=(*model.measures, *probes))
 
 
-def _solve_growing(truncation: Truncation, rewards: Rewards, tolerance: float) -> tuple[Stationary, int]:
+def solve_growing(truncation: Truncation, rewards: Rewards, tolerance: float) -> tuple[Stationary, int]:
+    """The steady state of the last truncation, once the cut no longer moves the measures; and the iterations spent."""
     iterations = 0
     while True:
         space = truncation.space

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
+import builders
 import pfx
 from analysis_support import chain, composition, immediate, net, pepa
 from support import SAMPLES, document, mm1, pfx_command, saved
@@ -178,3 +179,16 @@ def test_wrong_usage(words, message):
     ran = pfx_command(*words.split(), SAMPLES / "print-room.pepa")
     assert ran.status == 2
     assert message in ran.err
+
+
+@pytest.mark.parametrize("command", ["lower", "reduce"])
+def test_a_chain_does_not_pass_for_exact_on_the_order_within_an_instant(command, tmp_path):
+    moves = [("work", 1, "idle", "done"), ("log", {"timing": "immediate"}, "done", "busy"), ("rest", 2, "busy", "idle")]
+    source = saved(tmp_path, {"pfx": 1, "model": builders.net({"idle": 1, "done": 0, "busy": 0}, moves)})
+    made = tmp_path / "chain.pfx.json"
+    assert pfx_command(command, source, "-o", made).status == 0
+    assert pfx.passage(source, "work", "log").instant == 1
+    ran = pfx_command("passage", made, "--start", "work", "--stop", "log", "--json")
+    assert not ran.json["exact"] and "'log' fires in no time" in ran.err
+    onwards = pfx.passage(made, "log", "rest")
+    assert onwards.exact and onwards.mean == pytest.approx(1 / 2)

@@ -15,9 +15,8 @@ from pfx.ir.chain import Chain, Edge, State
 from pfx.ir.expr import Count, Enabled, Expr, Leaf, counts, substitute
 from pfx.lowering.blocks.explored import FiniteBlock, LevelBlock
 from pfx.lowering.blocks.kernel import Cause
+from pfx.lowering.edges import ROUNDING, entries, labelled
 from pfx.markov.sparse import Sparse
-
-_ROUNDING = 1e-13
 
 
 class _Move(NamedTuple):
@@ -189,20 +188,20 @@ class ChainWriter:
         for cause, matrix, fired in self._strands():
             flows: dict[tuple[int, int], dict[str, float]] = {}
             for label, flow in fired.items():
-                for pair, rate in _entries(flow):
+                for pair, rate in entries(flow):
                     flows.setdefault(pair, {})[label] = rate
-            entries = [(pair, rate) for pair, rate in _entries(matrix) if height[pair[0]] <= top]
-            resets = {(phase[i], j) for (i, j), _ in entries if height[i] == top and height[j] < floor}
-            for (i, j), total in entries:
+            below = [(pair, rate) for pair, rate in entries(matrix) if height[pair[0]] <= top]
+            resets = {(phase[i], j) for (i, j), _ in below if height[i] == top and height[j] < floor}
+            for (i, j), total in below:
                 step, to = (0, height[j]) if (phase[i], j) in resets else (height[j] - height[i], None)
-                for own, rate, emits in _labelled(cause, total, flows.get((i, j), {})):
+                for own, rate, emits in labelled(cause, total, flows.get((i, j), {})):
                     if own or emits or i != j:
                         yield _Move(phase[i], phase[j], own, cause is not None, emits, step, to), height[i], rate
 
 
 def _same(one: Mapping[Cause, Sparse], other: Mapping[Cause, Sparse]) -> bool:
     return one.keys() == other.keys() and not any(
-        (abs(matrix - other[cause]) > _ROUNDING * matrix).nnz for cause, matrix in one.items()
+        (abs(matrix - other[cause]) > ROUNDING * matrix).nnz for cause, matrix in one.items()
     )
 
 
@@ -210,29 +209,6 @@ def _overlap(whole: Sparse, flows: Iterable[Sparse]) -> bool:
     """Whether two labels fire between the same two states anywhere."""
     labels = sum(((csr_array(whole.shape) + flow).sign() for flow in flows), csr_array(whole.shape))
     return bool(labels.nnz and labels.max() > 1)
-
-
-def _entries(matrix: Sparse) -> list[tuple[tuple[int, int], float]]:
-    summed = csr_array(matrix.shape) + matrix
-    summed.sum_duplicates()
-    found = summed.tocoo()
-    return list(zip(zip(found.row.tolist(), found.col.tolist(), strict=True), found.data.tolist(), strict=True))
-
-
-def _labelled(
-    cause: Cause, total: float, flows: Mapping[str, float]
-) -> Iterator[tuple[str | None, float, tuple[tuple[str, float], ...]]]:
-    """An edge for each label, if they fit within the rate; else one edge that emits their mean numbers."""
-    rest = total - math.fsum(flows.values())
-    if cause is None and rest >= -_ROUNDING * total:
-        yield from ((label, rate, ()) for label, rate in flows.items())
-        yield from [(None, rest, ())] if rest > _ROUNDING * total else []
-        return
-    means = {
-        label: 1 if math.isclose(rate, total, rel_tol=_ROUNDING) else rate / total for label, rate in flows.items()
-    }
-    own = cause or next((label for label, mean in means.items() if mean == 1), None)
-    yield own, total, tuple((label, mean) for label, mean in means.items() if label != own)
 
 
 def _runs(rates: Mapping[int, float]) -> Sequence[tuple[int, int, float]]:
