@@ -69,6 +69,16 @@ def row_runs(matrix: Sparse, rows: int = 2**15) -> Iterator[tuple[slice, Sparse]
         )
 
 
+def factorised(matrix: Sparse) -> Any:
+    """The sparse LU of a diagonally dominant matrix, with no pivoting.
+
+    SuperLU's relaxed supernodes are off: on a chain with few cycles their padding makes it a hundred times slower.
+    """
+    from scipy.sparse.linalg import splu
+
+    return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, relax=1, options={"SymmetricMode": True})
+
+
 def unsigned(matrix: Sparse) -> tuple[Any, Any, Any]:
     """A matrix as the compiled loops take it."""
     first, index = (np.asarray(part, np.int32).view(np.uint32) for part in (matrix.indptr, matrix.indices))

@@ -48,7 +48,9 @@ def _solve(matrix: Any, given: Floats) -> Floats:
     """Richly joined nodes suit a Krylov method but fill an LU; long lines are the reverse. So both are tried."""
     if isinstance(matrix, np.ndarray):
         return np.asarray(np.maximum(np.linalg.solve(matrix, given), 0), dtype=np.float64)
-    from scipy.sparse.linalg import bicgstab, splu
+    from scipy.sparse.linalg import bicgstab
+
+    from pfx.markov.sparse import factorised
 
     found, size = np.zeros(len(given)), abs(matrix)
     with np.errstate(all="ignore"):
@@ -62,5 +64,4 @@ def _solve(matrix: Any, given: Floats) -> Floats:
                 # A breakdown, as after one arrival node, is often cured by a start that is not so sparse.
                 step, _ = bicgstab(matrix, residual / scale, np.ones(len(given)), rtol=1e-10, maxiter=_KRYLOV_STEPS)
             found = found + step * scale
-    factors = splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-    return np.asarray(np.maximum(factors.solve(given), 0))
+    return np.asarray(np.maximum(factorised(matrix).solve(given), 0))

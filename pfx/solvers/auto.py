@@ -13,6 +13,7 @@ from pfx.solvers.result import Options, Result
 # The joint chain of more parts than this, or of more unbounded directions, is out of reach at any useful load.
 _MOST_PARTS = 40
 _MOST_DIRECTIONS = 6
+_GLANCE_STATES = 100_000
 _TRIAL_STATES = 400_000
 """What an attempt may spend while another answer is at hand, unless the user has set a limit."""
 
@@ -24,6 +25,8 @@ class Step:
     method: str
     why: str
     trial: bool = False
+    glance: bool = False
+    """Whether it gets only a few states, whatever the limit is."""
     final: bool = False
     model: Model | None = None
     """What to solve in place of the model itself."""
@@ -77,10 +80,10 @@ def plan(model: Model, options: Options) -> Iterator[Step]:
         return
     infinite = size is None or size.directions > 0
     if model.kind in ("gspn", "chain"):
-        if size is None or size.directions > 1:
-            yield from _subnets(model)
+        if several := size is None or size.directions > 1:
+            yield from _open_net(model, size)
         if infinite:
-            yield Step("inap", "the model is infinite, and is solved as one structured block", final=True)
+            yield Step("inap", "the model is infinite, and is solved as one structured block", final=not several)
     elif infinite or _splits(model):
         yield replace(blocks, trial=not infinite)
     if model.kind == "pepa":
@@ -88,6 +91,15 @@ def plan(model: Model, options: Options) -> Iterator[Step]:
     yield from _whole_chain(size)
     if not infinite:
         yield from _subnets(model)
+
+
+def _open_net(model: Model, size: _Size | None) -> Iterator[Step]:
+    """Subnets that each grow in one direction are quick. Larger ones wait for a small cut, which shows an explosion."""
+    subnets = list(_subnets(model))
+    parts = len(getattr(subnets[0].model, "components", ())) if subnets else 0
+    if size and parts < size.directions <= _MOST_DIRECTIONS:
+        yield Step("ctmc", "the whole chain can be cut where little probability is left", glance=True)
+    yield from subnets
 
 
 def _subnets(model: Model) -> Iterator[Step]:
@@ -110,13 +122,14 @@ def solve_automatically(model: Model, options: Options, run: Callable[[Model, st
     setbacks: list[str] = []
     for step in plan(model, options):
         modest = step.trial and (best is not None or step.method != "ctmc") and limits().states == Limits().states
-        with (replace(limits(), states=_TRIAL_STATES) if modest else limits()).applied(), collecting() as found:
+        states = min(_GLANCE_STATES, limits().states) if step.glance else _TRIAL_STATES if modest else limits().states
+        with replace(limits(), states=states).applied(), collecting() as found:
             try:
                 result = run(step.model or model, step.method, options)
             except NoAnswer as error:
                 if isinstance(error, Unstable) or (step.final and best is None and not isinstance(error, Inapplicable)):
                     raise
-                errors += [] if modest and isinstance(error, LimitExceeded) else [error]
+                errors += [] if (modest or step.glance) and isinstance(error, LimitExceeded) else [error]
                 setbacks.append(f"{step.method} gave no answer: {error.diagnostics[0].message}")
                 if step.final and not isinstance(error, Inapplicable):
                     break

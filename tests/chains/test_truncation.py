@@ -1,5 +1,7 @@
 """Unbounded models under the whole-chain method."""
 
+import re
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -129,3 +131,10 @@ def test_a_queue_behind_a_finite_buffer_is_seen_to_be_infinite():
     model = net({"a": 0, "b": 0}, *moves, capacities={"a": 3})
     with Limits(states=10_000).applied(), pytest.raises(LimitExceeded, match="'b' can grow without end"):
         count_states(prepare(model)[1])
+
+
+def test_places_that_feed_each_others_growth_are_refused_far_short_of_the_limit():
+    moves = timed("split", 1, "a", "b b", servers="infinite"), timed("back", 2, "b", "a", servers="infinite")
+    with Limits(states=10**6).applied(), pytest.raises(NoAnswer, match=r"unstable|without end") as refusal:
+        solved(net({"a": 1, "b": 0}, *moves))
+    assert all(int(count.replace(",", "")) < 200_000 for count in re.findall(r"([\d,]+) states\)", str(refusal.value)))

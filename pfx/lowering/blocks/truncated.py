@@ -21,6 +21,7 @@ from pfx.lowering.blocks.steady import FiniteSteady
 from pfx.lowering.dynamics.base import Floats, Integers
 from pfx.lowering.explore import explore
 from pfx.lowering.explore.outlook import outlooks
+from pfx.lowering.explore.truncation import PILED_SHARE
 from pfx.lowering.levels import Survey
 from pfx.lowering.levels_threshold import NeverRepeats, repetition
 from pfx.markov.reversible import detailed_balance
@@ -31,6 +32,7 @@ _LARGEST_FOR_SLOPES = 5000
 _MOST_GROWTH = 8
 _STRICTEST = 1e-25
 _OFTEN = 1e-6
+_PILED = 0.2
 # A variable whose probability still piles up at its cap, this far out or among this many states, is taken to run away.
 _FAR, _FAR_IF_RATES_CHANGE, _MANY = 1000, 20_000, 150_000
 
@@ -203,11 +205,7 @@ class TruncatedBlock(FiniteBlock):
         if any(side.piled and self._is_far(row, side) for row, side in sides.items()):
             self._runs_away = True
             return False
-        if (
-            self.kernel.size * math.prod((cap + 1) / (self.caps[row] + 1) for row, cap in wanted.items())
-            > limits().states
-        ):
-            raise past_limit("states", f"block '{self.name}' needs too many states before its tail is negligible")
+        wanted = self._affordable(wanted, len(sides) > 1 and float(steady.probabilities @ steady.edge) > _PILED)
         self._reshape(sides, weight, cornered)
         self.caps, self._solved = self.caps | wanted, {}
         del self._kept
@@ -215,6 +213,18 @@ class TruncatedBlock(FiniteBlock):
             space = explore(self.kernel.space.dynamics, caps=self.caps, passive=self.ports.entered)
             self._adopt(Kernel(space, self.ports))
         return True
+
+    def _affordable(self, wanted: dict[int, int], piled: bool) -> dict[int, int]:
+        """The next caps. A block that may be running away in several variables gets small steps, and fewer states."""
+        if piled and wanted:
+            most = 4 ** (1 / len(wanted))
+            wanted = {row: min(cap, math.ceil(most * self.caps[row])) for row, cap in wanted.items()}
+        size = self.kernel.size * math.prod((cap + 1) / (self.caps[row] + 1) for row, cap in wanted.items())
+        if piled and self.kernel.size >= min(_MANY, limits().states / 20) and size > limits().states / PILED_SHARE:
+            raise past_limit("states", f"block '{self.name}' may be unstable: its probability stays at the cut")
+        if size > limits().states:
+            raise past_limit("states", f"block '{self.name}' needs too many states before its tail is negligible")
+        return wanted
 
     def _reshape(self, sides: dict[int, Side], weight: float, cornered: float) -> None:
         """Keep the states that would be likely enough if the variables were independent, and more if that fell short.

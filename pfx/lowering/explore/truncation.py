@@ -31,10 +31,17 @@ from pfx.markov.stationary.solution import Watch
 
 BEARABLE_LOSS = 1e-2
 """With more lost mass than this, a truncated chain is not even an approximation."""
+PILED_SHARE = 50
+"""A cut in several variables, with most of the probability still at it, takes at most this part of the limit."""
 _FIRST_BOX = 1000
 _NOISE = 1e-20
 _GROWTH = 8
 """How many times larger one truncation may be than the last."""
+
+
+def _share_of_limit(divisor: int) -> int:
+    """A number of states for work that may come to nothing. It rises with the limit, as the messages promise."""
+    return max(limits().states // divisor, min(limits().states, 100_000))
 
 
 @dataclass(frozen=True)
@@ -94,17 +101,12 @@ class Truncation:
                 return StateSpace(search.run())
             self._pump = find_pump(search.graph())
             # A model that is not seen to be infinite may be finite, and then no cut is the best one.
-            if self._pump or pause >= self._share_of_limit(20):
+            if self._pump or pause >= _share_of_limit(20):
                 del search
                 self.caps = self._first_caps(asked)
                 return self._explore(self.caps)
-            pause = min(4 * pause, self._share_of_limit(20))
+            pause = min(4 * pause, _share_of_limit(20))
         return StateSpace(search.graph())
-
-    @staticmethod
-    def _share_of_limit(divisor: int) -> int:
-        """A number of states for work that may come to nothing. It rises with the limit, as the messages promise."""
-        return max(limits().states // divisor, min(limits().states, 100_000))
 
     @cached_property
     def _expressions(self) -> list[Expr]:
@@ -225,7 +227,7 @@ class Truncation:
                 f"{tail.mass:.3g} of the probability stays at the cut, however far out that is (now {tail.cap:,})",
                 hint="lower its load, or bound it",
             )
-        if self.space.graph.size * 4 ** len(stuck) > self._share_of_limit(25 if self._pump else 3):
+        if self.space.graph.size * 4 ** len(stuck) > _share_of_limit(25 if self._pump else 3):
             raise self._too_large(row)
 
     def _drifts_outwards(self, row: int) -> bool:
@@ -242,7 +244,10 @@ class Truncation:
         size = self.space.graph.size
         budget = 0.9 * limits().states
         if size * _growth(tails, target) > 3 * budget:  # the tolerance is out of reach, so do not spend everything
-            budget = min(budget, self._share_of_limit(20))
+            budget = min(budget, _share_of_limit(20))
+        # Variables that feed each other's growth each seem to turn back just past their caps, wherever those are.
+        if len(tails) > 1 and sum(tail.mass for tail in tails.values()) > 0.5:
+            budget = min(budget, _share_of_limit(PILED_SHARE))
         caps = {**self.caps, **_caps_within(tails, target, min(budget, max(_GROWTH * size, 4 * _FIRST_BOX)) / size)}
         if caps != self.caps and not self._last_round and budget > 1.2 * size:
             self._last_round = size * math.prod((caps[row] + 1) / (self.caps[row] + 1) for row in caps) > 0.7 * budget

@@ -8,7 +8,7 @@ import numpy as np
 
 from pfx.ir.limits import limits
 from pfx.ir.progress import progress
-from pfx.markov.sparse import Sparse, Vector, row_scaled, row_sums
+from pfx.markov.sparse import Sparse, Vector, factorised, row_scaled, row_sums
 from pfx.markov.stationary.solution import Solution, Watch, normalised, unsettled
 from pfx.markov.stationary.sweeps import sweeps
 
@@ -112,11 +112,10 @@ def inverse_iteration(rates: Sparse, tolerance: float, watch: Watch | None) -> S
     others overflow. A step shrinks the error by about ε times the number of jumps that the chain takes to mix.
     """
     from scipy.sparse import eye_array
-    from scipy.sparse.linalg import splu
 
     total = row_sums(rates)
     system = ((1 + 1e-13) * eye_array(len(total), format="csr") - row_scaled(rates, 1 / total)).T
-    factors = splu(system, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    factors = factorised(system)
     probabilities, error, noise = normalised(1 / total), np.inf, 0.0
     for _ in range(40):
         before, earlier = probabilities, error

@@ -10,7 +10,7 @@ from scipy.linalg import expm
 from scipy.sparse import csr_array, diags_array, eye_array, triu
 
 from pfx.ir.limits import limits
-from pfx.markov.sparse import Sparse, Vector, row_sums
+from pfx.markov.sparse import Sparse, Vector, factorised, row_sums
 from pfx.markov.stationary.direct import width
 
 _DIMENSION = 64
@@ -58,12 +58,10 @@ class Implicit:
         return ends @ (vector[low] * upward - vector[high] * downward).astype(np.longdouble)
 
     def _factorise(self, span: float) -> None:
-        from scipy.sparse.linalg import splu
-
         if not 0.4 < self._shift * _SHIFTS_IN_A_STEP / span < 2.5:
             self._shift = span / _SHIFTS_IN_A_STEP
-            matrix = (diags_array(1 + self._shift * row_sums(self._rates)) - self._shift * self._rates.T).tocsc()
-            self._factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+            matrix = diags_array(1 + self._shift * row_sums(self._rates)) - self._shift * self._rates.T
+            self._factors = factorised(matrix)
 
     def _resolved(self, given: Vector) -> Vector:
         """Z × a vector. The factors lose about log₁₀(γ q) digits, which refinement wins back."""
