@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -71,7 +72,7 @@ def survey(dynamics: Dynamics, ports: Ports, headroom: int = 0) -> Survey:
     rows = unbounded_rows(dynamics)
     headroom += _FIRST_CAP if rows[1:] else _USUAL_WINDOW
     caps = {row: int(np.abs(dynamics.initial[row]).max()) + headroom for row in rows}
-    attempt = 0
+    attempt, raised = 0, Counter[int]()
     while True:
         kernel = Kernel(explore(dynamics, caps=caps, passive=ports.entered), ports)
         if kernel.space.initial.sum() < 1 - 1e-12 and max(caps.values()) < _LARGEST_PROBE:
@@ -82,6 +83,10 @@ def survey(dynamics: Dynamics, ports: Ports, headroom: int = 0) -> Survey:
         pressed, states = np.unique(kernel.space.graph.dropped.variable).tolist(), _all_states(kernel)
         guards = {row: last_guard(dynamics.rules(), dynamics.variables, row, states) for row in pressed}
         wanted = {row: guards[row] + _FIRST_CAP for row in pressed if guards[row] + _FIRST_CAP > caps[row]}
+        # A guard that compares two growing variables lies past any cap, as where jobs join the shorter queue.
+        raised.update(list(wanted))
+        if sum(times > _ATTEMPTS for times in raised.values()) > 1:
+            return _whole_or_cut(dynamics, kernel, caps)
         if not wanted and len(pressed) > 1 and kernel.size < _SMALL:
             wanted = {row: 2 * caps[row] for row in pressed}
         if not wanted and len(pressed) == 1 and attempt < _ATTEMPTS:
@@ -92,9 +97,13 @@ def survey(dynamics: Dynamics, ports: Ports, headroom: int = 0) -> Survey:
                 wanted, attempt = {pressed[0]: found[0]}, found[1]
         growth = math.prod((cap + 1) / (caps[row] + 1) for row, cap in wanted.items())
         if not wanted or kernel.size * growth > min(_LARGEST_PROBE, limits().states):
-            whole = finite_space(dynamics, most=_LARGEST_PROBE, passive=ports.entered) if len(pressed) > 1 else None
-            return Survey(Kernel(whole, ports), {}) if whole else Survey(kernel, caps)
+            return _whole_or_cut(dynamics, kernel, caps) if len(pressed) > 1 else Survey(kernel, caps)
         caps = caps | wanted
+
+
+def _whole_or_cut(dynamics: Dynamics, kernel: Kernel, caps: dict[int, int]) -> Survey:
+    whole = finite_space(dynamics, most=_LARGEST_PROBE, passive=kernel.ports.entered)
+    return Survey(Kernel(whole, kernel.ports), {}) if whole else Survey(kernel, caps)
 
 
 def _levels_or_cap(kernel: Kernel, counter: int, guard: int, cap: int, attempt: int) -> Levels | tuple[int, int] | None:

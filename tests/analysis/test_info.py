@@ -15,6 +15,7 @@ def net(tokens, *transitions):
     return {"kind": "gspn", "places": [{"name": p, "tokens": n} for p, n in tokens.items()], "transitions": transitions}
 
 
+@pytest.mark.filterwarnings("ignore::pfx.ModelWarning")
 def test_an_untimed_net_shows_its_deadlock_and_dead_transition():
     moves = move("go", "a", "b"), move("end", "b", "c"), move("never", "d", "a")
     facts = pfx.info(document(net({"a": 2, "b": 0, "c": 0, "d": 0}, *moves)), states=True)

@@ -6,7 +6,7 @@ import pytest
 
 import pfx
 from block_models import assert_same_measures, chain, edge, joint, pepa, solved, valid
-from builders import composition, poisson, queue
+from builders import composition, net, poisson, queue
 from network_support import network, route, station
 from pfx.ir.diagnostics import Inapplicable, NoAnswer, Unstable, collecting
 from pfx.ir.limits import Limits
@@ -299,3 +299,11 @@ def test_a_truncated_block_may_be_blocked_by_its_partner():
     flows = result.measures["throughput"]
     assert kinds(result) == ["truncated", "finite"] and not result.exact
     assert flows["end"] + 2 * flows["pair"] == pytest.approx(1)
+
+
+def test_a_guard_that_compares_two_queues_does_not_make_the_cut_chase_it():
+    joins = [("left", {"rate": 1, "guard": "#a <= #b"}, "", "a"), ("right", {"rate": 1, "guard": "#a > #b"}, "", "b")]
+    model = net({"a": 0, "b": 0}, [*joins, ("serve_a", 1, "a"), ("serve_b", 1, "b")])
+    result = solved(model)
+    assert result.exact and result.details["blocks"]["net"]["size"] < 10_000
+    assert_same_measures(result, joint(model))

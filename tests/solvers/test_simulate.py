@@ -53,6 +53,7 @@ def test_the_batch_walker_covers_them_too():
     assert covers(result, "mean", "q2.Q.n", 1.33386)
 
 
+@pytest.mark.filterwarnings("ignore::pfx.ModelWarning")
 def test_a_heavy_load_is_not_biased_by_the_empty_start():
     result = pfx.solve(queue(1.9), "simulate", measures={"busy": "enabled(q)"}, **QUICK)
     assert covers(result, "mean", "q", 19)
