@@ -99,11 +99,14 @@ def _prospect(step: Step, model: Model, facts: Facts) -> tuple[bool | None, str]
     if step.method == "ctmc":
         if step.why.endswith("small"):
             return True, step.why
-        if step.trial:
+        if step.trial or step.glance:
             return None, f"{step.why}, if that fits the limit on states, which only solving shows"
         return True, "no cheaper method is exact, and the whole chain is not seen to be infinite"
     if step.method == "inap" and step.final:
         return True, step.why
+    if step.method == "inap" and model.kind in ("gspn", "chain"):
+        condition = "RCAT's conditions hold for them" if step.model else "its cut fits the limit on states"
+        return None, f"{step.why}; that is exact if {condition}, which only solving shows"
     verdict = facts[{"inap": "rcat"}.get(step.method, step.method.replace("-", "_"))]
     if verdict["holds"] is False:
         if step.method == "inap" and "single block" in verdict["obstacles"][0] and model.kind == "pepa":

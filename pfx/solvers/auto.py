@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
+from pfx.check.network.size import log_fewest_states
 from pfx.ir.composition import Model
 from pfx.ir.diagnostics import Diagnostic, Inapplicable, LimitExceeded, NoAnswer, Unstable, collecting, report
 from pfx.ir.limits import Limits, limits
@@ -74,6 +76,9 @@ def plan(model: Model, options: Options) -> Iterator[Step]:
         return
     if model.kind == "queueing_network":
         yield Step("product-form", "the network has a product form", final=True)
+        if log_fewest_states(model) > math.log(limits().states):
+            yield replace(blocks, why=f"{blocks.why}, and its whole chain is past the limit on states")
+            return
     size = _size(model)
     if size and size.small:
         yield Step("ctmc", "the whole chain is small")
