@@ -5,7 +5,7 @@ import compileall
 import statistics
 import sys
 import tempfile
-from importlib.util import find_spec
+from importlib.resources import files
 from pathlib import Path
 
 from benchmarks import models
@@ -17,7 +17,7 @@ CASES = {name: case for group in GROUPS.values() for name, case in group.items()
 BESIDE_STORM = ("kanban-4", "kanban-5", "ring")
 
 
-def _arguments():
+def _arguments() -> argparse.Namespace:
     listing = "\n".join(
         f"{group}:\n" + "".join(f"  {name:14}{case.__doc__}\n" for name, case in cases.items())
         for group, cases in GROUPS.items()
@@ -35,9 +35,9 @@ def _arguments():
     return arguments
 
 
-def _run(bench, names):
+def _run(bench: Bench, names: list[str]) -> None:
     for package in ("pfx", "pfx_converters"):  # as pip has done for the peers; an editable install is not compiled
-        compileall.compile_dir(find_spec(package).submodule_search_locations[0], quiet=2)
+        compileall.compile_dir(str(files(package)), quiet=2)
     if {*names} & {*BESIDE_STORM, *GROUPS["chains"], "kanban-6"}:
         # The first large chain after an install compiles the loops. This one needs them all.
         timed(solving(bench.write("warm-up", models.two_speeds(29)), "ctmc"))
@@ -54,7 +54,7 @@ def _run(bench, names):
         print(f"Whole chains: {mean:.1f} times Storm's speed, as a geometric mean")
 
 
-def main():
+def main() -> None:
     arguments = _arguments()
     names = [name for given in arguments.names or GROUPS for name in GROUPS.get(given, [given])]
     with tempfile.TemporaryDirectory() as scratch:

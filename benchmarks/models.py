@@ -2,6 +2,11 @@
 
 import random
 from itertools import pairwise
+from typing import Any
+
+Model = dict[str, Any]
+Means = dict[str, float]
+Transition = tuple[str, float, list[str], list[str]]
 
 KANBAN_IN, KANBAN_OUT, KANBAN_FORK, KANBAN_JOIN = 1.0, 0.9, 0.4, 0.5
 KANBAN_CELLS = [(0.36, 0.84, 0.3), (0.42, 0.98, 0.3), (0.39, 0.91, 0.3), (0.33, 0.77, 0.3)]
@@ -9,10 +14,10 @@ KANBAN_CELLS = [(0.36, 0.84, 0.3), (0.42, 0.98, 0.3), (0.39, 0.91, 0.3), (0.33, 
 RING_RATES = [1.0, 1.1, 1.2, 1.3, 1.4, 1.5]
 
 
-def net(tokens, transitions):
+def net(tokens: dict[str, int], transitions: list[Transition]) -> Model:
     """A net from {place: tokens} and (name, rate, inputs, outputs)."""
 
-    def arcs(places):
+    def arcs(places: list[str]) -> list[dict[str, str]]:
         return [{"place": place} for place in places]
 
     return {
@@ -25,7 +30,7 @@ def net(tokens, transitions):
     }
 
 
-def kanban(cards):
+def kanban(cards: int) -> Model:
     tokens = {f"{part}{i}": cards * (part == "kan") for i in range(1, 5) for part in ("kan", "m", "back", "out")}
     transitions = [
         ("enter", KANBAN_IN, ["kan1"], ["m1"]),
@@ -42,32 +47,33 @@ def kanban(cards):
     return net(tokens, transitions)
 
 
-def ring(jobs, rates=RING_RATES):
+def ring(jobs: int, rates: list[float] = RING_RATES) -> Model:
     queues = [f"q{i}" for i in range(len(rates))]
     moves = [(f"t{i}", rate, [queues[i]], [queues[(i + 1) % len(rates)]]) for i, rate in enumerate(rates)]
     return net({queue: jobs * (queue == "q0") for queue in queues}, moves)
 
 
-def long_line(places, load):
+def long_line(places: int, load: float) -> Model:
     """One queue with room for `places` jobs."""
     moves = [("arrive", load, ["room"], ["queue"]), ("serve", 1.0, ["queue"], ["room"])]
     return net({"room": places, "queue": 0}, moves)
 
 
-def two_speeds(jobs, slow=1e-8):
+def two_speeds(jobs: int, slow: float = 1e-8) -> Model:
     """Two independent rings of three queues, one of them `slow` times as fast as the other."""
-    tokens, moves = {}, []
+    tokens: dict[str, int] = {}
+    moves: list[Transition] = []
     for name, scale in (("q", 1.0), ("slow", slow)):
         tokens |= {f"{name}{i}": jobs * (i == 0) for i in range(3)}
         moves += [(f"{name}_t{i}", scale * RING_RATES[i], [f"{name}{i}"], [f"{name}{(i + 1) % 3}"]) for i in range(3)]
     return net(tokens, moves)
 
 
-def closed_network(stations, populations, discipline="ps"):
+def closed_network(stations: int, populations: list[int], discipline: str = "ps") -> Model:
     """A cycle of stations that every class goes round."""
     names, classes = [f"q{i}" for i in range(stations)], [f"c{r}" for r in range(len(populations))]
 
-    def rate(i, r):
+    def rate(i: int, r: int) -> float:
         return 1 + 0.1 * i + (0.15 * ((i + 1) * (r + 1) % 5) if discipline == "ps" else 0)
 
     return {
@@ -85,7 +91,7 @@ def closed_network(stations, populations, discipline="ps"):
     }
 
 
-def open_network(queues):
+def open_network(queues: int) -> tuple[Model, list[float]]:
     """Queues with three random successors each and loads from 0.3 to 0.9. Returns the network and the loads."""
     draw = random.Random(queues)
     successors = [[(i + step) % queues for step in draw.sample(range(1, queues), 3)] for i in range(queues)]
@@ -113,13 +119,13 @@ def open_network(queues):
     return network, loads
 
 
-def pepa_clients(count):
+def pepa_clients(count: int) -> str:
     """Two-state clients written out in parallel, each with its own rate."""
     lines = [f"Idle{i} = (ask, {1 + 0.1 * i}).Busy{i}; Busy{i} = (done, 2.0).Idle{i};" for i in range(count)]
     return "\n".join([*lines, " <> ".join(f"Idle{i}" for i in range(count)), ""])
 
 
-def pepa_tandem(size):
+def pepa_tandem(size: int) -> str:
     """Three queues with `size` states each in a line, where a full queue blocks the one before it."""
     lines = []
     stages = [("A", "(arrive, 1.0)", "(ab, 1.2)"), ("B", "(ab, infty)", "(bc, 1.3)"), ("C", "(bc, infty)", "(go, 1.1)")]
@@ -130,7 +136,7 @@ def pepa_tandem(size):
     return "\n".join([*lines, "(A0 <ab> B0) <bc> C0", ""])
 
 
-def pepa_arrays(size):
+def pepa_arrays(size: int) -> str:
     return (
         "Client = (use, 2.0).Thinking; Thinking = (think, 1.0).Client;\n"
         "Server = (use, 2.0).Resting; Resting = (rest, 1.1).Server;\n"

@@ -2,19 +2,20 @@
 
 import json
 import sys
+from typing import Any
 
 
-def storm(net):
+def storm(network: dict[str, Any]) -> dict[str, float]:
     """Storm at its fastest: GMMXX, with soundness off."""
     import numpy as np
     import stormpy
     import stormpy.gspn
 
     builder = stormpy.gspn.GspnBuilder()
-    most = max(place["tokens"] for place in net["places"])
-    for place in net["places"]:
+    most = max(place["tokens"] for place in network["places"])
+    for place in network["places"]:
         builder.add_place(most, place["tokens"], place["name"])
-    for transition in net["transitions"]:
+    for transition in network["transitions"]:
         builder.add_timed_transition(0, transition["rate"], 1, transition["name"])
         for arc in transition["inputs"]:
             builder.add_input_arc(arc["place"], transition["name"])
@@ -30,11 +31,11 @@ def storm(net):
     solution = stormpy.analysis.compute_steady_state_distribution(chain, environment=environment)
     probabilities = np.array(solution.get_value_vector())
     variable = jani.expression_manager.get_variable
-    names = [place["name"] for place in net["places"]]
+    names = [place["name"] for place in network["places"]]
     return {name: float(probabilities @ chain.state_valuations.get_int64_values(variable(name))) for name in names}
 
 
-def _line_network(network):
+def _line_network(network: dict[str, Any]) -> Any:
     import line_solver as line
 
     model = line.Network("benchmark")
@@ -68,18 +69,18 @@ def _line_network(network):
     return model
 
 
-def _line_means(solver, network):
+def _line_means(solver: Any, network: dict[str, Any]) -> dict[str, float]:
     lengths = solver.getAvgQLen()
     return {station["name"]: float(sum(lengths[i])) for i, station in enumerate(network["stations"])}
 
 
-def line_inap(network):
+def line_inap(network: dict[str, Any]) -> dict[str, float]:
     from line_solver import SolverAG
 
     return _line_means(SolverAG(_line_network(network), "inapinf", lang="python", tol=1e-9, max_iter=10_000), network)
 
 
-def line_mva(network):
+def line_mva(network: dict[str, Any]) -> dict[str, float]:
     from line_solver import SolverMVA
 
     return _line_means(SolverMVA(_line_network(network), "exact", lang="python"), network)
@@ -88,5 +89,6 @@ def line_mva(network):
 if __name__ == "__main__":
     with open(sys.argv[2], encoding="utf-8") as file:
         model = json.load(file)["model"]
-    means = {"storm": storm, "line-inap": line_inap, "line-mva": line_mva}[sys.argv[1]](model)
+    solvers = {"storm": storm, "line-inap": line_inap, "line-mva": line_mva}
+    means = solvers[sys.argv[1]](model)
     print("\n" + json.dumps({"measures": {"mean": means}}))

@@ -5,7 +5,10 @@ import os
 import subprocess
 import sys
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
+
+Command = Sequence[str | os.PathLike[str]]
 
 
 @dataclass(frozen=True)
@@ -15,22 +18,24 @@ class Run:
     megabytes: float
     output: str
 
-    def means(self):
-        return json.loads(self.output[self.output.index('{"' if '{"' in self.output else "{") :])["measures"]["mean"]
+    def means(self) -> dict[str, float]:
+        result = json.loads(self.output[self.output.index('{"' if '{"' in self.output else "{") :])
+        return dict(result["measures"]["mean"])
 
-    def __str__(self):
+    def __str__(self) -> str:
         return f"{self.seconds:.2f} s ({self.cpu_seconds:.2f} s CPU), {self.megabytes:,.0f} MB"
 
 
-def timed(command):
+def timed(command: Command) -> Run:
     """One run. A small launcher starts it, since a child's peak memory begins at that of its parent."""
     done = subprocess.run([sys.executable, "-S", __file__, *map(str, command)], capture_output=True, text=True)
     if done.returncode:
         raise RuntimeError(f"{' '.join(map(str, command))} failed:\n{done.stderr[-2000:]}")
-    return Run(*json.loads(done.stderr.splitlines()[-1]), done.stdout)
+    seconds, cpu_seconds, megabytes = json.loads(done.stderr.splitlines()[-1])
+    return Run(seconds, cpu_seconds, megabytes, done.stdout)
 
 
-def in_turn(commands, repeats):
+def in_turn(commands: Sequence[Command], repeats: int) -> list[Run]:
     """The quickest run of each command. They take turns, so that a busy spell of the machine falls on all alike."""
     rounds = [[timed(command) for command in commands] for _ in range(repeats)]
     return [min(runs, key=lambda run: run.seconds) for runs in zip(*rounds, strict=True)]
