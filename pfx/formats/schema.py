@@ -1,11 +1,9 @@
-"""The JSON Schema and the XSD of the native format. `python -m pfx.formats.schema FOLDER` writes both."""
+"""The JSON Schema and the XSD of the native format."""
 
 from __future__ import annotations
 
 import inspect
-import sys
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 from xml.sax.saxutils import escape
 
@@ -174,8 +172,3 @@ def _xml_item(tag: str, shape: Shape, occurs: str) -> list[str]:
         return _xs("group", f' ref="{shape.name}"{occurs}')
     inner = _xml_item("", shape, "") if isinstance(shape, OneOf) else _xml_item(VALUE, shape.item, _MANY)
     return _xs("element", f' name="{tag}"{occurs}', *_xs("complexType", "", *_xs("sequence", "", *inner)))
-
-
-if __name__ == "__main__":
-    for file_name, generate in (("pfx.schema.json", json_schema), ("pfx.xsd", xml_schema)):
-        Path(sys.argv[1], file_name).write_bytes(generate().encode())

@@ -163,7 +163,7 @@ def test_files_are_short_and_idiomatic():
 @pytest.mark.parametrize(("name", "generate"), [("pfx.schema.json", json_schema), ("pfx.xsd", xml_schema)])
 def test_the_shipped_schemas_match_the_models(name, generate):
     assert (ROOT / "schemas" / name).read_text(encoding="utf-8") == generate(), (
-        f"schemas/{name} is stale: regenerate both schemas with `python -m pfx.formats.schema schemas`"
+        f"schemas/{name} is stale: run `make generated`"
     )
 
 
