@@ -30,9 +30,10 @@ _UNREAD_ROOTS = {
     "html": ("a web page, not a model", "if it was downloaded, fetch the raw file"),
 }
 _UNREAD_TEXTS = {
-    r'"jani-version"\s*:': "a JANI model",
-    r"(?m)^[ \t]*(?:endmodule\b|(?:ctmc|dtmc|mdp|stochastic)[ \t]*$)": "a PRISM model",
-    r"\A%%MatrixMarket": "a Matrix Market matrix",
+    r'"jani-version"\s*:': ("a JANI model", _WRITE_ONLY),
+    r"(?m)^[ \t]*(?:endmodule\b|(?:ctmc|dtmc|mdp|stochastic)[ \t]*$)": ("a PRISM model", _WRITE_ONLY),
+    r"\A%%MatrixMarket": ("a Matrix Market matrix", _WRITE_ONLY),
+    r"(?m)^\|256[ \t]*\n%": ("the .def half of a GreatSPN net", "give pfx the .net file beside it"),
 }
 
 
@@ -139,9 +140,9 @@ def _refuse_known(source: Source) -> None:
     if source.root_tag in _UNREAD_ROOTS:
         what, hint = _UNREAD_ROOTS[source.root_tag]
         raise InvalidModel.of(UNSUPPORTED, f"this is {what}", source.locate(0), hint)
-    for pattern, what in _UNREAD_TEXTS.items() if source.root_tag is None else ():
+    for pattern, (what, hint) in _UNREAD_TEXTS.items() if source.root_tag is None else ():
         if re.search(pattern, source.text):
-            raise InvalidModel.of(UNSUPPORTED, f"this is {what}", source.locate(0), _WRITE_ONLY)
+            raise InvalidModel.of(UNSUPPORTED, f"this is {what}", source.locate(0), hint)
 
 
 def _unrecognised(source: Source, readers: list[Format]) -> InvalidModel:
