@@ -129,6 +129,16 @@ def test_several_pages_need_a_choice():
         read(text, net="m")
 
 
+@pytest.mark.parametrize("tag", ["algebra", "algebra2", "multinet", "unfolding"])
+def test_a_part_does_not_pass_for_a_derived_page(tag):
+    text = project().replace("</project>", f'<{tag} name="whole"/></project>')
+    (warning,) = read(text)[1]
+    assert (warning.code, warning.severity) == ("derived-net", "warning")
+    assert "'whole'" in warning.message
+    assert not read(text, net="one")[1]
+    assert [fault.code for fault in faults(text, net="whole")] == ["derived-net"]
+
+
 @pytest.mark.parametrize(
     ("text", "definitions", "expected"),
     [

@@ -8,7 +8,7 @@ from pfx.formats.format import ReadOptions
 from pfx.formats.source import Source
 from pfx.formats.xml import children, local_name
 from pfx.ir.codes import BAD_VALUE, DUPLICATE_NAME, MISSING, NOT_MARKOVIAN, UNKNOWN_KEY, UNKNOWN_NAME, UNSUPPORTED
-from pfx.ir.diagnostics import InvalidModel, suggestion
+from pfx.ir.diagnostics import Code, InvalidModel, suggestion, warn
 from pfx.ir.document import Document
 from pfx.ir.expr import Expr, Name, is_number, multiply, reads_state
 from pfx_converters.greatspn.conventions import CENTRES, UNIT
@@ -19,6 +19,9 @@ from pfx_converters.petri.names import extras_in_comments, restored
 if TYPE_CHECKING:
     from lxml.etree import _Element as Element
 
+DERIVED_NET = Code("derived-net", "A GreatSPN page composes or unfolds other pages, and pfx does not build its net.")
+
+_DERIVED_PAGES = ("algebra", "algebra2", "multinet", "unfolding")
 _SIDES: dict[str, Side] = {"INPUT": "inputs", "OUTPUT": "outputs", "INHIBITOR": "inhibitors"}
 _NAME_SPACES = {"place": "place", "transition": "transition", "constant": "parameter", "template": "parameter"}
 
@@ -26,6 +29,8 @@ _NAME_SPACES = {"place": "place", "transition": "transition", "constant": "param
 def read(source: Source, options: ReadOptions) -> Document:
     pages = list(children(source.xml, "gspn"))
     names = [[name] if (name := page.get("name")) else [] for page in pages]
+    if [options.net] not in names:
+        _report_derived_pages(source, options.net)
     page = pages[choose_net(source, names, options.net, source.xml)]
     builder = NetBuilder(source)
     builder.spots[()] = page
@@ -34,6 +39,18 @@ def read(source: Source, options: ReadOptions) -> Document:
     if page is pages[0]:  # the page that pfx wrote; any other was added since
         document = restored(document, extras_in_comments(source))
     return source.attach(document, builder.spots)
+
+
+def _report_derived_pages(source: Source, wanted: str | None) -> None:
+    """Such a page is often the model that the project is about, so one of its parts must not pass for it."""
+    hint = "make an ordinary net page of it in GreatSPN's editor"
+    for page in children(source.xml, *_DERIVED_PAGES):
+        name = _given(page, "name")
+        message = f"the {local_name(page)} page '{name}' derives a net from other pages, which pfx does not do"
+        if wanted == name:
+            raise InvalidModel.of(DERIVED_NET, message, source.locate(page), hint)
+        if wanted is None:
+            warn(DERIVED_NET, message, source.locate(page), f"{hint}, or name a plain page with --net")
 
 
 def _given(element: Element, attribute: str, default: str = "") -> str:
