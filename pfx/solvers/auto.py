@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 
 from pfx.check.network.size import log_fewest_states
 from pfx.ir.composition import Model
 from pfx.ir.diagnostics import Diagnostic, Inapplicable, LimitExceeded, NoAnswer, Unstable, collecting, report
 from pfx.ir.limits import Limits, limits
-from pfx.solvers.result import Options, Result
+from pfx.solvers.result import Options, Postponed, Result
 
 # The joint chain of more parts than this, or of more unbounded directions, is out of reach at any useful load.
 _MOST_PARTS = 40
@@ -30,6 +30,8 @@ class Step:
     glance: bool = False
     """Whether it gets only a few states, whatever the limit is."""
     final: bool = False
+    may_postpone: bool = False
+    """Whether it waits for the exact methods after it, once its structure shows that it would only approximate."""
     model: Model | None = None
     """What to solve in place of the model itself."""
 
@@ -41,13 +43,17 @@ class _Size:
     """In how many variables the model may grow without end; 0 if it is not seen to."""
 
 
+def _has_many_parts(model: Model) -> bool:
+    return max(len(getattr(model, parts, ())) for parts in ("stations", "components")) > _MOST_PARTS
+
+
 def _size(model: Model) -> _Size | None:
     """What a glance at the first states shows. None if there are too many parts even to glance."""
     from pfx.lowering.dynamics.choose import prepare
     from pfx.lowering.explore.growth import FIRST_LOOK, find_pump, unbounded_rows
     from pfx.lowering.explore.search import Search
 
-    if max(len(getattr(model, parts, ())) for parts in ("stations", "components")) > _MOST_PARTS:
+    if _has_many_parts(model):
         return None
     with collecting():  # the method that is chosen will say the same again
         search = Search(prepare(model)[1])
@@ -71,7 +77,7 @@ def plan(model: Model, options: Options) -> Iterator[Step]:
     blocks = Step("inap", "the model splits into blocks that are solved apart")
     separable = Step("quasi-separable", "each component can be solved with the scheduler alone")
     if model.kind == "composition":
-        yield from (blocks, separable)
+        yield from (replace(blocks, may_postpone=not _has_many_parts(model)), separable)
         yield from _whole_chain(_size(model))
         return
     if model.kind == "queueing_network":
@@ -90,7 +96,7 @@ def plan(model: Model, options: Options) -> Iterator[Step]:
         if infinite:
             yield Step("inap", "the model is infinite, and is solved as one structured block", final=not several)
     elif infinite or _splits(model):
-        yield replace(blocks, trial=not infinite)
+        yield replace(blocks, trial=not infinite, may_postpone=not infinite)
     if model.kind == "pepa":
         yield separable
     yield from _whole_chain(size)
@@ -120,21 +126,36 @@ def _splits(model: Model) -> bool:
     return model.kind != "pepa" or len(split_pepa(model).components) > 1
 
 
+def _resuming(steps: Iterable[Step], postponed: list[Step]) -> Iterator[Step]:
+    """A postponed step comes last, or before a trial, which spends less when an answer is at hand."""
+    for step in steps:
+        if step.trial and postponed:
+            yield postponed.pop()
+        yield step
+    yield from postponed
+
+
 def solve_automatically(model: Model, options: Options, run: Callable[[Model, str, Options], Result]) -> Result:
     """Follow the plan. Only certain instability ends it early: another method may succeed where one found no answer."""
     best: tuple[Result, list[Diagnostic]] | None = None
     errors: list[NoAnswer] = []
     setbacks: list[str] = []
-    for step in plan(model, options):
+    postponed: list[Step] = []
+    for step in _resuming(plan(model, options), postponed):
         modest = step.trial and (best is not None or step.method != "ctmc") and limits().states == Limits().states
         states = min(_GLANCE_STATES, limits().states) if step.glance else _TRIAL_STATES if modest else limits().states
         with replace(limits(), states=states).applied(), collecting() as found:
             try:
-                result = run(step.model or model, step.method, options)
+                result = run(step.model or model, step.method, replace(options, may_postpone=step.may_postpone))
+            except Postponed as error:
+                postponed.append(replace(step, may_postpone=False))
+                setbacks.append(f"{step.method} was put off: {error.diagnostics[0].message}")
+                continue
             except NoAnswer as error:
                 if isinstance(error, Unstable) or (step.final and best is None and not isinstance(error, Inapplicable)):
                     raise
-                errors += [] if (modest or step.glance) and isinstance(error, LimitExceeded) else [error]
+                if not ((modest or step.glance) and isinstance(error, LimitExceeded)):
+                    errors.append(error.with_traceback(None))  # its frames would hold on to the step's arrays
                 setbacks.append(f"{step.method} gave no answer: {error.diagnostics[0].message}")
                 if step.final and not isinstance(error, Inapplicable):
                     break

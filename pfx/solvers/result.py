@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from pfx.ir.codes import USAGE
-from pfx.ir.diagnostics import UsageError
+from pfx.ir.diagnostics import Inapplicable, UsageError
 from pfx.ir.display import Shown
 
 Method = Literal["auto", "inap", "ctmc", "product-form", "quasi-separable", "simulate"]
@@ -17,12 +17,18 @@ Measures = dict[str, dict[str, float]]
 _ALWAYS_REPORTED = ("mean", "throughput", "utilisation", "response_time")
 
 
+class Postponed(Inapplicable):
+    """Raised under `Options.may_postpone`. The message says why the answer would be approximate."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Options:
     tolerance: float = 1e-9
     """The relative error that an exact answer may have."""
     exact: bool = False
     """Whether an approximation is an error."""
+    may_postpone: bool = False
+    """Whether a method should stop before the work, if the model's structure all but rules out an exact answer."""
     qbd: Literal["matrix-geometric", "spectral"] = "matrix-geometric"
     queue_lengths: tuple[str, ...] = ()
     """Stations, or other keys of `mean`, whose distribution is wanted."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -23,9 +23,12 @@ class Equilibrium:
     """The blocks at the fixed point. `steadies` are their solutions apart, before any closed chain is normalised.
 
     `doubts` are reasons why the model's start may matter in a way that the fixed point does not show.
+    `inspect` sees each assembly before it is iterated, and may raise.
     """
 
-    def __init__(self, partition: Partition, builder: Builder) -> None:
+    def __init__(
+        self, partition: Partition, builder: Builder, inspect: Callable[[Assembly], None] | None = None
+    ) -> None:
         self.tolerance, self.iterations, self.error = builder.numerics.tolerance, 0, 0.0
         self.doubts: list[str] = []
         connections, dropped, circular = partition.links(), list[Link](), False
@@ -34,6 +37,8 @@ class Equilibrium:
             if dead := self._of_empty_chains():
                 circular = True
             elif not (dead := self._begin()):
+                if inspect:
+                    inspect(self.assembly)
                 self.settle()
                 if not (dead := self._never_firing()):
                     break

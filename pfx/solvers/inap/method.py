@@ -18,7 +18,7 @@ from pfx.markov.spectral import Spectral
 from pfx.solvers.inap import report
 from pfx.solvers.inap.equilibrium import Equilibrium
 from pfx.solvers.inap.expectation import Expectations
-from pfx.solvers.inap.verdict import faults, require_stable, why_exact
+from pfx.solvers.inap.verdict import faults, postpone_if_blocking, require_stable, why_exact
 from pfx.solvers.result import Options, Result
 
 NO_QBD = Code("no-qbd", "Spectral expansion was asked for, but no block is solved as a QBD.")
@@ -43,7 +43,7 @@ def solve_parts(parts: Partition, options: Options) -> Result:
     builder = Builder(
         parts, Numerics(options.tolerance, qbd), [key for expr in lengths.values() for key in counts(expr)]
     )
-    found = Equilibrium(parts, builder)
+    found = Equilibrium(parts, builder, postpone_if_blocking if options.may_postpone else None)
     while True:
         result = _result(found, lengths)
         if not found.grow():  # a measure may weigh the edge of a truncation more than the means do

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from pfx.ir.codes import UNSTABLE
+from pfx.ir.codes import APPROXIMATE, UNSTABLE
 from pfx.ir.diagnostics import NoAnswer, Unstable, diagnose
 from pfx.lowering.blocks.base import Block, Steady
 from pfx.lowering.blocks.station import StationBlock
 from pfx.solvers.inap.assembly import Assembly
 from pfx.solvers.inap.equilibrium import Equilibrium
+from pfx.solvers.result import Postponed
 
 _MOST_NAMED = 5
 _ROUNDING = 2e-16
@@ -74,6 +75,12 @@ def structural_faults(assembly: Assembly) -> Iterator[str]:
             yield flaw
     for gap in assembly.gaps():
         yield f"the joint chain may not cover the product of the blocks' states: {gap}"
+
+
+def postpone_if_blocking(assembly: Assembly) -> None:
+    """The iteration for blocked labels is the slowest, and is exact only if their partners turn out never to fire."""
+    if any(block.blocking for block in assembly.blocks):
+        raise Postponed.of(APPROXIMATE, next(structural_faults(assembly)))
 
 
 def faults(found: Equilibrium, solutions: Sequence[Steady], residuals: Mapping[str, float]) -> Iterator[str]:
