@@ -11,7 +11,7 @@ from numba import njit
 from pfx.markov.compiled import compiled
 
 OPERATORS = ("+", "-", "*", "/", "min", "max", "<", "<=", "==", "&&", "||", "^", "floor", "!", "if")
-NUMBER, PLACE = -1, -2
+NUMBER, PLACE, REQUIRE = -1, -2, -3
 DONE, OUT_OF_STEPS, FAULT = 0, 1, 2
 _LONGEST_INSTANT = 100_000
 _MOST_TOKENS = 2.0**53
@@ -22,12 +22,19 @@ _inner: Callable[[Callable[..., Any]], Any] = njit(_nrt=False, forceinline=True,
 
 @_inner
 def _value(program: Any, number: int, marking: Any, stack: Any) -> Any:
-    """An expression in postfix form. A code of 0 or more is a position in `OPERATORS`."""
+    """An expression in postfix form. A code of 0 or more is a position in `OPERATORS`.
+
+    `REQUIRE` takes a condition off the stack, and ends with 0 if it fails.
+    """
     first, codes, operands = program
     top = -1
     for at in range(first[number], first[number + 1]):
         code = codes[at]
-        if code < 0:
+        if code == REQUIRE:
+            if stack[top] == 0:
+                return 0.0
+            top -= 1
+        elif code < 0:
             top += 1
             stack[top] = operands[at] if code == NUMBER else marking[int(operands[at])]
         elif code == 12:

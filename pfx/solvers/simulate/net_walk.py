@@ -18,6 +18,9 @@ from pfx.solvers.simulate.replications import Gauges, Tally
 from pfx.solvers.simulate.walk import Observer, Walker
 from pfx.translate.net.firing import effect
 
+_MOST_COMBINATIONS = 100
+"""Each way to share a PEPA action is a transition that the kernel weighs at every step. Past this, batches win."""
+
 
 class NotCompiled(Exception):
     """The kernel cannot go on. The batch walker does all that it does, and can say what is wrong with a model."""
@@ -34,7 +37,7 @@ def as_net(model: Model, prepared: Model) -> Gspn:
     try:
         with collecting() as found:
             if model.kind == "pepa":
-                net = pepa_to_net(model, passive_ok=False)
+                net = pepa_to_net(model, passive_ok=False, most_combinations=_MOST_COMBINATIONS)
             elif model.kind == "chain":
                 net = chain_to_net(model)
             else:
@@ -61,6 +64,19 @@ def _postfix(expr: Expr, rows: Mapping[str, int]) -> Iterator[tuple[int, float]]
             yield from _postfix(arg, rows)
             if position == len(expr.args) or (position > 1 and expr.op != "if"):
                 yield kernel.OPERATORS.index(expr.op), 0
+
+
+def _guard_postfix(guard: Expr, rows: Mapping[str, int]) -> Iterator[tuple[int, float]]:
+    """Stops at the first condition that fails. Of the many ways to synchronise, most fail early."""
+    pending = [guard]
+    while pending:
+        condition = pending.pop()
+        if isinstance(condition, Op) and condition.op == "&&":
+            pending += reversed(condition.args)
+        else:
+            yield from _postfix(condition, rows)
+            yield kernel.REQUIRE, 0
+    yield kernel.NUMBER, 1
 
 
 def _rewritten(op: str, first: Expr, second: Expr = 0) -> Expr:
@@ -117,8 +133,9 @@ class NetWalker(Walker):
         effects = [effect(transitions[event]) for event in self._order]
         self._effects = _packed([[rows[place] for place in changes] for changes in effects])
         self._readers = _readers([*zip(guards, rates, strict=True), *((value,) for value in distinct)], rows)
-        exprs = [*guards, *rates, *distinct, *(change for changes in effects for change in changes.values())]
-        listed = [list(_postfix(expr, rows)) for expr in exprs]
+        exprs = [*rates, *distinct, *(change for changes in effects for change in changes.values())]
+        listed = [list(_guard_postfix(guard, rows)) for guard in guards]
+        listed += [list(_postfix(expr, rows)) for expr in exprs]
         codes, operands = np.array(list(chain.from_iterable(listed)), dtype=np.float64).reshape(-1, 2).T
         self._program = _offsets(listed), codes.astype(np.int64), operands.copy()
         self._work_of_a_step = 2 + len(self._order) // 16

@@ -37,11 +37,12 @@ class _Firing(NamedTuple):
     apparent: Callable[[], Expr]
 
 
-def pepa_to_net(model: Pepa, passive_ok: bool = True) -> Gspn:
+def pepa_to_net(model: Pepa, passive_ok: bool = True, most_combinations: float = math.inf) -> Gspn:
     """Parameters stay symbolic. A shared action has a transition for each combination of its partners' activities.
 
     With `passive_ok` the model is a component, and a passive action that reaches the top becomes a passive transition.
     Without, that is an error, as it is in PEPA: in a net that stands alone the transition would just never fire.
+    `most_combinations` lowers the limit on those of one action.
     """
     system = structure(model)
     awaited = open_actions(system, passive_ok)
@@ -49,7 +50,7 @@ def pepa_to_net(model: Pepa, passive_ok: bool = True) -> Gspn:
     places = {process: ProcessPlaces(process, space) for process in system.processes}
     firings: dict[str, list[_Firing]] = {label: [] for label in system.labels}
     for action, label, partners in system.channels:
-        found = _Action(action, places).firings(partners)
+        found = _Action(action, places, most_combinations).firings(partners)
         firings[label] += [firing for firing in found if not firing.passive or label in awaited]
     space = NameSpace(str, system.labels)
     transitions = {
@@ -104,8 +105,9 @@ def _only_if(condition: Expr, value: Expr) -> Expr:
 class _Action:
     """The firings and apparent rates of one channel."""
 
-    def __init__(self, action: str, places: Mapping[Process, ProcessPlaces]) -> None:
+    def __init__(self, action: str, places: Mapping[Process, ProcessPlaces], most_combinations: float) -> None:
         self.action, self.places = action, places
+        self.most_combinations = min(most_combinations, limits().expression_size)
         self.firings = cache(self._firings)
         self.apparent = cache(self._apparent)
 
@@ -137,7 +139,7 @@ class _Action:
         return add(firing.apparent() if part is own else self.apparent(part, firing.passive) for part in either.parts)
 
     def _limit(self, count: int) -> None:
-        if count > limits().expression_size:
+        if count > self.most_combinations:
             raise too_large(f"action '{self.action}' needs too many transitions, one for each combination of partners")
 
     def _shared(self, together: Together) -> Iterator[_Firing]:
