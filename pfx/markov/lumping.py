@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
+from pfx.ir.limits import limits, past_limit
 from pfx.markov.sparse import Indices, Sparse, entry_rows, off_diagonal
 
 ROUNDING = 1e-12
@@ -26,6 +27,9 @@ def lump(rates: Sparse, flows: Sequence[Sparse], values: Sparse | None = None, t
     slow rate can hide behind a fast one. So it is repeated until a pass that looks at every class splits none.
     """
     size = rates.shape[0]
+    others = sum(flow.nnz for flow in flows) + (0 if values is None else values.nnz)
+    if 135 * rates.nnz + 90 * others + 100 * size > limits().memory:
+        raise past_limit("memory", f"lumping {size:,} states needs too many bytes of memory")
     moves = off_diagonal(rates)
     parts = [(entry_rows(m), m.indices, np.full(m.nnz, k), m.data) for k, m in enumerate([moves, *flows])]
     if values is not None:  # a value is a flow into one more state, with a channel for each column and sign

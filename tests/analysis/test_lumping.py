@@ -6,6 +6,7 @@ from scipy.sparse import csr_array, diags_array
 
 import pfx
 from analysis_support import assert_same_measures, chain, composition, immediate, net, pepa
+from pfx.ir.diagnostics import LimitExceeded
 from pfx.markov.lumping import lump
 from support import SAMPLES, pfx_command, saved
 
@@ -147,3 +148,9 @@ def test_initial_distributions_must_agree():
     assert (
         "probability 0.5 in the first and 0.25 in the second" in pfx.compare(tossed(1), tossed(3), strong=True).reason
     )
+
+
+def test_lumping_keeps_to_the_memory_limit():
+    line = csr_array(diags_array([np.ones(999)], offsets=[1]))
+    with pfx.Limits(memory=10**4).applied(), pytest.raises(LimitExceeded, match="lumping 1,000 states"):
+        lump(line, [])
