@@ -1,12 +1,9 @@
 """The order in which `auto` spends its work."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 import pfx
-from pfx.ir.limits import limits
 from pfx.solvers.inap.equilibrium import Equilibrium
 
 ROOM = 50
@@ -45,7 +42,7 @@ def test_no_approximation_is_worked_out_while_the_whole_chain_is_in_reach(tandem
 
 
 def test_the_approximation_is_taken_up_again_when_the_chain_does_not_fit(tandem):
-    with replace(limits(), states=ROOM**2).applied(), pytest.warns(pfx.ModelWarning, match="can block"):
+    with pfx.Limits(states=ROOM**2).applied(), pytest.warns(pfx.ModelWarning, match="can block"):
         result = pfx.solve(tandem)
     assert (result.method, result.exact) == ("inap", False)
     assert "too many states" in result.chosen

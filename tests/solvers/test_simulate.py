@@ -1,12 +1,9 @@
 """Simulation's intervals against closed forms and joint chains."""
 
-from dataclasses import replace
-
 import pytest
 
 import pfx
 from pfx.ir.binding import bind
-from pfx.ir.limits import limits
 from pfx.lowering.dynamics.choose import prepare
 from pfx.solvers.result import Options
 from pfx.solvers.simulate.method import estimate
@@ -56,18 +53,18 @@ def test_the_batch_walker_covers_them_too():
     assert covers(result, "mean", "q2.Q.n", 1.33386)
 
 
-@pytest.mark.filterwarnings("ignore::pfx.ModelWarning")
 def test_an_action_with_many_partners_is_not_spelt_out(tmp_path):
     """All 16 take `tick` together, in 2^16 ways. It changes nothing, so each is up for 2/3 of the time."""
     path = tmp_path / "ticks.pepa"
     definitions = "Up = (fail, 1).Down + (tick, 3).Up; Down = (mend, 2).Up + (tick, 3).Down;"
     path.write_text(definitions + " <tick> ".join(["Up"] * 16))
-    with replace(limits(), iterations=1000).applied():
+    with pfx.Limits(iterations=1000).applied():
         result = pfx.solve(path, "simulate", **QUICK)
     assert covers(result, "mean", "Up", 32 / 3)
     assert covers(result, "throughput", "tick", 3)
 
 
+@pytest.mark.filterwarnings("ignore::pfx.ModelWarning")
 def test_a_heavy_load_is_not_biased_by_the_empty_start():
     result = pfx.solve(queue(1.9), "simulate", measures={"busy": "enabled(q)"}, **QUICK)
     assert covers(result, "mean", "q", 19)
