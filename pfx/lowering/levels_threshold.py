@@ -13,7 +13,7 @@ from itertools import zip_longest
 import numpy as np
 
 from pfx.ir.diagnostics import InvalidModel
-from pfx.ir.expr import Count, Expr, Op, apply, counts, evaluate, is_number, substitute
+from pfx.ir.expr import Count, Expr, Op, and_operands, apply, counts, evaluate, is_number, substitute
 from pfx.ir.expr.tree import COMPARISONS
 from pfx.lowering.dynamics.base import Rule, States
 from pfx.lowering.vectorise import vectorise
@@ -219,9 +219,8 @@ def repetition(rules: Iterable[Rule], variables: Iterable[str], counter: int, ph
             yield tail(special), columns
 
     for rule in rules:
-        parts = rule.guard.args if isinstance(rule.guard, Op) and rule.guard.op == "&&" else (rule.guard,)
         live = phases
-        for part in sorted(parts, key=lambda part: name in counts(part)):
+        for part in sorted(and_operands(rule.guard), key=lambda part: name in counts(part)):
             if not live.size:
                 break
             if name not in counts(part):

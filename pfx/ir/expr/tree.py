@@ -83,6 +83,11 @@ def is_number(expr: object) -> TypeGuard[int | float]:
     return isinstance(expr, NUMBERS)
 
 
+def and_operands(condition: Expr) -> tuple[Expr, ...]:
+    """The operands of an `&&`, as they are written; any other condition stands alone."""
+    return condition.args if isinstance(condition, Op) and condition.op == "&&" else (condition,)
+
+
 def is_condition(expr: Expr) -> bool:
     """Whether the value is true or false. A condition counts as 1 or 0 in arithmetic."""
     if isinstance(expr, Op):

@@ -9,7 +9,7 @@ import numpy as np
 
 from pfx.ir.composition import Model
 from pfx.ir.diagnostics import PfxError, collecting
-from pfx.ir.expr import Count, Enabled, Expr, Leaf, Op, any_of, apply, counts, evaluate, substitute
+from pfx.ir.expr import Count, Enabled, Expr, Leaf, Op, and_operands, any_of, apply, counts, evaluate, substitute
 from pfx.ir.net import Gspn
 from pfx.lowering.dynamics.base import Floats, Integers, States
 from pfx.lowering.dynamics.net import NetDynamics
@@ -68,14 +68,9 @@ def _postfix(expr: Expr, rows: Mapping[str, int]) -> Iterator[tuple[int, float]]
 
 def _guard_postfix(guard: Expr, rows: Mapping[str, int]) -> Iterator[tuple[int, float]]:
     """Stops at the first condition that fails. Of the many ways to synchronise, most fail early."""
-    pending = [guard]
-    while pending:
-        condition = pending.pop()
-        if isinstance(condition, Op) and condition.op == "&&":
-            pending += reversed(condition.args)
-        else:
-            yield from _postfix(condition, rows)
-            yield kernel.REQUIRE, 0
+    for condition in and_operands(guard):
+        yield from _postfix(condition, rows)
+        yield kernel.REQUIRE, 0
     yield kernel.NUMBER, 1
 
 

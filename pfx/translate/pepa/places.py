@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from pfx.check.pepa.local import Activity, step_of, with_counts
 from pfx.check.pepa.tree import Process
 from pfx.formats.names import NameSpace
-from pfx.ir.expr import Count, Expr, Op, apply, is_number
+from pfx.ir.expr import Count, Expr, Op, and_operands, apply, is_number
 from pfx.ir.net import Place
 from pfx.translate.pepa.derive import require_shape
 from pfx.translate.pepa.ranges import slot_ranges
@@ -75,7 +75,7 @@ class ProcessPlaces:
         """
         arcs, values = self.moving([activity]), dict(self.values)
         ranges = {slot: (0.0, math.inf) for slot, held in self._slots.items() if len(held) == 1}
-        conditions = [part for part in _conjuncts(activity.guard) if not _narrowed(ranges, part)]
+        conditions = [part for part in and_operands(activity.guard) if part is not True and not _narrowed(ranges, part)]
         if any(low > high for low, high in ranges.values()):
             return None
         values.update({slot: int(low) for slot, (low, high) in ranges.items() if low == high})
@@ -89,13 +89,6 @@ class ProcessPlaces:
                 for place, value in zip(held, (after, apply("neg", after)), strict=True):
                     arcs.inputs[place], arcs.outputs[place] = Count(place), apply("max", value, 0)
         return (arcs, values) if all(arcs.conditions) else None
-
-
-def _conjuncts(guard: Expr) -> Iterator[Expr]:
-    if isinstance(guard, Op) and guard.op == "&&":
-        yield from guard.args
-    elif guard is not True:
-        yield guard
 
 
 def _narrowed(ranges: dict[str, tuple[float, float]], condition: Expr) -> bool:
