@@ -7,6 +7,7 @@ import pytest
 from builders import composition, poisson, queue
 from composition_support import arcs, assert_same, assert_valid, buffer, chain, edge, solved
 from pfx.ir.diagnostics import Inapplicable, InvalidModel, collecting
+from pfx.translate.composition.measures import all_measures
 from pfx.translate.composition.to_net import composition_to_net
 from support import bound
 
@@ -24,6 +25,22 @@ def solve(request):
 
 def geometric_mean(load):
     return pytest.approx(load / (1 - load), rel=1e-8)
+
+
+def signalled(label):
+    parts = {"in": poisson(3), "signal": poisson(1), "q": queue(9)}
+    return composition(parts, ("in.depart", "q.arrive"), ("signal.depart", f"q.{label}"))
+
+
+@pytest.mark.parametrize("label", ["negative", "batch", "trigger"])
+def test_response_time_counts_the_jobs_that_are_removed(solve, label):
+    """Jobs leave one at a time at rate 9 + 1, as from an M/M/1 queue, where the stay is 1 / (10 - 3)."""
+    assert solve(signalled(label), 40)["response_time"] == {"q": pytest.approx(1 / 7)}
+
+
+def test_a_queue_with_resets_has_no_response_time():
+    measures = all_measures(bound(signalled("reset")))
+    assert {measure.kind for measure in measures if measure.name == "q"} == {"mean", "throughput", "utilisation"}
 
 
 def test_many_servers_give_erlangs_formula(solve):

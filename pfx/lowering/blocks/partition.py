@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -11,12 +11,11 @@ from pfx.check.network.flow import key_of, ports_of
 from pfx.ir.base import Caveat, Measure
 from pfx.ir.composition import Component, Composition, Connection, Model
 from pfx.ir.expr import Count, Enabled, Expr, Leaf, any_of, substitute
-from pfx.ir.library import LIBRARY
 from pfx.ir.network import QueueingNetwork
 from pfx.lowering.blocks.base import Loop, Ports
 from pfx.lowering.blocks.station_form import number
 from pfx.translate.composition.flatten import flatten
-from pfx.translate.composition.measures import all_caveats, all_measures, behind, model_measures
+from pfx.translate.composition.measures import all_caveats, all_measures, behind, entered_labels, model_measures
 from pfx.translate.measures import named_measures
 from pfx.translate.network.split import original_keys, split_network
 
@@ -27,6 +26,8 @@ class Part(NamedTuple):
     component: Component
     prefix: str | None
     shows_ports: bool = True
+    entered: Collection[str] = ()
+    """The labels that connections enter, on which a library block's measures depend."""
 
 
 def shown_measures(part: Part) -> Iterator[Measure]:
@@ -36,7 +37,7 @@ def shown_measures(part: Part) -> Iterator[Measure]:
         return
     if model is None:
         alone = Composition(components=(component,))
-        yield from all_measures(alone, {component.name: LIBRARY[component.use or ""].passive})
+        yield from all_measures(alone, {component.name: part.entered})
         return
     hidden = () if part.shows_ports or model.kind != "queueing_network" else ports_of(model)
     for measure in model_measures(model):
@@ -111,13 +112,15 @@ def partition(model: Model) -> Partition:
 
 def _of_composition(flat: Composition) -> Partition:
     found, split = Partition(caveats=all_caveats(flat)), dict[str, _Stations]()
+    entered = entered_labels(flat)
     for component in flat.components:
         model = component.model
         if model and model.kind == "queueing_network" and _is_divisible(model):
             split[component.name] = _Stations(model, component.name + ".")
             split[component.name].add_to(found, flat.default_measures)
         else:
-            found.parts.append(Part(component, component.name + "." if flat.default_measures else None))
+            prefix = component.name + "." if flat.default_measures else None
+            found.parts.append(Part(component, prefix, entered=entered[component.name]))
     own = all_measures(flat.replace(default_measures=False)) if flat.measures else ()
     if not split:
         found.connections += flat.connections

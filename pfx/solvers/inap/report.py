@@ -22,7 +22,7 @@ from pfx.markov.fixed_point import Floats
 from pfx.solvers.inap.equilibrium import Equilibrium
 from pfx.solvers.inap.expectation import Expectations
 from pfx.solvers.result import Measures
-from pfx.translate.composition.library import setting
+from pfx.translate.composition.library import setting, visit_label
 
 _JOBS = Count(QUEUE_LENGTH)
 _SHOWN_TAIL = 1e-12
@@ -59,10 +59,10 @@ def _add(wanted: Iterable[Measure], expectations: Expectations, found: Measures)
             of_kind[measure.name] = expectations.mean(expectations.joined(measure.value)) / flow
 
 
-def _add_queue(name: str, jobs: float, flow: float, busy: float, found: Measures) -> None:
+def _add_queue(name: str, jobs: float, flow: float, visits: float, busy: float, found: Measures) -> None:
     found["mean"][name], found["throughput"][name], found["utilisation"][name] = jobs, flow, busy
-    if flow > 0:
-        found["response_time"][name] = jobs / flow
+    if visits > 0:
+        found["response_time"][name] = jobs / visits
 
 
 def _of_library_block(part: Part, steady: Steady, found: Measures) -> None:
@@ -72,7 +72,8 @@ def _of_library_block(part: Part, steady: Steady, found: Measures) -> None:
         busy = steady.utilisations().get(QUEUE_LENGTH)
         if busy is None:
             busy = steady.mean(apply("min", _JOBS, servers)) / servers
-        _add_queue(component.name, steady.mean(_JOBS), steady.throughput("depart"), busy, found)
+        visits = steady.throughput(visit) if (visit := visit_label(part.entered)) else 0.0
+        _add_queue(component.name, steady.mean(_JOBS), steady.throughput("depart"), visits, busy, found)
     block = LIBRARY[component.use or ""]
     for label in block.active + block.passive:
         found["throughput"][f"{part.prefix}{label}"] = steady.throughput(label)
@@ -80,7 +81,8 @@ def _of_library_block(part: Part, steady: Steady, found: Measures) -> None:
 
 def _of_network(part: Part, network: QueueingNetwork, steady: Steady, found: Measures) -> None:
     for key, busy in steady.utilisations().items():
-        _add_queue(f"{part.prefix}{key}", steady.mean(Count(key)), steady.throughput(key), busy, found)
+        flow = steady.throughput(key)
+        _add_queue(f"{part.prefix}{key}", steady.mean(Count(key)), flow, flow, busy, found)
     for port in ports_of(network) if part.shows_ports else ():
         found["throughput"][f"{part.prefix}{port}"] = steady.throughput(port)
 

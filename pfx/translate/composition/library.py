@@ -36,15 +36,25 @@ def batch_sizes(component: Component) -> list[tuple[Expr, Expr]]:
     return [(batch, 1)]
 
 
-def queue_measures(component: Component, name: str, prefix: str = "") -> tuple[Measure, ...]:
-    """A queue's four measures under `name`, with `prefix` before its key and its label."""
+def visit_label(entered: Collection[str]) -> str | None:
+    """The label that fires once for each visit to a queue, as Little's law needs.
+
+    Departures miss the jobs that signals remove, and no label counts those that a reset adds.
+    """
+    if "reset" in entered:
+        return None
+    return "arrive" if {"arrive"} < set(entered) else "depart"
+
+
+def queue_measures(component: Component, entered: Collection[str]) -> Iterator[Measure]:
+    """A queue's measures under its bare name, when connections enter the passive labels `entered`."""
+    name, prefix = component.name, component.name + "."
     jobs, servers, depart = Count(prefix + QUEUE_LENGTH), setting(component, "servers"), (prefix + "depart",)
-    return (
-        Measure(name=name, value=jobs),
-        Measure(name=name, kind="throughput", labels=depart),
-        Measure(name=name, kind="utilisation", value=apply("/", apply("min", jobs, servers), servers)),
-        Measure(name=name, kind="response_time", value=jobs, labels=depart),
-    )
+    yield Measure(name=name, value=jobs)
+    yield Measure(name=name, kind="throughput", labels=depart)
+    yield Measure(name=name, kind="utilisation", value=apply("/", apply("min", jobs, servers), servers))
+    if visit := visit_label(entered):
+        yield Measure(name=name, kind="response_time", value=jobs, labels=(prefix + visit,))
 
 
 def library_labels(component: Component, entered: Collection[str]) -> list[str]:

@@ -99,4 +99,4 @@ def _of_block(component: Component, entered: Collection[str]) -> list[Measure]:
         Measure(name=prefix + label, kind="throughput", labels=(prefix + label,) if label in present else ())
         for label in component_interface(component).labels
     ]
-    return [*(queue_measures(component, component.name, prefix) if component.use == "queue" else ()), *throughputs]
+    return [*(queue_measures(component, entered) if component.use == "queue" else ()), *throughputs]
