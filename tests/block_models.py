@@ -5,12 +5,13 @@ import random
 import pytest
 
 from builders import composition, poisson, queue
-from pfx.check.document import check
 from pfx.formats.reading import read_document
 from pfx.formats.source import Source
 from pfx.ir.binding import bind
 from pfx.ir.diagnostics import collecting
-from pfx.solvers import ctmc, inap
+from pfx.kinds.check import check
+from pfx.solvers import ctmc
+from pfx.solvers.inap import method as inap
 from pfx.solvers.result import Options
 from support import document
 

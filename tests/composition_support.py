@@ -2,12 +2,12 @@
 
 import pytest
 
-from pfx.check.document import check
 from pfx.ir.document import Document
-from pfx.lowering.dynamics.choose import prepare
-from pfx.lowering.explore import explore
-from pfx.lowering.measures import measure
+from pfx.kinds.check import check
 from pfx.markov.stationary import stationary
+from pfx.statespace.explore import explore
+from pfx.statespace.measures import measure
+from pfx.statespace.prepare import prepare
 
 
 def edge(source, target, label, rate=1, **fields):

@@ -4,10 +4,10 @@ import json
 
 import pytest
 
-from pfx.check.document import check
 from pfx.formats.reading import read_document
 from pfx.formats.source import Source
 from pfx.ir.diagnostics import InvalidModel, collecting
+from pfx.kinds.check import check
 
 
 def read(content, name="model", format_name=None):

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 from hypothesis import strategies as st
 
-from pfx.check.network.validity import check_network
+from pfx.kinds.network.check import check_network
+from pfx.kinds.network.to_net.build import network_to_net
 from pfx.solvers import ctmc, product_form
 from pfx.solvers.result import Options
-from pfx.translate.network.to_net import network_to_net
 from support import bound
 
 

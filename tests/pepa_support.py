@@ -2,12 +2,12 @@
 
 import pytest
 
-from pfx.check.document import check
 from pfx.exchange.render import fixing_parameters, render
 from pfx.formats.format import ReadOptions
 from pfx.formats.source import Source
 from pfx.ir.binding import bind
 from pfx.ir.diagnostics import InvalidModel, collecting
+from pfx.kinds.check import check
 from pfx.solvers import ctmc
 from pfx.solvers.result import Options
 from pfx_converters.pepa import PEPA

@@ -14,11 +14,11 @@ from pfx.analysis.results import Equivalence
 from pfx.analysis.timing import doubts_of, prepare_in_order
 from pfx.ir.composition import Model
 from pfx.ir.limits import past_limit
-from pfx.lowering.blocks.kernel import Cause
-from pfx.lowering.dynamics.choose import require_timed
-from pfx.lowering.explore import StateSpace, finite_space
 from pfx.markov.lumping import lump
 from pfx.markov.sparse import Indices, Sparse, Vector
+from pfx.solvers.inap.blocks.kernel import Cause
+from pfx.statespace.explore import StateSpace, finite_space
+from pfx.statespace.prepare import require_timed
 
 _MOST_PAIRS = 3000
 _STEPS_SHOWN = 12

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
-from pfx.check.interface import answers_to, component_interface, interface
 from pfx.ir.binding import NeedsValues, bind, fill_in, parameter_values, unbound_parameters
 from pfx.ir.codes import UNBOUND_PARAMETER
 from pfx.ir.composition import Component, Model
@@ -14,6 +13,7 @@ from pfx.ir.diagnostics import PfxError, Problems, collecting, warn
 from pfx.ir.document import Document
 from pfx.ir.expr import evaluate, names
 from pfx.ir.net import Gspn
+from pfx.kinds.common.interface import answers_to, component_interface, interface
 
 Facts = dict[str, Any]
 """JSON values by name."""
@@ -74,7 +74,7 @@ def _sizes(model: Model) -> dict[str, int]:
 
 def _components(model: Model) -> Iterator[Facts]:
     if model.kind == "pepa":
-        from pfx.translate.pepa.structure import structure
+        from pfx.kinds.pepa.structure import structure
 
         for process in structure(model).processes:
             offered = process.automaton.by_action
@@ -84,11 +84,11 @@ def _components(model: Model) -> Iterator[Facts]:
             )
             yield {"name": process.name, "kind": "process", "active": active, "passive": passive}
     elif model.kind == "composition":
-        from pfx.translate.composition.flatten import flatten
+        from pfx.kinds.composition.flatten import flatten
 
         yield from map(_component, flatten(model).components)
     elif model.kind == "queueing_network":
-        from pfx.translate.network.split import split_network
+        from pfx.kinds.network.split import split_network
 
         with suppress(PfxError):
             for part in split_network(model.replace(measures=()), carry_defaults=False).components:
@@ -109,7 +109,7 @@ def _component(component: Component) -> Facts:
 def _net_structure(net: Gspn) -> Facts:
     """Invariants and bounds need the arcs and the initial marking, but no rate."""
     from pfx.ir.binding import free_names
-    from pfx.lowering.dynamics.net import NetDynamics
+    from pfx.kinds.net.dynamics import NetDynamics
     from pfx.markov.invariants import minimal_invariants
 
     def without_timing(transition: Any) -> Any:

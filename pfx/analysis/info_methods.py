@@ -22,7 +22,7 @@ def methods(model: Model) -> Facts:
     """Each `holds` is true, false, or None where a glance cannot tell."""
     facts: Facts = {}
     if model.kind == "queueing_network":
-        from pfx.check.network.form import product_form_obstacles
+        from pfx.kinds.network.form import product_form_obstacles
 
         obstacles = product_form_obstacles(model)
         facts["product_form"] = {"holds": not obstacles, "obstacles": obstacles}
@@ -51,7 +51,7 @@ def _judged(judge: Callable[[Model], Facts], model: Model) -> Facts:
 
 
 def _rcat(model: Model) -> Facts:
-    from pfx.lowering.blocks.partition import partition
+    from pfx.solvers.inap.blocks.partition import partition
     from pfx.solvers.inap.structure import structure
 
     if model.kind in ("gspn", "chain") or (model.kind == "pepa" and len(partition(model).parts) == 1):
@@ -71,7 +71,7 @@ def _quasi_separable(model: Model) -> Facts:
 def _auto(model: Model, facts: Facts) -> Facts:
     """Follow the plan as far as the first step that is sure to be accepted."""
     if model.kind == "gspn":
-        from pfx.lowering.dynamics.choose import prepare, require_timed
+        from pfx.statespace.prepare import prepare, require_timed
 
         require_timed(prepare(model)[1])
     steps: list[Facts] = []

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from pfx.check.interface import interface
 from pfx.ir.composition import Model
-from pfx.lowering.dynamics.choose import prepare
-from pfx.lowering.explore.behaviour import Path, closed_classes_of, dead_labels, deadlocks, shortest_paths
-from pfx.lowering.explore.graph import Graph
-from pfx.lowering.explore.growth import Pump, graph_or_pump
+from pfx.kinds.common.interface import interface
 from pfx.markov.sparse import reachable
+from pfx.statespace.explore.behaviour import Path, closed_classes_of, dead_labels, deadlocks, shortest_paths
+from pfx.statespace.explore.graph import Graph
+from pfx.statespace.explore.growth import Pump, graph_or_pump
+from pfx.statespace.prepare import prepare
 
 _MOST_LISTED = 5
 

@@ -8,22 +8,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from pfx.check.interface import interface
-from pfx.formats.names import NameSpace
+from pfx.core.dynamics import Dynamics, Floats
 from pfx.ir.base import Caveat, Formalism, FrozenDict, Measure
 from pfx.ir.chain import Chain, Edge, State
 from pfx.ir.codes import ARITHMETIC
 from pfx.ir.composition import Model
 from pfx.ir.diagnostics import InvalidModel
 from pfx.ir.expr import Count, Expr
-from pfx.lowering.blocks.kernel import Cause
-from pfx.lowering.dynamics.base import Dynamics, Floats
-from pfx.lowering.dynamics.choose import prepare
-from pfx.lowering.edges import entries, labelled, marked
-from pfx.lowering.explore import StateSpace
-from pfx.lowering.measures import Rewards
+from pfx.ir.names import NameSpace
+from pfx.kinds.common.interface import interface
+from pfx.kinds.common.measures import carry
 from pfx.markov.sparse import Sparse
-from pfx.translate.measures import carry
+from pfx.solvers.inap.blocks.kernel import Cause
+from pfx.statespace.edges import entries, labelled, marked
+from pfx.statespace.explore import StateSpace
+from pfx.statespace.measures import Rewards
+from pfx.statespace.prepare import prepare
 
 
 @dataclass(frozen=True)

@@ -10,19 +10,19 @@ from scipy.sparse import csr_array
 
 from pfx.analysis.results import Passage
 from pfx.analysis.timing import checked_times, doubts_of, method_of, prepare_in_order, verdict_of
+from pfx.core.dynamics import Floats
 from pfx.ir.base import Measure
 from pfx.ir.codes import APPROXIMATE, INAPPLICABLE, UNKNOWN_NAME, USAGE
 from pfx.ir.composition import Model
 from pfx.ir.diagnostics import Code, NoAnswer, UsageError, note, suggestion, warn
-from pfx.lowering.dynamics.base import Floats
-from pfx.lowering.dynamics.choose import require_timed
-from pfx.lowering.explore.graph import Graph
-from pfx.lowering.explore.truncation import Truncation
-from pfx.lowering.explore.vanishing import Vanishing
-from pfx.lowering.measures import Rewards
 from pfx.markov.passage import PassageTime
 from pfx.markov.sparse import Sparse, reachable
-from pfx.solvers.ctmc import solve_growing
+from pfx.solvers.ctmc.method import solve_growing
+from pfx.statespace.explore.graph import Graph
+from pfx.statespace.explore.truncation import Truncation
+from pfx.statespace.explore.vanishing import Vanishing
+from pfx.statespace.measures import Rewards
+from pfx.statespace.prepare import require_timed
 
 ENDLESS_PASSAGE = Code("endless-passage", "The label that ends a passage may never fire, so its mean is infinite.")
 SAME_MOVE = Code("same-move", "One move fires both labels of a passage, and does not end the passage that it begins.")

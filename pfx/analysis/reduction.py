@@ -9,18 +9,18 @@ from scipy.sparse import csr_array
 
 from pfx.analysis.labelled import labelled_chain, passive_labels, reported
 from pfx.analysis.timing import prepare_in_order
-from pfx.check.interface import endpoint
 from pfx.ir.base import FrozenDict, Measure
 from pfx.ir.chain import Chain, Edge
 from pfx.ir.composition import Component, Composition, Connection, Model
 from pfx.ir.expr import counts, evaluate, substitute
 from pfx.ir.limits import past_limit
-from pfx.lowering.dynamics.choose import require_timed
-from pfx.lowering.explore import finite_space
-from pfx.lowering.lower import lower
-from pfx.lowering.measures import Measures
+from pfx.kinds.common.interface import endpoint
 from pfx.markov.lumping import lump, quotient
 from pfx.markov.sparse import Sparse
+from pfx.solvers.inap.lower import lower
+from pfx.statespace.explore import finite_space
+from pfx.statespace.measures import Measures
+from pfx.statespace.prepare import require_timed
 
 _TOO_LARGE = "the model has too many states, or infinitely many, and no block that can be lumped"
 

@@ -6,14 +6,14 @@ import math
 from collections.abc import Iterable, Sequence
 from itertools import islice
 
+from pfx.core.dynamics import Dynamics
 from pfx.ir.base import Formalism
 from pfx.ir.codes import APPROXIMATE, USAGE
 from pfx.ir.composition import Model
 from pfx.ir.diagnostics import Code, UsageError, collecting, warn
 from pfx.ir.limits import limits, past_limit
-from pfx.lowering.dynamics.base import Dynamics
-from pfx.lowering.dynamics.choose import prepare
 from pfx.markov.transient import Evolution
+from pfx.statespace.prepare import prepare
 
 STATIONARY_ONLY = Code("stationary-only", "The model keeps its source's steady state, but not its behaviour in time.")
 
@@ -26,11 +26,11 @@ def prepare_in_order(model: Model, passive_ok: bool = False) -> tuple[Model, Dyn
     A network with a caveat is not faithful in any case, and is spared the states.
     """
     if model.kind == "composition":
-        from pfx.lowering.dynamics.joint import prepare_composition
+        from pfx.statespace.joint import prepare_composition
 
         return prepare_composition(model, prepare_in_order)
     if model.kind == "queueing_network" and not model.caveats:
-        from pfx.translate.network.to_net import network_to_net
+        from pfx.kinds.network.to_net.build import network_to_net
 
         with collecting():  # what it loses is among its caveats
             net = network_to_net(model, keep_order=True, most_orders=max(limits().states / _STATES_FOR_AN_ORDER, 1))

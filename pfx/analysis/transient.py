@@ -16,12 +16,12 @@ from pfx.ir.codes import USAGE
 from pfx.ir.composition import Model
 from pfx.ir.diagnostics import LimitExceeded, NoAnswer, Unstable, UsageError
 from pfx.ir.limits import limits, past_limit
-from pfx.lowering.dynamics.choose import require_timed
-from pfx.lowering.explore import StateSpace, explore
-from pfx.lowering.explore.truncation import BEARABLE_LOSS, Truncation
-from pfx.lowering.measures import Measures, Rewards
 from pfx.markov.transient import Escaped, Evolution
-from pfx.solvers.ctmc import solve_growing
+from pfx.solvers.ctmc.method import solve_growing
+from pfx.statespace.explore import StateSpace, explore
+from pfx.statespace.explore.truncation import BEARABLE_LOSS, Truncation
+from pfx.statespace.measures import Measures, Rewards
+from pfx.statespace.prepare import require_timed
 
 _GROWTH = 6
 """How many times larger one truncation may be than the last."""

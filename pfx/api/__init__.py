@@ -2,7 +2,7 @@
 
 from pfx.formats.format import lazy
 from pfx.ir.display import renderers
-from pfx.translate.composition.reset_loads import find_loads_with
+from pfx.kinds.composition.reset_loads import find_loads_with
 
 # Two lower layers need a service of a higher one.
 renderers.append(lazy("pfx.report.notebook", "as_html"))

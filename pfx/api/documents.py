@@ -46,7 +46,7 @@ def validate(
     exponential: Exponential | None = None,
 ) -> list[Diagnostic]:
     """Every error, warning and note about a model, in the order of the file. It is valid if none is an error."""
-    from pfx.check.document import check
+    from pfx.kinds.check import check
 
     with collecting() as found:
         try:

@@ -93,7 +93,7 @@ def with_measures(document: Document, measures: Mapping[str, str] | None) -> Doc
 
 
 def ensure_checked(document: Document, *, warn: bool = True) -> Document:
-    from pfx.check.document import check
+    from pfx.kinds.check import check
 
     if id(document) not in _checked:
         found = check(document)

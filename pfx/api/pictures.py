@@ -36,7 +36,7 @@ def picture(document: Document, image_format: str, results: bool, chain: bool) -
 
 
 def _small_chain(document: Document) -> Chain:
-    from pfx.lowering.whole_chain import whole_chain
+    from pfx.statespace.whole_chain import whole_chain
 
     try:
         with replace(limits(), states=min(limits().states, 100 * _MOST_STATES)).applied():  # room for vanishing states

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 def lower(model: ModelLike, *, parameters: Parameters | None = None) -> Document:
     """The model as a composition of labelled CTMC blocks, with numbers in place of its parameters."""
-    from pfx.lowering.lower import lower as lower_model
+    from pfx.solvers.inap.lower import lower as lower_model
 
     document = prepared(model, parameters)
     with placing(document):

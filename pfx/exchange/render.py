@@ -8,8 +8,6 @@ from dataclasses import replace
 from importlib import import_module
 from typing import TypeVar
 
-from pfx.check.document import check
-from pfx.check.interface import interface
 from pfx.formats.format import Format, Written
 from pfx.ir.binding import NeedsValues, bind, expressions, free_names, freeze, parameter_values
 from pfx.ir.bulk import in_bulk
@@ -31,6 +29,8 @@ from pfx.ir.diagnostics import (
 from pfx.ir.document import Document
 from pfx.ir.expr import evaluate, names
 from pfx.ir.limits import limits
+from pfx.kinds.check import check
+from pfx.kinds.common.interface import interface
 
 PARAMETER_FIXED = Code("parameter-fixed", "A parameter was written as its number, as the output's shape depends on it.")
 EXPLICIT_CHAIN = Code(
@@ -58,12 +58,13 @@ def _bound(model: Model) -> Model:
 def _to_net(model: Model) -> Model:
     name = _TRANSLATORS[model.kind]
     alone = {"passive_ok": False} if model.kind == "pepa" else {}  # a passive action with no partner is an error
-    net: Model = getattr(import_module(f"pfx.translate.{name}.to_net"), f"{name}_to_net")(model, **alone)
+    module = f"pfx.kinds.{name}.to_net" + (".build" if name in ("network", "composition") else "")
+    net: Model = getattr(import_module(module), f"{name}_to_net")(model, **alone)
     return net
 
 
 def _to_chain(model: Model) -> Model:
-    from pfx.lowering.whole_chain import whole_chain
+    from pfx.statespace.whole_chain import whole_chain
 
     chain = whole_chain(_bound(model))
     for caveat in chain.caveats:
@@ -73,8 +74,8 @@ def _to_chain(model: Model) -> Model:
 
 
 def _to_pepa(model: Model) -> Model:
-    from pfx.lowering.lower import lower
-    from pfx.translate.chain.to_pepa import blocks_to_pepa
+    from pfx.kinds.composition.to_pepa import blocks_to_pepa
+    from pfx.solvers.inap.lower import lower
 
     if model.kind == "composition":
         try:
@@ -88,7 +89,7 @@ def _to_pepa(model: Model) -> Model:
 
 
 def _to_network(model: Model) -> Model:
-    from pfx.translate.composition.to_network import composition_to_network
+    from pfx.kinds.composition.to_network import composition_to_network
 
     bound = _bound(model)
     assert bound.kind == "composition"

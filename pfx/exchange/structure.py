@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from pfx.core.dynamics import Dynamics, Floats, States
 from pfx.ir.composition import Model
 from pfx.ir.document import Document
-from pfx.lowering.dynamics.base import Dynamics, Floats, States
-from pfx.lowering.dynamics.choose import prepare
-from pfx.lowering.measures import Rewards
+from pfx.statespace.measures import Rewards
+from pfx.statespace.prepare import prepare
 
 _DRAWING = ("position", "bends", "caption")
 _UNORDERED = ("places", "transitions", "inputs", "outputs", "inhibitors")

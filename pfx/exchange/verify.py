@@ -6,7 +6,6 @@ from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from pfx.check.document import check
 from pfx.exchange.compare import compare_results
 from pfx.formats.format import Format, Written
 from pfx.formats.output import write_files
@@ -16,6 +15,7 @@ from pfx.ir.binding import bind, define, unbound_parameters
 from pfx.ir.diagnostics import CheckFailed, Code, InvalidModel, PfxError, collecting, note
 from pfx.ir.document import Document
 from pfx.ir.limits import limits
+from pfx.kinds.check import check
 from pfx.solvers.methods import solve_model
 from pfx.solvers.result import Options, Result
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
-from pfx.check.parameters import undefined_parameters
 from pfx.ir.base import FrozenDict
 from pfx.ir.binding import free_names, parameter_order
 from pfx.ir.codes import BAD_VALUE, UNBOUND_PARAMETER, UNKNOWN_NAME
@@ -13,6 +12,7 @@ from pfx.ir.composition import Component, Model
 from pfx.ir.diagnostics import InvalidModel, Location, Pointer, Problems, suggestion
 from pfx.ir.document import Document
 from pfx.ir.expr import Expr, Name, Op, evaluate, is_number, names, operation, reads_state
+from pfx.kinds.common.parameters import undefined_parameters
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,6 @@ import os
 from dataclasses import dataclass, replace
 from pathlib import Path, PureWindowsPath
 
-from pfx.check.document import check
 from pfx.formats.format import Format, ReadOptions
 from pfx.formats.inlining import Load, Part, as_part, inline_files
 from pfx.formats.json_input import too_deep_for_any_limit
@@ -27,6 +26,7 @@ from pfx.ir.diagnostics import (
 )
 from pfx.ir.document import Document
 from pfx.ir.limits import limits, past_limit
+from pfx.kinds.check import check
 
 FILE_CYCLE = Code("file-cycle", "Component files include each other.")
 OUTSIDE_FOLDER = Code("outside-folder", "A component file is not local, or lies outside its model's folder.")

@@ -35,7 +35,7 @@ def _table(header: Sequence[str], rows: Iterable[Row]) -> str:
 
 
 def _document(document: Document) -> str:
-    from pfx.check.document import check
+    from pfx.kinds.check import check
 
     size = node_count(document.model)
     parts = [f"<p><b>{escape(document.name or 'model')}</b>: {KIND_NAMES[document.model.kind]} of {size} parts</p>"]

@@ -6,10 +6,10 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 
-from pfx.check.network.size import log_fewest_states
 from pfx.ir.composition import Model
 from pfx.ir.diagnostics import Diagnostic, Inapplicable, LimitExceeded, NoAnswer, Unstable, collecting, report
 from pfx.ir.limits import Limits, limits
+from pfx.kinds.network.size import log_fewest_states
 from pfx.solvers.result import Options, Postponed, Result
 
 # The joint chain of more parts than this, or of more unbounded directions, is out of reach at any useful load.
@@ -49,9 +49,9 @@ def _has_many_parts(model: Model) -> bool:
 
 def _size(model: Model) -> _Size | None:
     """What a glance at the first states shows. None if there are too many parts even to glance."""
-    from pfx.lowering.dynamics.choose import prepare
-    from pfx.lowering.explore.growth import FIRST_LOOK, find_pump, unbounded_rows
-    from pfx.lowering.explore.search import Search
+    from pfx.statespace.explore.growth import FIRST_LOOK, find_pump, unbounded_rows
+    from pfx.statespace.explore.search import Search
+    from pfx.statespace.prepare import prepare
 
     if _has_many_parts(model):
         return None
@@ -114,14 +114,14 @@ def _open_net(model: Model, size: _Size | None) -> Iterator[Step]:
 
 
 def _subnets(model: Model) -> Iterator[Step]:
-    from pfx.translate.net.split import split_net
+    from pfx.kinds.net.split import split_net
 
     if model.kind == "gspn" and (parts := split_net(model)):
         yield Step("inap", "the net falls into subnets that only hand tokens on", trial=True, model=parts)
 
 
 def _splits(model: Model) -> bool:
-    from pfx.translate.pepa.split import split_pepa
+    from pfx.kinds.pepa.split import split_pepa
 
     return model.kind != "pepa" or len(split_pepa(model).components) > 1
 

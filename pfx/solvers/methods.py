@@ -7,16 +7,16 @@ from collections.abc import Iterator
 from dataclasses import replace
 from importlib import import_module
 
-from pfx.check.mean_only import beyond_the_mean, mean_only_keys
 from pfx.ir.base import Caveat
 from pfx.ir.codes import APPROXIMATE, NOT_CONVERGED, USAGE
 from pfx.ir.composition import Model
 from pfx.ir.diagnostics import NoAnswer, UsageError, suggestion, warn
+from pfx.kinds.common.mean_only import beyond_the_mean, mean_only_keys
 from pfx.solvers.result import Options, Result
 
 METHODS = {
     "product-form": "pfx.solvers.product_form",
-    "inap": "pfx.solvers.inap",
+    "inap": "pfx.solvers.inap.method",
     "quasi-separable": "pfx.solvers.quasi_separable",
     "ctmc": "pfx.solvers.ctmc",
     "simulate": "pfx.solvers.simulate",

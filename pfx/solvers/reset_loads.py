@@ -4,18 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from pfx.check.interface import QUEUE_LENGTH
 from pfx.ir.base import Measure
 from pfx.ir.composition import Composition
 from pfx.ir.diagnostics import collecting
 from pfx.ir.expr import Count, apply
+from pfx.kinds.common.interface import QUEUE_LENGTH
+from pfx.kinds.composition.reset_loads import FixedPoint
 from pfx.solvers.result import Options
-from pfx.translate.composition.reset_loads import FixedPoint
 
 
 def loads_by_inap(flat: Composition, queues: Sequence[str]) -> FixedPoint:
     """The chance that each of these one-server library queues is busy, at INAP's fixed point, and its verdict."""
-    from pfx.solvers.inap import solve  # loads SciPy, which only a model with a reset should pay for
+    from pfx.solvers.inap.method import solve  # loads SciPy, which only a model with a reset should pay for
 
     busy = tuple(
         Measure(name=name, kind="utilisation", value=apply("min", Count(f"{name}.{QUEUE_LENGTH}"), 1))

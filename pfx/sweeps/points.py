@@ -9,13 +9,13 @@ from decimal import Decimal, InvalidOperation
 from itertools import islice, product
 from typing import Any, Literal
 
-from pfx.check.document import check
 from pfx.ir.binding import bind, define
 from pfx.ir.codes import APPROXIMATE, USAGE
 from pfx.ir.diagnostics import InvalidModel, NoAnswer, Unstable, UsageError, collecting
 from pfx.ir.display import Shown
 from pfx.ir.document import Document
 from pfx.ir.limits import Limits, limits, past_limit
+from pfx.kinds.check import check
 from pfx.solvers.methods import solve_model
 from pfx.solvers.result import Measures, Options
 

@@ -13,12 +13,12 @@ from pytest import approx
 from chains.nets import immediate, measures, net, ring, ring_means, timed
 from pfx.ir.diagnostics import LimitExceeded
 from pfx.ir.limits import Limits
-from pfx.lowering.dynamics.chain import ChainDynamics
-from pfx.lowering.dynamics.net import NetDynamics
-from pfx.lowering.explore import count_states, explore, finite_space, whole_graph
-from pfx.lowering.explore.behaviour import closed_classes_of, dead_labels
+from pfx.kinds.chain.dynamics import ChainDynamics
+from pfx.kinds.net.dynamics import NetDynamics
 from pfx.markov import sparse
 from pfx.markov.invariants import minimal_invariants
+from pfx.statespace.explore import count_states, explore, finite_space, whole_graph
+from pfx.statespace.explore.behaviour import closed_classes_of, dead_labels
 from support import bound
 
 

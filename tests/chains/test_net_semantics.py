@@ -8,8 +8,8 @@ from pytest import approx
 
 from chains.nets import immediate, measures, net, solved, timed
 from pfx.ir.diagnostics import InvalidModel, UsageError
-from pfx.lowering.dynamics.net import NetDynamics
-from pfx.lowering.explore import count_states, explore
+from pfx.kinds.net.dynamics import NetDynamics
+from pfx.statespace.explore import count_states, explore
 
 
 @pytest.mark.parametrize(

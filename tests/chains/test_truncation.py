@@ -10,8 +10,8 @@ import pfx
 from chains.nets import measures, net, solved, timed
 from pfx.ir.diagnostics import LimitExceeded, NoAnswer, Unstable
 from pfx.ir.limits import Limits
-from pfx.lowering.dynamics.choose import prepare
-from pfx.lowering.explore.growth import count_states
+from pfx.statespace.explore.growth import count_states
+from pfx.statespace.prepare import prepare
 from support import document
 
 

@@ -4,10 +4,10 @@ import pytest
 
 from builders import composition, poisson, queue
 from composition_support import arcs, buffer
-from pfx.check.document import check
-from pfx.check.interface import endpoint, interface
 from pfx.formats.reading import read_document
 from pfx.formats.source import Source
+from pfx.kinds.check import check
+from pfx.kinds.common.interface import endpoint, interface
 from support import bound, document
 
 NET = {

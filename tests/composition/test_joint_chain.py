@@ -7,8 +7,8 @@ import pytest
 from builders import composition, poisson, queue
 from composition_support import arcs, assert_same, assert_valid, buffer, chain, edge, solved
 from pfx.ir.diagnostics import Inapplicable, InvalidModel, collecting
-from pfx.translate.composition.measures import all_measures
-from pfx.translate.composition.to_net import composition_to_net
+from pfx.kinds.composition.measures import all_measures
+from pfx.kinds.composition.to_net.build import composition_to_net
 from support import bound
 
 

@@ -10,11 +10,11 @@ from builders import composition, poisson, queue
 from composition_support import arcs, assert_same, assert_valid, buffer, chain, edge, solved
 from pfx.ir.binding import bind, define
 from pfx.ir.diagnostics import Inapplicable, collecting
-from pfx.lowering.whole_chain import whole_chain
-from pfx.translate.chain.to_net import chain_to_net
-from pfx.translate.chain.to_pepa import blocks_to_pepa
-from pfx.translate.composition.library import library_chain
-from pfx.translate.composition.to_net import composition_to_net
+from pfx.kinds.chain.to_net import chain_to_net
+from pfx.kinds.composition.library import library_chain
+from pfx.kinds.composition.to_net.build import composition_to_net
+from pfx.kinds.composition.to_pepa import blocks_to_pepa
+from pfx.statespace.whole_chain import whole_chain
 from support import bound, document
 
 

@@ -11,8 +11,8 @@ import pfx
 from petri_support import net, nets, transition
 from pfx.formats.folders import models_in
 from pfx.ir.binding import bind
-from pfx.lowering.dynamics.choose import prepare
-from pfx.lowering.explore import finite_space
+from pfx.statespace.explore import finite_space
+from pfx.statespace.prepare import prepare
 from support import SAMPLES, document, mm1, pfx_command, saved
 
 stormpy = pytest.importorskip("stormpy")

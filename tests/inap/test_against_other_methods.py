@@ -19,7 +19,7 @@ from block_models import (
 )
 from network_support import by_formula, closed_networks, route
 from pfx.ir.diagnostics import Inapplicable, collecting
-from pfx.lowering.lower import lower
+from pfx.solvers.inap.lower import lower
 from support import SAMPLES
 
 DRAWS = [(finite_composition, 16), (closed_composition, 4), (signalled_queues, 3), (level_chain, 4)]

@@ -10,7 +10,7 @@ from builders import composition, net, poisson, queue
 from network_support import network, route, station
 from pfx.ir.diagnostics import Inapplicable, NoAnswer, Unstable, collecting
 from pfx.ir.limits import Limits
-from pfx.solvers.inap import structure
+from pfx.solvers.inap.structure import structure
 from support import SAMPLES
 
 FAMILY = "Q(n) = (come, {}).Q(n + 1) + [n > 0] (go, {}).Q(n - 1); Q(0)"

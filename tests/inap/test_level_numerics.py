@@ -5,11 +5,11 @@ import pytest
 from scipy.sparse import csr_array
 
 from pfx.ir.expr import Count, evaluate, parse, substitute
-from pfx.lowering.blocks.balance import solutions
-from pfx.lowering.levels_threshold import NeverRepeats, tail
 from pfx.markov.fixed_point import Entries, fixed_point
 from pfx.markov.geometric import gramian_factor, newton, rate_matrix, sojourn_times, with_diagonal
 from pfx.markov.reversible import detailed_balance
+from pfx.solvers.inap.blocks.balance import solutions
+from pfx.solvers.inap.blocks.thresholds import NeverRepeats, tail
 
 
 @pytest.mark.parametrize(

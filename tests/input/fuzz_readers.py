@@ -24,10 +24,10 @@ with atheris.instrument_imports(include=["pfx", "pfx_converters"]):
         for module in pkgutil.walk_packages(package.__path__, package.__name__ + "."):
             __import__(module.name)
 
-from pfx.check.document import check
 from pfx.formats.reading import read_document
 from pfx.formats.source import Source
 from pfx.ir.diagnostics import PfxError, collecting
+from pfx.kinds.check import check
 
 SCRATCH = Path(sys.argv[2])
 FAILURES = SCRATCH / "failures"

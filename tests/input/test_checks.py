@@ -3,7 +3,7 @@
 import pytest
 
 from native_support import checked, cycle, native, read
-from pfx.check.document import check
+from pfx.kinds.check import check
 
 WORK = ("transitions", 0)
 

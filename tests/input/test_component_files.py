@@ -3,13 +3,13 @@
 import pytest
 
 from native_support import at, cycle, native
-from pfx.check.document import check
 from pfx.formats.reading import read_document
 from pfx.formats.source import Source
 from pfx.ir.binding import bind, define
 from pfx.ir.codes import UNUSED
 from pfx.ir.diagnostics import InvalidModel, diagnose
 from pfx.ir.limits import Limits
+from pfx.kinds.check import check
 
 
 def using(*files, settings=None, **parameters):

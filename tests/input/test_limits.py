@@ -10,10 +10,10 @@ from types import SimpleNamespace
 import pytest
 
 from native_support import at, cycle, faults, native, read
-from pfx.check.document import check
 from pfx.formats.source import Source
 from pfx.ir.diagnostics import InvalidModel
 from pfx.ir.limits import Limits
+from pfx.kinds.check import check
 
 DEEP = 100_000
 ALIASES = "pfx: 1\na0: &a0 [x]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]\n" for n in range(12))
@@ -35,7 +35,7 @@ UNDER_CAPS = """
 import json, resource, sys
 resource.setrlimit(resource.RLIMIT_AS, (2**30, 2**30))
 resource.setrlimit(resource.RLIMIT_CPU, (60, 60))
-from pfx.check.document import check
+from pfx.kinds.check import check
 from pfx.formats.reading import read_document
 from pfx.formats.source import Source
 from pfx.ir.diagnostics import InvalidModel
@@ -119,7 +119,7 @@ def test_a_doctype_is_skipped_and_its_dtd_is_not_read(tmp_path):
 def test_validating_json_loads_no_other_parser_and_looks_for_no_plugin():
     script = (
         "import sys; from pfx.formats.reading import *; from pfx.formats import registry\n"
-        "from pfx.check.document import check\n"
+        "from pfx.kinds.check import check\n"
         "assert check(read_document(Source.from_stdin())) == []\n"
         "print(registry._entry_points.cache_info().misses, {'lxml', 'yaml', 'numpy', 'lark'} & set(sys.modules))"
     )

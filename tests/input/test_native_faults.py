@@ -7,10 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from native_support import at, cycle, faults, native, places, read
-from pfx.check.document import check
 from pfx.formats.native import NATIVE
 from pfx.ir.diagnostics import InvalidModel
 from pfx.ir.expr import Name
+from pfx.kinds.check import check
 from support import document
 
 BROKEN = {

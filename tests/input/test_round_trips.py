@@ -12,7 +12,6 @@ from hypothesis import strategies as st
 from lxml import etree
 
 from native_support import cycle, native, read
-from pfx.check.document import check
 from pfx.formats.format import ReadOptions
 from pfx.formats.native import JSON, NATIVE, XML, YAML
 from pfx.formats.native.shapes import ListOf, OneOf, Record, TableOf, all_records, fields
@@ -22,6 +21,7 @@ from pfx.formats.schema import json_schema, xml_schema
 from pfx.formats.source import Source
 from pfx.ir.diagnostics import collecting
 from pfx.ir.document import Document
+from pfx.kinds.check import check
 from support import ROOT, SAMPLES, document
 
 AWKWARD = [

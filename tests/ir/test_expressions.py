@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from pfx.core.vectorise import vectorise
 from pfx.ir.diagnostics import InvalidModel
 from pfx.ir.expr import ARITY, Count, Enabled, Name, Op, evaluate, number_text, parse, show, substitute
-from pfx.lowering.vectorise import vectorise
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 import pytest
 
 from network_support import network, route, station
-from pfx.check.network.validity import check_network, product_form_obstacles
+from pfx.kinds.network.check import check_network, product_form_obstacles
 from support import bound, document
 
 P, Q = station("p", "fcfs", {"job": 2}), station("q", "ps", {"job": 3})

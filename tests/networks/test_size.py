@@ -7,9 +7,9 @@ from hypothesis import given
 
 from builders import solved
 from network_support import closed_networks, network, route, station, valid
-from pfx.check.network.size import log_fewest_states
-from pfx.lowering.dynamics.choose import prepare
-from pfx.lowering.explore.growth import count_states
+from pfx.kinds.network.size import log_fewest_states
+from pfx.statespace.explore.growth import count_states
+from pfx.statespace.prepare import prepare
 
 
 @given(closed_networks(extended=True, any_service=True))

@@ -17,16 +17,16 @@ from network_support import (
     station,
     valid,
 )
-from pfx.check.document import check
 from pfx.ir.binding import NeedsValues, bind
 from pfx.ir.diagnostics import collecting
 from pfx.ir.document import Document
-from pfx.lowering.dynamics.net import NetDynamics
-from pfx.lowering.explore import explore
+from pfx.kinds.check import check
+from pfx.kinds.net.dynamics import NetDynamics
+from pfx.kinds.network.split import original_keys, split_network
+from pfx.kinds.network.to_net.build import network_to_net
 from pfx.solvers import ctmc
 from pfx.solvers.result import Options
-from pfx.translate.network.split import original_keys, split_network
-from pfx.translate.network.to_net import network_to_net
+from pfx.statespace.explore import explore
 from support import bound, document
 
 ERLANG = {"rates": [4, 4], "continue": [1]}

@@ -5,9 +5,9 @@ import pytest
 from pepa_oracle import Oracle, RandomModel
 from pepa_support import assert_measures, model, read, solved, translated, written
 from pfx.ir.diagnostics import Inapplicable, InvalidModel
-from pfx.translate.pepa.separable import separate
-from pfx.translate.pepa.split import split_pepa
-from pfx.translate.pepa.to_net import pepa_to_net
+from pfx.kinds.pepa.separable import separate
+from pfx.kinds.pepa.split import split_pepa
+from pfx.kinds.pepa.to_net import pepa_to_net
 
 
 @pytest.mark.parametrize("seed", range(32))

@@ -6,8 +6,8 @@ import pytest
 from pepa_support import assert_measures, model, solved
 from pfx.ir.diagnostics import InvalidModel, LimitExceeded
 from pfx.ir.expr import parse
-from pfx.lowering.dynamics.pepa import PepaDynamics
-from pfx.lowering.explore import explore
+from pfx.kinds.pepa.dynamics import PepaDynamics
+from pfx.statespace.explore import explore
 from support import SAMPLES
 
 FLIP = "P = (a, 1).Q; Q = (b, 3).P;"

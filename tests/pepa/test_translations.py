@@ -4,9 +4,9 @@ from pepa_support import assert_measures, model, read, solved, translated
 from pfx.ir.base import Measure
 from pfx.ir.diagnostics import Inapplicable, InvalidModel
 from pfx.ir.expr import parse
-from pfx.translate.pepa.separable import separate
-from pfx.translate.pepa.split import split_pepa
-from pfx.translate.pepa.to_net import pepa_to_net
+from pfx.kinds.pepa.separable import separate
+from pfx.kinds.pepa.split import split_pepa
+from pfx.kinds.pepa.to_net import pepa_to_net
 from support import SAMPLES, pfx_command
 
 SOURCE = "S = (a, 2).S;"

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from petri_support import FORMATS, net, read, transition, written
-from pfx.check.document import check
 from pfx.ir.diagnostics import PfxError
+from pfx.kinds.check import check
 
 PIECES = st.sampled_from(
     [

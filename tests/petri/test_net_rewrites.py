@@ -10,9 +10,9 @@ from petri_support import net, nets, solved, transition
 from pfx.ir.base import FrozenDict
 from pfx.ir.binding import bind
 from pfx.ir.expr import Count, evaluate, parse, substitute
-from pfx.translate.net import guards, rewrites
-from pfx.translate.net.layout import CLEARANCE, in_view, laid_out
-from pfx.translate.net.ranges import least, nonzero
+from pfx.kinds.net import guards, rewrites
+from pfx.kinds.net.layout import CLEARANCE, in_view, laid_out
+from pfx.kinds.net.ranges import least, nonzero
 
 
 def no_capacity(model):

@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 from builders import net, solved
-from pfx.translate.net.split import split_net
+from pfx.kinds.net.split import split_net
 from support import bound
 
 QUEUES = "abcdefgh"

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import pfx
-from pfx.check.document import check
 from pfx.formats.format import ReadOptions
 from pfx.formats.source import Source
 from pfx.ir.diagnostics import InvalidModel, collecting
+from pfx.kinds.check import check
 from pfx_converters.jmva import JMVA
 from pfx_converters.jsim import JSIM
 from pfx_converters.line import LINE_JSON

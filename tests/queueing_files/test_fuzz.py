@@ -9,10 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from lxml import etree
 
-from pfx.check.document import check
 from pfx.formats.format import ReadOptions
 from pfx.formats.source import Source
 from pfx.ir.diagnostics import InvalidModel, NoAnswer, collecting
+from pfx.kinds.check import check
 from queueing_files.files import FORMATS, JMVA, JSIM, LINE_JSON
 from support import SAMPLES
 

@@ -3,7 +3,7 @@ import json
 import pytest
 from pytest import approx
 
-from pfx.check.network.service import mean_time
+from pfx.kinds.network.service import mean_time
 from queueing_files.files import faults, line, line_exp, model, moments, read, solved, warnings
 from support import SAMPLES
 

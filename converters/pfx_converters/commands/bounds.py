@@ -10,8 +10,8 @@ from pfx.ir.diagnostics import lose
 from pfx.ir.document import Document
 from pfx.ir.expr import Expr, Op, add, apply, is_number, multiply, reads_state
 from pfx.ir.net import Gspn, Transition
+from pfx.kinds.net.firing import effect
 from pfx.markov.invariants import place_invariants
-from pfx.translate.net.firing import effect
 
 
 def structural_bounds(net: Gspn) -> dict[str, Expr]:
@@ -42,8 +42,8 @@ def place_bounds(net: Gspn) -> dict[str, Expr]:
     bounds = structural_bounds(net)
     if len(bounds) == len(net.places):
         return bounds
-    from pfx.lowering.dynamics.net import NetDynamics
-    from pfx.lowering.explore import finite_space
+    from pfx.kinds.net.dynamics import NetDynamics
+    from pfx.statespace.explore import finite_space
 
     shape = net.replace(measures=(), transitions=tuple(map(_without_speed, net.transitions)))
     if needed := [name for name, _ in free_names(shape)]:

@@ -11,7 +11,7 @@ from pfx.ir.codes import LOSS
 from pfx.ir.diagnostics import Code, Inapplicable, lose, warn
 from pfx.ir.document import Document
 from pfx.ir.expr import Count, Enabled, Expr, Leaf, Name, Op, add, any_of, apply, multiply, substitute
-from pfx.translate.measures import carry
+from pfx.kinds.common.measures import carry
 from pfx_converters.commands.program import Branch, Command, Program, Reward, Variable, idling, name_space, reward_names
 from pfx_converters.commands.typed import Typer
 

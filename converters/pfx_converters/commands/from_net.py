@@ -6,16 +6,16 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from itertools import groupby
 
-from pfx.formats.names import NameSpace
 from pfx.ir.base import Measure
 from pfx.ir.binding import constant
 from pfx.ir.codes import LOSS
 from pfx.ir.diagnostics import Inapplicable, lose
 from pfx.ir.document import Document
 from pfx.ir.expr import Count, Enabled, Expr, Name, Op, add, all_of, any_of, apply, is_number, substitute
+from pfx.ir.names import NameSpace
 from pfx.ir.net import Gspn, Transition
-from pfx.translate.measures import carry
-from pfx.translate.net.firing import concession, effect, speed
+from pfx.kinds.common.measures import carry
+from pfx.kinds.net.firing import concession, effect, speed
 from pfx_converters.commands.bounds import place_bounds
 from pfx_converters.commands.program import Branch, Command, Program, Reward, Variable, idling, name_space, reward_names
 from pfx_converters.commands.typed import Typer

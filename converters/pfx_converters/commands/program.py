@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from pfx.formats.names import NameSpace, identifier
 from pfx.ir.base import Measure
 from pfx.ir.expr import Expr
+from pfx.ir.names import NameSpace, identifier
 
 _RESERVED = """A C E F G I P R S U W X T Pmin Pmax Rmin Rmax Pminmin Pminmax Pmaxmin Pmaxmax Rminmin Rminmax Rmaxmin
 Rmaxmax LRA array bool clock const ctmc double dtmc endinit endinvariant endmodule endobservables endrewards endsystem

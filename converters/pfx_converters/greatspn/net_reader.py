@@ -9,14 +9,14 @@ from typing import Any
 
 from pfx.formats.extras import Extras
 from pfx.formats.format import ReadOptions
-from pfx.formats.names import NameSpace
 from pfx.formats.source import Source
 from pfx.ir.base import Measure
 from pfx.ir.codes import BAD_VALUE, DUPLICATE_NAME, MISSING, NOT_MARKOVIAN, UNKNOWN_NAME, UNSUPPORTED
 from pfx.ir.diagnostics import InvalidModel, warn
 from pfx.ir.document import Document
 from pfx.ir.expr import Expr, Name, add, apply, is_number, multiply
-from pfx.translate.net.rewrites import enabling_degree
+from pfx.ir.names import NameSpace
+from pfx.kinds.net.rewrites import enabling_degree
 from pfx_converters.greatspn.conventions import COLOURED_MARKINGS, GENERAL, IN_DEF, INCH, PARAMETER_ARCS, TEMPLATE
 from pfx_converters.greatspn.net_lines import Definitions, Lines, after_layers
 from pfx_converters.greatspn.parser import NUMBER, Expressions

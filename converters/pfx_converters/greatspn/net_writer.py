@@ -10,7 +10,7 @@ from pfx.ir.binding import NeedsValues, parameter_values
 from pfx.ir.document import Document
 from pfx.ir.expr import Name, evaluate, is_number, number_text
 from pfx.ir.net import Arc, Transition
-from pfx.translate.net.layout import bottom_of
+from pfx.kinds.net.layout import bottom_of
 from pfx_converters.greatspn.conventions import (
     COLOURED_MARKINGS,
     END_OF_RATES,

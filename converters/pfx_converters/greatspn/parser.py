@@ -11,7 +11,7 @@ from pfx.ir.codes import SYNTAX, UNKNOWN_NAME, UNSUPPORTED
 from pfx.ir.diagnostics import InvalidModel, suggestion
 from pfx.ir.expr import Count, Expr, Name, apply, is_number, names, operation, parse
 from pfx.ir.limits import past_limit
-from pfx.translate.net.ranges import least
+from pfx.kinds.net.ranges import least
 from pfx_converters.petri.builder import COLOURED, TOOLS_DIFFER, UNFOLD, NetBuilder
 
 if TYPE_CHECKING:

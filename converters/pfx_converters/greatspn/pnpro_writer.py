@@ -11,8 +11,8 @@ from pfx.ir.diagnostics import Code, warn
 from pfx.ir.document import Document
 from pfx.ir.expr import Name, evaluate, number_text
 from pfx.ir.net import Arc, Gspn, Transition
-from pfx.translate.net.firing import effect
-from pfx.translate.net.layout import bottom_of
+from pfx.kinds.net.firing import effect
+from pfx.kinds.net.layout import bottom_of
 from pfx_converters.greatspn.conventions import CENTRES, UNIT
 from pfx_converters.greatspn.prepare import Prepared, prepared
 from pfx_converters.petri.markup import attributes, coordinate

@@ -6,17 +6,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from pfx.formats.extras import Extras
-from pfx.formats.names import NameSpace
 from pfx.ir.binding import constant, parameter_values
 from pfx.ir.codes import REWRITTEN
 from pfx.ir.diagnostics import note
 from pfx.ir.document import Document
 from pfx.ir.expr import Expr, Name, Op, is_condition, is_number, names
+from pfx.ir.names import NameSpace
 from pfx.ir.net import Arc, Gspn, Transition
-from pfx.translate.net.edits import simplified
-from pfx.translate.net.guards import guards_as_arcs
-from pfx.translate.net.layout import in_view
-from pfx.translate.net.rewrites import (
+from pfx.kinds.net.edits import simplified
+from pfx.kinds.net.guards import guards_as_arcs
+from pfx.kinds.net.layout import in_view
+from pfx.kinds.net.rewrites import (
     capacities_as_inhibitors,
     priorities_from_one,
     servers_as_rates,

@@ -26,8 +26,8 @@ from pfx.ir.expr import (
     reads_state,
 )
 from pfx.ir.expr.tree import COMPARISONS
-from pfx.translate.net.guards import conjuncts
-from pfx.translate.net.ranges import Values, least
+from pfx.kinds.net.guards import conjuncts
+from pfx.kinds.net.ranges import Values, least
 from pfx_converters.petri.formulas import Inexpressible, balanced, checked
 
 _LARGEST = 2**31 - 1

@@ -7,8 +7,6 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from pfx.check.network.form import VISITS_ONLY
-from pfx.check.network.service import NOISE
 from pfx.formats.extras import MARK, Extras
 from pfx.formats.format import ReadOptions
 from pfx.formats.source import Source
@@ -18,6 +16,8 @@ from pfx.ir.diagnostics import InvalidModel, Location, Pointer
 from pfx.ir.document import Document
 from pfx.ir.expr import Expr, add, is_number
 from pfx.ir.network import Arrival, JobClass, QueueingNetwork, Route, Service, Station
+from pfx.kinds.network.form import VISITS_ONLY
+from pfx.kinds.network.service import NOISE
 from pfx_converters.jmva.routing import routing
 from pfx_converters.queueing.keeping import finished
 from pfx_converters.queueing.reading import IGNORED, TOOL_DIFFERS, Reading, Skip

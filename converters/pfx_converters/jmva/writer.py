@@ -9,11 +9,8 @@ from typing import TYPE_CHECKING
 
 from lxml import etree
 
-from pfx.check.network.form import simplest
-from pfx.check.network.service import mean_time
 from pfx.formats.extras import MARK
 from pfx.formats.format import Written
-from pfx.formats.names import NameSpace
 from pfx.formats.xml import add, legal_text, serialise
 from pfx.ir.base import Measure
 from pfx.ir.codes import LOSS, REWRITTEN
@@ -21,7 +18,10 @@ from pfx.ir.diagnostics import NoAnswer, lose, note, warn
 from pfx.ir.document import Document
 from pfx.ir.expr import evaluate, leaves
 from pfx.ir.limits import limits, past_limit
+from pfx.ir.names import NameSpace
 from pfx.ir.network import Station
+from pfx.kinds.network.form import simplest
+from pfx.kinds.network.service import mean_time
 from pfx_converters.queueing.flows import OUTSIDE, common_destination, visits_per_cycle
 from pfx_converters.queueing.keeping import for_population
 from pfx_converters.queueing.reading import TOOL_DIFFERS

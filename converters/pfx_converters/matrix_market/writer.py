@@ -8,14 +8,14 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.sparse import diags_array
 
+from pfx.core.dynamics import Dynamics
 from pfx.formats.format import Written
 from pfx.ir.binding import bind
 from pfx.ir.codes import LOSS
 from pfx.ir.diagnostics import lose
 from pfx.ir.document import Document
-from pfx.lowering.dynamics.base import Dynamics
-from pfx.lowering.dynamics.choose import prepare, require_timed
-from pfx.lowering.explore import StateSpace, whole_graph
+from pfx.statespace.explore import StateSpace, whole_graph
+from pfx.statespace.prepare import prepare, require_timed
 
 
 def write(document: Document) -> Written:

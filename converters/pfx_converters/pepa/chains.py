@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from pfx.check.pepa.terms import children
-from pfx.check.pepa.tree import Join, system_tree
-from pfx.check.pepa.validity import structural_errors
 from pfx.ir.limits import limits, past_limit
 from pfx.ir.pepa import Cooperation, Pepa, Term
+from pfx.kinds.pepa.check import structural_errors
+from pfx.kinds.pepa.terms import children
+from pfx.kinds.pepa.tree import Join, system_tree
 
 
 def depth_of(term: Term) -> int:

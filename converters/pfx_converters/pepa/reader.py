@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import Any
 
-from pfx.check.pepa.validity import structural_errors
 from pfx.formats.extras import MARK, Extras
 from pfx.formats.format import ReadOptions
 from pfx.formats.source import Source
@@ -13,6 +12,7 @@ from pfx.ir.diagnostics import Code, InvalidModel, Pointer, Problems, collecting
 from pfx.ir.document import Document
 from pfx.ir.expr import ARITY, Expr
 from pfx.ir.pepa import Definition, Pepa, Term
+from pfx.kinds.pepa.check import structural_errors
 from pfx_converters.pepa.chains import within_nesting
 from pfx_converters.pepa.grammar import parse, security_declaration
 from pfx_converters.pepa.rates import is_passive

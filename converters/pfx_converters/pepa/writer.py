@@ -5,17 +5,17 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from functools import partial
 
-from pfx.check.pepa.terms import subterms
-from pfx.check.pepa.tree import Hidden, Join, Process, Tree, nodes
 from pfx.formats.extras import Extras
 from pfx.formats.format import Written
-from pfx.formats.names import NameSpace, identifier
 from pfx.ir.codes import REWRITTEN
 from pfx.ir.diagnostics import note
 from pfx.ir.document import Document
 from pfx.ir.expr import Expr
+from pfx.ir.names import NameSpace, identifier
 from pfx.ir.pepa import TAU, Choice, Constant, Definition, Guarded, Pepa, Prefix, Term
-from pfx.translate.pepa.plain import PlainPepa, plain_pepa
+from pfx.kinds.pepa.plain import PlainPepa, plain_pepa
+from pfx.kinds.pepa.terms import subterms
+from pfx.kinds.pepa.tree import Hidden, Join, Process, Tree, nodes
 from pfx_converters.pepa.arithmetic import Arithmetic, whole_weights
 
 _RESERVED = (

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from pfx.formats.extras import Extras
-from pfx.formats.names import NameSpace
 from pfx.ir.codes import LOSS, REWRITTEN
 from pfx.ir.diagnostics import lose, note
+from pfx.ir.names import NameSpace
 from pfx.ir.net import Arc, Gspn, Place, Transition
 
 

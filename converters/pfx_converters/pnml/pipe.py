@@ -26,8 +26,8 @@ from pfx.ir.expr import (
     reads_state,
     substitute,
 )
-from pfx.translate.net.ranges import is_whole, least
-from pfx.translate.net.rewrites import enabling_degree
+from pfx.kinds.net.ranges import is_whole, least
+from pfx.kinds.net.rewrites import enabling_degree
 from pfx_converters.petri.builder import COLOURED, TOOLS_DIFFER, UNFOLD, NetBuilder, Side, point
 from pfx_converters.pnml.iso import PLACE_WIDTH, Iso, token_count
 from pfx_converters.pnml.tree import Graph, Node, label_text

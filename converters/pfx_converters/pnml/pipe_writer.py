@@ -7,7 +7,6 @@ from collections.abc import Iterator
 
 from pfx.formats.extras import Extras
 from pfx.formats.format import Written
-from pfx.formats.names import NameSpace, identifier
 from pfx.formats.xml import DECLARATION
 from pfx.ir.base import FrozenDict, Point
 from pfx.ir.binding import NeedsValues, free_names, parameter_values
@@ -15,12 +14,13 @@ from pfx.ir.codes import REWRITTEN
 from pfx.ir.diagnostics import warn
 from pfx.ir.document import Document
 from pfx.ir.expr import Expr, evaluate, is_number, number_text
+from pfx.ir.names import NameSpace, identifier
 from pfx.ir.net import Arc, Gspn, Place, Transition
-from pfx.translate.net.edits import each_transition, simplified
-from pfx.translate.net.guards import guards_as_arcs, guards_as_gates
-from pfx.translate.net.layout import in_view
-from pfx.translate.net.ranges import least
-from pfx.translate.net.rewrites import (
+from pfx.kinds.net.edits import each_transition, simplified
+from pfx.kinds.net.guards import guards_as_arcs, guards_as_gates
+from pfx.kinds.net.layout import in_view
+from pfx.kinds.net.ranges import least
+from pfx.kinds.net.rewrites import (
     capacities_as_complements,
     capacities_as_inhibitors,
     inhibitors_as_guards,

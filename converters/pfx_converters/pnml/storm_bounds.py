@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from pfx.check.document import check
 from pfx.ir.binding import bind
 from pfx.ir.diagnostics import Code, Diagnostic, InvalidModel, diagnose, report
 from pfx.ir.document import Document
 from pfx.ir.net import Gspn
+from pfx.kinds.check import check
 
 CAPACITY_BLOCKS = Code("capacity-blocks", "A capacity blocks a transition in pfx, where Storm would overflow.")
 _CELLS = 400_000
@@ -32,7 +32,7 @@ def _first_overflow(net: Gspn) -> Diagnostic | None:
     """Search the markings of the net without its capacities, breadth first, for one that is past a capacity."""
     import numpy as np
 
-    from pfx.lowering.dynamics.net import NetDynamics
+    from pfx.kinds.net.dynamics import NetDynamics
 
     dynamics = NetDynamics(net.replace(places=tuple(place.replace(capacity=None) for place in net.places)))
     capacities = {place.name: place.capacity for place in net.places}

@@ -6,13 +6,13 @@ from collections import defaultdict
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from pfx.check.network.flow import Visit, reachable
-from pfx.check.network.service import exponential_rate
 from pfx.ir.base import Caveat
 from pfx.ir.codes import BAD_VALUE, MISSING, UNUSED
 from pfx.ir.diagnostics import Pointer
 from pfx.ir.expr import Expr, add, is_number, multiply
 from pfx.ir.network import Arrival, JobClass, QueueingNetwork, Route, Service, Station
+from pfx.kinds.network.flow import Visit, reachable
+from pfx.kinds.network.service import exponential_rate
 from pfx_converters.queueing.flows import OUTSIDE, Row, Rows, chains_of, common_destination, eliminate
 from pfx_converters.queueing.graph import START_DIFFERS, GraphNode, NodeGraph, Queueing
 from pfx_converters.queueing.reading import IGNORED, Skip

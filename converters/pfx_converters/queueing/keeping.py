@@ -8,9 +8,6 @@ from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from pfx.check.network.form import product_form_obstacles
-from pfx.check.network.service import same_rate
-from pfx.check.network.validity import check_network
 from pfx.formats.extras import Extras
 from pfx.ir.base import FrozenDict, Node
 from pfx.ir.binding import free_names
@@ -18,6 +15,9 @@ from pfx.ir.diagnostics import Pointer
 from pfx.ir.document import Document
 from pfx.ir.expr import add
 from pfx.ir.network import JobClass, QueueingNetwork, Station
+from pfx.kinds.network.check import check_network
+from pfx.kinds.network.form import product_form_obstacles
+from pfx.kinds.network.service import same_rate
 from pfx_converters.queueing.reading import Reading
 from pfx_converters.queueing.times import one_exponential_rate
 

@@ -6,11 +6,11 @@ import math
 from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-from pfx.check.network.service import NOISE, exponential_rate, same_rate, takes_no_time
 from pfx.ir.codes import BAD_VALUE, NOT_MARKOVIAN
 from pfx.ir.expr import evaluate
 from pfx.ir.limits import limits, past_limit
 from pfx.ir.network import Service, Station
+from pfx.kinds.network.service import NOISE, exponential_rate, same_rate, takes_no_time
 from pfx_converters.queueing.reading import Reading, Skip
 
 if TYPE_CHECKING:

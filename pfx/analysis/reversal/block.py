@@ -9,19 +9,19 @@ from typing import NamedTuple
 import numpy as np
 
 from pfx.analysis.labelled import tidy
-from pfx.check.interface import interface
-from pfx.formats.names import NameSpace
+from pfx.core.dynamics import Floats
 from pfx.ir.base import FrozenDict
 from pfx.ir.chain import Chain, Edge
 from pfx.ir.codes import INAPPLICABLE
 from pfx.ir.diagnostics import Inapplicable
 from pfx.ir.expr import evaluate
 from pfx.ir.limits import limits, past_limit
-from pfx.lowering.blocks.base import Numerics, Ports
-from pfx.lowering.blocks.explored import explored_block
-from pfx.lowering.blocks.steady import LevelSteady
-from pfx.lowering.dynamics.base import Floats
-from pfx.lowering.dynamics.chain import ChainDynamics
+from pfx.ir.names import NameSpace
+from pfx.kinds.chain.dynamics import ChainDynamics
+from pfx.kinds.common.interface import interface
+from pfx.solvers.inap.blocks.base import Numerics, Ports
+from pfx.solvers.inap.blocks.explored import explored_block
+from pfx.solvers.inap.blocks.steady import LevelSteady
 
 _AGREEMENT = 1e-8
 _ROUNDING = 1e-12

@@ -12,9 +12,9 @@ from pfx.analysis.timing import doubts_of, prepare_in_order
 from pfx.ir.codes import INAPPLICABLE
 from pfx.ir.composition import Model
 from pfx.ir.diagnostics import Inapplicable, NoAnswer, Unstable, collecting, report
-from pfx.lowering.blocks.partition import partition
-from pfx.lowering.dynamics.choose import require_timed
-from pfx.lowering.explore import finite_space
+from pfx.solvers.inap.blocks.partition import partition
+from pfx.statespace.explore import finite_space
+from pfx.statespace.prepare import require_timed
 
 Form = Literal["network", "components", "chain"]
 Reversed = tuple[Model, Form, bool | None]

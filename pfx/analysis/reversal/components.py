@@ -8,21 +8,21 @@ import numpy as np
 
 from pfx.analysis.labelled import tidy
 from pfx.analysis.reversal.block import Output, ReversedBlock
-from pfx.check.interface import endpoint
-from pfx.formats.names import NameSpace
 from pfx.ir.base import FrozenDict, Measure
 from pfx.ir.chain import Chain
 from pfx.ir.codes import INAPPLICABLE
 from pfx.ir.composition import Component, Composition, Connection, Model
 from pfx.ir.diagnostics import Inapplicable
 from pfx.ir.expr import Count, Enabled, Expr, Leaf, Op, all_of, any_of, evaluate, substitute
-from pfx.lowering.dynamics.choose import prepare
-from pfx.lowering.explore import StateSpace
-from pfx.lowering.explore.search import Search
-from pfx.lowering.lower import lower
+from pfx.ir.names import NameSpace
+from pfx.kinds.common.interface import endpoint
 from pfx.markov.kolmogorov import is_reversible
+from pfx.solvers.inap.lower import lower
 from pfx.solvers.methods import run_method
 from pfx.solvers.result import Options
+from pfx.statespace.explore import StateSpace
+from pfx.statespace.explore.search import Search
+from pfx.statespace.prepare import prepare
 
 _STATES_TO_TEST = (500, 200_000)
 

@@ -8,12 +8,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from pfx.analysis.labelled import tidy
-from pfx.check.network.flow import Flow, JobChain, Visit, ports_of
-from pfx.check.network.form import product_form_obstacles, separate_queues, simplest
-from pfx.check.network.service import phases
 from pfx.ir.base import Caveat, FrozenDict
 from pfx.ir.expr import Enabled, evaluate, leaves
 from pfx.ir.network import Arrival, QueueingNetwork, Route, Service, Station
+from pfx.kinds.network.flow import Flow, JobChain, Visit, ports_of
+from pfx.kinds.network.form import product_form_obstacles, separate_queues, simplest
+from pfx.kinds.network.service import phases
 from pfx.markov.traffic import Routing
 from pfx.solvers.methods import run_method
 from pfx.solvers.result import Options

@@ -10,11 +10,11 @@ from pfx.ir.base import Formalism
 from pfx.ir.chain import Chain
 from pfx.ir.codes import NOT_CONVERGED
 from pfx.ir.diagnostics import Code, NoAnswer, warn
-from pfx.lowering.explore import StateSpace
 from pfx.markov.kolmogorov import is_reversible
 from pfx.markov.sparse import Sparse, Vector, entry_rows, off_diagonal, row_sums
 from pfx.markov.stationary import Stationary, stationary
 from pfx.markov.stationary.direct import sparse_gth
+from pfx.statespace.explore import StateSpace
 
 TRANSIENT_DROPPED = Code("transient-dropped", "States that are left for good have no place in the reversed model.")
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 
-from pfx.check.interface import endpoint
 from pfx.ir.composition import Component, Composition
 from pfx.ir.expr import Expr, is_number, show
 from pfx.ir.network import QueueingNetwork, Station
+from pfx.kinds.common.interface import endpoint
 from pfx.report.drawing.dot import PALETTE, Graph, Markup, Results, figures, lines, small, text
 
 _KINDS = {"queueing_network": "queueing network", "gspn": "Petri net", "pepa": "PEPA"}

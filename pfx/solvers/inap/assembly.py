@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from pfx.lowering.blocks.base import End
-from pfx.lowering.blocks.build import Builder
-from pfx.lowering.blocks.partition import Link, Partition, ports_from
+from pfx.solvers.inap.blocks.base import End
+from pfx.solvers.inap.blocks.build import Builder
+from pfx.solvers.inap.blocks.partition import Link, Partition, ports_from
 from pfx.solvers.inap.chains import ClosedChain, census_of, closed_chains
 
 if TYPE_CHECKING:
-    from pfx.lowering.blocks.explored import FiniteBlock
+    from pfx.solvers.inap.blocks.explored import FiniteBlock
 
 _WHOLE = 1 - 1e-9
 

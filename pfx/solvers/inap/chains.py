@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from pfx.check.network.flow import reachable, reversed_graph
 from pfx.ir.codes import INAPPLICABLE
 from pfx.ir.diagnostics import Inapplicable
-from pfx.lowering.blocks.balance import solutions
-from pfx.lowering.blocks.base import Block, Census, End
-from pfx.lowering.blocks.partition import Link
+from pfx.kinds.network.flow import reachable, reversed_graph
+from pfx.solvers.inap.blocks.balance import solutions
+from pfx.solvers.inap.blocks.base import Block, Census, End
+from pfx.solvers.inap.blocks.partition import Link
 
 Socket = tuple[int, End]
 """An end of the block with that number."""

@@ -7,15 +7,15 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from pfx.check.network.flow import connected_parts
 from pfx.ir.codes import INAPPLICABLE
 from pfx.ir.diagnostics import Inapplicable
 from pfx.ir.limits import limits, past_limit
-from pfx.lowering.blocks.base import Census, Steady
+from pfx.kinds.network.flow import connected_parts
 from pfx.markov.convolution import Convolution, Queue, Table, convolve, cost
 from pfx.markov.fixed_point import Floats
 from pfx.markov.tilting import tilt
 from pfx.solvers.inap.assembly import Assembly
+from pfx.solvers.inap.blocks.base import Census, Steady
 
 _MOST_OPERATIONS = 2e11
 _POLISHING_STEPS = 4

@@ -8,10 +8,10 @@ import numpy as np
 
 from pfx.ir.codes import INAPPLICABLE
 from pfx.ir.diagnostics import Inapplicable, NoAnswer
-from pfx.lowering.blocks.base import Block, End, Steady
-from pfx.lowering.blocks.build import Builder
-from pfx.lowering.blocks.partition import Link, Partition
 from pfx.solvers.inap.assembly import Assembly
+from pfx.solvers.inap.blocks.base import Block, End, Steady
+from pfx.solvers.inap.blocks.build import Builder
+from pfx.solvers.inap.blocks.partition import Link, Partition
 from pfx.solvers.inap.closed import closed_groups
 from pfx.solvers.inap.rates import RateEquations
 

@@ -8,12 +8,12 @@ from functools import cached_property
 
 import numpy as np
 
-from pfx.check.interface import endpoint
 from pfx.ir.codes import INAPPLICABLE
 from pfx.ir.diagnostics import Inapplicable
 from pfx.ir.expr import Count, Enabled, Expr, Leaf, Op, all_of, any_of, apply, is_number, leaves, show, substitute
-from pfx.lowering.blocks.base import MOST_CELLS, Steady, Table, evaluated, summed
+from pfx.kinds.common.interface import endpoint
 from pfx.markov.fixed_point import Floats
+from pfx.solvers.inap.blocks.base import MOST_CELLS, Steady, Table, evaluated, summed
 from pfx.solvers.inap.equilibrium import Equilibrium
 
 

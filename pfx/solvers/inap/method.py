@@ -11,11 +11,11 @@ from pfx.ir.codes import INAPPLICABLE
 from pfx.ir.composition import Model
 from pfx.ir.diagnostics import Code, Inapplicable, note
 from pfx.ir.expr import Expr, counts
-from pfx.lowering.blocks.base import Numerics
-from pfx.lowering.blocks.build import Builder
-from pfx.lowering.blocks.partition import Partition, partition
 from pfx.markov.spectral import Spectral
 from pfx.solvers.inap import report
+from pfx.solvers.inap.blocks.base import Numerics
+from pfx.solvers.inap.blocks.build import Builder
+from pfx.solvers.inap.blocks.partition import Partition, partition
 from pfx.solvers.inap.equilibrium import Equilibrium
 from pfx.solvers.inap.expectation import Expectations
 from pfx.solvers.inap.verdict import faults, postpone_if_blocking, require_stable, why_exact

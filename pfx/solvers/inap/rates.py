@@ -10,9 +10,9 @@ import numpy as np
 from pfx.ir.codes import NOT_CONVERGED
 from pfx.ir.diagnostics import NoAnswer
 from pfx.ir.limits import limits
-from pfx.lowering.blocks.base import Batch, Block, Steady
 from pfx.markov.fixed_point import Entries, FixedPoint, Floats, fixed_point
 from pfx.solvers.inap.assembly import Assembly
+from pfx.solvers.inap.blocks.base import Batch, Block, Steady
 
 
 @dataclass(frozen=True)

@@ -7,22 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from pfx.check.interface import QUEUE_LENGTH
-from pfx.check.network.flow import ports_of
 from pfx.ir.base import Measure
 from pfx.ir.codes import UNKNOWN_NAME, USAGE
 from pfx.ir.diagnostics import UsageError, suggestion
 from pfx.ir.expr import Count, Expr, apply, is_number
 from pfx.ir.library import LIBRARY
 from pfx.ir.network import QueueingNetwork
-from pfx.lowering.blocks.base import End, Steady
-from pfx.lowering.blocks.partition import Part, Partition, shown_measures
-from pfx.lowering.blocks.station_form import number
+from pfx.kinds.common.interface import QUEUE_LENGTH
+from pfx.kinds.composition.library import setting, visit_label
+from pfx.kinds.network.flow import ports_of
 from pfx.markov.fixed_point import Floats
+from pfx.solvers.inap.blocks.base import End, Steady
+from pfx.solvers.inap.blocks.partition import Part, Partition, shown_measures
+from pfx.solvers.inap.blocks.station_form import number
 from pfx.solvers.inap.equilibrium import Equilibrium
 from pfx.solvers.inap.expectation import Expectations
 from pfx.solvers.result import Measures
-from pfx.translate.composition.library import setting, visit_label
 
 _JOBS = Count(QUEUE_LENGTH)
 _SHOWN_TAIL = 1e-12

@@ -7,11 +7,11 @@ from itertools import islice
 
 from pfx.ir.composition import Model
 from pfx.ir.diagnostics import Inapplicable
-from pfx.lowering.blocks.base import Numerics
-from pfx.lowering.blocks.build import Builder
-from pfx.lowering.blocks.partition import partition
-from pfx.lowering.blocks.station import StationBlock
 from pfx.solvers.inap.assembly import Assembly
+from pfx.solvers.inap.blocks.base import Numerics
+from pfx.solvers.inap.blocks.build import Builder
+from pfx.solvers.inap.blocks.partition import partition
+from pfx.solvers.inap.blocks.station import StationBlock
 from pfx.solvers.inap.verdict import structural_faults
 
 _MOST_OBSTACLES = 20

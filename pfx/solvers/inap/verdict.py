@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from pfx.ir.codes import APPROXIMATE, UNSTABLE
 from pfx.ir.diagnostics import NoAnswer, Unstable, diagnose
-from pfx.lowering.blocks.base import Block, Steady
-from pfx.lowering.blocks.station import StationBlock
 from pfx.solvers.inap.assembly import Assembly
+from pfx.solvers.inap.blocks.base import Block, Steady
+from pfx.solvers.inap.blocks.station import StationBlock
 from pfx.solvers.inap.equilibrium import Equilibrium
 from pfx.solvers.result import Postponed
 

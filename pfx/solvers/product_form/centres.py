@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pfx.check.network.flow import Flow, Visit
-from pfx.check.network.form import at_least, separate_queues, simplest
-from pfx.check.network.service import mean_time
 from pfx.ir.expr import evaluate
 from pfx.ir.network import Station
+from pfx.kinds.network.flow import Flow, Visit
+from pfx.kinds.network.form import at_least, separate_queues, simplest
+from pfx.kinds.network.service import mean_time
 from pfx.markov.logarithms import Floats, counts_on
 from pfx.markov.stations import Servers
 from pfx.solvers.product_form.chains import Traffic

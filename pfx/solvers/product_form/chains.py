@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pfx.check.network.flow import Flow, JobChain, Visit, key_of
 from pfx.ir.expr import evaluate
+from pfx.kinds.network.flow import Flow, JobChain, Visit, key_of
 from pfx.markov.traffic import Routing
 
 

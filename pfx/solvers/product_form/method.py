@@ -8,8 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from pfx.check.network.flow import Flow, key_of, ports_of
-from pfx.check.network.form import VISITS_ONLY, obstacles, simplest
 from pfx.ir.base import Measure
 from pfx.ir.bulk import in_bulk
 from pfx.ir.codes import INAPPLICABLE, UNSTABLE, USAGE
@@ -17,13 +15,15 @@ from pfx.ir.composition import Model
 from pfx.ir.diagnostics import Inapplicable, Unstable, UsageError, diagnose, suggestion
 from pfx.ir.expr import Count, Expr, counts, evaluate
 from pfx.ir.network import QueueingNetwork
+from pfx.kinds.common.measures import named_measures
+from pfx.kinds.network.flow import Flow, key_of, ports_of
+from pfx.kinds.network.form import VISITS_ONLY, obstacles, simplest
 from pfx.markov.stations import open_station
 from pfx.solvers.product_form.centres import Centre, centres
 from pfx.solvers.product_form.chains import Traffic, closed_traffic, open_traffic, remaining_times
 from pfx.solvers.product_form.closed import Solved, solve_closed
 from pfx.solvers.product_form.rewards import Rewards, keys_needing_distributions
 from pfx.solvers.result import Measures, Options, Result
-from pfx.translate.measures import named_measures
 
 _SATURATED = 1 - 1e-13  # a load of 1, but for rounding
 _SHOWN_TAIL = 1e-15

@@ -9,11 +9,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from pfx.check.network.flow import key_of
+from pfx.core.vectorise import vectorise
 from pfx.ir.codes import ARITHMETIC, INAPPLICABLE
 from pfx.ir.diagnostics import Inapplicable, InvalidModel
 from pfx.ir.expr import Enabled, Expr, Op, apply, counts, evaluate, leaves, reads_state, show
-from pfx.lowering.vectorise import vectorise
+from pfx.kinds.network.flow import key_of
 from pfx.markov.logarithms import Floats
 from pfx.markov.stations import log_weights
 from pfx.solvers.product_form.centres import Centre, ClassLattice

@@ -12,20 +12,20 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import NamedTuple
 
-from pfx.check.interface import answers_to, endpoint
 from pfx.ir.base import Measure
 from pfx.ir.codes import INAPPLICABLE
 from pfx.ir.composition import Component, Composition, Connection
 from pfx.ir.diagnostics import Inapplicable, collecting
 from pfx.ir.expr import Enabled, Expr, add, leaves
-from pfx.lowering.dynamics.choose import prepare
-from pfx.lowering.explore.growth import finite_space, unbounded_rows
-from pfx.translate.composition.always_enabled import always_enabled
-from pfx.translate.composition.flatten import flatten
-from pfx.translate.composition.measures import all_caveats, all_measures
-from pfx.translate.composition.station_order import fit_to_compose
-from pfx.translate.net.firing import effect
-from pfx.translate.separation import Separation, Submodel, part_of, spanning, summands
+from pfx.kinds.common.interface import answers_to, endpoint
+from pfx.kinds.common.separation import Separation, Submodel, part_of, spanning, summands
+from pfx.kinds.composition.always_enabled import always_enabled
+from pfx.kinds.composition.flatten import flatten
+from pfx.kinds.composition.measures import all_caveats, all_measures
+from pfx.kinds.composition.station_order import fit_to_compose
+from pfx.kinds.net.firing import effect
+from pfx.statespace.explore.growth import finite_space, unbounded_rows
+from pfx.statespace.prepare import prepare
 
 Group = frozenset[str]
 
@@ -98,7 +98,7 @@ def _idle_labels(component: Component, label: str) -> set[str] | None:
         idle = all(transition.timing == "timed" and not effect(transition) for transition in own)
         return {name for transition in own for name in answers_to(transition)} if idle else None
     if model.kind == "pepa":
-        from pfx.translate.pepa.structure import structure
+        from pfx.kinds.pepa.structure import structure
 
         offers = (process.automaton.by_action.get(label, ()) for process in structure(model).processes)
         idle = all(one.source == one.target and not one.updates for offered in offers for one in offered)

@@ -19,8 +19,8 @@ from pfx.ir.diagnostics import (
     suggestion,
 )
 from pfx.ir.progress import progress
+from pfx.kinds.common.separation import Separation, Submodel, spanning
 from pfx.solvers.result import Options, Result
-from pfx.translate.separation import Separation, Submodel, spanning
 
 _MOST_NAMED = 8
 _WHY_NOT = {
@@ -33,7 +33,7 @@ _WHY_NOT = {
 def separation(model: Model) -> Separation:
     """The submodels of a bound model, by static analysis. Raises `Inapplicable` with what prevents them."""
     if model.kind == "pepa":
-        from pfx.translate.pepa.separable import separate
+        from pfx.kinds.pepa.separable import separate
 
         return separate(model)
     if model.kind == "composition":
@@ -143,11 +143,11 @@ def _require_marginal(found: Separation, keys: Sequence[str]) -> None:
 
 def _solve_whole(model: Model, title: str, options: Options) -> Result:
     """As one chain if it is bounded; else as one block, whose levels are summed to infinity where they repeat."""
-    from pfx.lowering.blocks.partition import Part, Partition
-    from pfx.lowering.dynamics.choose import prepare
-    from pfx.lowering.explore.growth import unbounded_rows
     from pfx.solvers import ctmc
+    from pfx.solvers.inap.blocks.partition import Part, Partition
     from pfx.solvers.inap.method import solve_parts
+    from pfx.statespace.explore.growth import unbounded_rows
+    from pfx.statespace.prepare import prepare
 
     if not unbounded_rows(prepare(model)[1]):
         return ctmc.solve(model, options)

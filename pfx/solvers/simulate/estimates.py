@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
+from pfx.core.dynamics import Floats
 from pfx.ir.expr import is_number
-from pfx.lowering.dynamics.base import Floats
 from pfx.solvers.simulate.replications import Replications
 
 SMALL = 0.01

@@ -7,16 +7,16 @@ from itertools import chain, groupby
 
 import numpy as np
 
+from pfx.core.dynamics import Floats, Integers, States
 from pfx.ir.composition import Model
 from pfx.ir.diagnostics import PfxError, collecting
 from pfx.ir.expr import Count, Enabled, Expr, Leaf, Op, and_operands, any_of, apply, counts, evaluate, substitute
 from pfx.ir.net import Gspn
-from pfx.lowering.dynamics.base import Floats, Integers, States
-from pfx.lowering.dynamics.net import NetDynamics
+from pfx.kinds.net.dynamics import NetDynamics
+from pfx.kinds.net.firing import effect
 from pfx.solvers.simulate import kernel
 from pfx.solvers.simulate.replications import Gauges, Tally
 from pfx.solvers.simulate.walk import Observer, Walker
-from pfx.translate.net.firing import effect
 
 _MOST_COMBINATIONS = 100
 """Each way to share a PEPA action is a transition that the kernel weighs at every step. Past this, batches win."""
@@ -28,9 +28,9 @@ class NotCompiled(Exception):
 
 def as_net(model: Model, prepared: Model) -> Gspn:
     """A net that is as true to the model as its own dynamics are."""
-    from pfx.translate.chain.to_net import chain_to_net
-    from pfx.translate.composition.to_net import composition_to_net
-    from pfx.translate.pepa.to_net import pepa_to_net
+    from pfx.kinds.chain.to_net import chain_to_net
+    from pfx.kinds.composition.to_net.build import composition_to_net
+    from pfx.kinds.pepa.to_net import pepa_to_net
 
     if prepared.kind == "gspn":
         return prepared

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
+from pfx.core.dynamics import Dynamics, Floats, Integers, States
 from pfx.ir.base import Formalism
 from pfx.ir.expr import Count
-from pfx.lowering.dynamics.base import Dynamics, Floats, Integers, States
-from pfx.lowering.measures import Rewards
+from pfx.kinds.common.measures import carry
 from pfx.solvers.simulate.walk import Walker
-from pfx.translate.measures import carry
+from pfx.statespace.measures import Rewards
 
 WIDEST_BATCH = 4096
 _BUFFERED_NUMBERS = 2**20

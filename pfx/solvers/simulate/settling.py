@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import ndtri
 
+from pfx.core.dynamics import Floats, Integers, States
 from pfx.ir.diagnostics import PfxError
-from pfx.lowering.dynamics.base import Floats, Integers, States
-from pfx.lowering.explore.growth import rule_expressions, thresholds, unbounded_rows
 from pfx.solvers.simulate.replications import Replications
+from pfx.statespace.explore.growth import rule_expressions, thresholds, unbounded_rows
 
 _FALSE_ALARMS = 0.01
 _ROUNDING = 1e-10

@@ -8,9 +8,9 @@ from typing import Protocol
 
 import numpy as np
 
+from pfx.core.dynamics import Dynamics, Floats, Integers, Moves, Rule, States
 from pfx.ir.limits import limits, past_limit
-from pfx.lowering.dynamics.base import Dynamics, Floats, Integers, Moves, Rule, States
-from pfx.lowering.explore import finite_space
+from pfx.statespace.explore import finite_space
 
 # Work is counted, not timed, so that a seed gives the same result on any machine. The unit is one move of one
 # replication; each array operation costs as much as this many of them.

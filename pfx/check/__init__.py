@@ -1,1 +1,0 @@
-"""What a schema cannot say about a model."""

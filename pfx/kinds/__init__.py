@@ -1,0 +1,1 @@
+"""One package for each formalism: its checks, its meaning and its translations."""

@@ -1,0 +1,1 @@
+"""Chains that are written out state by state."""

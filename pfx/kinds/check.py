@@ -1,0 +1,91 @@
+"""Everything that a schema cannot say about a document."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Iterator
+
+from pfx.ir.binding import expressions, fill_in, free_names
+from pfx.ir.bulk import in_bulk
+from pfx.ir.composition import Composition, Model
+from pfx.ir.diagnostics import Diagnostic, Problems
+from pfx.ir.document import Document
+from pfx.ir.expr import names
+from pfx.kinds.common.measure_checks import check_measures
+from pfx.kinds.common.parameters import (
+    inline_settings,
+    known_values,
+    misplaced_state,
+    undefined_parameters,
+    unused_parameters,
+)
+
+
+@in_bulk()
+def check(document: Document) -> list[Diagnostic]:
+    """The errors and warnings of a document, each with its place. A parameter without a value is neither."""
+    model, problems = document.model, Problems()
+    symbolic = list(expressions(model))
+    has_scopes = model.kind in ("pepa", "composition")  # the other kinds are spared a second walk
+    uses = list(free_names(model)) if has_scopes else [(name, at) for expr, at in symbolic for name in names(expr)]
+    values = known_values(document, problems)
+    problems.errors += [*undefined_parameters(document, uses), *misplaced_state(symbolic)]
+    if symbolic:
+        model = fill_in(model, values, problems)
+    # One fault of an expression is enough; a kind's own check may see the same one again.
+    faulty = {found.pointer for found in problems.errors}
+    of_kinds = (found for found in _check_model(model, None) if found.pointer not in faulty)
+    found = [*problems.errors, *inline_settings(document.model), *of_kinds, *unused_parameters(document, uses)]
+    return _each_once(map(document.placed, found))
+
+
+def _each_once(diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
+    """Without the repeats that come of using one file for many components."""
+    unique: dict[object, Diagnostic] = {}
+    for found in diagnostics:
+        unique.setdefault((found.code, found.message, found.location or found.pointer), found)
+    return list(unique.values())
+
+
+def _check_model(model: Model, entered: Collection[str] | None) -> Iterator[Diagnostic]:
+    """`entered` has the labels that connections enter if the model is a component, and is None if it is not."""
+    yield from _check_kind(model, entered)
+    yield from check_measures(model)
+    if model.kind == "composition":
+        inner = _entered(model, entered or ())
+        for index, component in enumerate(model.components):
+            for found in _check_model(component.model, inner[component.name]) if component.model else ():
+                yield found.under("components", index, "model")
+
+
+def _check_kind(model: Model, entered: Collection[str] | None) -> Iterator[Diagnostic]:
+    # Imported here so that checking one kind does not load the others.
+    if model.kind == "gspn":
+        from pfx.kinds.net.check import check_net
+
+        return check_net(model, entered)
+    if model.kind == "chain":
+        from pfx.kinds.chain.check import check_chain
+
+        return check_chain(model)
+    if model.kind == "queueing_network":
+        from pfx.kinds.network.check import check_network
+
+        return check_network(model)
+    if model.kind == "pepa":
+        from pfx.kinds.pepa.check import check_pepa
+
+        return check_pepa(model)
+    from pfx.kinds.composition.check import check_composition
+
+    return check_composition(model, nested=entered is not None)
+
+
+def _entered(composition: Composition, from_outside: Iterable[str]) -> dict[str, set[str]]:
+    """For each component, its labels that a connection of this or an enclosing composition enters."""
+    from pfx.kinds.common.interface import endpoint
+
+    entered: dict[str, set[str]] = {component.name: set() for component in composition.components}
+    for text in (*from_outside, *(connection.target for connection in composition.connections)):
+        if found := endpoint(text, entered):
+            entered[found[0]].add(found[1])
+    return entered

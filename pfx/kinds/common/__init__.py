@@ -1,0 +1,1 @@
+"""What every kind of model needs: measures, parameters, keys and labels."""

@@ -1,0 +1,1 @@
+"""Compositions of models of any kind, and the library of blocks."""

@@ -1,0 +1,1 @@
+"""The translation of a composition to one Petri net."""

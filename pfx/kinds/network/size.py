@@ -1,0 +1,43 @@
+"""How many states the chain of a bound network has at least, told without exploring it."""
+
+from __future__ import annotations
+
+import math
+
+from pfx.ir.expr import evaluate
+from pfx.ir.network import QueueingNetwork
+from pfx.kinds.network.flow import Flow, JobChain
+from pfx.kinds.network.form import simplest, station_obstacles
+from pfx.kinds.network.service import takes_no_time
+
+
+def log_fewest_states(network: QueueingNetwork) -> float:
+    """The logarithm of the ways to place the closed jobs, or of their orders in one line if those are more."""
+    flow = Flow(network)
+    closed = [chain for chain in flow.chains if chain.closed and len(flow.circuits(chain)) == 1]
+    stops = {chain: _stops(flow, chain) for chain in closed}
+    placings = sum(_log_multinomial([evaluate(chain.population), max(len(stops[chain]) - 1, 0)]) for chain in closed)
+    return max([placings, *(_log_orders(flow, name, stops) for name in flow.stations if flow.visitors[name])])
+
+
+def _stops(flow: Flow, chain: JobChain) -> set[str]:
+    """The stations at which the chain's jobs spend time, again and again."""
+    return {name for name, job in flow.circuits(chain)[0] if not takes_no_time(flow.stations[name].service[job])}
+
+
+def _log_orders(flow: Flow, name: str, stops: dict[JobChain, set[str]]) -> float:
+    """Where order matters, jobs that can overtake each other elsewhere, or begin shuffled, come in every order."""
+    station = simplest(flow.stations[name], flow)
+    if station.discipline != "fcfs" or station.servers != 1 or not any(station_obstacles(station, flow)):
+        return 0.0
+    chains = [chain for chain in flow.chains_at(name) if name in stops.get(chain, ())]
+    shared = set.intersection(*(stops[chain] for chain in chains)) if chains else set()
+    overtaking = any(flow.stations[other].discipline in ("is", "ps") for other in shared)
+    starts = {starter.start for chain in chains for starter in chain.starters}
+    if overtaking or starts == {name}:
+        return _log_multinomial([evaluate(chain.population) for chain in chains])
+    return 0.0
+
+
+def _log_multinomial(sizes: list[float]) -> float:
+    return math.lgamma(sum(sizes) + 1) - sum(math.lgamma(size + 1) for size in sizes)

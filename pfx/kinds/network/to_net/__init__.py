@@ -1,0 +1,1 @@
+"""The translation of a queueing network to a Petri net."""

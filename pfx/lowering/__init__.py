@@ -1,1 +1,0 @@
-"""From a model to its states, its chain and its labelled blocks."""

@@ -1,1 +1,0 @@
-"""The successor function of each kind of model."""

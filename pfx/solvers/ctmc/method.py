@@ -1,0 +1,126 @@
+"""Solving the whole chain, cut where it is unbounded."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from pfx.core.dynamics import Floats
+from pfx.ir.base import Measure
+from pfx.ir.bulk import in_bulk
+from pfx.ir.composition import Model
+from pfx.ir.diagnostics import Code, warn
+from pfx.ir.expr import Count, Op
+from pfx.markov.stationary import Stationary, stationary
+from pfx.markov.stationary.reducible import escapes
+from pfx.solvers.result import Distribution, Options, Result
+from pfx.statespace.explore import StateSpace
+from pfx.statespace.explore.behaviour import deadlocks, shortest_paths
+from pfx.statespace.explore.truncation import Truncation
+from pfx.statespace.measures import Rewards, queue_lengths
+from pfx.statespace.prepare import prepare, require_timed
+
+DEADLOCK = Code("deadlock", "The model can reach a state in which nothing more happens.")
+CLOSED_CLASSES = Code("closed-classes", "The chain has several closed classes, so the answer depends on the start.")
+
+_NEGLIGIBLE = 1e-15
+_PROBE = "\0"
+"""Begins the name of a measure that is there only for its effect on a translation."""
+
+
+@in_bulk()  # loading the compiled loops makes a great many objects
+def solve(model: Model, options: Options) -> Result:
+    """The steady state of a bound model of any kind."""
+    model, dynamics = prepare(_with_probes(model, options))
+    require_timed(dynamics)
+    model = model.replace(measures=tuple(m for m in model.measures if not m.name.startswith(_PROBE)))
+    rewards = Rewards(model, dynamics)
+    truncation = Truncation(dynamics, asked=rewards.conditions())
+    found, iterations = solve_growing(truncation, rewards, options.tolerance)
+    space, probabilities = truncation.space, found.probabilities
+    details: dict[str, Any] = {"states": space.size, "solver": found.solver}
+    if truncation.is_cut:
+        details |= {"lost_mass": truncation.lost_mass, "cut": truncation.cut()}
+    if options.queue_lengths:
+        details["queue_lengths"] = queue_lengths(model, dynamics, space, probabilities, options.queue_lengths)
+    _warn_of_endings(space, found)
+    exact, verdict = _verdict(truncation, found, options.tolerance)
+    if reasons := [caveat.reason for caveat in model.caveats if caveat.kind == "approximate"]:
+        exact, verdict = False, f"{reasons[0]}; {verdict}"
+    variables = tuple(dynamics.variables)
+    return Result(
+        method="ctmc",
+        exact=exact,
+        verdict=verdict,
+        measures=rewards.over(space, probabilities),
+        iterations=iterations,
+        residual=found.residual,
+        details=details,
+        distribution=Distribution(variables, space.states(), probabilities) if options.distribution else None,
+    )
+
+
+def _with_probes(model: Model, options: Options) -> Model:
+    """A network's net keeps only the mean of some keys, unless a measure shows that more is needed of them."""
+    if model.kind != "queueing_network":
+        return model
+    keys = {f"{station.name}.{name}" for station in model.stations for name in station.service}
+    probes = (
+        Measure(name=_PROBE + key, kind="probability", value=Op("==", (Count(key), 0)))
+        for key in options.queue_lengths
+        if key in keys
+    )
+    return model.replace(measures=(*model.measures, *probes))
+
+
+def solve_growing(truncation: Truncation, rewards: Rewards, tolerance: float) -> tuple[Stationary, int]:
+    """The steady state of the last truncation, once the cut no longer moves the measures; and the iterations spent."""
+    iterations = 0
+    while True:
+        space = truncation.space
+        watch = rewards.watch(space)
+        found = stationary(space.rates, space.initial, tolerance, watch)
+        iterations += found.iterations
+        escaping = _escapes(space, found) if truncation.is_cut else None
+        if not truncation.grow(found.probabilities, tolerance, watch=watch, escapes=escaping):
+            return found, iterations
+
+
+def _escapes(space: StateSpace, found: Stationary) -> Floats:
+    """By variable, the probability of meeting its cap before a closed class. Past it there may be no way back."""
+    lost: Floats = space.initial_cut
+    if (transient := found.classes < 0).any() and space.cut[transient].any():
+        lost = lost + escapes(space.rates, space.cut_by_variable, space.initial, transient)
+    return lost
+
+
+def _warn_of_endings(space: StateSpace, found: Stationary) -> None:
+    if len(dead := deadlocks(space.graph)):
+        share = found.probabilities[dead if space.numbers is None else np.searchsorted(space.numbers, dead)].sum()
+        which = "a deadlock" if len(dead) == 1 else f"one of {len(dead):,} deadlocks, of which the nearest is"
+        message = f"with probability {share:.6g} the model ends in {which}: {shortest_paths(space.graph, dead)[0]}"
+        warn(DEADLOCK, message, hint="`pfx transient` shows what happens before that")
+    if len(weights := found.weights) > 1:
+        shown = ", ".join(f"{weight:.6g}" for weight in weights[:6]) + (", …" if len(weights) > 6 else "")
+        message = f"the chain has {len(weights):,} closed classes, so the answer depends on the initial state"
+        warn(CLOSED_CLASSES, f"{message}: they are weighted by the probability of ending in each ({shown})")
+
+
+def _verdict(truncation: Truncation, found: Stationary, tolerance: float) -> tuple[bool, str]:
+    size = truncation.space.size
+    states, exact = f"{size:,} state{'s' * (size != 1)}", True
+    verdict = f"the whole chain of {states} was solved by {found.solver}"
+    if truncation.is_cut:
+        caps = [f"{name} ≤ {cap:,}" for name, cap in truncation.cut().items()]
+        exact = truncation.error <= tolerance
+        verdict = (
+            f"the chain was cut to {states} ({', '.join(caps[:6])}{', …' * (len(caps) > 6)}) and solved by "
+            f"{found.solver}; the lost mass is about {truncation.lost_mass:.1e}"
+        )
+        if not exact:
+            verdict += f", and a measure may be off by {truncation.error:.0e} of its value: raise --max-states for more"
+    if found.noise:
+        exact &= found.noise <= _NEGLIGIBLE
+        verdict += f"; the smallest measures are right only to about ±{found.noise:.0e}"
+    return exact, verdict

@@ -1,0 +1,64 @@
+"""Seeing from its rules that a PEPA family or a net of one place is a plain queue, so that it need not be explored."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+
+import numpy as np
+
+from pfx.core.dynamics import Dynamics
+from pfx.ir.chain import Chain, Edge, State
+from pfx.ir.diagnostics import InvalidModel
+from pfx.ir.expr import Count, is_number
+from pfx.solvers.inap.blocks.station_form import StationForm, of_chain
+from pfx.solvers.inap.blocks.thresholds import NeverRepeats, repetition
+
+_MOST_LEVELS = 10_000
+_PHASE = "running"
+
+
+def of_dynamics(dynamics: Dynamics, entered: Collection[str]) -> StationForm | None:
+    """The form of a model whose one variable rises at a fixed rate, and falls by one at rates that come to repeat."""
+    if len(dynamics.variables) != 1 or dynamics.initial.size != 1 or dynamics.initial.min() < 0:
+        return None
+    fixed = {key: float(value) for key, value in dynamics.quantities.items() if is_number(value)}
+    keys = [key for key in dynamics.quantities if key not in fixed]
+    if len(keys) != 1 or dynamics.quantities[keys[0]] != Count(dynamics.variables[0]):
+        return None
+    if dynamics.bounds()[0] is not None or (edges := _edges(dynamics, entered)) is None:
+        return None
+    chain = Chain(
+        counter=keys[0], initial_level=int(dynamics.initial.item()), states=(State(name=_PHASE),), edges=edges
+    )
+    form = of_chain(chain, entered)
+    return form and form._replace(constants=fixed)
+
+
+def _edges(dynamics: Dynamics, entered: Collection[str]) -> tuple[Edge, ...] | None:
+    try:
+        found = repetition(dynamics.rules(), dynamics.variables, 0, dynamics.initial)
+        top = max(found.threshold, 1) + 1  # no rule sets the level this near, so a step from here is a true one
+        moves = dynamics.moves(np.arange(top + 2)[None, :]) if top <= _MOST_LEVELS else None
+    except (NeverRepeats, InvalidModel):  # the explorer reports a bad rate, if its level is ever reached
+        return None
+    if moves is None:
+        return None
+    edges = []
+    for move in moves:
+        timing = dynamics.events[move.event].timing
+        labels = [label for label, counts in dynamics.labels.items() if move.event in counts]
+        if timing == "passive" and not any(label in entered for label in labels):
+            continue
+        steps = np.unique(move.changes.get(0, 0))
+        if timing not in ("timed", "passive") or len(labels) != 1 or steps.tolist() not in ([1], [-1]):
+            return None
+        rates, step = np.bincount(move.source, np.broadcast_to(move.rate, move.source.shape), top + 2), int(steps[0])
+        if (step < 0 and rates[0]) or rates[-1] != rates[-2]:
+            return None
+        firsts = [0, *(np.flatnonzero(np.diff(rates)) + 1).tolist()]
+        edge = Edge(source=_PHASE, target=_PHASE, label=labels[0], passive=timing == "passive", step=step)
+        for first, following in zip(firsts, [*firsts[1:], None], strict=True):
+            if rates[first]:
+                last = None if following is None else following - 1
+                edges.append(edge.replace(rate=float(rates[first]), min_level=first, max_level=last))
+    return tuple(edges)

@@ -1,0 +1,238 @@
+"""Blocks whose states are explored from a net, a PEPA component or a chain: finite and level-structured ones."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from pfx.core.dynamics import Dynamics, Floats
+from pfx.ir.codes import INAPPLICABLE
+from pfx.ir.diagnostics import Inapplicable
+from pfx.markov.hessenberg import solve_levels
+from pfx.markov.stationary import stationary
+from pfx.solvers.inap.blocks.balance import solutions
+from pfx.solvers.inap.blocks.base import Batch, Block, Census, End, Numerics, Ports, Steady
+from pfx.solvers.inap.blocks.counted import Counted, Ledger
+from pfx.solvers.inap.blocks.kernel import Cause, Kernel, LoopBlocks, Mask, row_sums
+from pfx.solvers.inap.blocks.levels import Levels, Survey, survey
+from pfx.solvers.inap.blocks.reach import Reach
+from pfx.solvers.inap.blocks.steady import FiniteSteady, LevelSteady, jobs_in, room_for
+
+
+def explored_block(
+    name: str, dynamics: Dynamics, ports: Ports, numerics: Numerics, census: Census | None = None
+) -> FiniteBlock:
+    """The finite, level-structured or truncated block that the dynamics turn out to be."""
+    headroom = sum(census.populations) if census else 0
+    try:
+        found = survey(dynamics, ports, headroom)
+    except LoopBlocks:
+        found = survey(dynamics, ports.opened(), headroom)
+    if found.levels:
+        return LevelBlock(name, found, numerics, census)
+    if not found.kernel.at_cut.any():
+        return FiniteBlock(name, found, numerics, census)
+    from pfx.solvers.inap.blocks.truncated import TruncatedBlock
+
+    return TruncatedBlock(name, found, numerics, census)
+
+
+class FiniteBlock(Block):
+    kind = "finite"
+    has_states = True
+
+    def __init__(self, name: str, found: Survey, numerics: Numerics, census: Census | None) -> None:
+        self.name, self.numerics, self.census, self.survey = name, numerics, census, found
+        self._adopt(found.kernel)
+
+    def _adopt(self, kernel: Kernel) -> None:
+        self.kernel, self.ports = kernel, kernel.ports
+        self._solved: dict[bytes, FiniteSteady] = {}
+        for cached in ("reach", "_ledger"):
+            self.__dict__.pop(cached, None)
+        rooms = {label: room_for(kernel, self.census, End(label, True)) for label in self.ports.inputs}
+        shut = {label: room & ~kernel.enabled[label] for label, room in rooms.items()}
+        self.blocking = {label: kernel.space.describe(int(np.argmax(at))) for label, at in shut.items() if at.any()}
+
+    def renamed(self, name: str) -> FiniteBlock:
+        """Another block of the same model, which shares this one's matrices."""
+        other = copy.copy(self)
+        other.name, other._solved = name, {}
+        return other
+
+    @property
+    def size(self) -> int | None:
+        return int(self.kernel.reached.sum())
+
+    @classmethod
+    def batch(cls, blocks: Sequence[FiniteBlock]) -> Batch:
+        return Single(blocks[0])
+
+    def solved(self, inputs: Floats) -> FiniteSteady:
+        key = inputs.tobytes()
+        if key not in self._solved:
+            given = inputs.tolist()
+            rates: dict[Cause, float] = {None: 1.0}
+            rates.update(zip(self.ports.inputs, given, strict=False))
+            passing = dict(zip(self.throttled, given[len(self.ports.inputs) :], strict=True))
+            self._solved = {key: self._solve(rates, passing)}
+        return self._solved[key]
+
+    def _solve(self, rates: Mapping[Cause, float], passing: Mapping[str, float]) -> FiniteSteady:
+        generator = self.kernel.generator(rates, passing)
+        found = stationary(generator, self.kernel.space.initial, self.numerics.tolerance / 1000)
+        return FiniteSteady(self.kernel, self.census, rates, passing, found.probabilities)
+
+    def flows(self, inputs: Floats) -> Floats:
+        if not self.ports.outputs and not self.blocking:
+            return np.zeros(0)
+        steady = self.solved(inputs)
+        return np.array([*map(steady.reversed_rate, self.ports.outputs), *map(steady.enabled, self.blocking)])
+
+    def steady(self, inputs: Floats) -> Steady:
+        return self.solved(inputs)
+
+    def slopes(self, inputs: Floats, differences: Callable[[], Floats]) -> Floats:
+        """The Jacobian of `flows`. A block for which `differences` are dear may give an estimate."""
+        return differences()
+
+    def pace(self) -> float:
+        rates = row_sums(self.kernel.moves[None])
+        return float(np.median(rates[rates > 0])) if rates.any() else 0.0
+
+    def core(self) -> Mask:
+        """The states that are far enough from any cut to speak for the true block."""
+        return self.kernel.reached
+
+    @cached_property
+    def reach(self) -> Reach:
+        return Reach(self.kernel, self.core())
+
+    @cached_property
+    def _ledger(self) -> Ledger:
+        return Ledger(self.kernel.space, self.ports)
+
+    def flaw(self) -> str:
+        state = self.kernel.simultaneous()
+        return state and f"block '{self.name}' can fire two connected labels in one instant, in the state ({state})"
+
+    def free(self, loose: Collection[End]) -> Iterable[End]:
+        return self.reach.free(loose)
+
+    def uncovered(self, loose: Collection[End], certain: Collection[str]) -> str:
+        reach, describe = self.reach, self.kernel.space.describe
+        if reach.classes > 1:
+            return f"block '{self.name}' has {reach.classes} closed classes of states"
+        if (stuck := reach.stranded(certain)) is not None:
+            return f"block '{self.name}' may never leave the transient state ({describe(stuck)})"
+        judged = np.flatnonzero(reach.judged)
+        places = np.zeros(len(judged), dtype=np.intp) if self.census is None else self._placements(judged)
+        if places is None:
+            return f"the jobs in block '{self.name}' do not come and go one at a time"
+        first = np.unique(places, return_index=True)[1][places]
+        pieces = reach.pieces(loose)[judged]
+        if (apart := pieces != pieces[first]).any():
+            one, other = judged[first[np.argmax(apart)]], judged[np.argmax(apart)]
+            return f"block '{self.name}' may not pass between ({describe(one)}) and ({describe(other)}) on its own"
+        return ""
+
+    def _placements(self, states: np.ndarray) -> np.ndarray | None:
+        """A number for each state, shared by those with the same jobs of each sort that the block keeps apart."""
+        assert self.census is not None
+        sorts = self.sorts(self.census.carried)
+        if sorts is None:
+            return None
+        jobs = np.array([self._ledger.jobs(dict.fromkeys(sort, 1))[0][states] for sort in sorts]).reshape(
+            -1, len(states)
+        )
+        return np.unique(jobs, axis=1, return_inverse=True)[1].ravel() if not jobs.any(axis=0).all() else None
+
+    def sorts(self, carrying: Collection[End]) -> list[list[End]] | None:
+        own = [{End(active, False): 1, End(passive, True): -1} for active, passive, _ in self.ports.loops]
+        idle = [{end: 1} for end in self._ledger.ends if end not in carrying]
+        found = solutions([*self.balances(), *own, *idle], self._ledger.ends)
+        ends = [end for sort in found for end in sort]
+        single = len(ends) == len(set(ends)) and all(jobs == 1 for sort in found for jobs in sort.values())
+        return [list(sort) for sort in found] if single else None
+
+    def balances(self) -> Iterable[Mapping[End, int]]:
+        return self._ledger.balances()
+
+    def jobs_at_start(self, carried: Mapping[End, int]) -> int:
+        return self._ledger.jobs(carried)[1]
+
+    def within(self, census: Census) -> Block:
+        shares = [{end: jobs[i] for end, jobs in census.carried.items()} for i in range(len(census.chains))]
+        dynamics = Counted(self.kernel.space.dynamics, self.ports, census, [*map(self.jobs_at_start, shares)])
+        block = explored_block(self.name, dynamics, self.ports, self.numerics, census)
+        kernel = block.kernel
+        jobs, own = jobs_in(kernel)[:, kernel.reached], kernel.states[: dynamics.first, kernel.reached]
+        if jobs.min() < 0 or (jobs.max(axis=1) > census.populations).any() or np.unique(own, axis=1).shape != own.shape:
+            message = f"the model is closed, but the jobs in block '{self.name}' cannot be told from its state"
+            raise Inapplicable.of(INAPPLICABLE, message, ("components", self.name), "use --method ctmc")
+        return block
+
+    def may_fire(self, label: str) -> bool:
+        graph = self.kernel.space.graph
+        return bool(np.isin(graph.event, list(graph.dynamics.labels.get(label, ()))).any())
+
+
+class LevelBlock(FiniteBlock):
+    """A QBD, or a block lower Hessenberg chain if it has batches or catastrophes. It is never truncated."""
+
+    def __init__(self, name: str, found: Survey, numerics: Numerics, census: Census | None) -> None:
+        super().__init__(name, found, numerics, census)
+        assert found.levels
+        self.levels: Levels = found.levels
+        layout = self.levels.layout
+        catastrophes = layout.split(self.levels.window(self.kernel.pattern))[1]
+        self.kind = "qbd" if layout.depth == 1 and not catastrophes.any() else "hessenberg"
+
+    @property
+    def size(self) -> int | None:
+        """The phases of one repeating level."""
+        return self.levels.layout.phases
+
+    def _solve(self, rates: Mapping[Cause, float], passing: Mapping[str, float]) -> FiniteSteady:
+        levels, numerics = self.levels, self.numerics
+        window = levels.window(self.kernel.generator(rates, passing))
+        initial = self.kernel.space.initial[levels.rows]
+        geometric = solve_levels(window, levels.layout, initial, numerics.tolerance / 1000, numerics.qbd)
+        return LevelSteady(self.kernel, self.census, rates, passing, levels, geometric)
+
+    def steady(self, inputs: Floats) -> Steady:
+        steady = self.solved(inputs)
+        assert isinstance(steady, LevelSteady)
+        steady.assess(self.kind == "qbd")
+        return steady
+
+    def core(self) -> Mask:
+        core = np.zeros(self.kernel.size, dtype=np.bool_)
+        core[self.levels.rows] = True
+        return core
+
+
+class Single(Batch):
+    """The batch of one explored block."""
+
+    def __init__(self, block: FiniteBlock) -> None:
+        self.block = block
+
+    def flows(self, inputs: Floats) -> Floats:
+        return self.block.flows(inputs[0])[None, :]
+
+    def steady(self, inputs: Floats) -> list[Steady]:
+        return [self.block.steady(inputs[0])]
+
+    def pace(self) -> Floats:
+        return np.array([self.block.pace()])
+
+    def slopes(self, inputs: Floats, flows: Floats) -> Floats:
+        return self.block.slopes(inputs[0], lambda: self.differences(inputs, flows))
+
+    def differences(self, inputs: Floats, flows: Floats) -> Floats:
+        """On a copy, so that the block keeps its solution at these inputs."""
+        return Batch.slopes(Single(self.block.renamed(self.block.name)), inputs, flows)

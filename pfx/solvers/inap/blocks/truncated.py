@@ -1,0 +1,279 @@
+"""A block unbounded in several directions, or whose rates never repeat: cut off, and grown as needed (INAP+)."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from pfx.core.dynamics import Floats, Integers
+from pfx.ir.expr import Count, Expr
+from pfx.ir.limits import limits, past_limit
+from pfx.markov.reversible import detailed_balance
+from pfx.markov.stationary import stationary
+from pfx.markov.stationary.reducible import escapes
+from pfx.solvers.inap.blocks.balance import solutions
+from pfx.solvers.inap.blocks.base import Census, End, Numerics, Steady, weighted_sum
+from pfx.solvers.inap.blocks.explored import FiniteBlock, Single
+from pfx.solvers.inap.blocks.kernel import Cause, Kernel, Mask, row_sums
+from pfx.solvers.inap.blocks.levels import Survey
+from pfx.solvers.inap.blocks.reach import leaving, returning
+from pfx.solvers.inap.blocks.steady import FiniteSteady
+from pfx.solvers.inap.blocks.thresholds import NeverRepeats, repetition
+from pfx.statespace.explore import explore
+from pfx.statespace.explore.outlook import outlooks
+from pfx.statespace.explore.truncation import PILED_SHARE
+
+_LARGEST_FOR_SLOPES = 5000
+_MOST_GROWTH = 8
+_STRICTEST = 1e-25
+_OFTEN = 1e-6
+_PILED = 0.2
+# A variable whose probability still piles up at its cap, this far out or among this many states, is taken to run away.
+_FAR, _FAR_IF_RATES_CHANGE, _MANY = 1000, 20_000, 150_000
+
+
+class Side(NamedTuple):
+    """One variable at the cut: the ratio of one value's probability to the last, and the relative error of its mean."""
+
+    top: int
+    ratio: float
+    error: float
+    piled: bool
+    weight: float
+    """What turns a probability at the cut into that error."""
+    rarity: Floats
+    """−log P(the variable ≥ n), for each n at which the cut has little effect on it."""
+
+    def rarities(self, values: Integers) -> Floats:
+        last = len(self.rarity) - 1
+        slope = -math.log(min(max(self.ratio, 1e-3), 1))
+        return np.asarray(self.rarity[np.minimum(values, last)] + slope * np.maximum(values - last, 0))
+
+
+class TruncatedSteady(FiniteSteady):
+    """`edge` holds the states with a move that is cut; `leaning` is the largest share of a measure that they gave."""
+
+    edge: Mask
+    leaning: list[float]
+    escaping: float
+    """About the probability of meeting the edge before a closed class. Beyond it there may be no way back."""
+
+    def mean(self, expr: Expr) -> float:
+        if not isinstance(expr, Count):
+            sizes = np.abs(self._values([expr], self.kernel.states)[0])
+            if whole := weighted_sum(sizes, self._weights, expr):
+                self.leaning[0] = max(self.leaning[0], weighted_sum(sizes, self._weights * self.edge, expr) / whole)
+        return super().mean(expr)
+
+
+class TruncatedBlock(FiniteBlock):
+    """A move past a cap is dropped, but its label still counts as enabled, so the cut does not break condition 1.
+
+    Condition 2 is judged on the whole truncated chain, whose edge is grown to weigh far less than the tolerance.
+    """
+
+    kind = "truncated"
+
+    def __init__(self, name: str, found: Survey, numerics: Numerics, census: Census | None) -> None:
+        self.caps, self._runs_away = dict(found.caps), False
+        self._coarse: FiniteBlock | None = None
+        self._allowed = numerics.tolerance / 4
+        self._shape: dict[int, Side] = {}
+        self._rarest, self._misses = math.inf, 0
+        super().__init__(name, found, numerics, census)
+
+    def _adopt(self, kernel: Kernel) -> None:
+        super()._adopt(kernel)
+        self.__dict__.pop("_passes_on", None)
+        self.__dict__.pop("_kept", None)
+        self._pressed = np.unique(kernel.space.graph.dropped.variable).tolist()
+        if not kernel.at_cut.any():
+            self.kind = "finite"
+        if kernel.size <= _LARGEST_FOR_SLOPES or self._coarse is None:
+            self._coarse = self.renamed(self.name)
+
+    def core(self) -> Mask:
+        start = np.abs(self.kernel.states[:, self.kernel.space.initial > 0]).max(axis=1, initial=0)
+        core = self.kernel.reached.copy()
+        for row in self._pressed:
+            core &= np.abs(self.kernel.states[row]) <= (start[row] + self.caps[row]) // 2
+        return core
+
+    @cached_property
+    def _kept(self) -> Mask:
+        """The states that are solved for. The far corners of the box of caps hold most of its states and no weight."""
+        kernel, inside = self.kernel, self.kernel.reached
+        if self._shape and self.kind != "finite":
+            rarity = sum(side.rarities(np.abs(kernel.states[row])) for row, side in self._shape.items())
+            start = float(np.asarray(rarity)[kernel.space.initial > 0].max())
+            inside = inside & (rarity <= self._rarest + start)
+        return returning(kernel, self.core(), inside)
+
+    @property
+    def size(self) -> int | None:
+        return int(self._kept.sum())
+
+    @cached_property
+    def _passes_on(self) -> Floats | None:
+        """The matrix from inputs to outputs, if every job that comes in goes out by one label and nothing else does."""
+        ends, outputs = self._ledger.ends, [End(label, False) for label in self.ports.outputs]
+        if self.census or self.blocking or self.ports.loops or not self.ports.inputs:
+            return None
+        matrix = np.full((len(outputs), len(self.ports.inputs)), np.nan)
+        for jobs in solutions(self.balances(), ends):
+            exits = [row for row, end in enumerate(outputs) if end in jobs]
+            if len(exits) == 1 and min(jobs.values()) > 0:
+                matrix[exits[0]] = [
+                    jobs.get(End(label, True), 0) / jobs[outputs[exits[0]]] for label in self.ports.inputs
+                ]
+        return None if np.isnan(matrix).any() else matrix
+
+    def flows(self, inputs: Floats) -> Floats:
+        """Where they follow from the conservation of jobs, the states need be solved only at the fixed point."""
+        if self.throttled or self._passes_on is None:
+            return super().flows(inputs)
+        most = [row_sums(by[None]).max() if list(by) == [None] else np.inf for by in self.kernel.fired.values()]
+        return np.minimum(self._passes_on @ inputs, most)
+
+    def _solve(self, rates: Mapping[Cause, float], passing: Mapping[str, float]) -> FiniteSteady:
+        kernel, kept = self.kernel, np.flatnonzero(self._kept)
+        generator, probabilities = kernel.generator(rates, passing), np.zeros(kernel.size)
+        if len(kept) < kernel.size:
+            generator = generator[kept][:, kept]
+        edge, initial, escaping = kernel.at_cut | leaving(kernel, self._kept), kernel.space.initial[kept], 0.0
+        # Dropping moves keeps a chain reversible, and many product forms are.
+        if (balanced := detailed_balance(generator)) is not None:
+            probabilities[kept] = balanced
+        else:
+            found = stationary(generator, initial, self.numerics.tolerance / 100)
+            probabilities[kept], transient = found.probabilities, found.classes < 0
+            if (transient & edge[kept]).any():
+                exits = csr_array((row_sums(generator) * edge[kept])[:, None])
+                escaping = float(escapes(generator, exits, initial, transient)[0])
+        steady = TruncatedSteady(kernel, self.census, rates, passing, probabilities)
+        steady.edge, steady.leaning, steady.escaping = edge, [0.0], escaping
+        return steady
+
+    def slopes(self, inputs: Floats, differences: Callable[[], Floats]) -> Floats:
+        """Those of a smaller truncation. They only steer the iteration; the flows decide where it ends."""
+        if self._passes_on is not None and not self.throttled:
+            return differences()
+        if self._coarse is None or self._coarse.kernel is self.kernel or self._coarse.blocking != self.blocking:
+            return differences()
+        self._coarse.throttled = self.throttled
+        return Single(self._coarse).differences(inputs[None, :], self._coarse.flows(inputs)[None, :])
+
+    def _sides(self, steady: TruncatedSteady) -> dict[int, Side]:
+        space, sides = self.kernel.space, {}
+        cuts = sum((space.passive_cut(label) for label in self.ports.entered), space.cut_by_variable)
+        unexplained = self.kernel.at_cut & (row_sums(cuts) == 0)
+        if not self._shape:
+            unexplained |= leaving(self.kernel, self._kept)
+        for row in self._pressed:
+            at_cap = (cuts @ np.eye(1, cuts.shape[1], row)[0] > 0) & self.kernel.at_cut | unexplained
+            shares = np.bincount(np.abs(self.kernel.states[row, self._kept]), steady.probabilities[self._kept])
+            sides[row] = _side(shares.astype(np.float64), float(steady.probabilities @ at_cap))
+            if steady.escaping > self._allowed:
+                sides[row] = sides[row]._replace(ratio=1.0, error=steady.escaping, piled=steady.escaping > _OFTEN)
+        return sides
+
+    def grow(self, inputs: Floats) -> bool:
+        if self.kind == "finite" or self._runs_away:
+            return False
+        steady = self.solved(inputs)
+        assert isinstance(steady, TruncatedSteady)
+        sides, caps = self._sides(steady), {row: self.caps[row] for row in self._pressed}
+        drive = dict(zip(self.ports.inputs, inputs[: len(self.ports.inputs)], strict=True))
+        ahead = outlooks(self.kernel.space, steady.probabilities, caps, drive)
+        for row in (row for row, outlook in ahead.items() if outlook.reach < math.inf):
+            sides[row] = sides[row]._replace(ratio=1.0, error=1.0, piled=False)
+        if steady.leaning[0] > self.numerics.tolerance and self._allowed > _STRICTEST:
+            worst = min(self._allowed, max(side.error for side in sides.values()))
+            self._allowed = max(_STRICTEST, worst * self.numerics.tolerance / steady.leaning[0] / 10)
+        wanted = {row: self._next_cap(row, side) for row, side in sides.items() if side.error > self._allowed}
+        weight = max(side.weight for side in sides.values())
+        cornered = weight * float(steady.probabilities @ leaving(self.kernel, self._kept)) if self._shape else 0.0
+        if not wanted and cornered <= self._allowed:
+            for outlook in ahead.values():
+                raise outlook.refusal()
+            return False
+        if any(side.piled and self._is_far(row, side) for row, side in sides.items()):
+            self._runs_away = True
+            return False
+        wanted = self._affordable(wanted, len(sides) > 1 and float(steady.probabilities @ steady.edge) > _PILED)
+        self._reshape(sides, weight, cornered)
+        self.caps, self._solved = self.caps | wanted, {}
+        del self._kept
+        if wanted:
+            space = explore(self.kernel.space.dynamics, caps=self.caps, passive=self.ports.entered)
+            self._adopt(Kernel(space, self.ports))
+        return True
+
+    def _affordable(self, wanted: dict[int, int], piled: bool) -> dict[int, int]:
+        """The next caps. A block that may be running away in several variables gets small steps, and fewer states."""
+        if piled and wanted:
+            most = 4 ** (1 / len(wanted))
+            wanted = {row: min(cap, math.ceil(most * self.caps[row])) for row, cap in wanted.items()}
+        size = self.kernel.size * math.prod((cap + 1) / (self.caps[row] + 1) for row, cap in wanted.items())
+        if piled and self.kernel.size >= min(_MANY, limits().states / 20) and size > limits().states / PILED_SHARE:
+            raise past_limit("states", f"block '{self.name}' may be unstable: its probability stays at the cut")
+        if size > limits().states:
+            raise past_limit("states", f"block '{self.name}' needs too many states before its tail is negligible")
+        return wanted
+
+    def _reshape(self, sides: dict[int, Side], weight: float, cornered: float) -> None:
+        """Keep the states that would be likely enough if the variables were independent, and more if that fell short.
+
+        `cornered` is the error from the corners left out so far. If it does not yield, the whole box is kept.
+        """
+        rarest = math.log(_MOST_GROWTH * weight / self._allowed)
+        rarest += (len(sides) - 1) * math.log(rarest) - math.lgamma(len(sides)) if rarest > len(sides) else 0
+        if cornered > self._allowed:
+            self._misses += 1
+            rarest = max(rarest, self._rarest + 1 + 1.5 * math.log(cornered / self._allowed))
+        falling = all(side.ratio < 1 for side in sides.values())
+        self._shape, self._rarest = sides if len(sides) > 1 and falling and self._misses < 3 else {}, rarest
+
+    def _next_cap(self, row: int, side: Side) -> int:
+        cap = self.caps[row]
+        if side.ratio >= 1:
+            return 2 * cap
+        more = math.log(self._allowed / side.error / _MOST_GROWTH) / math.log(max(side.ratio, 1e-3))
+        return min(cap + math.ceil(more) + 1, _MOST_GROWTH * cap)
+
+    def _is_far(self, row: int, side: Side) -> bool:
+        dynamics, states = self.kernel.space.dynamics, self.kernel.states
+        if side.top < _FAR and self.kernel.size < _MANY:
+            return False
+        try:
+            found = repetition(dynamics.rules(), dynamics.variables, row, states[:, np.abs(states[row]) == side.top])
+        except NeverRepeats:
+            return side.top >= _FAR_IF_RATES_CHANGE
+        return side.top >= 2 * found.threshold
+
+    def steady(self, inputs: Floats) -> Steady:
+        steady = self.solved(inputs)
+        assert isinstance(steady, TruncatedSteady)
+        if self.kind != "finite":
+            sides = self._sides(steady).values()
+            steady.load, steady.stable = max(side.ratio for side in sides), not self._runs_away
+            steady.slack = max(1 - steady.load, 1 / max(side.top + 1 for side in sides))
+        return steady
+
+
+def _side(shares: Floats, at_cap: float) -> Side:
+    """Extrapolate a variable's distribution from its top two quarters. `at_cap` is the probability of its edge."""
+    top = len(shares) - 1
+    width = max(top // 4, 1)
+    upper, lower = float(shares[-width:].sum()), float(shares[-2 * width : -width].sum())
+    ratio = (upper / lower) ** (1 / width) if lower else float(upper > 0)
+    mean = float(shares @ np.arange(top + 1)) or 1.0
+    # Where the probability does not fall, what lies beyond is unknown, and only a vanishing share will do.
+    weight = max(top / mean, 1) / (1 - ratio if ratio < 1 else 1e-9)
+    tails = np.maximum(np.cumsum(shares[::-1])[::-1][: top // 2 + 1], 1e-300)
+    return Side(top, ratio, at_cap * weight, upper > 0.5, weight, -np.log(tails))

@@ -1,0 +1,1 @@
+"""A model's states: exploring them, cutting an unbounded chain, and summing rewards."""

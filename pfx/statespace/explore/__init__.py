@@ -1,0 +1,27 @@
+"""The one state-space explorer."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+
+from pfx.core.dynamics import Dynamics, States
+from pfx.statespace.explore.growth import count_states, finite_space, whole_graph
+from pfx.statespace.explore.search import Search
+from pfx.statespace.explore.space import StateSpace
+
+__all__ = ["StateSpace", "count_states", "explore", "finite_space", "whole_graph"]
+
+
+def explore(
+    dynamics: Dynamics,
+    *,
+    caps: Mapping[int, int] | None = None,
+    seeds: States | None = None,
+    passive: Collection[str] = (),
+) -> StateSpace:
+    """The tangible states that can be reached from the initial ones and from `seeds`, and the moves between them.
+
+    A move that takes the variable in a row of `caps` above its cap (or below minus its cap) is dropped and recorded.
+    `passive` names the passive labels to follow. Raises `LimitExceeded` past the limit on states or memory.
+    """
+    return StateSpace(Search(dynamics, caps=caps, seeds=seeds, passive=passive).run())

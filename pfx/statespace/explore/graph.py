@@ -1,0 +1,90 @@
+"""What a search finds: states and moves, before the vanishing states are removed."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+from pfx.core.dynamics import Dynamics, Floats, Integers
+from pfx.markov.sparse import Sparse, search_from
+from pfx.statespace.explore.packing import Keys, Packing
+from pfx.statespace.explore.table import Numbers
+
+
+@dataclass(frozen=True)
+class Dropped:
+    """The moves that a cap stopped. `variable` is the row that went past its cap."""
+
+    source: Integers
+    variable: Integers
+    rate: Floats
+    event: Integers
+
+
+@dataclass(frozen=True)
+class Graph:
+    """Every state that was reached, vanishing or not. The moves out of state s are `first[s]` to `first[s + 1]`."""
+
+    dynamics: Dynamics
+    packing: Packing
+    keys: Keys
+    starts: Numbers
+    """The number of each of the dynamics' initial states."""
+    first: Integers
+    target: Numbers
+    rate: Floats
+    event: NDArray[Any]
+    dropped: Dropped
+
+    @property
+    def size(self) -> int:
+        return len(self.keys)
+
+    def sources(self) -> Numbers:
+        return np.repeat(np.arange(self.size, dtype=np.int32), np.diff(self.first))
+
+    def timed_as(self, timing: str) -> NDArray[np.bool_]:
+        """For each event, whether it has this timing."""
+        return np.array([event.timing == timing for event in self.dynamics.events], dtype=np.bool_)
+
+    def vanishing(self) -> NDArray[np.bool_]:
+        """For each state, whether its moves are immediate."""
+        immediate, vanishing = self.timed_as("immediate"), np.zeros(self.size, dtype=np.bool_)
+        if immediate.any():
+            moving = np.flatnonzero(np.diff(self.first))
+            vanishing[moving] = immediate[self.event[self.first[moving]]]
+            vanishing[self.dropped.source[immediate[self.dropped.event]]] = True
+        return vanishing
+
+    def weighted(self, factors: Floats) -> Sparse:
+        """The matrix of rate × the event's factor. Moves whose factor is 0 are left out."""
+        shape = (self.size, self.size)
+        if (factors == 1).all():
+            whole = csr_array((self.rate, self.target, self.first), shape)
+            # SciPy sorts and merges entries in place when it sees fit, which would part the moves from their events.
+            return whole if whole.has_canonical_format else whole.copy()
+        kept = np.flatnonzero((factors != 0)[self.event])
+        first = np.searchsorted(kept, self.first).astype(self.first.dtype)
+        return csr_array((self.rate[kept] * factors[self.event[kept]], self.target[kept], first), shape)
+
+    def weighted_drops(self, factors: Floats) -> Sparse:
+        """The same for the dropped moves, with a column for each variable."""
+        kept = factors[self.dropped.event] != 0
+        values = (self.dropped.rate * factors[self.dropped.event])[kept]
+        places = (self.dropped.source[kept], self.dropped.variable[kept])
+        return csr_array((values, places), (self.size, max(len(self.packing.bits), 1)))
+
+    def describe(self, state: int) -> str:
+        return self.dynamics.describe(self.packing.unpack(self.keys[state : state + 1])[:, 0])
+
+    def predecessors(self) -> tuple[Integers, Integers]:
+        """The states, nearest to the start first, and the state before each on a shortest path (`size` for none)."""
+        return search_from(csr_array((self.rate, self.target, self.first), (self.size, self.size)), self.starts)
+
+    def event_between(self, source: int, target: int) -> int:
+        run = slice(self.first[source], self.first[source + 1])
+        return int(self.event[run][np.argmax(self.target[run] == target)])

@@ -1,0 +1,190 @@
+"""Whether a model's states go on for ever."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from pfx.core.dynamics import Dynamics, Integers, States
+from pfx.ir.diagnostics import PfxError
+from pfx.ir.expr import Count, Expr, Op, is_number
+from pfx.ir.expr.tree import COMPARISONS, counts
+from pfx.ir.limits import limits, past_limit
+from pfx.statespace.explore.graph import Graph
+from pfx.statespace.explore.search import Search
+from pfx.statespace.explore.space import StateSpace
+
+FIRST_LOOK = 2000
+"""A model with fewer states than this is explored without asking whether it is bounded."""
+_LONGEST_PUMP = 400
+_FAR = 2**40
+
+
+@dataclass(frozen=True)
+class Pump:
+    """A run of moves that can be repeated for ever, each time carrying the variable in `row` further from 0."""
+
+    row: int
+    events: tuple[int, ...]
+
+    def describe(self, dynamics: Dynamics) -> str:
+        names = list(dict.fromkeys(f"'{name}'" for event in self.events if (name := dynamics.events[event].name)))
+        by = f" as {', '.join(names[:5])}{', …' * (len(names) > 5)} {'fire' if names[1:] else 'fires'}" if names else ""
+        return f"'{dynamics.variables[self.row]}' can grow without end{by}"
+
+
+def finite_space(dynamics: Dynamics, *, most: int | None = None, passive: Collection[str] = ()) -> StateSpace | None:
+    """The whole state space, or None if it has more than `most` states, vanishing ones included.
+
+    A model that is seen to grow without end costs about `FIRST_LOOK` states, whatever `most` is.
+    """
+    search = Search(dynamics, passive=passive)
+    over = _advance(search, limits().states if most is None else min(most, limits().states))
+    return StateSpace(search.graph()) if over is True else None
+
+
+def whole_graph(dynamics: Dynamics) -> Graph:
+    """Every reachable state. Raises `LimitExceeded`, and soon if the model is seen to grow without end."""
+    search = Search(dynamics)
+    over = _advance(search, limits().states)
+    if over is not True:
+        raise past_limit("states", "the model has too many states" + (f": {over.describe(dynamics)}" if over else ""))
+    return search.graph()
+
+
+def graph_or_pump(dynamics: Dynamics, passive: Collection[str] = ()) -> Graph | Pump:
+    """Every reachable state, or the reason why there is no end to them. Raises `LimitExceeded` if neither is found."""
+    search = Search(dynamics, passive=passive)
+    over = _advance(search, limits().states)
+    if over is False:
+        raise past_limit("states", "the model has too many states")
+    return search.graph() if over is True else over
+
+
+def count_states(dynamics: Dynamics) -> int:
+    """The reachable tangible states; all the reachable states of a model that has no timed move."""
+    graph = whole_graph(dynamics)
+    return graph.size - int(graph.vanishing().sum()) * bool(graph.timed_as("timed").any())
+
+
+def _advance(search: Search, most: int) -> bool | Pump:
+    """True when the search is over, False when it is past `most` states, or the reason why it will never end."""
+    pause = FIRST_LOOK
+    while not search.advance(min(pause, most)):
+        if pause >= most:
+            return False
+        if pump := find_pump(search.graph()):
+            return pump
+        pause = 4 * pause if unbounded_rows(search.dynamics) else most
+    return True
+
+
+def unbounded_rows(dynamics: Dynamics) -> list[int]:
+    """The variables that the model's structure does not bound."""
+    return [row for row, bound in enumerate(dynamics.bounds()) if bound is None]
+
+
+def _largest_values(graph: Graph, among: Integers) -> tuple[Integers, Integers]:
+    """The largest magnitude of each variable among some states, and the first of them that has it."""
+    largest, where = np.zeros((2, len(graph.packing.bits)), dtype=np.int64)
+    for run, states in graph.packing.batches(graph.keys[among]):
+        sizes = np.abs(states)
+        larger = sizes.max(axis=1) > largest
+        largest[larger], where[larger] = sizes.max(axis=1)[larger], run.start + sizes.argmax(axis=1)[larger]
+    return largest, among[where]
+
+
+def thresholds(exprs: Iterable[Expr], operators: Collection[str] = COMPARISONS) -> dict[str, float]:
+    """For each `#key`, the largest constant that stands with it under one of the operators."""
+    found: defaultdict[str, float] = defaultdict(float)
+    for expr in exprs:
+        for node in _outermost(expr, operators):
+            largest = max((abs(number) for number in _numbers(node)), default=0)
+            for name in counts(node):
+                found[name] = max(found[name], largest)
+    return dict(found)
+
+
+def _outermost(expr: Expr, operators: Collection[str]) -> Iterator[Op]:
+    if isinstance(expr, Op) and expr.op in operators:
+        yield expr
+    elif isinstance(expr, Op):
+        for arg in expr.args:
+            yield from _outermost(arg, operators)
+
+
+def _numbers(expr: Expr) -> Iterator[float]:
+    if is_number(expr):
+        yield expr
+    elif isinstance(expr, Op):
+        for arg in expr.args:
+            yield from _numbers(arg)
+
+
+def rule_expressions(dynamics: Dynamics) -> list[Expr]:
+    exprs = (expr for rule in dynamics.rules() for expr in (rule.guard, rule.rate, *rule.updates.values()))
+    return [expr for expr in exprs if isinstance(expr, Op | Count)]
+
+
+def find_pump(graph: Graph) -> Pump | None:
+    """A run of moves that shows the model to be infinite, looked for on the way to each variable's largest value.
+
+    The run leads from a state s to s + d, and no bounded or fleeting variable differs. It must be possible again from
+    s + k d for every small k, for k in a geometric series up to 2⁴⁰, and around each k at which a variable meets a
+    constant of the rules. That is where any guard that is linear in the variables, or periodic, would stop it.
+    """
+    dynamics = graph.dynamics
+    rows = [row for row in unbounded_rows(dynamics) if row not in dynamics.fleeting]
+    if not rows:
+        return None
+    order, before = graph.predecessors()
+    largest, where = _largest_values(graph, order)
+    constants = sorted({abs(n) for expr in rule_expressions(dynamics) for n in _numbers(expr) if 1 < abs(n) < 2**59})
+    for row in sorted(rows, key=lambda row: -largest[row])[:8]:
+        path = [int(where[row])]
+        while len(path) < _LONGEST_PUMP and 0 <= before[path[-1]] < graph.size:
+            path.append(int(before[path[-1]]))
+        # The way to the largest value often ends by draining a buffer upstream, which cannot be done twice.
+        for part in (path, path[len(path) // 2 :]):
+            if pump := _pump_ending(graph, part, row, rows, constants):
+                return pump
+    return None
+
+
+def _pump_ending(graph: Graph, path: list[int], row: int, rows: list[int], constants: list[float]) -> Pump | None:
+    """A pump that ends in the first state of `path`, which runs backwards. Only `rows` may differ after it."""
+    states = graph.packing.unpack(graph.keys[path]).astype(np.int64)
+    shifts = states[:, :1] - states
+    outwards = (shifts * np.sign(states[:, :1]) >= np.abs(shifts)).all(axis=0)
+    hopeful = outwards & (shifts[row] != 0) & ~np.delete(shifts, rows, axis=0).any(axis=0)
+    for length in np.flatnonzero(hopeful)[:6].tolist():
+        if _repeats(graph.dynamics, states[:, length::-1], constants):
+            return Pump(row, tuple(graph.event_between(path[i], path[i - 1]) for i in range(length, 0, -1)))
+    return None
+
+
+def _repeats(dynamics: Dynamics, run: States, constants: list[float]) -> bool:
+    shift = run[:, -1] - run[:, 0]
+    moving = np.flatnonzero(shift)
+    meetings = (np.array(constants[-200:])[:, None] - np.abs(run[moving, 0])) / np.abs(shift[moving])
+    near = np.unique(meetings.astype(np.int64))[:, None] + np.arange(-2, 3)
+    times = np.unique(np.concatenate([np.arange(130), np.geomspace(130, _FAR, 150).astype(np.int64), near.ravel()]))
+    offsets = shift[:, None] * times[times >= 0]
+    for source, target in zip(run.T, run.T[1:], strict=False):
+        try:
+            moves = dynamics.moves(source[:, None] + offsets)
+        except PfxError:
+            return False
+        wanted = {int(row): int(target[row] - source[row]) for row in np.flatnonzero(target != source)}
+        possible = np.zeros(offsets.shape[1], dtype=np.bool_)
+        for move in moves:
+            same = np.ones(len(move.source), dtype=np.bool_)
+            for row in {*wanted, *move.changes}:
+                same &= move.changes.get(row, 0) == wanted.get(row, 0)
+            possible[move.source[same]] = True
+        if not possible.all():
+            return False
+    return True

@@ -1,0 +1,309 @@
+"""Cutting an unbounded model, and moving the cut outwards until it no longer matters."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from pfx.core.dynamics import Dynamics, Floats
+from pfx.ir.codes import LIMIT, UNSTABLE
+from pfx.ir.diagnostics import LimitExceeded, NoAnswer, Unstable
+from pfx.ir.expr import Expr
+from pfx.ir.expr.tree import COMPARISONS
+from pfx.ir.limits import limits, past_limit
+from pfx.markov.sparse import Sparse
+from pfx.markov.stationary.solution import Watch
+from pfx.statespace.explore.growth import (
+    FIRST_LOOK,
+    Pump,
+    find_pump,
+    rule_expressions,
+    thresholds,
+    unbounded_rows,
+)
+from pfx.statespace.explore.outlook import outlooks
+from pfx.statespace.explore.search import Search
+from pfx.statespace.explore.space import StateSpace
+
+BEARABLE_LOSS = 1e-2
+"""With more lost mass than this, a truncated chain is not even an approximation."""
+PILED_SHARE = 50
+"""A cut in several variables, with most of the probability still at it, takes at most this part of the limit."""
+_FIRST_BOX = 1000
+_NOISE = 1e-20
+_GROWTH = 8
+"""How many times larger one truncation may be than the last."""
+
+
+def _share_of_limit(divisor: int) -> int:
+    """A number of states for work that may come to nothing. It rises with the limit, as the messages promise."""
+    return max(limits().states // divisor, min(limits().states, 100_000))
+
+
+@dataclass(frozen=True)
+class _Tail:
+    """How one variable's distribution ends at its cap."""
+
+    cap: int
+    mass: float
+    """The probability of the states where the cap stops a move."""
+    flow: float
+    decay: float
+    """The ratio of the probabilities of neighbouring values near the cap; 1 if that cannot be seen."""
+    reach: float = 0
+    """How far out the probability matters, where changing rates put that past the cap."""
+
+    @property
+    def lost(self) -> float:
+        """An estimate of the probability at the cap and beyond, for a geometric tail."""
+        if self.reach or (self.decay > 1 and self.mass > _NOISE):  # however little is there yet, more lies further out
+            return 1.0
+        return min(self.mass * min(1 / max(1 - self.decay, 1e-18), self.cap), 1.0)
+
+    def cap_for(self, target: float) -> float:
+        if self.lost <= target:
+            return self.cap
+        if self.reach:
+            return self.reach
+        if self.decay > 1 - 1e-9:
+            return 2 * self.cap + 1
+        return self.cap + 1 + math.log(target / self.lost) / math.log(self.decay)
+
+
+class Truncation:
+    """A model's state space: the whole of it if that is finite, and otherwise ever larger parts.
+
+        truncation = Truncation(dynamics)
+        while truncation.grow(probabilities := solve(truncation.space), tolerance): ...
+
+    `asked` are expressions over the variables whose means are wanted: the first cut lies past their thresholds.
+    """
+
+    def __init__(self, dynamics: Dynamics, passive: Collection[str] = (), asked: Iterable[Expr] = ()) -> None:
+        self.dynamics, self._passive = dynamics, passive
+        self.caps: dict[int, int] = {}
+        self.lost_mass = 0.0
+        self.error = 0.0
+        """The lost mass or, if larger, the cut's estimated relative effect on a watched number."""
+        self._pump: Pump | None = None
+        self._history: list[dict[int, _Tail]] = []
+        self._last_round = False
+        self.space = self._first_space(asked)
+
+    def _first_space(self, asked: Iterable[Expr]) -> StateSpace:
+        search, pause = Search(self.dynamics, passive=self._passive), min(FIRST_LOOK, limits().states)
+        while not search.advance(pause):
+            if not unbounded_rows(self.dynamics):
+                return StateSpace(search.run())
+            self._pump = find_pump(search.graph())
+            # A model that is not seen to be infinite may be finite, and then no cut is the best one.
+            if self._pump or pause >= _share_of_limit(20):
+                del search
+                self.caps = self._first_caps(asked)
+                return self._explore(self.caps)
+            pause = min(4 * pause, _share_of_limit(20))
+        return StateSpace(search.graph())
+
+    @cached_property
+    def _expressions(self) -> list[Expr]:
+        return rule_expressions(self.dynamics)
+
+    def _first_caps(self, asked: Iterable[Expr]) -> dict[int, int]:
+        """Small caps, but past the start and every threshold: beyond one the model may do something else entirely."""
+        rows = unbounded_rows(self.dynamics)
+        least = min(max(int(min(_FIRST_BOX, limits().states / 4) ** (1 / len(rows))), 2), 32)
+        marks, starts = thresholds([*self._expressions, *asked]), np.abs(self.dynamics.initial).max(axis=1)
+        return {
+            row: max(least, int(starts[row]) + 1, int(marks.get(self.dynamics.variables[row], 0)) + 1) for row in rows
+        }
+
+    def _explore(self, caps: Mapping[int, int]) -> StateSpace:
+        return StateSpace(Search(self.dynamics, caps=caps, passive=self._passive).run())
+
+    @property
+    def is_cut(self) -> bool:
+        return bool(len(self.space.graph.dropped.source))
+
+    def cut(self) -> dict[str, int]:
+        """The cap of each variable whose cap stops a move."""
+        rows = np.unique(self.space.graph.dropped.variable).tolist()
+        return {self.dynamics.variables[row]: self.caps[row] for row in rows}
+
+    def grow(
+        self,
+        probabilities: Floats,
+        tolerance: float,
+        drive: Mapping[str, float] | None = None,
+        *,
+        watch: Watch | None = None,
+        escapes: Floats | None = None,
+    ) -> bool:
+        """Judge the cut under the stationary probabilities of `space`, and replace `space` if it must be larger.
+
+        False when `error` is under the tolerance, or when the limits allow no more and the loss is bearable. Otherwise
+        that is `Unstable` or `LimitExceeded`. `drive` has the rates of the passive labels. `escapes` has, by variable,
+        the probability of meeting its cap before the chain settles in a closed class.
+        """
+        self.lost_mass = self.error = 0.0
+        if not self.is_cut:
+            return False
+        stopped = self.space.stopped([label for label, rate in (drive or {}).items() if rate > 0])
+        tails, at_cut = self._tails(probabilities, stopped, escapes)
+        ahead = outlooks(self.space, probabilities, {row: self.caps[row] for row in tails}, drive or {})
+        tails |= {row: replace(tails[row], reach=seen.reach) for row, seen in ahead.items() if seen.reach < math.inf}
+        self._history.append(tails)
+        self.lost_mass = min(sum(tail.lost for tail in tails.values()), 1.0)
+        effect = float(max(self.caps[row] for row, tail in tails.items() if tail.lost or not self.lost_mass))
+        if watch is not None:
+            at_cut *= probabilities
+            whole, part = np.abs(watch(probabilities)), np.abs(watch(at_cut))
+            # Less than this is as good as 0, and may be a signed mean that cancels.
+            effect = float(np.max(part / np.maximum(whole, 1e-100), initial=0) / max(at_cut.sum(), 1e-300))
+        self.error = self.lost_mass * max(effect, 1)
+        if self.error > tolerance:
+            self._refuse_if_hopeless()
+            if self._enlarge(tails, tolerance / max(effect, 1) / (4 * len(tails))):
+                return True
+        for outlook in ahead.values():  # only now, since a small cut distorts the states that it is judged from
+            raise outlook.refusal()
+        return False
+
+    def _tails(self, probabilities: Floats, stopped: Sparse, escapes: Floats | None) -> tuple[dict[int, _Tail], Floats]:
+        """Each cut variable's tail, and how far each state lies at the cut: 0 to 1.
+
+        A state is there if a cap stops one of its moves, or stops a move of any state with the same value of that
+        variable. Otherwise a variable that only rises, but seldom, would seem to lose nothing as it sat at its cap.
+        """
+        graph, at_cut = self.space.graph, np.minimum(stopped.sum(axis=1), 1)
+        edges = dict(self.caps)
+        for run, states in graph.packing.batches(graph.keys[graph.dropped.source]):
+            for row in np.unique(rows := graph.dropped.variable[run]).tolist():
+                edges[row] = min(edges[row], int(np.abs(states[row, rows == row]).min()))
+        marginals = {row: np.zeros(self.caps[row] + 1) for row in np.unique(graph.dropped.variable).tolist()}
+        for run, states in self.space.batches():
+            for row, marginal in marginals.items():
+                marginal += np.bincount(values := np.abs(states[row]), probabilities[run], len(marginal))
+                at_cut[run][values >= edges[row]] = 1
+        masses, flows, tails = probabilities @ stopped, probabilities @ self.space.cut_by_variable, {}
+        for row, marginal in marginals.items():
+            mass = float(max(masses[row], marginal[edges[row] :].sum()))
+            escape = 0.0 if escapes is None else float(escapes[row])
+            decay = _decay(marginal) if mass >= escape else 1.0
+            tails[row] = _Tail(self.caps[row], min(mass + escape, 1.0), float(flows[row]), decay)
+        return tails, at_cut
+
+    def _recent(self, row: int) -> list[_Tail]:
+        """The variable's last three tails whose caps lie well apart, the latest last."""
+        found: list[_Tail] = []
+        for tails in reversed(self._history):
+            if row in tails and (not found or 1.6 * tails[row].cap <= found[0].cap):
+                found.insert(0, tails[row])
+        return found[-3:]
+
+    def _is_stuck(self, row: int) -> bool:
+        """Whether the lost mass hardly fell when the cap last rose, and is not beginning to fall faster."""
+        if len(tails := self._recent(row)) < 3 or tails[-1].reach:
+            return False
+        first, before, now = tails
+        gathering = before.mass - now.mass > max(1.5 * (first.mass - before.mass), 1e-3 * now.mass)
+        falling = now.mass < 0.4 * before.mass or (now.mass < 0.8 * before.mass and min(now.decay, 1) ** now.cap < 0.5)
+        return now.lost > max(0.9 * before.lost, 1e-7) and not falling and not gathering
+
+    def _refuse_if_hopeless(self) -> None:
+        if not (stuck := [row for row in self._history[-1] if self._is_stuck(row)]):
+            return
+        # A cap holds back the variables upstream of it too, so all must agree, and the largest lost flow names one.
+        row = max(stuck, key=lambda row: self._history[-1][row].flow)
+        heavy = [other for other, tail in self._history[-1].items() if tail.lost > BEARABLE_LOSS]
+        if self._pump and row in heavy and all(map(self._drifts_outwards, heavy)):
+            tail = self._history[-1][row]
+            raise Unstable.of(
+                UNSTABLE,
+                f"'{self.dynamics.variables[row]}' grows without end, so there is no steady state: "
+                f"{tail.mass:.3g} of the probability stays at the cut, however far out that is (now {tail.cap:,})",
+                hint="lower its load, or bound it",
+            )
+        if self.space.graph.size * 4 ** len(stuck) > _share_of_limit(25 if self._pump else 3):
+            raise self._too_large(row)
+
+    def _drifts_outwards(self, row: int) -> bool:
+        """Whether the mass and the flow at the cap have come to rest above 0, with no change in the rules ahead."""
+        tails = self._recent(row)
+        if len(tails) < 3 or tails[2].cap < 24:
+            return False
+        marks = thresholds(self._expressions, (*COMPARISONS, "min", "max", "-"))
+        if tails[2].cap < 2 * marks.get(self.dynamics.variables[row], 0):
+            return False
+        return _at_rest([tail.mass for tail in tails]) and _at_rest([tail.flow for tail in tails], may_rise=True)
+
+    def _enlarge(self, tails: Mapping[int, _Tail], target: float) -> bool:
+        size = self.space.graph.size
+        budget = 0.9 * limits().states
+        if size * _growth(tails, target) > 3 * budget:  # the tolerance is out of reach, so do not spend everything
+            budget = min(budget, _share_of_limit(20))
+        # Variables that feed each other's growth each seem to turn back just past their caps, wherever those are.
+        if len(tails) > 1 and sum(tail.mass for tail in tails.values()) > 0.5:
+            budget = min(budget, _share_of_limit(PILED_SHARE))
+        caps = {**self.caps, **_caps_within(tails, target, min(budget, max(_GROWTH * size, 4 * _FIRST_BOX)) / size)}
+        if caps != self.caps and not self._last_round and budget > 1.2 * size:
+            self._last_round = size * math.prod((caps[row] + 1) / (self.caps[row] + 1) for row in caps) > 0.7 * budget
+            try:
+                self.space, self.caps = self._explore(caps), caps
+            except LimitExceeded:
+                if self.lost_mass > BEARABLE_LOSS:
+                    raise
+                return False
+            return True
+        if self.lost_mass > BEARABLE_LOSS:
+            raise self._too_large(max(tails, key=lambda row: tails[row].lost))
+        return False
+
+    def _too_large(self, row: int) -> NoAnswer:
+        tail, name = self._history[-1][row], self.dynamics.variables[row]
+        what = (
+            f"the model {'has' if self._pump else 'seems to have'} infinitely many states, and may be unstable: "
+            f"with '{name}' cut at {tail.cap:,} ({self.space.graph.size:,} states), {tail.mass:.3g} of the probability "
+            "still lies at the cut"
+        )
+        limit = past_limit("states", what).diagnostics[0]
+        return LimitExceeded.of(LIMIT, limit.message, hint=f"bound '{name}' or lower its load, or {limit.hint}")
+
+
+def _decay(marginal: Floats) -> float:
+    span = max((len(marginal) - 1) // 4, 1)
+    earlier, later = marginal[-2 * span - 1 : -span - 1].sum(), marginal[-span - 1 : -1].sum()
+    return float((later / earlier) ** (1 / span)) if later and earlier else 1.0
+
+
+def _at_rest(values: list[float], may_rise: bool = False) -> bool:
+    first, second = values[0] - values[1], values[1] - values[2]
+    if may_rise and second <= 0:
+        return values[2] > 0
+    return values[2] > 0 and abs(second) <= min(max(abs(first) / 2, 1e-9 * values[2]), 0.02 * values[2])
+
+
+def _growth(tails: Mapping[int, _Tail], target: float) -> float:
+    """How many times more states it takes to bring each variable's lost mass to the target."""
+    return math.exp(min(sum(math.log((tail.cap_for(target) + 1) / (tail.cap + 1)) for tail in tails.values()), 200))
+
+
+def _caps_within(tails: Mapping[int, _Tail], target: float, growth: float) -> dict[int, int]:
+    """Caps that go as far towards the target as that much growth allows, the heaviest tails first."""
+    wanted = {row: math.ceil(min(tail.cap_for(target), 4.0 * tail.cap * growth)) for row, tail in tails.items()}
+    caps = {row: tail.cap for row, tail in tails.items()}
+
+    def expected_loss(row: int) -> float:
+        tail = tails[row]
+        return tail.lost * min(min(tail.decay, 1) ** (caps[row] - tail.cap), (tail.cap + 1) / (caps[row] + 1))
+
+    while open_rows := [row for row in caps if caps[row] < wanted[row]]:
+        row = max(open_rows, key=expected_loss)
+        larger = min(caps[row] + 1 + caps[row] // 20, wanted[row])
+        if (growth := growth * (caps[row] + 1) / (larger + 1)) < 1:
+            break
+        caps[row] = larger
+    return caps

@@ -1,1 +1,0 @@
-"""From chains to a net or to PEPA."""

@@ -1,1 +1,0 @@
-"""From a queueing network to a net, or to a composition of its stations."""

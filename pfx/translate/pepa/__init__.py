@@ -1,1 +1,0 @@
-"""From PEPA to a net, to blocks, to submodels and to plain PEPA."""
