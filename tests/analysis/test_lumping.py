@@ -5,10 +5,10 @@ import pytest
 from scipy.sparse import csr_array, diags_array
 
 import pfx
-from analysis_support import assert_same_measures, chain, composition, immediate, net, pepa
 from pfx.ir.diagnostics import LimitExceeded
 from pfx.markov.lumping import lump
 from support import SAMPLES, pfx_command, saved
+from support.analysis import assert_same_measures, chain, composition, immediate, net, pepa
 
 pytestmark = pytest.mark.filterwarnings("ignore::pfx.ModelWarning")
 COPIES = "P = (work, 2.0).Q;\nQ = (rest, 3.0).P;\n"

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import pfx
-from analysis_support import assert_same_measures, chain, composition, pepa
 from support import SAMPLES, document, mm1, pfx_command, saved
+from support.analysis import assert_same_measures, chain, composition, pepa
 
 pytestmark = pytest.mark.filterwarnings("ignore::pfx.ModelWarning")
 

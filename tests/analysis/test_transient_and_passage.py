@@ -7,10 +7,9 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
-import builders
 import pfx
-from analysis_support import chain, composition, immediate, net, pepa
-from support import SAMPLES, document, mm1, pfx_command, saved
+from support import SAMPLES, builders, document, mm1, pfx_command, saved
+from support.analysis import chain, composition, immediate, net, pepa
 
 TIMES = np.array([0, 0.5, 2])
 SWITCH = [("off", "on", 2, "up"), ("on", "off", 3, "down")]

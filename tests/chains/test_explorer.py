@@ -10,7 +10,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from chains.nets import immediate, measures, net, ring, ring_means, timed
 from pfx.ir.diagnostics import LimitExceeded
 from pfx.ir.limits import Limits
 from pfx.kinds.chain.dynamics import ChainDynamics
@@ -20,6 +19,7 @@ from pfx.markov.invariants import minimal_invariants
 from pfx.statespace.explore import count_states, explore, finite_space, whole_graph
 from pfx.statespace.explore.behaviour import closed_classes_of, dead_labels
 from support import bound
+from support.chains import immediate, measures, net, ring, ring_means, timed
 
 
 class Counting(NetDynamics):

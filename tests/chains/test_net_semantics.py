@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from chains.nets import immediate, measures, net, solved, timed
 from pfx.ir.diagnostics import InvalidModel, UsageError
 from pfx.kinds.net.dynamics import NetDynamics
 from pfx.statespace.explore import count_states, explore
+from support.chains import immediate, measures, net, solved, timed
 
 
 @pytest.mark.parametrize(

@@ -7,12 +7,12 @@ import pytest
 from pytest import approx
 from scipy.sparse import csr_array, diags_array, kronsum
 
-from chains.nets import immediate, net, solved, timed
 from pfx.ir.diagnostics import NoAnswer
 from pfx.ir.limits import Limits
 from pfx.markov import sparse
 from pfx.markov.stationary import gth, stationary
 from pfx.markov.stationary.balance import imbalance
+from support.chains import immediate, net, solved, timed
 
 
 def walk(logs, speed=1.0):

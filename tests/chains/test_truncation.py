@@ -7,12 +7,12 @@ import pytest
 from pytest import approx
 
 import pfx
-from chains.nets import measures, net, solved, timed
 from pfx.ir.diagnostics import LimitExceeded, NoAnswer, Unstable
 from pfx.ir.limits import Limits
 from pfx.statespace.explore.growth import count_states
 from pfx.statespace.prepare import prepare
 from support import document
+from support.chains import measures, net, solved, timed
 
 
 def tandem(arrival, *services, **more):

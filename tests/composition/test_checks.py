@@ -2,13 +2,13 @@
 
 import pytest
 
-from builders import composition, poisson, queue
-from composition_support import arcs, buffer
 from pfx.formats.reading import read_document
 from pfx.formats.source import Source
 from pfx.kinds.check import check
 from pfx.kinds.common.interface import endpoint, interface
 from support import bound, document
+from support.builders import composition, poisson, queue
+from support.compositions import arcs, buffer
 
 NET = {
     "kind": "gspn",

@@ -4,12 +4,12 @@ import math
 
 import pytest
 
-from builders import composition, poisson, queue
-from composition_support import arcs, assert_same, assert_valid, buffer, chain, edge, solved
 from pfx.ir.diagnostics import Inapplicable, InvalidModel, collecting
 from pfx.kinds.composition.measures import all_measures
 from pfx.kinds.composition.to_net.build import composition_to_net
 from support import bound
+from support.builders import composition, poisson, queue
+from support.compositions import arcs, assert_same, assert_valid, buffer, chain, edge, solved
 
 
 def as_net(model):

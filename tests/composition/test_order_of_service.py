@@ -2,8 +2,8 @@
 
 from pytest import approx
 
-from builders import composition, network, solved, station
-from network_support import LiteralQueues
+from support.builders import composition, network, solved, station
+from support.networks import LiteralQueues
 
 
 def test_a_closed_ring_through_ports_has_the_measures_of_literal_queues():

@@ -6,8 +6,6 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from builders import composition, poisson, queue
-from composition_support import arcs, assert_same, assert_valid, buffer, chain, edge, solved
 from pfx.ir.binding import bind, define
 from pfx.ir.diagnostics import Inapplicable, collecting
 from pfx.kinds.chain.to_net import chain_to_net
@@ -16,6 +14,8 @@ from pfx.kinds.composition.to_net.build import composition_to_net
 from pfx.kinds.composition.to_pepa import blocks_to_pepa
 from pfx.statespace.whole_chain import whole_chain
 from support import bound, document
+from support.builders import composition, poisson, queue
+from support.compositions import arcs, assert_same, assert_valid, buffer, chain, edge, solved
 
 
 @st.composite

@@ -3,12 +3,12 @@
 import pytest
 
 import pfx
-from network_support import network, route, station
-from pepa_support import read as pepa
-from petri_support import net, transition
 from pfx.formats.format import FEATURES
 from pfx.formats.registry import all_formats
 from support import document, mm1
+from support.networks import network, route, station
+from support.pepa import read as pepa
+from support.petri import net, transition
 
 pytestmark = pytest.mark.filterwarnings("ignore::pfx.ModelWarning")
 

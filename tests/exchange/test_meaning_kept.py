@@ -3,8 +3,8 @@
 import pytest
 from pytest import approx
 
-from builders import composition, net, network, poisson, queue, solved, station
 from support import pfx_command, saved
+from support.builders import composition, net, network, poisson, queue, solved, station
 
 # M/G/1 with hyperexponential service: Pollaczek–Khinchine gives the wait 0.325 / 0.55.
 TWO_RATES = network([station("q", service={"a": 1, "b": 2})], [("q", "a", 0.2), ("q", "b", 0.5)])

@@ -8,14 +8,14 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import pfx
-from builders import composition, poisson
-from composition_support import buffer
-from network_support import closed_networks
-from pepa_oracle import Oracle, RandomModel
-from pepa_support import read
-from petri_support import nets
 from pfx.formats.registry import all_formats
 from support import document
+from support.builders import composition, poisson
+from support.compositions import buffer
+from support.networks import closed_networks
+from support.pepa import read
+from support.pepa_oracle import Oracle, RandomModel
+from support.petri import nets
 
 pytestmark = pytest.mark.filterwarnings("ignore::pfx.ModelWarning")
 

@@ -8,12 +8,12 @@ import pytest
 from hypothesis import given, settings
 
 import pfx
-from petri_support import net, nets, transition
 from pfx.formats.folders import models_in
 from pfx.ir.binding import bind
 from pfx.statespace.explore import finite_space
 from pfx.statespace.prepare import prepare
 from support import SAMPLES, document, mm1, pfx_command, saved
+from support.petri import net, nets, transition
 
 stormpy = pytest.importorskip("stormpy")
 pytestmark = pytest.mark.filterwarnings("ignore::pfx.ModelWarning")

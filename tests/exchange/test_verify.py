@@ -5,11 +5,11 @@ from dataclasses import replace
 import pytest
 
 import pfx
-from petri_support import net, transition
 from pfx.api.documents import rendered
 from pfx.formats.format import Written
 from pfx.formats.registry import format_named
 from support import mm1, pfx_command, saved
+from support.petri import net, transition
 
 pytestmark = pytest.mark.filterwarnings("ignore::pfx.ModelWarning")
 

@@ -7,7 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pfx
-from block_models import (
+from pfx.ir.diagnostics import Inapplicable, collecting
+from pfx.solvers.inap.lower import lower
+from support import SAMPLES
+from support.blocks import (
     assert_same_measures,
     closed_composition,
     finite_composition,
@@ -17,10 +20,7 @@ from block_models import (
     solved,
     valid,
 )
-from network_support import by_formula, closed_networks, route
-from pfx.ir.diagnostics import Inapplicable, collecting
-from pfx.solvers.inap.lower import lower
-from support import SAMPLES
+from support.networks import by_formula, closed_networks, route
 
 DRAWS = [(finite_composition, 16), (closed_composition, 4), (signalled_queues, 3), (level_chain, 4)]
 

@@ -5,13 +5,13 @@ import math
 import pytest
 
 import pfx
-from block_models import assert_same_measures, chain, edge, joint, pepa, solved, valid
-from builders import composition, net, poisson, queue
-from network_support import network, route, station
 from pfx.ir.diagnostics import Inapplicable, NoAnswer, Unstable, collecting
 from pfx.ir.limits import Limits
 from pfx.solvers.inap.structure import structure
 from support import SAMPLES
+from support.blocks import assert_same_measures, chain, edge, joint, pepa, solved, valid
+from support.builders import composition, net, poisson, queue
+from support.networks import network, route, station
 
 FAMILY = "Q(n) = (come, {}).Q(n + 1) + [n > 0] (go, {}).Q(n - 1); Q(0)"
 TANDEM = {"source": poisson(1), "a": queue(2), "b": queue(4)}, ("source.depart", "a.arrive"), ("a.depart", "b.arrive")

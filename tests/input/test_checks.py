@@ -2,8 +2,8 @@
 
 import pytest
 
-from native_support import checked, cycle, native, read
 from pfx.kinds.check import check
+from support.native import checked, cycle, native, read
 
 WORK = ("transitions", 0)
 

@@ -2,7 +2,6 @@
 
 import pytest
 
-from native_support import at, cycle, native
 from pfx.formats.reading import read_document
 from pfx.formats.source import Source
 from pfx.ir.binding import bind, define
@@ -10,6 +9,7 @@ from pfx.ir.codes import UNUSED
 from pfx.ir.diagnostics import InvalidModel, diagnose
 from pfx.ir.limits import Limits
 from pfx.kinds.check import check
+from support.native import at, cycle, native
 
 
 def using(*files, settings=None, **parameters):

@@ -9,11 +9,11 @@ from types import SimpleNamespace
 
 import pytest
 
-from native_support import at, cycle, faults, native, read
 from pfx.formats.source import Source
 from pfx.ir.diagnostics import InvalidModel
 from pfx.ir.limits import Limits
 from pfx.kinds.check import check
+from support.native import at, cycle, faults, native, read
 
 DEEP = 100_000
 ALIASES = "pfx: 1\na0: &a0 [x]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]\n" for n in range(12))

@@ -6,12 +6,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from native_support import at, cycle, faults, native, places, read
 from pfx.formats.native import NATIVE
 from pfx.ir.diagnostics import InvalidModel
 from pfx.ir.expr import Name
 from pfx.kinds.check import check
 from support import document
+from support.native import at, cycle, faults, native, places, read
 
 BROKEN = {
     "json": """{"pfx": 1, "model": {"kind": "gspn",

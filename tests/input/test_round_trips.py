@@ -11,7 +11,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from lxml import etree
 
-from native_support import cycle, native, read
 from pfx.formats.format import ReadOptions
 from pfx.formats.native import JSON, NATIVE, XML, YAML
 from pfx.formats.native.shapes import ListOf, OneOf, Record, TableOf, all_records, fields
@@ -23,6 +22,7 @@ from pfx.ir.diagnostics import collecting
 from pfx.ir.document import Document
 from pfx.kinds.check import check
 from support import ROOT, SAMPLES, document
+from support.native import cycle, native, read
 
 AWKWARD = [
     *["no", "y", "null", "~", "007", "1e-3", "1:30", "true", "infinite", "<<", "- a", "a: b", "a #b", "[a, b]", "*a"],

@@ -6,13 +6,13 @@ from functools import cache
 
 import pytest
 
-from native_support import cycle
 from pfx.formats.format import Written
 from pfx.formats.reading import read_document
 from pfx.formats.registry import all_formats, format_named
 from pfx.formats.source import Source
 from pfx.ir.diagnostics import collecting
 from support import document
+from support.native import cycle
 
 NAME = "Zürich-€"
 NETWORK = {

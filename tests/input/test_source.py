@@ -7,7 +7,6 @@ from types import SimpleNamespace
 
 import pytest
 
-from native_support import at, cycle, faults, native, read
 from pfx.formats import registry
 from pfx.formats.format import Format
 from pfx.formats.native import NATIVE
@@ -16,6 +15,7 @@ from pfx.formats.source import Source
 from pfx.formats.xml import children, text_of
 from pfx.ir.codes import UNUSED
 from pfx.ir.diagnostics import InvalidModel, UsageError, collecting, warn
+from support.native import at, cycle, faults, native, read
 
 
 def named(name, declared):

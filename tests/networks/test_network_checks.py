@@ -1,8 +1,8 @@
 import pytest
 
-from network_support import network, route, station
 from pfx.kinds.network.check import check_network, product_form_obstacles
 from support import bound, document
+from support.networks import network, route, station
 
 P, Q = station("p", "fcfs", {"job": 2}), station("q", "ps", {"job": 3})
 LOOP = [route("p", "q"), route("q", "p")]

@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 
 import pfx
-from network_support import LiteralQueues, assert_agree, by_formula, by_net, network, route, station
 from pfx.ir.diagnostics import Inapplicable, Unstable, UsageError
 from pfx.ir.limits import Limits
 from pfx.markov.convolution import Queue, convolve
 from pfx.markov.mva import mva
 from pfx.markov.stations import Servers, log_weights, open_station
 from support import SAMPLES
+from support.networks import LiteralQueues, assert_agree, by_formula, by_net, network, route, station
 
 
 def single(arrival, **fields):

@@ -5,11 +5,11 @@ import math
 import pytest
 from hypothesis import given
 
-from builders import solved
-from network_support import closed_networks, network, route, station, valid
 from pfx.kinds.network.size import log_fewest_states
 from pfx.statespace.explore.growth import count_states
 from pfx.statespace.prepare import prepare
+from support.builders import solved
+from support.networks import closed_networks, network, route, station, valid
 
 
 @given(closed_networks(extended=True, any_service=True))

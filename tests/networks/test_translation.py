@@ -5,18 +5,6 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from network_support import (
-    LiteralQueues,
-    assert_agree,
-    bcmp_distribution,
-    by_formula,
-    by_net,
-    closed_networks,
-    network,
-    route,
-    station,
-    valid,
-)
 from pfx.ir.binding import NeedsValues, bind
 from pfx.ir.diagnostics import collecting
 from pfx.ir.document import Document
@@ -28,6 +16,18 @@ from pfx.solvers import ctmc
 from pfx.solvers.result import Options
 from pfx.statespace.explore import explore
 from support import bound, document
+from support.networks import (
+    LiteralQueues,
+    assert_agree,
+    bcmp_distribution,
+    by_formula,
+    by_net,
+    closed_networks,
+    network,
+    route,
+    station,
+    valid,
+)
 
 ERLANG = {"rates": [4, 4], "continue": [1]}
 HYPER = {"initial": [0.4, 0.6], "generator": [[-1.5, 0], [0, -5]]}

@@ -2,12 +2,12 @@
 
 import pytest
 
-from pepa_oracle import Oracle, RandomModel
-from pepa_support import assert_measures, model, read, solved, translated, written
 from pfx.ir.diagnostics import Inapplicable, InvalidModel
 from pfx.kinds.pepa.separable import separate
 from pfx.kinds.pepa.split import split_pepa
 from pfx.kinds.pepa.to_net import pepa_to_net
+from support.pepa import assert_measures, model, read, solved, translated, written
+from support.pepa_oracle import Oracle, RandomModel
 
 
 @pytest.mark.parametrize("seed", range(32))

@@ -3,12 +3,12 @@ import math
 import numpy as np
 import pytest
 
-from pepa_support import assert_measures, model, solved
 from pfx.ir.diagnostics import InvalidModel, LimitExceeded
 from pfx.ir.expr import parse
 from pfx.kinds.pepa.dynamics import PepaDynamics
 from pfx.statespace.explore import explore
 from support import SAMPLES
+from support.pepa import assert_measures, model, solved
 
 FLIP = "P = (a, 1).Q; Q = (b, 3).P;"
 

@@ -4,12 +4,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pepa_support import findings, model, read
 from pfx.formats.registry import detect
 from pfx.formats.source import Source
 from pfx.ir.expr import parse
 from pfx.ir.limits import Limits
 from pfx.ir.pepa import Array, Constant, Cooperation, Hiding
+from support.pepa import findings, model, read
 
 P = "P = (a, 1).P;\n"
 PLAIN = "r = 2; P = (a, r).(b, 3 * infty).P; Q = (b, r).Q; (P <> P) <b> Q/{c}"

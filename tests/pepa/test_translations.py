@@ -1,6 +1,5 @@
 import pytest
 
-from pepa_support import assert_measures, model, read, solved, translated
 from pfx.ir.base import Measure
 from pfx.ir.diagnostics import Inapplicable, InvalidModel
 from pfx.ir.expr import parse
@@ -8,6 +7,7 @@ from pfx.kinds.pepa.separable import separate
 from pfx.kinds.pepa.split import split_pepa
 from pfx.kinds.pepa.to_net import pepa_to_net
 from support import SAMPLES, pfx_command
+from support.pepa import assert_measures, model, read, solved, translated
 
 SOURCE = "S = (a, 2).S;"
 QUEUE = "Q(n) = (a, infty).Q(n + 1) + [n > 0] (d, 3).Q(n - 1);"

@@ -3,10 +3,10 @@ import re
 
 import pytest
 
-from pepa_support import assert_measures, model, read, solved, written
 from pfx.ir.binding import bind
 from pfx.ir.diagnostics import NoAnswer
 from support import document
+from support.pepa import assert_measures, model, read, solved, written
 
 
 def lines(text):

@@ -2,9 +2,9 @@
 
 import pytest
 
-from petri_support import GUARDED, HALF, INFINITE, SINGLE, TWO_SERVERS, codes, faults, mean, read, solved
 from pfx.ir.diagnostics import UsageError
 from pfx.ir.expr import Count, evaluate, substitute
+from support.petri import GUARDED, HALF, INFINITE, SINGLE, TWO_SERVERS, codes, faults, mean, read, solved
 
 CONSTANTS = (
     """<constant name="lambda" consttype="REAL" value="2.0"/><constant name="K" consttype="INTEGER" value="2"/>"""

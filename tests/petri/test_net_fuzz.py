@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from petri_support import FORMATS, net, read, transition, written
 from pfx.ir.diagnostics import PfxError
 from pfx.kinds.check import check
+from support.petri import FORMATS, net, read, transition, written
 
 PIECES = st.sampled_from(
     [

@@ -6,13 +6,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from petri_support import net, nets, solved, transition
 from pfx.ir.base import FrozenDict
 from pfx.ir.binding import bind
 from pfx.ir.expr import Count, evaluate, parse, substitute
 from pfx.kinds.net import guards, rewrites
 from pfx.kinds.net.layout import CLEARANCE, in_view, laid_out
 from pfx.kinds.net.ranges import least, nonzero
+from support.petri import net, nets, solved, transition
 
 
 def no_capacity(model):

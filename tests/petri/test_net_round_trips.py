@@ -6,7 +6,8 @@ import pytest
 from hypothesis import given, settings
 from lxml import etree
 
-from petri_support import (
+from pfx.ir.diagnostics import NoAnswer
+from support.petri import (
     FORMATS,
     GUARDED,
     GUARDS,
@@ -25,7 +26,6 @@ from petri_support import (
     transition,
     written,
 )
-from pfx.ir.diagnostics import NoAnswer
 
 each_format = pytest.mark.parametrize("format_name", FORMATS)
 NASTY = [

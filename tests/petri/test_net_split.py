@@ -3,9 +3,9 @@
 import pytest
 from pytest import approx
 
-from builders import net, solved
 from pfx.kinds.net.split import split_net
 from support import bound
+from support.builders import net, solved
 
 QUEUES = "abcdefgh"
 

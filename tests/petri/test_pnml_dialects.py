@@ -2,9 +2,9 @@
 
 import pytest
 
-from petri_support import HALF, INFINITE, SINGLE, codes, faults, mean, read
 from pfx.ir.diagnostics import UsageError
 from pfx.ir.expr import Name, parse
+from support.petri import HALF, INFINITE, SINGLE, codes, faults, mean, read
 
 PIPE_4, PIPE_5, STORM = '<net id="n" type="P/T net">', '<net><token id="Default"/>', '<net id="n">'
 

@@ -3,8 +3,8 @@
 import pytest
 
 import pfx
-from petri_support import GUARDED, INFINITE, TWO_SERVERS, codes, loop, mean, net, read, transition, written
 from support import SAMPLES
+from support.petri import GUARDED, INFINITE, TWO_SERVERS, codes, loop, mean, net, read, transition, written
 
 stormpy = pytest.importorskip("stormpy")
 gspn = pytest.importorskip("stormpy.gspn")

@@ -13,8 +13,8 @@ from pfx.formats.format import ReadOptions
 from pfx.formats.source import Source
 from pfx.ir.diagnostics import InvalidModel, NoAnswer, collecting
 from pfx.kinds.check import check
-from queueing_files.files import FORMATS, JMVA, JSIM, LINE_JSON
 from support import SAMPLES
+from support.queueing_files import FORMATS, JMVA, JSIM, LINE_JSON
 
 WORDS = [
     *("", "0", "-1", "2.5", "1e400", "1e-320", "1e99", "NaN", "null", "$x", "$x +", "1;2;3;4;5;6;7;8", "open"),

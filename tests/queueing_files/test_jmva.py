@@ -4,9 +4,9 @@ from hypothesis import strategies as st
 from lxml import etree
 from pytest import approx
 
-from queueing_files.files import JMVA, faults, jmva, model, read, solved, warnings, write
-from queueing_files.files import jmva_station as station
 from support import document
+from support.queueing_files import JMVA, faults, jmva, model, read, solved, warnings, write
+from support.queueing_files import jmva_station as station
 
 THINK = station("delaystation", "d", a=(1, 1))
 VISITS = st.lists(st.sampled_from([0, 0.001, 0.25, 0.5, 0.7, 1, 3, 101]), min_size=1, max_size=7).filter(any)

@@ -1,7 +1,8 @@
 import pytest
 from pytest import approx
 
-from queueing_files.files import (
+from support import SAMPLES
+from support.queueing_files import (
     OPEN,
     SINK,
     TUNNEL,
@@ -27,7 +28,6 @@ from queueing_files.files import (
     timed,
     warnings,
 )
-from support import SAMPLES
 
 PLAIN = server(exp(4))
 DELAY = node("d", server(exp(1), "Delay"))

@@ -4,8 +4,8 @@ import pytest
 from pytest import approx
 
 from pfx.kinds.network.service import mean_time
-from queueing_files.files import faults, line, line_exp, model, moments, read, solved, warnings
 from support import SAMPLES
+from support.queueing_files import faults, line, line_exp, model, moments, read, solved, warnings
 
 DETOUR = {"a,a": {"src": {"q": 1}, "q": {"q": 0.5, "out": 0.5}}}
 

@@ -14,8 +14,8 @@ from pytest import approx
 
 from pfx.ir.base import Point
 from pfx_converters.queueing.flows import visits_per_cycle
-from queueing_files.files import FORMATS, JMVA, JSIM, LINE_JSON, moments, read, round_trip, solved, write
 from support import document
+from support.queueing_files import FORMATS, JMVA, JSIM, LINE_JSON, moments, read, round_trip, solved, write
 
 each_format = pytest.mark.parametrize("target", FORMATS, ids=lambda target: target.name)
 TIMES = [

@@ -10,7 +10,7 @@ from unittest.mock import patch
 from pfx.ir.binding import bind
 from pfx.ir.document import Document
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 SAMPLES = ROOT / "samples"
 
 

@@ -4,7 +4,6 @@ import random
 
 import pytest
 
-from builders import composition, poisson, queue
 from pfx.formats.reading import read_document
 from pfx.formats.source import Source
 from pfx.ir.binding import bind
@@ -14,6 +13,7 @@ from pfx.solvers import ctmc
 from pfx.solvers.inap import method as inap
 from pfx.solvers.result import Options
 from support import document
+from support.builders import composition, poisson, queue
 
 
 def valid(model):
