@@ -7,6 +7,9 @@ from dataclasses import dataclass, field
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, Literal
 
+from pfx.ir.feature_names import FEATURES as FEATURES
+from pfx.ir.feature_names import RELEASED
+
 if TYPE_CHECKING:
     from pfx.formats.source import Source
     from pfx.ir.composition import Kind
@@ -14,33 +17,6 @@ if TYPE_CHECKING:
 
 Support = Literal["kept", "encoded", "refused"]
 """A feature is written as it is, written in another form with the same meaning, or a loss."""
-
-FEATURES: Mapping[str, tuple[str, ...]] = {
-    "any": ("parameters", "measures", "any name"),
-    "gspn": (
-        "immediate transitions",
-        "priorities",
-        "weighted inhibitors",
-        "capacities",
-        "guards",
-        "k servers",
-        "infinite servers",
-        "marking-dependent rates",
-        "marking-dependent arcs",
-        "untimed transitions",
-        "positions",
-    ),
-    "queueing_network": (
-        "class switching",
-        "many servers",
-        "speeds",
-        "finite capacity",
-        "phase-type FCFS",
-        "MSCCC",
-    ),
-    "pepa": ("hiding", "arrays", "passive weights", "finite families", "infinite families"),
-}
-"""The features that formats are compared by, under the kind of model that has them."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,6 +42,8 @@ class Format:
     `detect` looks at the content and never raises. `read` raises `InvalidModel` with all of a file's faults, and ends
     with `source.attach`. `write` gets a valid document whose model is of one of `kinds`, the most preferred first. It
     calls `lose` for each thing that it cannot keep, and raises `NoAnswer` only if it can write nothing sensible.
+
+    `write` sees a feature that is newer than version 0.1 only if `features` has it as kept or encoded.
     """
 
     name: str
@@ -76,6 +54,10 @@ class Format:
     write: Callable[[Document], Written] | None = None
     kinds: tuple[Kind, ...] = ()
     features: Mapping[str, Support] = field(default_factory=dict)
+
+    @property
+    def accepts(self) -> frozenset[str]:
+        return RELEASED.union(name for name, support in self.features.items() if support != "refused")
 
 
 def lazy(module: str, function: str) -> Callable[..., Any]:

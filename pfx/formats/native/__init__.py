@@ -6,8 +6,9 @@ import re
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from pfx.formats.format import FEATURES, Format, lazy
+from pfx.formats.format import Format, lazy
 from pfx.ir.diagnostics import InvalidModel
+from pfx.ir.feature_names import ADDED, FEATURES
 
 if TYPE_CHECKING:
     from pfx.formats.source import Source
@@ -46,7 +47,7 @@ def _spelling(name: str, detect: Callable[[Source], bool], *extensions: str) -> 
         read=lazy(f"pfx.formats.native.{name}_reader", "read"),
         write=lazy(f"pfx.formats.native.{name}_writer", "write"),
         kinds=("queueing_network", "gspn", "pepa", "chain", "composition"),
-        features={feature: "kept" for features in FEATURES.values() for feature in features},
+        features={feature: "kept" for table in (FEATURES, ADDED) for names in table.values() for feature in names},
     )
 
 

@@ -1,0 +1,116 @@
+"""The names of the features that a model can use. This module is quick to import.
+
+A feature is made of *traits*, which `pfx.ir.features` derives from the typed model:
+
+    Weibull                   a sort of node
+    Station.capacity          an optional field that is not at its default
+    Station.discipline=ps     a literal value that is not the field's default
+    Transition.rate#          an expression that reads the state
+
+A trait that no table here names is a feature of its own, which nothing accepts.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+
+ADDED: Mapping[str, Mapping[str, str]] = {}
+"""The features that version 0.1 did not have: for each kind of model, or "any", their names and traits.
+
+The native format keeps them. Every other format, and every method, translation and analysis, must list them.
+"""
+
+FEATURES: Mapping[str, tuple[str, ...]] = {
+    "any": ("parameters", "measures", "any name"),
+    "gspn": (
+        "immediate transitions",
+        "priorities",
+        "weighted inhibitors",
+        "capacities",
+        "guards",
+        "k servers",
+        "infinite servers",
+        "marking-dependent rates",
+        "marking-dependent arcs",
+        "untimed transitions",
+        "positions",
+    ),
+    "queueing_network": (
+        "class switching",
+        "many servers",
+        "speeds",
+        "finite capacity",
+        "phase-type FCFS",
+        "MSCCC",
+    ),
+    "pepa": ("hiding", "arrays", "passive weights", "finite families", "infinite families"),
+}
+"""The features of version 0.1 that formats are compared by. Some depend on values, and only a writer can tell them.
+
+It never grows, as a format may claim all of it.
+"""
+
+_RELEASED: Mapping[str, str] = {
+    "measures": "Measure Measure.value Measure.value# Measure.labels Measure.mean_only Measure.unordered "
+    "Measure.kind=throughput Measure.kind=utilisation Measure.kind=response_time Measure.kind=probability "
+    "Formalism.measures Formalism.default_measures",
+    "caveats": "Formalism.caveats Caveat Caveat.kind=stationary_only Caveat.kind=approximate",
+    "positions": "Point Place.position Transition.position Station.position Arc.bends",
+    "Petri nets": "Gspn Place Place.tokens Place.caption Arc Arc.multiplicity Transition Transition.rate "
+    "Transition.weight Transition.label Transition.inputs Transition.outputs Transition.inhibitors Transition.caption",
+    "immediate transitions": "Transition.timing=immediate",
+    "untimed transitions": "Transition.timing=untimed",
+    "passive transitions": "Transition.timing=passive",
+    "priorities": "Transition.priority",
+    "capacities": "Place.capacity",
+    "guards": "Transition.guard Transition.guard#",
+    "k servers": "Transition.servers",
+    "infinite servers": "Transition.servers=infinite",
+    "marking-dependent rates": "Transition.rate# Transition.weight#",
+    "marking-dependent arcs": "Arc.multiplicity#",
+    "queueing networks": "QueueingNetwork QueueingNetwork.arrivals QueueingNetwork.routes JobClass JobClass.population "
+    "JobClass.start JobClass.reference JobClass.reference_visits Station Service Service.rate Service.mean "
+    "Arrival Arrival.rate Route Route.target Route.probability",
+    "FCFS": "Station.discipline=fcfs",
+    "processor sharing": "Station.discipline=ps",
+    "LCFS-PR": "Station.discipline=lcfspr",
+    "delay stations": "Station.discipline=is",
+    "MSCCC": "Station.discipline=msccc Station.class_limit",
+    "class switching": "Route.to_class",
+    "many servers": "Station.servers",
+    "speeds": "Station.speeds",
+    "finite capacity": "Station.capacity",
+    "phase-type service": "Service.rates Service.proceed Service.initial Service.generator",
+    "ports": "Arrival.port Route.port",
+    "PEPA models": "Pepa Definition Prefix Prefix.passive Choice Constant Stop "
+    "Cooperation Cooperation.actions Cooperation.wildcard",
+    "hiding": "Hiding",
+    "arrays": "Array Array.actions",
+    "families": "Definition.arguments Constant.arguments Guarded",
+    "chains": "Chain Chain.edges State State.initial State.values Edge Edge.rate Edge.label Edge.passive Edge.emits",
+    "counters": "Chain.counter Chain.initial_level Edge.min_level Edge.max_level Edge.step Edge.to_level",
+    "compositions": "Composition Composition.connections Component Component.use Component.file Component.settings "
+    "Component.model Connection Connection.probability",
+}
+
+RELEASED = frozenset(_RELEASED).union(*FEATURES.values())
+"""Every feature of version 0.1. It never grows: what accepts more says `RELEASED | {"its name"}`."""
+
+NAMES: Mapping[str, str] = {
+    trait: name for table in (_RELEASED, *ADDED.values()) for name, traits in table.items() for trait in traits.split()
+}
+
+
+def in_words(identifier: str) -> str:
+    """`JobClass` as "job class", and `class_limit` as "class limit"."""
+    return re.sub("(?<=[a-z])(?=[A-Z])|_", " ", identifier).lower()
+
+
+def feature_of(trait: str) -> str:
+    """The name of the feature that a trait belongs to, such as "the station discipline 'priority'"."""
+    if trait in NAMES:
+        return NAMES[trait]
+    field, _, value = trait.partition("=")
+    words = in_words(field.rstrip("#").replace(".", " "))
+    return f"the {words} '{value}'" if value else f"the state-dependent {words}" if "#" in field else f"the {words}"
