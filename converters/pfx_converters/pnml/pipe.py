@@ -26,7 +26,8 @@ from pfx.ir.expr import (
     reads_state,
     substitute,
 )
-from pfx.kinds.net.ranges import is_whole, least
+from pfx.ir.expr.ranges import is_whole
+from pfx.kinds.net.ranges import least
 from pfx.kinds.net.rewrites import enabling_degree
 from pfx_converters.petri.builder import COLOURED, TOOLS_DIFFER, UNFOLD, NetBuilder, Side, point
 from pfx_converters.pnml.iso import PLACE_WIDTH, Iso, token_count

@@ -14,10 +14,10 @@ from pfx.ir.binding import parameter_values
 from pfx.ir.diagnostics import Code, warn
 from pfx.ir.document import Document
 from pfx.ir.expr import Expr, is_number, show
+from pfx.ir.expr.ranges import current_value
 from pfx.ir.names import NameSpace, identifier
 from pfx.ir.net import Arc, Gspn, Place, Transition
 from pfx.kinds.net.layout import laid_out
-from pfx.kinds.net.ranges import current_value
 from pfx_converters.petri.markup import attributes, coordinate, escaped
 from pfx_converters.petri.names import exported, labels_and_captions, net_of, printable
 from pfx_converters.pnml.iso import TOOL_VERSION

@@ -6,6 +6,7 @@ import math
 from collections.abc import Container, Iterator
 
 from pfx.ir.expr import Count, Expr, Op, add, all_of, apply, is_number, reads_state, substitute
+from pfx.ir.expr.ranges import is_whole
 from pfx.ir.expr.tree import COMPARISONS
 from pfx.ir.net import Arc, Gspn, Place, Transition
 from pfx.kinds.net.edits import (
@@ -16,7 +17,7 @@ from pfx.kinds.net.edits import (
     with_places,
     with_weight,
 )
-from pfx.kinds.net.ranges import Values, is_whole, least
+from pfx.kinds.net.ranges import Values, least
 from pfx.kinds.net.rewrites import single_server
 
 _OPPOSITE = {"==": "!=", "!=": "==", "<": ">=", ">=": "<", ">": "<=", "<=": ">"}

@@ -15,6 +15,7 @@ from pfx.ir.binding import constant, fill_in, parameter_order
 from pfx.ir.diagnostics import Problems
 from pfx.ir.document import Document
 from pfx.ir.expr import Count, Expr, Op, add, all_of, apply, is_number, names, substitute
+from pfx.ir.expr.ranges import current_value, is_whole
 from pfx.ir.net import Arc, Gspn, Place, Transition
 from pfx.kinds.net.edits import (
     each_expression,
@@ -28,7 +29,7 @@ from pfx.kinds.net.edits import (
     with_weight,
 )
 from pfx.kinds.net.firing import speed
-from pfx.kinds.net.ranges import Values, current_value, is_whole, nonzero, tokens_needed
+from pfx.kinds.net.ranges import Values, nonzero, tokens_needed
 
 
 def enabling_degree(inputs: tuple[Arc, ...], servers: Expr | Literal["infinite"]) -> Expr:

@@ -7,8 +7,9 @@ from scipy.special import ndtri
 
 from pfx.core.dynamics import Floats, Integers, States
 from pfx.ir.diagnostics import PfxError
+from pfx.ir.expr.ranges import thresholds
 from pfx.solvers.simulate.replications import Replications
-from pfx.statespace.explore.growth import rule_expressions, thresholds, unbounded_rows
+from pfx.statespace.explore.growth import rule_expressions, unbounded_rows
 
 _FALSE_ALARMS = 0.01
 _ROUNDING = 1e-10

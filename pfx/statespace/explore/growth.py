@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 
 from pfx.core.dynamics import Dynamics, Integers, States
 from pfx.ir.diagnostics import PfxError
-from pfx.ir.expr import Count, Expr, Op, is_number
-from pfx.ir.expr.tree import COMPARISONS, counts
+from pfx.ir.expr import Count, Expr, Op
+from pfx.ir.expr.ranges import constants
 from pfx.ir.limits import limits, past_limit
 from pfx.statespace.explore.graph import Graph
 from pfx.statespace.explore.search import Search
@@ -97,33 +96,6 @@ def _largest_values(graph: Graph, among: Integers) -> tuple[Integers, Integers]:
     return largest, among[where]
 
 
-def thresholds(exprs: Iterable[Expr], operators: Collection[str] = COMPARISONS) -> dict[str, float]:
-    """For each `#key`, the largest constant that stands with it under one of the operators."""
-    found: defaultdict[str, float] = defaultdict(float)
-    for expr in exprs:
-        for node in _outermost(expr, operators):
-            largest = max((abs(number) for number in _numbers(node)), default=0)
-            for name in counts(node):
-                found[name] = max(found[name], largest)
-    return dict(found)
-
-
-def _outermost(expr: Expr, operators: Collection[str]) -> Iterator[Op]:
-    if isinstance(expr, Op) and expr.op in operators:
-        yield expr
-    elif isinstance(expr, Op):
-        for arg in expr.args:
-            yield from _outermost(arg, operators)
-
-
-def _numbers(expr: Expr) -> Iterator[float]:
-    if is_number(expr):
-        yield expr
-    elif isinstance(expr, Op):
-        for arg in expr.args:
-            yield from _numbers(arg)
-
-
 def rule_expressions(dynamics: Dynamics) -> list[Expr]:
     exprs = (expr for rule in dynamics.rules() for expr in (rule.guard, rule.rate, *rule.updates.values()))
     return [expr for expr in exprs if isinstance(expr, Op | Count)]
@@ -142,34 +114,34 @@ def find_pump(graph: Graph) -> Pump | None:
         return None
     order, before = graph.predecessors()
     largest, where = _largest_values(graph, order)
-    constants = sorted({abs(n) for expr in rule_expressions(dynamics) for n in _numbers(expr) if 1 < abs(n) < 2**59})
+    marks = sorted({abs(n) for expr in rule_expressions(dynamics) for n in constants(expr) if 1 < abs(n) < 2**59})
     for row in sorted(rows, key=lambda row: -largest[row])[:8]:
         path = [int(where[row])]
         while len(path) < _LONGEST_PUMP and 0 <= before[path[-1]] < graph.size:
             path.append(int(before[path[-1]]))
         # The way to the largest value often ends by draining a buffer upstream, which cannot be done twice.
         for part in (path, path[len(path) // 2 :]):
-            if pump := _pump_ending(graph, part, row, rows, constants):
+            if pump := _pump_ending(graph, part, row, rows, marks):
                 return pump
     return None
 
 
-def _pump_ending(graph: Graph, path: list[int], row: int, rows: list[int], constants: list[float]) -> Pump | None:
+def _pump_ending(graph: Graph, path: list[int], row: int, rows: list[int], marks: list[float]) -> Pump | None:
     """A pump that ends in the first state of `path`, which runs backwards. Only `rows` may differ after it."""
     states = graph.packing.unpack(graph.keys[path]).astype(np.int64)
     shifts = states[:, :1] - states
     outwards = (shifts * np.sign(states[:, :1]) >= np.abs(shifts)).all(axis=0)
     hopeful = outwards & (shifts[row] != 0) & ~np.delete(shifts, rows, axis=0).any(axis=0)
     for length in np.flatnonzero(hopeful)[:6].tolist():
-        if _repeats(graph.dynamics, states[:, length::-1], constants):
+        if _repeats(graph.dynamics, states[:, length::-1], marks):
             return Pump(row, tuple(graph.event_between(path[i], path[i - 1]) for i in range(length, 0, -1)))
     return None
 
 
-def _repeats(dynamics: Dynamics, run: States, constants: list[float]) -> bool:
+def _repeats(dynamics: Dynamics, run: States, marks: list[float]) -> bool:
     shift = run[:, -1] - run[:, 0]
     moving = np.flatnonzero(shift)
-    meetings = (np.array(constants[-200:])[:, None] - np.abs(run[moving, 0])) / np.abs(shift[moving])
+    meetings = (np.array(marks[-200:])[:, None] - np.abs(run[moving, 0])) / np.abs(shift[moving])
     near = np.unique(meetings.astype(np.int64))[:, None] + np.arange(-2, 3)
     times = np.unique(np.concatenate([np.arange(130), np.geomspace(130, _FAR, 150).astype(np.int64), near.ravel()]))
     offsets = shift[:, None] * times[times >= 0]

@@ -13,6 +13,7 @@ from pfx.core.dynamics import Dynamics, Floats
 from pfx.ir.codes import LIMIT, UNSTABLE
 from pfx.ir.diagnostics import LimitExceeded, NoAnswer, Unstable
 from pfx.ir.expr import Expr
+from pfx.ir.expr.ranges import thresholds
 from pfx.ir.expr.tree import COMPARISONS
 from pfx.ir.limits import limits, past_limit
 from pfx.markov.sparse import Sparse
@@ -22,7 +23,6 @@ from pfx.statespace.explore.growth import (
     Pump,
     find_pump,
     rule_expressions,
-    thresholds,
     unbounded_rows,
 )
 from pfx.statespace.explore.outlook import outlooks
