@@ -3,16 +3,12 @@
 import pytest
 
 import pfx
-from support import SAMPLES, document, mm1, pfx_command, saved
+from support import SAMPLES, document, mm1, net, pfx_command, saved
 
 
 def move(name, source, target, **fields):
     timing = fields or {"timing": "untimed"}
     return {"name": name, "inputs": [{"place": source}], "outputs": [{"place": target}], **timing}
-
-
-def net(tokens, *transitions):
-    return {"kind": "gspn", "places": [{"name": p, "tokens": n} for p, n in tokens.items()], "transitions": transitions}
 
 
 @pytest.mark.filterwarnings("ignore::pfx.ModelWarning")

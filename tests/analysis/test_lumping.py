@@ -7,8 +7,8 @@ from scipy.sparse import csr_array, diags_array
 import pfx
 from pfx.ir.diagnostics import LimitExceeded
 from pfx.markov.lumping import lump
-from support import SAMPLES, pfx_command, saved
-from support.analysis import assert_same_measures, chain, composition, immediate, net, pepa
+from support import SAMPLES, document, net, pfx_command, saved
+from support.analysis import assert_same_measures, chain, composition, immediate, pepa
 
 pytestmark = pytest.mark.filterwarnings("ignore::pfx.ModelWarning")
 COPIES = "P = (work, 2.0).Q;\nQ = (rest, 3.0).P;\n"
@@ -64,7 +64,7 @@ def test_copies_lump_to_their_counts_and_keep_their_measures(tmp_path):
 def test_fewer_measures_leave_fewer_states():
     switches = [(f"{a}{k}", f"{b}{k}", f"{a}{k}", r) for k in "123" for a, b, r in [("x", "y", 1), ("y", "x", 2)]]
     places = {f"{name}{k}": int(name == "x") for k in "123" for name in "xy"}
-    model = net(places, *((f"t{name}", source, target, rate) for source, target, name, rate in switches))
+    model = document(net(places, *((f"t{name}", rate, source, target) for source, target, name, rate in switches)))
     assert pfx.reduce(model).states_after == 8
     assert pfx.reduce(model, select=["y1"]).states_after == 2
     reduced = pfx.reduce(model, measures={"on": "y1 + y2 + y3", "ready": "enabled(tx1)"}, select=["on"])
@@ -111,7 +111,7 @@ def test_an_infinite_model_is_lumped_block_by_block():
 
 
 def test_equivalence_is_about_labels_and_rates_not_names(tmp_path):
-    cycle = net({"p": 1, "v": 0, "q": 0}, ("work", "p", "q", 2), ("rest", "q", "p", 3))
+    cycle = document(net({"p": 1, "v": 0, "q": 0}, ("work", 2, "p", "q"), ("rest", 3, "q", "p")))
     assert pfx.compare(pepa(tmp_path, COPIES + "P"), cycle, strong=True)
     split = chain([("x", "y", 0.5, "work"), ("x", "z", 1.5, "work"), ("y", "x", 3, "rest"), ("z", "x", 3, "rest")])
     assert pfx.compare(split, cycle, strong=True)
@@ -142,8 +142,8 @@ def test_equal_measures_are_not_equivalence():
 
 def test_initial_distributions_must_agree():
     def tossed(weight):
-        choices = ("l", "s", "a", immediate(1)), ("r", "s", "b", immediate(weight))
-        return net({"s": 1, "a": 0, "b": 0}, *choices, ("x", "a", "a", 1), ("y", "b", "b", 1))
+        choices = ("l", immediate(1), "s", "a"), ("r", immediate(weight), "s", "b")
+        return document(net({"s": 1, "a": 0, "b": 0}, *choices, ("x", 1, "a", "a"), ("y", 1, "b", "b")))
 
     assert (
         "probability 0.5 in the first and 0.25 in the second" in pfx.compare(tossed(1), tossed(3), strong=True).reason

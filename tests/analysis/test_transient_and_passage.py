@@ -8,8 +8,8 @@ import pytest
 from scipy.linalg import expm
 
 import pfx
-from support import SAMPLES, builders, document, mm1, pfx_command, saved
-from support.analysis import chain, composition, immediate, net, pepa
+from support import SAMPLES, document, mm1, net, pfx_command, saved
+from support.analysis import chain, composition, immediate, pepa
 
 TIMES = np.array([0, 0.5, 2])
 SWITCH = [("off", "on", 2, "up"), ("on", "off", 3, "down")]
@@ -45,8 +45,8 @@ def test_a_switch_at_times_in_any_order():
 
 
 def test_a_vanishing_initial_marking():
-    model = net(
-        {"s": 1, "a": 0, "b": 0}, ("l", "s", "a", immediate(1)), ("r", "s", "b", immediate(3)), ("t", "b", "", 2)
+    model = document(
+        net({"s": 1, "a": 0, "b": 0}, ("l", immediate(1), "s", "a"), ("r", immediate(3), "s", "b"), ("t", 2, "b", ""))
     )
     means = pfx.transient(model, TIMES).measures["mean"]
     assert means["a"] == pytest.approx([0.25] * 3)
@@ -64,7 +64,7 @@ def test_an_infinite_server_queue_is_cut_far_enough():
 
 
 def test_an_unstable_model_has_a_transient_until_the_limits_stop_it():
-    births = net({"p": 0}, ("born", "", "p", 5))
+    births = document(net({"p": 0}, ("born", 5, "", "p")))
     assert pfx.transient(births, [100]).measures["mean"]["p"] == pytest.approx([500], rel=1e-9)
     with pfx.Limits(states=300).applied(), pytest.raises(pfx.NoAnswer, match="'p' may be far past"):
         pfx.transient(births, [100])
@@ -74,7 +74,7 @@ def test_an_unstable_model_has_a_transient_until_the_limits_stop_it():
 
 def test_a_small_lost_mass_is_in_the_bound():
     with pfx.Limits(states=100).applied(), pytest.warns(pfx.ModelWarning, match="approximate"):
-        result = pfx.transient(net({"p": 0}, ("born", "", "p", 1)), [55], measures={"all": "p >= 0"})
+        result = pfx.transient(document(net({"p": 0}, ("born", 1, "", "p"))), [55], measures={"all": "p >= 0"})
     assert not result.exact
     assert 1e-9 < 1 - result.measures["probability"]["all"][0] <= result.error_bound
 
@@ -123,13 +123,15 @@ def test_a_self_loop_starts_and_stops_a_passage(tmp_path):
 
 def test_the_order_of_firings_in_one_instant():
     """After `work`, one job in four is checked at once; the rest wait at rate 3 first."""
-    model = net(
-        {"idle": 1, "done": 0, "waiting": 0, "ready": 0},
-        ("work", "idle", "done", 2),
-        ("skip", "done", "ready", immediate(1)),
-        ("queue", "done", "waiting", immediate(3)),
-        ("wait", "waiting", "ready", 3),
-        ("check", "ready", "idle", immediate()),
+    model = document(
+        net(
+            {"idle": 1, "done": 0, "waiting": 0, "ready": 0},
+            ("work", 2, "idle", "done"),
+            ("skip", immediate(1), "done", "ready"),
+            ("queue", immediate(3), "done", "waiting"),
+            ("wait", 3, "waiting", "ready"),
+            ("check", immediate(), "ready", "idle"),
+        )
     )
     after = pfx.passage(model, "work", "check", TIMES, quantiles=[0.2, 0.625])
     assert after.instant == pytest.approx(0.25)
@@ -183,7 +185,7 @@ def test_wrong_usage(words, message):
 @pytest.mark.parametrize("command", ["lower", "reduce"])
 def test_a_chain_does_not_pass_for_exact_on_the_order_within_an_instant(command, tmp_path):
     moves = [("work", 1, "idle", "done"), ("log", {"timing": "immediate"}, "done", "busy"), ("rest", 2, "busy", "idle")]
-    source = saved(tmp_path, {"pfx": 1, "model": builders.net({"idle": 1, "done": 0, "busy": 0}, moves)})
+    source = saved(tmp_path, {"pfx": 1, "model": net({"idle": 1, "done": 0, "busy": 0}, *moves)})
     made = tmp_path / "chain.pfx.json"
     assert pfx_command(command, source, "-o", made).status == 0
     assert pfx.passage(source, "work", "log").instant == 1

@@ -9,7 +9,8 @@ from pytest import approx
 from pfx.ir.diagnostics import InvalidModel, UsageError
 from pfx.kinds.net.dynamics import NetDynamics
 from pfx.statespace.explore import count_states, explore
-from support.chains import immediate, measures, net, solved, timed
+from support import bound, net
+from support.chains import immediate, measures, result_and_warnings, timed
 
 
 @pytest.mark.parametrize(
@@ -26,18 +27,20 @@ from support.chains import immediate, measures, net, solved, timed
     ],
 )
 def test_servers_and_guards_as_greatspn_solves_them(first, mean):
-    assert measures(net({"P0": 3, "P1": 0}, first, timed("T1", 1, "P1", "P0")))["mean"]["P0"] == approx(mean, 1e-11)
+    assert measures(bound(net({"P0": 3, "P1": 0}, first, timed("T1", 1, "P1", "P0"))))["mean"]["P0"] == approx(
+        mean, 1e-11
+    )
 
 
 def test_a_capacity_blocks_a_rise_but_not_a_self_loop():
     moves = timed("in", 1, "", "q"), timed("out", 1, "q"), timed("look", 3, "q", "q")
-    found = measures(net({"q": 0}, *moves, capacities={"q": 2}))
+    found = measures(bound(net({"q": 0}, *moves, capacities={"q": 2})))
     assert found["throughput"] == approx({"in": 2 / 3, "out": 2 / 3, "look": 2})
 
 
 def test_a_marking_dependent_arc_empties_a_place():
     flush = timed("flush", 1, {"q": "#q"}, {"bin": "#q"}, guard="#q == 3")
-    model = net({"q": 0, "bin": 0}, timed("in", 1, "", "q", {"q": 3}), flush, immediate("drop", "bin"))
+    model = bound(net({"q": 0, "bin": 0}, timed("in", 1, "", "q", {"q": 3}), flush, immediate("drop", "bin")))
     assert measures(model)["throughput"] == approx({"in": 0.75, "flush": 0.25, "drop": 0.75})
 
 
@@ -52,34 +55,34 @@ def test_a_marking_dependent_arc_empties_a_place():
 )
 def test_a_fault_in_a_state_names_the_marking(faulty, words):
     with pytest.raises(InvalidModel) as error:
-        solved(net({"a": 3, "b": 0}, faulty, timed("back", 1, "b", "a")))
+        result_and_warnings(bound(net({"a": 3, "b": 0}, faulty, timed("back", 1, "b", "a"))))
     assert words in str(error.value)
 
 
 def test_a_rate_is_not_judged_where_the_transition_is_disabled():
-    model = net({"a": 1, "b": 0}, timed("t", "1 / #a", "a", "b"), timed("back", 3, "b", "a"))
+    model = bound(net({"a": 1, "b": 0}, timed("t", "1 / #a", "a", "b"), timed("back", 3, "b", "a")))
     assert measures(model)["mean"]["a"] == approx(0.75)
 
 
 def test_a_loop_of_immediates_that_is_seldom_left_loses_no_digits():
     loop = immediate("go", "a", "b"), immediate("again", "b", "a"), immediate("leave", "b", "c", weight=1e-14)
-    flows = measures(net({"a": 1, "b": 0, "c": 0}, *loop, timed("t", 2, "c", "a")))["throughput"]
+    flows = measures(bound(net({"a": 1, "b": 0, "c": 0}, *loop, timed("t", 2, "c", "a"))))["throughput"]
     assert flows == approx({"t": 2, "leave": 2, "again": 2e14, "go": 2e14 + 2}, 1e-13)
 
 
 def test_a_timeless_trap_is_named():
     moves = timed("t", 1, "a", "b"), immediate("on", "b", "c"), immediate("x", "c", "d"), immediate("y", "d", "c")
     with pytest.raises(InvalidModel, match=r"timeless trap: from \(c=1\) the immediate transitions 'x', 'y' fire"):
-        solved(net({"a": 1, "b": 0, "c": 0, "d": 0}, *moves))
+        result_and_warnings(bound(net({"a": 1, "b": 0, "c": 0, "d": 0}, *moves)))
 
 
 @pytest.mark.parametrize("timing", ["untimed", "immediate"])
 def test_a_net_without_time_is_counted_but_not_solved(timing):
     moves = timed("t", None, "a", "b", timing=timing), timed("u", None, "b", "a", timing=timing)
-    model = net({"a": 4, "b": 0}, *moves)
+    model = bound(net({"a": 4, "b": 0}, *moves))
     assert count_states(NetDynamics(model)) == 5
     with pytest.raises(InvalidModel, match="untimed"):
-        solved(model)
+        result_and_warnings(model)
 
 
 def test_named_measures_queue_lengths_and_the_distribution():
@@ -88,20 +91,20 @@ def test_named_measures_queue_lengths_and_the_distribution():
         {"name": "wait", "kind": "response_time", "value": "#q", "labels": ["out"]},
         {"name": "square", "value": "#q ^ 2"},
     ]
-    model = net({"q": 0}, timed("in", 1, "", "q"), timed("out", 2, "q"), capacities={"q": 2}, measures=named)
-    result, _ = solved(model, queue_lengths=("q",), distribution=True)
+    model = bound(net({"q": 0}, timed("in", 1, "", "q"), timed("out", 2, "q"), capacities={"q": 2}, measures=named))
+    result, _ = result_and_warnings(model, queue_lengths=("q",), distribution=True)
     assert result.measures["probability"] == approx({"busy": 3 / 7})
     assert result.measures["response_time"] == approx({"wait": 2 / 3})
     assert result.measures["mean"]["square"] == approx(6 / 7)
     assert result.details["queue_lengths"]["q"] == approx([4 / 7, 2 / 7, 1 / 7])
     assert result.distribution.probabilities == approx(4 / 7 / 2.0 ** result.distribution.states[0])
     with pytest.raises(UsageError, match="no mean 'r'"):
-        solved(model, queue_lengths=("r",))
+        result_and_warnings(model, queue_lengths=("r",))
 
 
 def test_passive_moves_and_what_they_emit():
     signal = timed("hit", None, "q", "h", timing="passive")
-    model = net({"q": 1, "h": 0}, signal, immediate("pass", "h", weight=3), immediate("miss", "h", "q"))
+    model = bound(net({"q": 1, "h": 0}, signal, immediate("pass", "h", weight=3), immediate("miss", "h", "q")))
     space = explore(NetDynamics(model), passive=["hit"])
     assert space.states().tolist() == [[1, 0], [0, 0]]
     assert space.passive("hit").toarray() == approx(np.array([[0.25, 0.75], [0, 0]]))
@@ -150,15 +153,15 @@ def test_random_nets_agree_with_a_plain_interpreter(drawn):
         immediate(f"t{n}", *sides, weight=rate, priority=level) if level else timed(f"t{n}", rate, *sides, servers=2)
         for n, (level, rate, *sides) in enumerate(transitions)
     ]
-    model = net({"a": 2, "b": 1, "c": 0}, *nodes, capacities=dict.fromkeys("abc", 2))
+    model = bound(net({"a": 2, "b": 1, "c": 0}, *nodes, capacities=dict.fromkeys("abc", 2)))
     means, flows = _long_run(transitions)
     if max(flows) > 1e5:
         with pytest.raises(InvalidModel, match="timeless trap"):
-            solved(model)
+            result_and_warnings(model)
         return
     found = measures(model)
     assert list(found["mean"].values()) == approx(means, abs=1e-6)
     assert list(found["throughput"].values()) == approx(flows, abs=1e-5)
     space = explore(NetDynamics(model))
-    probabilities = solved(model, distribution=True)[0].distribution.probabilities
+    probabilities = result_and_warnings(model, distribution=True)[0].distribution.probabilities
     assert [(probabilities @ space.matrix(node["name"])).sum() for node in nodes] == approx(flows, abs=1e-5)

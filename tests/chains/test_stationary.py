@@ -12,7 +12,8 @@ from pfx.ir.limits import Limits
 from pfx.markov import sparse
 from pfx.markov.stationary import gth, stationary
 from pfx.markov.stationary.balance import imbalance
-from support.chains import immediate, net, solved, timed
+from support import bound, net
+from support.chains import immediate, result_and_warnings, timed
 
 
 def walk(logs, speed=1.0):
@@ -118,7 +119,7 @@ def test_gamblers_ruin():
 def test_closed_classes_are_weighted_and_a_deadlock_has_its_path():
     start = immediate("left", "a", "b"), immediate("right", "a", "c", weight=3)
     moves = timed("stop", 1, "b"), timed("x", 1, "c", "d"), timed("y", 2, "d", "c")
-    result, warnings = solved(net({"a": 1, "b": 0, "c": 0, "d": 0}, *start, *moves))
+    result, warnings = result_and_warnings(bound(net({"a": 1, "b": 0, "c": 0, "d": 0}, *start, *moves)))
     assert result.measures["mean"] == approx({"a": 0, "b": 0, "c": 0.5, "d": 0.25})
     assert "probability 0.25" in warnings["deadlock"]
     assert "left → stop" in warnings["deadlock"]

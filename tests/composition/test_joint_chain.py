@@ -9,7 +9,7 @@ from pfx.kinds.composition.measures import all_measures
 from pfx.kinds.composition.to_net.build import composition_to_net
 from support import bound
 from support.builders import composition, poisson, queue
-from support.compositions import arcs, assert_same, assert_valid, buffer, chain, edge, solved
+from support.compositions import arcs, assert_same, assert_valid, buffer, chain, edge, whole_chain_measures
 
 
 def as_net(model):
@@ -20,7 +20,7 @@ def as_net(model):
 
 @pytest.fixture(params=[lambda model: model, as_net], ids=["joint", "net"])
 def solve(request):
-    return lambda model, cap=None: solved(request.param(bound(model)), cap)
+    return lambda model, cap=None: whole_chain_measures(request.param(bound(model)), cap)
 
 
 def geometric_mean(load):
@@ -166,7 +166,7 @@ def test_a_fork_is_blocked_by_either_partner_and_is_a_loss_for_a_net():
     fork = chain(1, edge(0, 0, "left", 1, emits={"right": 1}))
     parts = {"fork": fork, "a": buffer(1, 1), "b": buffer(1, 1)}
     model = bound(composition(parts, ("fork.left", "a.arrive"), ("fork.right", "b.arrive")))
-    assert solved(model)["throughput"]["fork.left"] == pytest.approx(1 / (1 + 1.5))
+    assert whole_chain_measures(model)["throughput"]["fork.left"] == pytest.approx(1 / (1 + 1.5))
     with collecting() as found:
         composition_to_net(model)
     assert [(each.severity, each.pointer) for each in found] == [("loss", ("components", name)) for name in "ab"]
@@ -184,14 +184,14 @@ def test_emitted_fractions_that_overlap_are_refused():
     router = chain(1, edge(0, 0, "serve", 1, emits={"left": 0.7, "right": 0.7}))
     model = composition({"router": router, "q": queue(9)}, ("router.left", "q.arrive"), ("router.right", "q.arrive"))
     with pytest.raises(Inapplicable, match="how they fire together"):
-        solved(bound(model), 5)
+        whole_chain_measures(bound(model), 5)
 
 
 def test_a_start_that_is_blocked_is_an_error():
     net = routing_net()
     net["places"][0]["tokens"], net["transitions"][2]["weight"] = 1, 0
     with pytest.raises(InvalidModel, match="not enabled"):
-        solved(bound(composition({"net": net, "b": buffer(1, 3, start=1)}, ("net.out", "b.arrive"))))
+        whole_chain_measures(bound(composition({"net": net, "b": buffer(1, 3, start=1)}, ("net.out", "b.arrive"))))
 
 
 def test_a_network_and_a_pepa_family_in_tandem(solve):

@@ -2,7 +2,8 @@
 
 from pytest import approx
 
-from support.builders import composition, network, solved, station
+from support import solved
+from support.builders import composition, network, station
 from support.networks import LiteralQueues
 
 

@@ -15,7 +15,7 @@ from pfx.kinds.composition.to_pepa import blocks_to_pepa
 from pfx.statespace.whole_chain import whole_chain
 from support import bound, document
 from support.builders import composition, poisson, queue
-from support.compositions import arcs, assert_same, assert_valid, buffer, chain, edge, solved
+from support.compositions import arcs, assert_same, assert_valid, buffer, chain, edge, whole_chain_measures
 
 
 @st.composite
@@ -46,7 +46,7 @@ def compositions(draw):
 @settings(max_examples=10)
 @given(compositions())
 def test_every_translation_agrees_with_the_joint_chain(model):
-    expected = solved(model)
+    expected = whole_chain_measures(model)
     whole = whole_chain(model)
     translations = [whole, chain_to_net(whole), blocks_to_pepa(whole)]
     with collecting() as losses:
@@ -56,7 +56,7 @@ def test_every_translation_agrees_with_the_joint_chain(model):
         translations.append(blocks_to_pepa(model))
     for translation in translations:
         assert_valid(translation)
-        assert_same(solved(translation), expected)
+        assert_same(whole_chain_measures(translation), expected)
 
 
 def test_pepa_keeps_the_components_of_many_into_one_with_feedback():
@@ -64,7 +64,7 @@ def test_pepa_keeps_the_components_of_many_into_one_with_feedback():
     ends = [("one.depart", "b.arrive"), ("two.depart", "b.arrive", 0.5), ("b.depart", "b.arrive", 0.5)]
     pepa = blocks_to_pepa(bound(composition(parts, *ends)))
     assert len(pepa.definitions) == 5
-    found = solved(pepa)
+    found = whole_chain_measures(pepa)
     assert found["mean"]["b.n"] == pytest.approx(1)  # arrivals and departures both have rate 3
     assert found["throughput"]["two.depart"] == pytest.approx(2 + 2 * 2 / 3)
     assert found["throughput"]["b.arrive"] == pytest.approx(2 + 2)
@@ -81,7 +81,7 @@ def test_an_initial_distribution_still_weighs_the_closed_classes(translate):
     model["states"][0]["initial"], model["states"][1]["initial"] = 0.75, 0.25
     translated = translate(bound(model))
     with collecting():
-        assert solved(translated)["mean"] == {"n": pytest.approx(0.25 * 1.5)}
+        assert whole_chain_measures(translated)["mean"] == {"n": pytest.approx(0.25 * 1.5)}
     assert [caveat.kind for caveat in translated.caveats] == ["stationary_only"] * (translate is blocks_to_pepa)
 
 
@@ -91,8 +91,10 @@ def test_a_chain_with_a_counter_becomes_a_net():
     counter = library_chain(block, signals)
     driven = counter.replace(edges=tuple(each.replace(passive=False) for each in counter.edges))
     parts = {"q": queue(2, servers=2, batch=2), **{label: poisson(1) for label in signals}}
-    expected = solved(bound(composition(parts, *((f"{label}.depart", f"q.{label}") for label in signals))), 25)
-    assert solved(chain_to_net(driven), 25)["mean"] == {"jobs": pytest.approx(expected["mean"]["q"])}
+    expected = whole_chain_measures(
+        bound(composition(parts, *((f"{label}.depart", f"q.{label}") for label in signals))), 25
+    )
+    assert whole_chain_measures(chain_to_net(driven), 25)["mean"] == {"jobs": pytest.approx(expected["mean"]["q"])}
 
 
 def test_the_hybrid_net_keeps_parameters_symbolic():
@@ -100,7 +102,7 @@ def test_the_hybrid_net_keeps_parameters_symbolic():
     ends = [("a.depart", "b.arrive", "p"), ("a.depart", "a.arrive", "1 - p"), ("b.depart", "a.arrive")]
     source = document(composition(parts, *ends), mu=1, jobs=2, k=1, p=1)
     net = source.replace(model=composition_to_net(source.model))
-    found = solved(bind(define(net, {"mu": 2, "jobs": 3, "k": 3, "p": 0.5})))
+    found = whole_chain_measures(bind(define(net, {"mu": 2, "jobs": 3, "k": 3, "p": 0.5})))
     assert found["mean"]["b"] == pytest.approx((1 + 1 + 1 / 2) / (1 + 1 + 1 / 2 + 1 / 6))
 
 
@@ -153,4 +155,4 @@ def test_fused_nets_agree_with_the_joint_chain(one, other, targets):
         net = composition_to_net(model)
     assume(not losses)
     assert_valid(net)
-    assert_same(solved(net), solved(model))
+    assert_same(whole_chain_measures(net), whole_chain_measures(model))

@@ -5,17 +5,16 @@ import pytest
 import pfx
 from pfx.formats.format import FEATURES
 from pfx.formats.registry import all_formats
-from support import document, mm1
+from support import document, mm1, net, transition
 from support.networks import network, route, station
 from support.pepa import read as pepa
-from support.petri import net, transition
 
 pytestmark = pytest.mark.filterwarnings("ignore::pfx.ModelWarning")
 
 
 def loop(*more, a=3, b=0, measures=(), **first):
     go = transition("go", **{"inputs": "a", "outputs": "b", "rate": 2, **first})
-    return net({"a": a, "b": b}, go, transition("back", "b", "a", rate=1), *more, measures=measures)
+    return document(net({"a": a, "b": b}, go, transition("back", "b", "a", rate=1), *more, measures=measures))
 
 
 def closed(second, first="one", routes=None, classes=("job",), **fields):
@@ -27,8 +26,8 @@ def closed(second, first="one", routes=None, classes=("job",), **fields):
 
 def named(kind, name):
     if kind == "gspn":
-        return net(
-            {name: 1, "b": 0}, transition("go", {name: 1}, "b", rate=2), transition("back", "b", {name: 1}, rate=1)
+        return document(
+            net({name: 1, "b": 0}, transition("go", {name: 1}, "b", rate=2), transition("back", "b", {name: 1}, rate=1))
         )
     if kind == "pepa":
         return pepa(f'"{name}" = (go, 2).B; B = (back, 1)."{name}"; "{name}"')
@@ -77,7 +76,7 @@ PROBES = {
     "infinite servers": lambda _: loop(servers="infinite"),
     "marking-dependent rates": lambda _: loop(rate="1 + #b / 2"),
     "marking-dependent arcs": lambda _: loop(transition("flush", {"b": "#b"}, {"a": "#b"}, rate=0.5)),
-    "untimed transitions": lambda _: net({"a": 1}, transition("go", "a", "a", timing="untimed")),
+    "untimed transitions": lambda _: document(net({"a": 1}, transition("go", "a", "a", timing="untimed"))),
     "positions": lambda _: loop(a={"tokens": 3, "position": {"x": 90, "y": 60}}),
     "class switching": lambda _: closed(station("two", "ps", {"x": 2, "y": 3}), routes=SWITCHING, classes=("x", "y")),
     "many servers": lambda _: closed(station("two", "fcfs", {"x": 2, "y": 2}, servers=2), classes=("x", "y")),

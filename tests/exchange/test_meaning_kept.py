@@ -3,8 +3,8 @@
 import pytest
 from pytest import approx
 
-from support import pfx_command, saved
-from support.builders import composition, net, network, poisson, queue, solved, station
+from support import net, pfx_command, saved, solved
+from support.builders import composition, network, poisson, queue, station
 
 # M/G/1 with hyperexponential service: Pollaczek–Khinchine gives the wait 0.325 / 0.55.
 TWO_RATES = network([station("q", service={"a": 1, "b": 2})], [("q", "a", 0.2), ("q", "b", 0.5)])
@@ -44,9 +44,9 @@ def test_a_mean_of_zero_may_be_a_parameter(tmp_path):
 
 def test_a_cascade_that_may_block_is_written_state_by_state(tmp_path):
     at_once = {"timing": "immediate"}
-    sender = net({"p": 1, "v": 0}, [("go", 1, "p", "v"), ("one", at_once, "v", "p"), ("idle", 1, "p", "p")])
-    relay = net({"w": 0}, [("in", 1, "", "w"), ("out", at_once, "w")])
-    slot = net({"free": 1, "full": 0}, [("put", 1, "free", "full"), ("take", 3, "full", "free")])
+    sender = net({"p": 1, "v": 0}, ("go", 1, "p", "v"), ("one", at_once, "v", "p"), ("idle", 1, "p", "p"))
+    relay = net({"w": 0}, ("in", 1, "", "w"), ("out", at_once, "w"))
+    slot = net({"free": 1, "full": 0}, ("put", 1, "free", "full"), ("take", 3, "full", "free"))
     model = composition({"s": sender, "r": relay, "b": slot}, ("s.one", "r.in"), ("r.out", "b.put"))
     ran, path = converted(tmp_path, model, "pnpro")
     assert "explicit-chain" in ran.err

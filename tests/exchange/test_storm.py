@@ -12,8 +12,8 @@ from pfx.formats.folders import models_in
 from pfx.ir.binding import bind
 from pfx.statespace.explore import finite_space
 from pfx.statespace.prepare import prepare
-from support import SAMPLES, document, mm1, pfx_command, saved
-from support.petri import net, nets, transition
+from support import SAMPLES, document, mm1, net, pfx_command, saved, transition
+from support.petri import nets
 
 stormpy = pytest.importorskip("stormpy")
 pytestmark = pytest.mark.filterwarnings("ignore::pfx.ModelWarning")
@@ -125,11 +125,13 @@ def test_a_finite_queue_has_its_closed_form(suffix, tmp_path):
 
 def test_two_timed_transitions_to_one_marking_both_count_beside_immediates(tmp_path):
     twins = [transition(name, "a", "b", rate=1) for name in ("one", "other")]
-    model = net(
-        {"a": 1, "b": 0, "c": 0},
-        *twins,
-        transition("on", "b", "c", timing="immediate"),
-        transition("back", "c", "a", rate=1),
+    model = document(
+        net(
+            {"a": 1, "b": 0, "c": 0},
+            *twins,
+            transition("on", "b", "c", timing="immediate"),
+            transition("back", "c", "a", rate=1),
+        )
     )
     pfx.save(model, path := tmp_path / "net.jani")
     expected = {"mean_a": 1 / 3, "throughput_one": 1 / 3, "throughput_on": 2 / 3}
@@ -139,7 +141,9 @@ def test_two_timed_transitions_to_one_marking_both_count_beside_immediates(tmp_p
 @both_formats
 @pytest.mark.parametrize("timing", [{"rate": 1}, {"timing": "immediate"}])
 def test_a_dead_marking_keeps_its_rewards(suffix, timing, tmp_path):
-    model = net({"a": 2, "b": 0, "c": 0}, transition("go", "a", "b", rate=1), transition("end", "b", "c", **timing))
+    model = document(
+        net({"a": 2, "b": 0, "c": 0}, transition("go", "a", "b", rate=1), transition("end", "b", "c", **timing))
+    )
     pfx.save(model, path := tmp_path / f"net{suffix}")
     assert storm_rewards(path, ["mean_c"]) == pytest.approx({"mean_c": 2}, rel=1e-5)
 

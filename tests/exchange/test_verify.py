@@ -8,15 +8,14 @@ import pfx
 from pfx.api.documents import rendered
 from pfx.formats.format import Written
 from pfx.formats.registry import format_named
-from support import mm1, pfx_command, saved
-from support.petri import net, transition
+from support import document, mm1, net, pfx_command, saved, transition
 
 pytestmark = pytest.mark.filterwarnings("ignore::pfx.ModelWarning")
 
 
 def buffer(jobs):
     places = {"a": jobs, "b": {"capacity": jobs - 1}}
-    return net(places, transition("go", "a", "b", rate=2.25), transition("back", "b", "a", rate=1))
+    return document(net(places, transition("go", "a", "b", rate=2.25), transition("back", "b", "a", rate=1)))
 
 
 def lying(name, old, new):
@@ -74,6 +73,6 @@ def test_a_generator_in_matrix_market(tmp_path):
 def test_a_passive_move_is_never_dropped(tmp_path):
     lone = saved(tmp_path, "P = (a, infty).Q + (c, 1).Q; Q = (b, 2).P; P", "lone.pepa")
     assert pfx_command("convert", lone, "--to", "prism").status == 1
-    part = net({"a": 1}, transition("go", "a", "a", timing="passive"), transition("idle", "a", "a", rate=1))
+    part = document(net({"a": 1}, transition("go", "a", "a", timing="passive"), transition("idle", "a", "a", rate=1)))
     with pytest.raises(pfx.NoAnswer, match="passive"):
         pfx.save(part, tmp_path / "part.jani")

@@ -12,12 +12,12 @@ from pfx.solvers.inap.lower import lower
 from support import SAMPLES
 from support.blocks import (
     assert_same_measures,
+    by_inap,
     closed_composition,
     finite_composition,
     joint,
     level_chain,
     signalled_queues,
-    solved,
     valid,
 )
 from support.networks import by_formula, closed_networks, route
@@ -35,7 +35,7 @@ def test_whenever_inap_says_exact_the_joint_chain_agrees(draw, count):
     exact = 0
     for seed in range(count):
         with suppress(Inapplicable):
-            if (result := solved(draw(seed))).exact:
+            if (result := by_inap(draw(seed))).exact:
                 assert_same_measures(result, joint(draw(seed)))
                 exact += 1
     assert exact >= count / 2
@@ -45,7 +45,7 @@ def test_whenever_inap_says_exact_the_joint_chain_agrees(draw, count):
 def test_the_unit_of_time_changes_no_verdict(draw, count):
     for seed in range(30, 30 + count):
         with suppress(Inapplicable):
-            slow, fast = solved(draw(seed, 1e-10)), solved(draw(seed, 1e10))
+            slow, fast = by_inap(draw(seed, 1e-10)), by_inap(draw(seed, 1e10))
             assert slow.exact == fast.exact
             assert slow.measures["mean"] == pytest.approx(fast.measures["mean"], rel=1e-7, abs=1e-12)
 
@@ -67,7 +67,7 @@ def mixed_networks(draw):
 @given(mixed_networks())
 def test_product_form_networks_agree_through_their_blocks(model):
     expected = by_formula(model)
-    result = solved(model)
+    result = by_inap(model)
     assert result.exact
     assert_same_measures(result, expected)
 
@@ -75,7 +75,7 @@ def test_product_form_networks_agree_through_their_blocks(model):
 @pytest.mark.parametrize("draw", [closed_composition, signalled_queues])
 def test_lowered_compositions_give_the_same_result(draw):
     for seed in (1, 2):
-        assert_same_measures(solved(draw(seed)), solved(lowered(draw(seed))))
+        assert_same_measures(by_inap(draw(seed)), by_inap(lowered(draw(seed))))
 
 
 @pytest.mark.parametrize(
@@ -100,4 +100,4 @@ def test_an_open_station_is_lowered_to_a_chain_with_a_counter(service):
     }
     blocks = lowered(model)
     assert all(part["model"]["kind"] == "chain" and part["model"]["counter"] for part in blocks["components"])
-    assert_same_measures(solved(blocks), solved(model))
+    assert_same_measures(by_inap(blocks), by_inap(model))

@@ -8,7 +8,7 @@ from hypothesis import given
 from pfx.kinds.network.size import log_fewest_states
 from pfx.statespace.explore.growth import count_states
 from pfx.statespace.prepare import prepare
-from support.builders import solved
+from support import solved
 from support.networks import closed_networks, network, route, station, valid
 
 

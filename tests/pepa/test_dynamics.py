@@ -8,7 +8,7 @@ from pfx.ir.expr import parse
 from pfx.kinds.pepa.dynamics import PepaDynamics
 from pfx.statespace.explore import explore
 from support import SAMPLES
-from support.pepa import assert_measures, model, solved
+from support.pepa import assert_measures, ctmc_measures, model
 
 FLIP = "P = (a, 1).Q; Q = (b, 3).P;"
 
@@ -43,7 +43,7 @@ def test_state_counts(text, states):
     ],
 )
 def test_apparent_rates(text, throughput):
-    assert solved(model(text))["throughput"]["a"] == pytest.approx(throughput)
+    assert ctmc_measures(model(text))["throughput"]["a"] == pytest.approx(throughput)
 
 
 def test_a_large_array_that_moves_at_once_branches_binomially():
@@ -53,7 +53,7 @@ def test_a_large_array_that_moves_at_once_branches_binomially():
 
 
 def test_a_rate_that_its_argument_makes_zero_switches_the_activity_off():
-    found = solved(model("Q(n) = [n < 30] (a, 2).Q(n + 1) + (b, n / 2).Q(n - 1); Q(0)"))
+    found = ctmc_measures(model("Q(n) = [n < 30] (a, 2).Q(n + 1) + (b, n / 2).Q(n - 1); Q(0)"))
     assert_measures(found, {"mean": {"Q.n": 4}, "throughput": {"b": 2}})  # M/M/∞
 
 
@@ -69,12 +69,12 @@ def test_a_rate_that_its_argument_makes_zero_switches_the_activity_off():
 )
 def test_faults_of_a_reachable_state(text, words):
     with pytest.raises(InvalidModel, match=words):
-        solved(model(text))
+        ctmc_measures(model(text))
 
 
 def test_a_fault_in_a_state_that_is_never_reached_is_harmless():
     text = "P = (a, 2).P + (b, 1).Bad; Bad = (c, infty).P; Q = (a, infty).Q + (d, 1).R; R = (b, 1).Q; Z = (z, 1).Z;"
-    assert solved(model(text + "(P <a, b> Q) <d> Z"))["throughput"]["a"] == pytest.approx(2)
+    assert ctmc_measures(model(text + "(P <a, b> Q) <d> Z"))["throughput"]["a"] == pytest.approx(2)
 
 
 def test_a_huge_array_is_refused():
@@ -84,7 +84,7 @@ def test_a_huge_array_is_refused():
 
 def test_a_move_with_too_many_outcomes_is_refused():
     with pytest.raises(LimitExceeded, match="outcomes"):
-        solved(model("P = (a, 1).P + (a, 2).Q; Q = (b, 1).P;" + " <a> ".join("P" * 40)))
+        ctmc_measures(model("P = (a, 1).P + (a, 2).Q; Q = (b, 1).P;" + " <a> ".join("P" * 40)))
 
 
 def test_families_that_pass_a_count_on_share_its_variable():
@@ -99,6 +99,6 @@ def test_families_that_pass_a_count_on_share_its_variable():
 
 
 def test_the_print_room_balances():
-    found = solved(model((SAMPLES / "print-room.pepa").read_text()))
+    found = ctmc_measures(model((SAMPLES / "print-room.pepa").read_text()))
     flows = found["throughput"]
     assert (flows["print"], flows["clear"]) == pytest.approx((0.05 * found["mean"]["Working"], 0.1 * flows["submit"]))

@@ -7,7 +7,7 @@ from pfx.kinds.pepa.separable import separate
 from pfx.kinds.pepa.split import split_pepa
 from pfx.kinds.pepa.to_net import pepa_to_net
 from support import SAMPLES, pfx_command
-from support.pepa import assert_measures, model, read, solved, translated
+from support.pepa import assert_measures, ctmc_measures, model, read, translated
 
 SOURCE = "S = (a, 2).S;"
 QUEUE = "Q(n) = (a, infty).Q(n + 1) + [n > 0] (d, 3).Q(n - 1);"
@@ -69,7 +69,7 @@ def with_measures(text, *measures):
 def test_named_measures_are_carried(translate):
     free = Measure(name="free", kind="probability", value="enabled(a)")
     wait = Measure(name="wait", kind="response_time", value="1 - #R", labels=("d",))
-    found = solved(translated(with_measures(SOURCE + SERVER + "S <a> R", free, wait), translate))
+    found = ctmc_measures(translated(with_measures(SOURCE + SERVER + "S <a> R", free, wait), translate))
     assert_measures(found, {"probability": {"free": 0.6}, "response_time": {"wait": 1 / 3}})
 
 
@@ -93,7 +93,9 @@ def test_the_scheduler_is_found_however_it_is_bracketed(system):
     separation = separate(whole)
     assert separation.scheduler == ("Up",)
     assert sorted(part.components for part in separation.submodels) == [("A",), ("B",)]
-    assert_measures(separation.combine([solved(part.model) for part in separation.submodels]), solved(whole))
+    assert_measures(
+        separation.combine([ctmc_measures(part.model) for part in separation.submodels]), ctmc_measures(whole)
+    )
 
 
 @pytest.mark.parametrize(

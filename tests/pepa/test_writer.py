@@ -6,7 +6,7 @@ import pytest
 from pfx.ir.binding import bind
 from pfx.ir.diagnostics import NoAnswer
 from support import document
-from support.pepa import assert_measures, model, read, solved, written
+from support.pepa import assert_measures, ctmc_measures, model, read, written
 
 
 def lines(text):
@@ -57,14 +57,14 @@ def test_any_name_is_made_legal_and_restored():
 def test_a_finite_family_is_expanded_and_keeps_its_mean():
     text = written(read("k = 2; Q(n) = [n < k] (a, 1).Q(n + 1) + [n > 0] (d, 2).Q(n - 1); Q(0)"))
     assert "Q_1 = (a, 1.0).Q_2 + (d, 2.0).Q_0;" in text
-    assert_measures(solved(model(text)), {"mean": {"Q.n": 4 / 7, "Q": 1}})  # M/M/1/2
+    assert_measures(ctmc_measures(model(text)), {"mean": {"Q.n": 4 / 7, "Q": 1}})  # M/M/1/2
 
 
 def test_a_family_that_its_partner_keeps_finite_is_expanded():
     queue = "(a, infty).Q(n + 1) + [n > 0] (d, 2).Q(n - 1)"
     text = written(read(f"Q(n) = {queue}; P(n) = (d, infty).P(n + 1) + [n > 0] (a, 1).P(n - 1); P(2) <a, d> Q(0)"))
     assert "[" not in text.partition("//")[0]
-    assert_measures(solved(model(text)), {"mean": {"Q.n": 4 / 7, "P.n": 10 / 7}})
+    assert_measures(ctmc_measures(model(text)), {"mean": {"Q.n": 4 / 7, "P.n": 10 / 7}})
 
 
 @pytest.mark.parametrize(

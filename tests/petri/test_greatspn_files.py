@@ -4,7 +4,7 @@ import pytest
 
 from pfx.ir.diagnostics import UsageError
 from pfx.ir.expr import Count, evaluate, substitute
-from support.petri import GUARDED, HALF, INFINITE, SINGLE, TWO_SERVERS, codes, faults, mean, read, solved
+from support.petri import GUARDED, HALF, INFINITE, SINGLE, TWO_SERVERS, codes, faults, flat_measures, mean, read
 
 CONSTANTS = (
     """<constant name="lambda" consttype="REAL" value="2.0"/><constant name="K" consttype="INTEGER" value="2"/>"""
@@ -171,5 +171,5 @@ def test_groups_templates_and_repeated_names_in_a_net_file():
 
 def test_simple_measures_of_a_def_file_are_read_and_the_rest_are_warned_of():
     model, said = read(net_file(), "|256\n%\n|full 0 0 : P{#P0 = 3};\n|odd 0 0 : 2 E{#P0} + 1\n|\n")
-    assert solved(model)["probability", "full"] == pytest.approx(1 / 15)
+    assert flat_measures(model)["probability", "full"] == pytest.approx(1 / 15)
     assert ["'odd'" in each.message for each in said] == [True]

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 
 from pfx.ir.diagnostics import PfxError
 from pfx.kinds.check import check
-from support.petri import FORMATS, net, read, transition, written
+from support import document, net, transition
+from support.petri import FORMATS, read, written
 
 PIECES = st.sampled_from(
     [
@@ -57,11 +58,15 @@ PIECES = st.sampled_from(
 
 @cache
 def seeds():
-    model = net(
-        {"a": "N", "b b": {"capacity": 3}},
-        transition("T", {"a": 2}, {"b b": "min(#a, 2)"}, {"b b": 2}, rate="r * #a", guard='#a > #"b b"', label="go"),
-        transition("U", {"b b": 1}, "a", timing="immediate", priority=2),
-        transition("V", "a", timing="passive"),
+    model = document(
+        net(
+            {"a": "N", "b b": {"capacity": 3}},
+            transition(
+                "T", {"a": 2}, {"b b": "min(#a, 2)"}, {"b b": 2}, rate="r * #a", guard='#a > #"b b"', label="go"
+            ),
+            transition("U", {"b b": 1}, "a", timing="immediate", priority=2),
+            transition("V", "a", timing="passive"),
+        ),
         N=3,
         r=0.5,
     )

@@ -12,7 +12,8 @@ from pfx.ir.expr import Count, evaluate, parse, substitute
 from pfx.kinds.net import guards, rewrites
 from pfx.kinds.net.layout import CLEARANCE, in_view, laid_out
 from pfx.kinds.net.ranges import least, nonzero
-from support.petri import net, nets, solved, transition
+from support import document, net, transition
+from support.petri import flat_measures, nets
 
 
 def no_capacity(model):
@@ -46,21 +47,25 @@ def test_rewrites_keep_every_measure(name, model):
     rewrite, is_done = REWRITES[name]
     after = rewrite(bind(model))
     assert is_done(after)
-    assert solved(model.replace(model=after, parameters=FrozenDict())) == pytest.approx(solved(model), abs=1e-10)
+    assert flat_measures(model.replace(model=after, parameters=FrozenDict())) == pytest.approx(
+        flat_measures(model), abs=1e-10
+    )
 
 
 def test_a_complement_place_takes_over_the_capacity_and_the_inhibitors():
-    model = net(
-        {"queue": {"capacity": 3}},
-        transition("come", "", "queue", rate=1),
-        transition("hurry", "", "queue", {"queue": 2}, rate=1),
-        transition("go", "queue", rate=2),
+    model = document(
+        net(
+            {"queue": {"capacity": 3}},
+            transition("come", "", "queue", rate=1),
+            transition("hurry", "", "queue", {"queue": 2}, rate=1),
+            transition("go", "queue", rate=2),
+        )
     )
     after = rewrites.capacities_as_complements(model.model, {"queue"})
     assert no_capacity(after)
     assert not after.transitions[1].inhibitors
     # Births at 2, 2, 1 and deaths at 2 give weights 1, 1, 1, 1/2.
-    assert solved(model.replace(model=after))["mean", "queue"] == pytest.approx(4.5 / 3.5)
+    assert flat_measures(model.replace(model=after))["mean", "queue"] == pytest.approx(4.5 / 3.5)
 
 
 @pytest.mark.parametrize(
@@ -83,7 +88,7 @@ def test_no_two_nodes_overlap_and_drawn_ones_stay(arcs, drawn):
         name: {"position": {"x": 70.0 * (at % 4), "y": 70.0 * (at // 4)}} if at in drawn else at % 2
         for at, name in enumerate("abcdefghij")
     }
-    model = net(places, *(transition(f"t{at}", *each, rate=1) for at, each in enumerate(arcs))).model
+    model = document(net(places, *(transition(f"t{at}", *each, rate=1) for at, each in enumerate(arcs)))).model
     after = laid_out(model)
     points = [node.position for node in (*after.places, *after.transitions)]
     assert all(max(abs(p.x - q.x), abs(p.y - q.y)) >= CLEARANCE for p, q in combinations(points, 2))
@@ -93,7 +98,7 @@ def test_no_two_nodes_overlap_and_drawn_ones_stay(arcs, drawn):
 
 def test_a_ring_runs_from_its_token_to_the_right_and_returns_below():
     steps = (transition(f"t{start}", start, end, rate=1) for start, end in ("ab", "bc", "ca"))
-    after = laid_out(net({"a": 0, "b": 1, "c": 0}, *steps).model)
+    after = laid_out(document(net({"a": 0, "b": 1, "c": 0}, *steps)).model)
     nodes = sorted((*after.places, *after.transitions), key=lambda node: node.position.x)
     assert [node.name for node in nodes] == ["b", "tb", "c", "tc", "a", "ta"]
     assert [bend.y > nodes[0].position.y + 15 for bend in nodes[-1].outputs[0].bends] == [True, True]

@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from lxml import etree
 
 from pfx.ir.diagnostics import NoAnswer
+from support import document, net, transition
 from support.petri import (
     FORMATS,
     GUARDED,
@@ -16,14 +17,12 @@ from support.petri import (
     SINGLE,
     TWO_SERVERS,
     codes,
+    flat_measures,
     loop,
     mean,
-    net,
     nets,
     read,
-    solved,
     through,
-    transition,
     written,
 )
 
@@ -64,7 +63,7 @@ def test_server_semantics_keep_their_closed_forms(format_name):
 @settings(max_examples=6)
 @given(model=nets())
 def test_random_nets_report_just_what_they_did(model, format_name):
-    assert solved(through(model, format_name)) == pytest.approx(solved(model), abs=1e-10)
+    assert flat_measures(through(model, format_name)) == pytest.approx(flat_measures(model), abs=1e-10)
 
 
 @pytest.mark.parametrize("format_name", ["pipe", "pnpro"])
@@ -73,8 +72,8 @@ def test_every_sort_of_guard_holds_in_the_same_markings(format_name):
         transition(f"{start}{end}", start, end, rate=rate) for (start, end), rate in {"ab": 1, "bc": 2, "ca": 3}.items()
     ]
     probes = [transition(f"g{number}", rate=1, guard=guard) for number, guard in enumerate(GUARDS)]
-    model = net({"a": 4, "b": 0, "c": 0}, *ring, *probes, n=2)
-    assert solved(through(model, format_name)) == pytest.approx(solved(model), abs=1e-12)
+    model = document(net({"a": 4, "b": 0, "c": 0}, *ring, *probes), n=2)
+    assert flat_measures(through(model, format_name)) == pytest.approx(flat_measures(model), abs=1e-12)
 
 
 @each_format
@@ -83,7 +82,7 @@ def test_any_name_comes_back(format_name):
         transition(name, {name: 1}, {after: 1}, rate='"k 1" * #"a b" + 1', label="go ")
         for name, after in zip(NASTY, [*NASTY[1:], NASTY[0]], strict=True)
     ]
-    model = net({name: int(name == "a b") for name in NASTY}, *moves, **{"k 1": 2}).replace(
+    model = document(net({name: int(name == "a b") for name in NASTY}, *moves), **{"k 1": 2}).replace(
         name="a\t--b", description="<!-- d -->"
     )
     back = through(model, format_name)
@@ -96,7 +95,9 @@ def test_any_name_comes_back(format_name):
 @pytest.mark.parametrize("format_name", ["pnml", "pnpro", "greatspn-net"])
 def test_parameters_stay_symbolic_with_or_without_a_value(format_name):
     first = transition("T0", "P0", "P1", rate="r", servers="k")
-    model = net({"P0": "N", "P1": {"capacity": "N"}}, first, transition("T1", "P1", "P0", rate=1), N=None, r=None, k=1)
+    model = document(
+        net({"P0": "N", "P1": {"capacity": "N"}}, first, transition("T1", "P1", "P0", rate=1)), N=None, r=None, k=1
+    )
     back = through(model, format_name)
     assert dict(back.parameters) == {"N": None, "r": None, "k": 1}
     assert mean(back, N=3, r=2, k=2) == pytest.approx(TWO_SERVERS)
@@ -106,9 +107,11 @@ def test_parameters_stay_symbolic_with_or_without_a_value(format_name):
 def test_drawings_survive(format_name):
     bends = [{"x": 150.0, "y": 45.0}, {"x": 210.0, "y": 60.0}]
     arcs = {side: [{"place": "p", "bends": bends}] for side in ("inputs", "outputs")}
-    model = net(
-        {"p": {"tokens": 1, "position": {"x": 100.0, "y": 90.5}}},
-        {"name": "t", "rate": 1, "position": {"x": 301.0, "y": 77.0}, **arcs},
+    model = document(
+        net(
+            {"p": {"tokens": 1, "position": {"x": 100.0, "y": 90.5}}},
+            {"name": "t", "rate": 1, "position": {"x": 301.0, "y": 77.0}, **arcs},
+        )
     )
     assert through(model, format_name).model == model.model
 
@@ -129,7 +132,7 @@ def test_a_passive_transition_stays_dead_in_greatspn_and_an_edit_there_counts():
 
 
 def test_untimed_transitions_never_get_a_rate_in_silence():
-    model = net({"p": 1}, transition("t", "p", "p", timing="untimed"))
+    model = document(net({"p": 1}, transition("t", "p", "p", timing="untimed")))
     assert [through(model, name).model.transitions[0].timing for name in ("pnml", "pipe")] == ["untimed", "untimed"]
     for name in ("pnpro", "greatspn-net"):
         with pytest.raises(NoAnswer, match="made-up rate"):
@@ -137,8 +140,8 @@ def test_untimed_transitions_never_get_a_rate_in_silence():
 
 
 def test_each_obstacle_is_listed():
-    model = net(
-        {"p": 1}, transition("s", "", "p", rate="exp(#p)"), transition("t", "p", "p", rate=1, guard="sin(#p) > 0")
+    model = document(
+        net({"p": 1}, transition("s", "", "p", rate="exp(#p)"), transition("t", "p", "p", rate=1, guard="sin(#p) > 0"))
     )
     with pytest.raises(NoAnswer) as raised:
         written(model, "pipe")
@@ -190,7 +193,7 @@ def test_a_place_transition_tool_sees_no_inhibitor_as_an_input_and_the_user_is_t
 
 @each_format
 def test_captions_come_back_even_where_they_repeat_a_name(format_name):
-    model = net({"a b": 1, "p": {"caption": "a b"}, "q": {"caption": "a b"}})
+    model = document(net({"a b": 1, "p": {"caption": "a b"}, "q": {"caption": "a b"}}))
     back = through(model, format_name).model
     assert [(place.name, place.caption) for place in back.places] == [("a b", None), ("p", "a b"), ("q", "a b")]
 
@@ -198,14 +201,14 @@ def test_captions_come_back_even_where_they_repeat_a_name(format_name):
 @each_format
 @pytest.mark.parametrize("capacity", [0, 1])
 def test_a_batch_that_can_never_fit_never_comes(format_name, capacity):
-    model = net(
-        {"P0": {"capacity": capacity}}, transition("come", "", {"P0": 2}, rate=1), transition("go", "P0", rate=1)
+    model = document(
+        net({"P0": {"capacity": capacity}}, transition("come", "", {"P0": 2}, rate=1), transition("go", "P0", rate=1))
     )
-    assert solved(through(model, format_name))["throughput", "come"] == 0
+    assert flat_measures(through(model, format_name))["throughput", "come"] == 0
 
 
 def test_a_marking_edited_in_another_tool_counts():
-    text = written(net({"p": "N"}, N=3), "pnml")[0].text
+    text = written(document(net({"p": "N"}), N=3), "pnml")[0].text
     assert read(text.replace("<text>3</text>", "<text>5</text>"))[0].model.places[0].tokens == 5
     assert read(re.sub("<initialMarking>.*</initialMarking>", "", text))[0].model.places[0].tokens == 0
 
@@ -213,7 +216,9 @@ def test_a_marking_edited_in_another_tool_counts():
 def test_a_net_file_avoids_its_magic_numbers():
     """Transition 256 ends the .def list, group 127 is a general time, and weights from 20000 are parameters."""
     timed = [transition(f"t{n}", {"p": 20001}, rate="#p" if n else 1) for n in range(260)]
-    model = net({"p": 1}, *timed, *(transition(f"i{n}", "p", timing="immediate", priority=n) for n in range(1, 130)))
+    model = document(
+        net({"p": 1}, *timed, *(transition(f"i{n}", "p", timing="immediate", priority=n) for n in range(1, 130)))
+    )
     assert written(model, "greatspn-net")[0].companions[".def"].count("|256") == 1
     facts = [
         {each.name: (each.rate, each.priority, each.inputs[0].multiplicity) for each in document.model.transitions}

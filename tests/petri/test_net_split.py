@@ -4,8 +4,7 @@ import pytest
 from pytest import approx
 
 from pfx.kinds.net.split import split_net
-from support import bound
-from support.builders import net, solved
+from support import bound, net, solved
 
 QUEUES = "abcdefgh"
 
@@ -13,7 +12,7 @@ QUEUES = "abcdefgh"
 def line(*extra, queues=QUEUES):
     """Queues in tandem, at the load 1/2."""
     moves = [(f"serve_{q}", 2, q, queues[i + 1 : i + 2]) for i, q in enumerate(queues)]
-    return net(dict.fromkeys(queues, 0), [("arrive", 1, "", "a"), *moves, *extra])
+    return net(dict.fromkeys(queues, 0), ("arrive", 1, "", "a"), *moves, *extra)
 
 
 def test_a_jackson_net_with_too_many_directions_for_its_chain():
@@ -27,7 +26,7 @@ def test_a_jackson_net_with_too_many_directions_for_its_chain():
 def test_a_fork_is_not_passed_off_as_a_product_form():
     moves = [("arrive", 1, "", "a"), ("fork", 4, "a", "b c"), ("left", 4, "b"), ("right", 4, "c")]
     both = {"name": "both", "kind": "probability", "value": "#b > 0 && #c > 0"}
-    result = solved(net(dict.fromkeys("abc", 0), moves, measures=[both]))
+    result = solved(net(dict.fromkeys("abc", 0), *moves, measures=[both]))
     # Flatto and Hahn's two parallel queues are both empty with probability (1 - load)^(3/2).
     assert result.exact
     assert result.measures["probability"]["both"] == approx(1 - 2 * 0.75 + 0.75**1.5, rel=1e-7)

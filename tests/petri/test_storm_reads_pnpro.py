@@ -3,8 +3,8 @@
 import pytest
 
 import pfx
-from support import SAMPLES
-from support.petri import GUARDED, INFINITE, TWO_SERVERS, codes, loop, mean, net, read, transition, written
+from support import SAMPLES, document, net, transition
+from support.petri import GUARDED, INFINITE, TWO_SERVERS, codes, loop, mean, read, written
 
 stormpy = pytest.importorskip("stormpy")
 gspn = pytest.importorskip("stormpy.gspn")
@@ -42,14 +42,16 @@ def test_closed_forms(model, expected, tmp_path):
         loop({"a": 1, "b": 3}, rate="-a + b"),
         loop({"a": 1, "b": 2}, rate="a / b", inputs={"P0": "b"}, outputs={"P1": "b"}, inhibitors={"P1": "a"}),
         loop({"a": 2, "b": "a / 8"}, rate="b"),
-        net(
-            {"P0": 3, "P1": {"capacity": 2}, "P2": 0},
-            transition("go", "P0", "P2", rate=2),
-            transition("on", "P2", "P1", timing="immediate", weight=3, priority=0),
-            transition("back", "P2", "P0", timing="immediate", priority=0),
-            transition("first", {"P2": 1, "P1": 2}, {"P0": 3}, timing="immediate"),
-            transition("never", "P2", "P1", timing="immediate", weight=0, priority=2),
-            transition("home", "P1", "P0", rate=1e-1),
+        document(
+            net(
+                {"P0": 3, "P1": {"capacity": 2}, "P2": 0},
+                transition("go", "P0", "P2", rate=2),
+                transition("on", "P2", "P1", timing="immediate", weight=3, priority=0),
+                transition("back", "P2", "P0", timing="immediate", priority=0),
+                transition("first", {"P2": 1, "P1": 2}, {"P0": 3}, timing="immediate"),
+                transition("never", "P2", "P1", timing="immediate", weight=0, priority=2),
+                transition("home", "P1", "P0", rate=1e-1),
+            )
         ),
     ],
 )
@@ -86,11 +88,11 @@ def test_a_guard_that_storm_ignores_is_warned_of(tmp_path):
 
 def test_a_rate_that_storm_drops_is_warned_of():
     twins = [transition(name, "P0", "P1", rate=1) for name in "ab"]
-    model = net({"P0": 1, "P1": 0}, *twins, transition("back", "P1", "P0", timing="immediate"))
+    model = document(net({"P0": 1, "P1": 0}, *twins, transition("back", "P1", "P0", timing="immediate")))
     assert "storm-misreads" in codes(written(model, "pnpro")[1])
 
 
 def test_all_servers_of_a_source_are_busy(tmp_path):
-    model = net({"P0": {"capacity": 3}}, transition("come", "", "P0", rate=1), transition("go", "P0", rate=3))
+    model = document(net({"P0": {"capacity": 3}}, transition("come", "", "P0", rate=1), transition("go", "P0", rate=3)))
     text = project(model).replace('nservers="1"', 'nservers="2"', 1)
     assert mean(read(text)[0]) == pytest.approx(storm_mean(text, tmp_path), rel=1e-5)

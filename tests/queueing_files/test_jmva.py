@@ -5,7 +5,7 @@ from lxml import etree
 from pytest import approx
 
 from support import document
-from support.queueing_files import JMVA, faults, jmva, model, read, solved, warnings, write
+from support.queueing_files import JMVA, exact_measures, faults, jmva, model, read, warnings, write
 from support.queueing_files import jmva_station as station
 
 THINK = station("delaystation", "d", a=(1, 1))
@@ -19,7 +19,9 @@ def delays(size, visits):
 @given(VISITS)
 def test_an_open_class_has_its_rate_times_its_visits_at_each_station(visits):
     found = read(delays(0.5, visits))[0]
-    assert [solved(found)["throughput"][f"s{i}.a"] for i in range(len(visits))] == approx([v / 2 for v in visits])
+    assert [exact_measures(found)["throughput"][f"s{i}.a"] for i in range(len(visits))] == approx(
+        [v / 2 for v in visits]
+    )
     assert sum(arrival.rate for arrival in found.model.arrivals) == approx(0.5 * min(1, sum(visits)))
     assert len(found.model.routes) <= 3 * len(visits)
 
@@ -28,14 +30,14 @@ def test_an_open_class_has_its_rate_times_its_visits_at_each_station(visits):
 def test_a_closed_class_has_throughputs_in_proportion_to_its_visits(visits):
     found = read(delays(3, visits))[0]
     cycles = 3 / (2 * sum(visits))
-    throughput = solved(found)["throughput"]
+    throughput = exact_measures(found)["throughput"]
     assert [throughput[f"s{i}.a"] for i in range(len(visits))] == approx([cycles * count for count in visits])
     (job_class,) = found.model.classes
     assert throughput[job_class.start] / job_class.reference_visits == approx(cycles)
 
 
 def test_a_station_that_takes_no_time_has_throughput_but_no_jobs():
-    measures = solved(read(jmva({"a": 2}, THINK, station("listation", "q", a=(0, 3))))[0])
+    measures = exact_measures(read(jmva({"a": 2}, THINK, station("listation", "q", a=(0, 3))))[0])
     assert (measures["mean"]["q"], measures["throughput"]["q"]) == approx((0, 6))
 
 
@@ -48,7 +50,7 @@ def test_a_station_that_takes_no_time_has_throughput_but_no_jobs():
     ],
 )
 def test_many_servers_are_exact_in_each_spelling(queue):
-    assert solved(read(jmva({"a": 3}, THINK, queue))[0])["mean"]["q"] == approx(27 / 17)
+    assert exact_measures(read(jmva({"a": 3}, THINK, queue))[0])["mean"]["q"] == approx(27 / 17)
 
 
 def test_a_list_of_times_gives_the_total_speed():
@@ -62,7 +64,7 @@ def test_a_list_of_times_gives_the_total_speed():
 def test_variables_are_parameters_without_a_value(size, means):
     found = read("<!-- $Id$ -->" + jmva({"a": size}, THINK, station("delaystation", "q", a=("$S", "$V"))))[0]
     assert found.parameters == dict.fromkeys(means)
-    measures = solved(found, **means)
+    measures = exact_measures(found, **means)
     assert (measures["mean"]["q"], measures["throughput"]["q"]) == approx((1, 0.5))
 
 

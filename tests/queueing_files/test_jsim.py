@@ -9,6 +9,7 @@ from support.queueing_files import (
     by_class,
     closed,
     distribution,
+    exact_measures,
     exp,
     faults,
     jsim,
@@ -21,7 +22,6 @@ from support.queueing_files import (
     routes,
     section,
     server,
-    solved,
     source,
     split,
     sub,
@@ -219,5 +219,5 @@ def test_arrivals_from_every_source_count():
 def test_the_sample_is_a_finite_source_queue():
     # A machine runs for 10 and needs 2 + 4/4 of repair: the birth-death weights of 0 to 4 broken machines.
     weights = [1, 4 * 0.3, 4 * 3 * 0.3**2 / 2, 4 * 3 * 2 * 0.3**3 / 4, 4 * 3 * 2 * 0.3**4 / 8]
-    measures = solved(read((SAMPLES / "repair-shop.jsimg").read_text())[0])
+    measures = exact_measures(read((SAMPLES / "repair-shop.jsimg").read_text())[0])
     assert measures["mean"]["Workshop"] == approx(sum(n * w for n, w in enumerate(weights)) / sum(weights))

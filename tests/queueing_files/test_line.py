@@ -5,7 +5,7 @@ from pytest import approx
 
 from pfx.kinds.network.service import mean_time
 from support import SAMPLES
-from support.queueing_files import faults, line, line_exp, model, moments, read, solved, warnings
+from support.queueing_files import exact_measures, faults, line, line_exp, model, moments, read, warnings
 
 DETOUR = {"a,a": {"src": {"q": 1}, "q": {"q": 0.5, "out": 0.5}}}
 
@@ -92,15 +92,15 @@ def test_a_switch_node_and_a_switching_route_mean_the_same():
 def test_a_self_looping_class_stays_and_a_bare_object_is_read():
     classes = [{"name": "a", "type": "Open"}, {"name": "b", "type": "SelfLooping", "population": 2, "refNode": "q"}]
     bare = json.dumps(json.loads(line({"scheduling": "PS"}, classes=classes))["model"])
-    assert solved(read(bare)[0])["mean"]["q.a"] == approx(3 * 0.25 / 0.75)
+    assert exact_measures(read(bare)[0])["mean"]["q.a"] == approx(3 * 0.25 / 0.75)
 
 
 def test_rewards_become_measures_or_are_named():
     text = line(rewards=[{"name": "jobs", "type": "QLen", "node": "q"}, {"name": "full", "type": "Blocking"}])
-    assert solved(read(text)[0])["mean"]["jobs"] == approx(1 / 3)
+    assert exact_measures(read(text)[0])["mean"]["jobs"] == approx(1 / 3)
     assert "'full'" in warnings(text)
 
 
 def test_the_sample_is_two_textbook_queues():
-    mean = solved(read((SAMPLES / "web-cache.line.json").read_text())[0])["mean"]
+    mean = exact_measures(read((SAMPLES / "web-cache.line.json").read_text())[0])["mean"]
     assert (mean["front"], mean["database"]) == approx((1, 4 / 3))

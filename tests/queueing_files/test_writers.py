@@ -15,7 +15,7 @@ from pytest import approx
 from pfx.ir.base import Point
 from pfx_converters.queueing.flows import visits_per_cycle
 from support import document
-from support.queueing_files import FORMATS, JMVA, JSIM, LINE_JSON, moments, read, round_trip, solved, write
+from support.queueing_files import FORMATS, JMVA, JSIM, LINE_JSON, exact_measures, moments, read, round_trip, write
 
 each_format = pytest.mark.parametrize("target", FORMATS, ids=lambda target: target.name)
 TIMES = [
@@ -77,9 +77,9 @@ def test_a_random_network_comes_back_with_the_same_results(target, seed, closed,
     if target is JMVA and closed and switching:
         text, (loss,) = write(target, original)
         assert "switches class" in loss
-        assert solved(read(text)[0])["mean"]["s0"] == approx(solved(original)["mean"]["s0"])
+        assert exact_measures(read(text)[0])["mean"]["s0"] == approx(exact_measures(original)["mean"]["s0"])
         return
-    before, after = solved(original), solved(round_trip(target, original))
+    before, after = exact_measures(original), exact_measures(round_trip(target, original))
     for kind in ("mean", "throughput", "utilisation"):
         assert after[kind] == approx(before[kind], rel=1e-9)
 
@@ -137,26 +137,28 @@ def test_the_table_of_features_is_true(target, feature, original):
     text, losses = write(target, original)
     assert bool(losses) == (target.features[feature] == "refused")
     if not losses:
-        assert solved(read(text)[0], "ctmc")["mean"] == approx(solved(original, "ctmc")["mean"])
+        assert exact_measures(read(text)[0], "ctmc")["mean"] == approx(exact_measures(original, "ctmc")["mean"])
 
 
 @each_format
 @pytest.mark.parametrize("original", [loop(speeds=[2, 4]), loop(discipline="msccc", servers=3, class_limit=2)])
 def test_what_is_only_another_way_to_say_servers_is_no_loss(target, original):
-    assert solved(round_trip(target, original))["mean"] == approx(solved(original)["mean"])
+    assert exact_measures(round_trip(target, original))["mean"] == approx(exact_measures(original)["mean"])
 
 
 @each_format
 def test_speeds_written_as_servers_keep_their_utilisation(target):
     original = loop(speeds=[2, 4])
-    assert solved(round_trip(target, original))["utilisation"] == approx(solved(original)["utilisation"])
+    assert exact_measures(round_trip(target, original))["utilisation"] == approx(
+        exact_measures(original)["utilisation"]
+    )
 
 
 @each_format
 def test_ports_are_losses_and_parameters_become_numbers(target):
     assert "'done'" in write(target, one_queue(model={"routes": [{"from": "q", "class": "a", "port": "done"}]}))[1][0]
     back = round_trip(target, one_queue(time={"rate": "2 * mu"}).replace(parameters={"mu": 2}))
-    assert (back.parameters, solved(back)["mean"]["q"]) == ({}, approx(1 / 3))
+    assert (back.parameters, exact_measures(back)["mean"]["q"]) == ({}, approx(1 / 3))
 
 
 def test_jsim_has_every_node_in_a_place_of_its_own():
@@ -213,7 +215,7 @@ def lines_results(text, solver, **options):
 )
 def test_line_itself_solves_our_file_to_our_results(original, solver, options):
     theirs = lines_results(write(LINE_JSON, original)[0], solver, **options)
-    ours = solved(original, "ctmc" if solver == "SolverCTMC" else "auto")
+    ours = exact_measures(original, "ctmc" if solver == "SolverCTMC" else "auto")
     for kind, table in theirs.items():
         wanted = {key: value for key, value in ours[kind].items() if "." in key}
         assert {key: table[key] for key in wanted} == approx(wanted, rel=1e-6)

@@ -9,7 +9,7 @@ from pfx.solvers.simulate.method import estimate
 from pfx.solvers.simulate.replications import Gauges, Replications
 from pfx.solvers.simulate.walk import Walker
 from pfx.statespace.prepare import prepare
-from support import SAMPLES, bound, document, mm1, pfx_command, saved
+from support import SAMPLES, bound, document, mm1, net, pfx_command, saved
 
 TWO_STAGES = SAMPLES / "two-stage-queues" / "system.pfx.json"
 QUICK = {"precision": 0.05, "confidence": 0.999}
@@ -26,11 +26,6 @@ def queue(load):
 
 def move(name, source, target, **fields):
     return {"name": name, "inputs": [{"place": source}], "outputs": [{"place": target}], **fields}
-
-
-def net(places, *transitions):
-    marked = [{"name": name, "tokens": int(name == places[0])} for name in places]
-    return {"kind": "gspn", "places": marked, "transitions": transitions}
 
 
 def in_batches(model, **options):
@@ -86,13 +81,15 @@ def test_an_overloaded_queue_has_no_answer(load, tmp_path):
 
 def test_a_slow_switch_is_waited_for():
     busy = move("work", "up", "up", rate=1)
-    model = net(["up", "down"], busy, move("fail", "up", "down", rate=2e-4), move("mend", "down", "up", rate=6e-4))
+    model = net(
+        {"up": 1, "down": 0}, busy, move("fail", "up", "down", rate=2e-4), move("mend", "down", "up", rate=6e-4)
+    )
     assert covers(pfx.solve(document(model), "simulate", precision=0.2, confidence=0.999), "mean", "up", 0.75)
 
 
 def test_deadlocks_are_weighted_from_the_start():
     choices = (move(f"to_{end}", "start", end, timing="immediate", weight=w) for end, w in (("a", 1), ("b", 3)))
-    model = net(["start", "a", "b", "c"], *choices, move("last", "b", "c", rate=1))
+    model = net({"start": 1, "a": 0, "b": 0, "c": 0}, *choices, move("last", "b", "c", rate=1))
     for result in (pfx.solve(document(model), "simulate", **QUICK), in_batches(bound(model), **QUICK)):
         assert covers(result, "mean", "c", 0.75)
         assert result.details["precision_reached"]
@@ -101,7 +98,7 @@ def test_deadlocks_are_weighted_from_the_start():
 def test_a_timeless_trap_is_an_error():
     loop = move("there", "a", "b", timing="immediate"), move("back", "b", "a", timing="immediate")
     with pytest.raises(pfx.InvalidModel, match="timeless trap"):
-        pfx.solve(document(net(["start", "a", "b"], move("go", "start", "a", rate=1), *loop)), "simulate")
+        pfx.solve(document(net({"start": 1, "a": 0, "b": 0}, move("go", "start", "a", rate=1), *loop)), "simulate")
 
 
 def test_stopping_at_the_limit_is_said():

@@ -1,12 +1,15 @@
-"""Helpers for all tests."""
+"""Helpers for all tests. The modules of this package hold those for one kind of model or file."""
 
 import io
 import json
+import warnings
+from collections import Counter
 from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import dataclass
 from pathlib import Path
 from unittest.mock import patch
 
+import pfx
 from pfx.ir.binding import bind
 from pfx.ir.document import Document
 
@@ -21,6 +24,40 @@ def document(model, **parameters):
 
 def bound(model, **parameters):
     return bind(document(model, **parameters))
+
+
+def transition(name, inputs="", outputs="", inhibitors="", **fields):
+    """Each side is a table of multiplicities by place, or names of places such as "a a b"."""
+
+    def arcs(side):
+        counted = Counter(side.split()) if isinstance(side, str) else side
+        return [{"place": place, "multiplicity": count} for place, count in counted.items()]
+
+    return {"name": name, "inputs": arcs(inputs), "outputs": arcs(outputs), "inhibitors": arcs(inhibitors), **fields}
+
+
+def net(places, *transitions, capacities=None, **fields):
+    """A net in the native format's keys. `places` has each place's tokens, or all its fields.
+
+    A transition comes from `transition`, or is (name, rate or fields, inputs, outputs, inhibitors).
+    """
+
+    def place(name, given):
+        capacity = {"capacity": capacities[name]} if name in (capacities or {}) else {}
+        return {"name": name, **(given if isinstance(given, dict) else {"tokens": given}), **capacity}
+
+    def from_tuple(name, timing, *sides):
+        return transition(name, *sides, **(timing if isinstance(timing, dict) else {"rate": timing}))
+
+    listed = [each if isinstance(each, dict) else from_tuple(*each) for each in transitions]
+    return {"kind": "gspn", "places": [place(*each) for each in places.items()], "transitions": listed, **fields}
+
+
+def solved(model, method="auto", **options):
+    """The result for a model in the native format's keys, a document or a path, without its warnings."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return pfx.solve(document(model) if isinstance(model, dict) else model, method, **options)
 
 
 @dataclass

@@ -24,21 +24,6 @@ def pepa(folder, text):
     return pfx.load(saved(folder, text, "model.pepa"))
 
 
-def net(places, *transitions):
-    """Each transition is (name, inputs, outputs, rate), or has a dictionary of fields in place of the rate."""
-    listed = [
-        {
-            "name": name,
-            "inputs": [{"place": place} for place in inputs.split()],
-            "outputs": [{"place": place} for place in outputs.split()],
-            **(how if isinstance(how, dict) else {"rate": how}),
-        }
-        for name, inputs, outputs, how in transitions
-    ]
-    marked = [{"name": name, "tokens": tokens} for name, tokens in places.items()]
-    return document({"kind": "gspn", "places": marked, "transitions": listed})
-
-
 def immediate(weight=1):
     return {"timing": "immediate", "weight": weight}
 

@@ -30,7 +30,7 @@ def pepa(text):
     return bind(found).model_dump(mode="json", exclude_defaults=False)
 
 
-def solved(model, **options):
+def by_inap(model, **options):
     with collecting():
         return inap.solve(valid(model) if isinstance(model, dict) else model, Options(**options))
 

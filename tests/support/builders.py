@@ -1,10 +1,5 @@
 """Short ways to write networks, nets and compositions in the native format's keys."""
 
-import warnings
-
-import pfx
-from support import document
-
 
 def station(name, discipline="fcfs", service=None, **fields):
     """A bare number among the services is a rate."""
@@ -45,25 +40,3 @@ def composition(components, *connections, **fields):
     ]
     joins = [dict(zip(("from", "to", "probability"), connection, strict=False)) for connection in connections]
     return {"kind": "composition", "components": parts, "connections": joins, **fields}
-
-
-def net(places, transitions, **fields):
-    """Places by name with their tokens; transitions are (name, rate or fields, inputs, outputs, inhibitors)."""
-
-    def arcs(ends):
-        table = dict.fromkeys(ends.split(), 1) if isinstance(ends, str) else ends
-        return [{"place": place, "multiplicity": count} for place, count in table.items()]
-
-    def transition(name, timing, inputs="", outputs="", inhibitors=""):
-        own = timing if isinstance(timing, dict) else {"rate": timing}
-        return {"name": name, **own, "inputs": arcs(inputs), "outputs": arcs(outputs), "inhibitors": arcs(inhibitors)}
-
-    marked = [{"name": name, "tokens": tokens} for name, tokens in places.items()]
-    return {"kind": "gspn", "places": marked, "transitions": [transition(*t) for t in transitions], **fields}
-
-
-def solved(model, method="auto", **options):
-    """The result for a model in the native format's keys, a document or a path, without its warnings."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        return pfx.solve(document(model) if isinstance(model, dict) else model, method, **options)

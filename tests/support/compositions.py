@@ -30,7 +30,7 @@ def arcs(*places):
     return [{"place": place} for place in places]
 
 
-def solved(model, cap=None):
+def whole_chain_measures(model, cap=None):
     """The measures of a bound model's whole chain, with every variable cut at `cap`."""
     model, dynamics = prepare(model)
     space = explore(dynamics, caps=cap and dict.fromkeys(range(len(dynamics.variables)), cap))

@@ -49,7 +49,7 @@ def written(document, allow_loss=False):
         return render(document, PEPA, allow_loss).text
 
 
-def solved(bound_model):
+def ctmc_measures(bound_model):
     with collecting():
         return ctmc.solve(bound_model, Options()).measures
 

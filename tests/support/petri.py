@@ -14,7 +14,7 @@ from pfx.formats.reading import read_document
 from pfx.formats.registry import format_named
 from pfx.formats.source import Source
 from pfx.ir.diagnostics import PfxError, collecting
-from support import document
+from support import document, net, solved, transition
 
 FORMATS = ["pnml", "pipe", "pnpro", "greatspn-net"]
 
@@ -22,25 +22,11 @@ FORMATS = ["pnml", "pipe", "pnpro", "greatspn-net"]
 SINGLE, TWO_SERVERS, INFINITE, HALF, GUARDED = 11 / 15, 27 / 53, 39 / 79, 30 / 19, 39 / 31
 
 
-def transition(name, inputs="", outputs="", inhibitors="", **fields):
-    """Each side is a table of weights by place, or the names of places with blanks between them."""
-
-    def arcs(side):
-        weights = dict.fromkeys(side.split(), 1) if isinstance(side, str) else side
-        return [{"place": place, "multiplicity": weight} for place, weight in weights.items()]
-
-    return {"name": name, "inputs": arcs(inputs), "outputs": arcs(outputs), "inhibitors": arcs(inhibitors), **fields}
-
-
-def net(places, *transitions, measures=(), **parameters):
-    """`places` has each place's tokens, or all its fields."""
-    listed = [{"name": name, **(each if isinstance(each, dict) else {"tokens": each})} for name, each in places.items()]
-    return document({"kind": "gspn", "places": listed, "transitions": transitions, "measures": measures}, **parameters)
-
-
 def loop(parameters=None, **first):
     first = {"inputs": "P0", "outputs": "P1", "rate": 2, **first}
-    return net({"P0": 3, "P1": 0}, transition("T0", **first), transition("T1", "P1", "P0", rate=1), **parameters or {})
+    return document(
+        net({"P0": 3, "P1": 0}, transition("T0", **first), transition("T1", "P1", "P0", rate=1)), **parameters or {}
+    )
 
 
 def read(text, definitions=None, **options):
@@ -70,14 +56,13 @@ def through(model, format_name):
         return pfx.load(Path(folder, "model.out"))
 
 
-def solved(model, **parameters):
-    with collecting():
-        measures = pfx.solve(model, "ctmc", parameters=parameters).measures
+def flat_measures(model, **parameters):
+    measures = solved(model, "ctmc", parameters=parameters).measures
     return {(kind, key): value for kind, table in measures.items() for key, value in table.items()}
 
 
 def mean(model, place="P0", **parameters):
-    return solved(model, **parameters)["mean", place]
+    return flat_measures(model, **parameters)["mean", place]
 
 
 def codes(diagnostics):
@@ -124,4 +109,4 @@ def nets(draw, speeds=SPEEDS, guards=GUARDS, weights=WEIGHTS):
         transitions.append(transition(f"t{number}", {start: weight}, {end: weight}, inhibitors, **fields))
     places = {"a": "n + 1", "b": 0, "c": {"capacity": draw(st.sampled_from([None, 1, 2, "n"]))}}
     measures = [{"name": "crowded", "kind": "probability", "value": "#a > n - 1"}]
-    return net(places, *transitions, measures=measures, n=2, r=1.5, d="r * n")
+    return document(net(places, *transitions, measures=measures), n=2, r=1.5, d="r * n")

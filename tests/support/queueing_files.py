@@ -5,7 +5,6 @@ import json
 import numpy as np
 import pytest
 
-import pfx
 from pfx.formats.format import ReadOptions
 from pfx.formats.source import Source
 from pfx.ir.diagnostics import InvalidModel, collecting
@@ -13,6 +12,7 @@ from pfx.kinds.check import check
 from pfx_converters.jmva import JMVA
 from pfx_converters.jsim import JSIM
 from pfx_converters.line import LINE_JSON
+from support import solved
 
 FORMATS = (JMVA, JSIM, LINE_JSON)
 
@@ -55,9 +55,8 @@ def round_trip(target, document):
     return read(text)[0]
 
 
-def solved(document, method="auto", **parameters):
-    with collecting():
-        result = pfx.solve(document, method=method, parameters=parameters)
+def exact_measures(document, method="auto", **parameters):
+    result = solved(document, method, parameters=parameters)
     assert result.exact
     return result.measures
 
