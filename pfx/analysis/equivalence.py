@@ -9,11 +9,14 @@ from itertools import islice
 import numpy as np
 from scipy.sparse import block_diag, csr_array
 
-from pfx.analysis.labelled import LabelledChain, labelled_chain, passive_labels, reported
+from pfx.analysis.labelled import LabelledChain, labelled_chain, reported
 from pfx.analysis.results import Equivalence
 from pfx.analysis.timing import doubts_of, prepare_in_order
 from pfx.ir.composition import Model
+from pfx.ir.feature_names import RELEASED
+from pfx.ir.features import require
 from pfx.ir.limits import past_limit
+from pfx.kinds.registry import kind_of
 from pfx.markov.lumping import lump
 from pfx.markov.sparse import Indices, Sparse, Vector
 from pfx.solvers.inap.blocks.kernel import Cause
@@ -23,6 +26,8 @@ from pfx.statespace.prepare import require_timed
 _MOST_PAIRS = 3000
 _STEPS_SHOWN = 12
 _ANY_MOVE = "a move"
+
+ACCEPTS = RELEASED
 
 
 @dataclass(frozen=True)
@@ -36,7 +41,8 @@ class Behaviour:
 
 def behaviour(model: Model) -> Behaviour:
     """Its labels are the throughputs that it reports, or its own if it reports none."""
-    passive = passive_labels(model)
+    require(model, ACCEPTS, "strong equivalence")
+    passive = kind_of(model).passive_labels(model)
     model, dynamics = prepare_in_order(model, passive_ok=True)
     require_timed(dynamics)
     if (space := finite_space(dynamics, passive=passive)) is None:

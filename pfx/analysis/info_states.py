@@ -9,6 +9,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from pfx.ir.composition import Model
+from pfx.ir.feature_names import RELEASED
+from pfx.ir.features import require
 from pfx.kinds.common.interface import interface
 from pfx.markov.sparse import reachable
 from pfx.statespace.explore.behaviour import Path, closed_classes_of, dead_labels, deadlocks, shortest_paths
@@ -16,6 +18,7 @@ from pfx.statespace.explore.graph import Graph
 from pfx.statespace.explore.growth import Pump, graph_or_pump
 from pfx.statespace.prepare import prepare
 
+ACCEPTS = RELEASED
 _MOST_LISTED = 5
 
 
@@ -24,7 +27,8 @@ def behaviour(model: Model) -> dict[str, Any]:
 
     A component that is looked at alone has no partner, so its passive labels are free to fire.
     """
-    dynamics = prepare(model, passive_ok=True)[1]
+    require(model, ACCEPTS, "pfx info --states")
+    prepared, dynamics = prepare(model, passive_ok=True)
     timings = [event.timing for event in dynamics.events]
     free = [label for label, events in dynamics.labels.items() if any(timings[e] == "passive" for e in events)]
     graph = graph_or_pump(dynamics, free)
@@ -32,8 +36,8 @@ def behaviour(model: Model) -> dict[str, Any]:
         return {"states": None, "infinite": graph.describe(dynamics)}
     vanishing = int(graph.vanishing().sum()) if "timed" in timings or "passive" in timings else 0
     dead = dead_labels(graph)
-    if model.kind == "queueing_network":  # the transitions of its net are not the user's
-        dead = _dead_keys(model, dead, list(interface(model).labels))
+    if prepared.kind != model.kind:  # the transitions of a translation are not the user's
+        dead = _dead_keys(prepared, dead, list(interface(model).labels))
     stuck = deadlocks(graph)
     nearest = shortest_paths(graph, stuck, _MOST_LISTED) if len(stuck) else []
     return {
@@ -47,9 +51,9 @@ def behaviour(model: Model) -> dict[str, Any]:
     }
 
 
-def _dead_keys(network: Model, dead: list[str], keys: list[str]) -> list[str]:
+def _dead_keys(prepared: Model, dead: list[str], keys: list[str]) -> list[str]:
     silent = set(dead)
-    flows = {m.name: m.labels for m in prepare(network)[0].measures if m.kind == "throughput"}
+    flows = {m.name: m.labels for m in prepared.measures if m.kind == "throughput"}
     return [key for key in keys if key in flows and silent.issuperset(flows[key])]
 
 

@@ -12,18 +12,15 @@ from pfx.core.dynamics import Dynamics, Floats
 from pfx.ir.base import Caveat, Formalism, FrozenDict, Measure
 from pfx.ir.chain import Chain, Edge, State
 from pfx.ir.codes import ARITHMETIC
-from pfx.ir.composition import Model
 from pfx.ir.diagnostics import InvalidModel
 from pfx.ir.expr import Count, Expr
 from pfx.ir.names import NameSpace
-from pfx.kinds.common.interface import interface
 from pfx.kinds.common.measures import carry
 from pfx.markov.sparse import Sparse
 from pfx.solvers.inap.blocks.kernel import Cause
 from pfx.statespace.edges import entries, labelled, marked
 from pfx.statespace.explore import StateSpace
 from pfx.statespace.measures import Rewards
-from pfx.statespace.prepare import prepare
 
 
 @dataclass(frozen=True)
@@ -99,16 +96,6 @@ def reported(model: Formalism, dynamics: Dynamics) -> tuple[Measure, ...]:
     """Everything that a prepared model reports, as named measures over its dynamics' keys and labels."""
     keys: dict[str, Expr] = {key: Count(key) for key in dynamics.quantities}
     return carry(model, keys, {label: (label,) for label in dynamics.labels})
-
-
-def passive_labels(model: Model) -> list[str]:
-    """The labels of a component that only a connection can fire. A composition is taken as it stands."""
-    if model.kind == "gspn":
-        return list(dict.fromkeys(t.label or t.name for t in model.transitions if t.timing == "passive"))
-    if model.kind == "pepa":
-        _, dynamics = prepare(model, passive_ok=True)
-        return list(dict.fromkeys(event.name for event in dynamics.events if event.timing == "passive"))
-    return [] if model.kind == "composition" else list(interface(model).passive)
 
 
 def labelled_chain(

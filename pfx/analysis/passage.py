@@ -15,6 +15,8 @@ from pfx.ir.base import Measure
 from pfx.ir.codes import APPROXIMATE, INAPPLICABLE, UNKNOWN_NAME, USAGE
 from pfx.ir.composition import Model
 from pfx.ir.diagnostics import Code, NoAnswer, UsageError, note, suggestion, warn
+from pfx.ir.feature_names import RELEASED
+from pfx.ir.features import require
 from pfx.markov.passage import PassageTime
 from pfx.markov.sparse import Sparse, reachable
 from pfx.solvers.ctmc.method import solve_growing
@@ -29,6 +31,8 @@ SAME_MOVE = Code("same-move", "One move fires both labels of a passage, and does
 
 _DEFAULT_TIMES = 20
 
+ACCEPTS = RELEASED
+
 
 def passage(
     model: Model, start: str, stop: str, at: Iterable[float], levels: Sequence[float], tolerance: float
@@ -38,6 +42,7 @@ def passage(
     Immediate transitions fire one after another, so a `stop` that follows `start` in the same instant ends the passage
     at time 0, and one that precedes it does not.
     """
+    require(model, ACCEPTS, "passage-time analysis")
     times = checked_times(at)
     for level in levels:
         if not 0 < level < 1:

@@ -7,14 +7,17 @@ from collections.abc import Callable, Collection, Sequence
 import numpy as np
 from scipy.sparse import csr_array
 
-from pfx.analysis.labelled import labelled_chain, passive_labels, reported
+from pfx.analysis.labelled import labelled_chain, reported
 from pfx.analysis.timing import prepare_in_order
 from pfx.ir.base import FrozenDict, Measure
 from pfx.ir.chain import Chain, Edge
 from pfx.ir.composition import Component, Composition, Connection, Model
 from pfx.ir.expr import counts, evaluate, substitute
+from pfx.ir.feature_names import RELEASED
+from pfx.ir.features import require
 from pfx.ir.limits import past_limit
 from pfx.kinds.common.interface import endpoint
+from pfx.kinds.registry import kind_of
 from pfx.markov.lumping import lump, quotient
 from pfx.markov.sparse import Sparse
 from pfx.solvers.inap.lower import lower
@@ -26,12 +29,15 @@ _TOO_LARGE = "the model has too many states, or infinitely many, and no block th
 
 Choice = Callable[[Measures], Measures]
 
+ACCEPTS = RELEASED
+
 
 def reduce(model: Model, choose: Choice = dict) -> tuple[Model, int, int]:
     """The coarsest lumping of a bound model that keeps the chosen measures and its passive labels, with the numbers
     of states before and after. An infinite model is lumped block by block instead, and comes back as a composition.
     """
-    passive = passive_labels(model)
+    require(model, ACCEPTS, "lumping")
+    passive = kind_of(model).passive_labels(model)
     prepared, dynamics = prepare_in_order(model, passive_ok=True)
     require_timed(dynamics)
     measures = _chosen(reported(prepared, dynamics), choose)

@@ -10,34 +10,22 @@ from pfx.core.dynamics import Dynamics
 from pfx.ir.base import Formalism
 from pfx.ir.codes import APPROXIMATE, USAGE
 from pfx.ir.composition import Model
-from pfx.ir.diagnostics import Code, UsageError, collecting, warn
+from pfx.ir.diagnostics import Code, UsageError, warn
 from pfx.ir.limits import limits, past_limit
+from pfx.kinds.registry import kind_of
 from pfx.markov.transient import Evolution
 from pfx.statespace.prepare import prepare
 
 STATIONARY_ONLY = Code("stationary-only", "The model keeps its source's steady state, but not its behaviour in time.")
 
-_STATES_FOR_AN_ORDER = 100
-
 
 def prepare_in_order(model: Model, passive_ok: bool = False) -> tuple[Model, Dynamics]:
-    """As `prepare`, but a station keeps its jobs in order wherever the limit on states leaves room for that.
-
-    A network with a caveat is not faithful in any case, and is spared the states.
-    """
+    """As `prepare`, but a station keeps its jobs in order wherever the limit on states leaves room for that."""
     if model.kind == "composition":
         from pfx.statespace.joint import prepare_composition
 
         return prepare_composition(model, prepare_in_order)
-    if model.kind == "queueing_network" and not model.caveats:
-        from pfx.kinds.network.to_net.build import network_to_net
-
-        with collecting():  # what it loses is among its caveats
-            net = network_to_net(model, keep_order=True, most_orders=max(limits().states / _STATES_FOR_AN_ORDER, 1))
-        # Where order changes even the steady state, `prepare` keeps it at any price.
-        if all(caveat.kind != "approximate" for caveat in net.caveats):
-            model = net
-    return prepare(model, passive_ok)
+    return prepare(kind_of(model).in_order(model), passive_ok)
 
 
 def checked_times(times: Iterable[float]) -> list[float]:

@@ -15,6 +15,8 @@ from pfx.analysis.timing import checked_times, doubts_of, method_of, prepare_in_
 from pfx.ir.codes import USAGE
 from pfx.ir.composition import Model
 from pfx.ir.diagnostics import LimitExceeded, NoAnswer, Unstable, UsageError
+from pfx.ir.feature_names import RELEASED
+from pfx.ir.features import require
 from pfx.ir.limits import limits, past_limit
 from pfx.markov.transient import Escaped, Evolution
 from pfx.solvers.ctmc.method import solve_growing
@@ -28,6 +30,8 @@ _GROWTH = 6
 _ROUNDS_TO_JUDGE = 3
 _SHARE_OF_LIMIT = 10
 """Each cut may come to nothing, so none takes more than this part of the limit on states."""
+
+ACCEPTS = RELEASED
 
 
 class _Course(NamedTuple):
@@ -44,6 +48,7 @@ def transient(
 
     A throughput is the rate of firing at that moment. Response times are left out: Little's law needs a steady state.
     """
+    require(model, ACCEPTS, "transient analysis")
     if not (times := checked_times(at)):
         raise UsageError.of(USAGE, "a transient analysis needs at least one time")
     model, dynamics = prepare_in_order(model)

@@ -7,37 +7,34 @@ from pathlib import Path
 
 from pfx.api.inputs import ModelLike, Parameters, PathLike, placing, prepared
 from pfx.api.solving import solve
-from pfx.ir.base import FrozenDict, Measure
 from pfx.ir.binding import bind
 from pfx.ir.chain import Chain
 from pfx.ir.codes import INAPPLICABLE, USAGE
 from pfx.ir.diagnostics import LimitExceeded, NoAnswer, UsageError
 from pfx.ir.document import Document
-from pfx.ir.expr import Count
 from pfx.ir.limits import limits
+from pfx.kinds.registry import kind_of
 
 IMAGE_FORMATS = {".dot": "dot", ".gv": "dot", ".svg": "svg", ".png": "png", ".pdf": "pdf"}
 _MOST_STATES = 300
 
 
 def picture(document: Document, image_format: str, results: bool, chain: bool) -> bytes:
-    from pfx.report.drawing.dot import rendered
-    from pfx.report.drawing.pictures import dot_text
+    from pfx.report.pictures import dot_text, rendered
 
     with placing(document):
         model = _small_chain(document) if chain else document.model
-        result = None
-        if results and model.kind == "chain":
-            result = solve(document.replace(model=_with_state_probabilities(model)))
-        elif results:  # a translated net reports only its source's measures, but its own nodes are what is drawn
-            result = solve(document.replace(model=model.replace(default_measures=True)))
+        result = solve(document.replace(model=kind_of(model).with_drawn_measures(model))) if results else None
         dot = dot_text(model, result.measures, result.exact) if result else dot_text(model)
         return dot.encode() if image_format == "dot" else rendered(dot, image_format)
 
 
 def _small_chain(document: Document) -> Chain:
+    from pfx.exchange.routes import TO_CHAIN
+    from pfx.ir.features import require
     from pfx.statespace.whole_chain import whole_chain
 
+    require(document.model, TO_CHAIN.accepts, "pfx draw --chain")
     try:
         with replace(limits(), states=min(limits().states, 100 * _MOST_STATES)).applied():  # room for vanishing states
             chain: Chain | None = whole_chain(bind(document))
@@ -47,12 +44,6 @@ def _small_chain(document: Document) -> Chain:
         message = f"the chain has more than {_MOST_STATES} states, too many to read in a drawing"
         raise NoAnswer.of(INAPPLICABLE, message, hint="draw the model itself, or make it smaller with -D")
     return chain
-
-
-def _with_state_probabilities(chain: Chain) -> Chain:
-    states = tuple(state.replace(values=FrozenDict({f"in {i}": 1})) for i, state in enumerate(chain.states))
-    measures = (Measure(name=s.name, kind="probability", value=Count(f"in {i}")) for i, s in enumerate(states))
-    return chain.replace(states=states, measures=tuple(measures), default_measures=False)
 
 
 def image_format_of(path: Path) -> str:

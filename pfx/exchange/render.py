@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from importlib import import_module
 from typing import TypeVar
 
+from pfx.exchange.routes import EXPLICIT_CHAIN, STATE_MACHINE, TO_CHAIN, Way, bound, follow, ways
 from pfx.formats.format import Format, Written
-from pfx.ir.binding import NeedsValues, bind, expressions, free_names, freeze, parameter_values
+from pfx.ir.binding import NeedsValues, expressions, freeze, parameter_values
 from pfx.ir.bulk import in_bulk
 from pfx.ir.codes import LOSS, USAGE
-from pfx.ir.composition import Kind, Model
+from pfx.ir.composition import Kind
 from pfx.ir.diagnostics import (
     Code,
     Diagnostic,
@@ -22,103 +22,26 @@ from pfx.ir.diagnostics import (
     PfxError,
     UsageError,
     collecting,
-    lose,
     note,
     report,
 )
 from pfx.ir.document import Document
 from pfx.ir.expr import evaluate, names
+from pfx.ir.features import require
 from pfx.ir.limits import limits
 from pfx.kinds.check import check
-from pfx.kinds.common.interface import interface
+from pfx.kinds.registry import kind_named, kind_of
 
 PARAMETER_FIXED = Code("parameter-fixed", "A parameter was written as its number, as the output's shape depends on it.")
-EXPLICIT_CHAIN = Code(
-    "explicit-chain", "The model was written state by state, as the target cannot keep its structure."
-)
 
-KIND_NAMES = {
-    "queueing_network": "a queueing network",
-    "gspn": "a Petri net",
-    "pepa": "a PEPA model",
-    "chain": "a chain",
-    "composition": "a composition",
-}
-_TRANSLATORS = {"queueing_network": "network", "pepa": "pepa", "chain": "chain", "composition": "composition"}
 _MOST_PLACES = 5000
 _Made = TypeVar("_Made")
 
 
-def _bound(model: Model) -> Model:
-    if needed := [name for name, _ in free_names(model)]:
-        raise NeedsValues(needed)
-    return bind(Document(model=model))
-
-
-def _to_net(model: Model) -> Model:
-    name = _TRANSLATORS[model.kind]
-    alone = {"passive_ok": False} if model.kind == "pepa" else {}  # a passive action with no partner is an error
-    module = f"pfx.kinds.{name}.to_net" + (".build" if name in ("network", "composition") else "")
-    net: Model = getattr(import_module(module), f"{name}_to_net")(model, **alone)
-    return net
-
-
-def _to_chain(model: Model) -> Model:
-    from pfx.statespace.whole_chain import whole_chain
-
-    chain = whole_chain(_bound(model))
-    for caveat in chain.caveats:
-        if caveat.kind == "approximate" and caveat not in model.caveats:
-            lose(LOSS, caveat.reason)
-    return chain
-
-
-def _to_pepa(model: Model) -> Model:
-    from pfx.kinds.composition.to_pepa import blocks_to_pepa
-    from pfx.solvers.inap.lower import lower
-
-    if model.kind == "composition":
-        try:
-            return blocks_to_pepa(lower(_bound(model)))
-        except Inapplicable:
-            pass  # the blocks are infinite apart, or PEPA cannot join them: their joint chain may still do
-    chain = _to_chain(model)
-    assert chain.kind == "chain"
-    note(EXPLICIT_CHAIN, f"written as one sequential component with {len(chain.states):,} local states")
-    return blocks_to_pepa(chain)
-
-
-def _to_network(model: Model) -> Model:
-    from pfx.kinds.composition.to_network import composition_to_network
-
-    bound = _bound(model)
-    assert bound.kind == "composition"
-    return composition_to_network(bound)
-
-
-def _to_state_machine(document: Document) -> Document:
-    """A net with a place for each state of a small model. It needs no feature that a tool might lack."""
-    with replace(limits(), states=min(limits().states, _MOST_PLACES)).applied():
-        return document.replace(model=_to_net(_to_chain(document.model)))
-
-
-_TRANSLATIONS: dict[Kind, Callable[[Model], Model]] = {
-    "gspn": _to_net,
-    "chain": _to_chain,
-    "pepa": _to_pepa,
-    "queueing_network": _to_network,
-}
-
-
-def _reaches(own: Kind, kind: Kind) -> bool:
-    return kind == own or (own == "composition" if kind == "queueing_network" else kind in _TRANSLATIONS)
-
-
-def translated(document: Document, kind: Kind) -> Document:
-    model = document.model
-    if model.kind == kind:
+def _translated(document: Document, way: Way) -> Document:
+    if not way:
         return document
-    made = document.replace(model=_TRANSLATIONS[kind](model))
+    made = document.replace(model=follow(way, document.model))
     # A translation takes a symbolic value to be positive, and may divide by it.
     if (zeros := _zero_parameters(document)) and any(found.severity == "error" for found in check(made)):
         raise NeedsValues(zeros)
@@ -155,26 +78,31 @@ def fixing_parameters(document: Document, make: Callable[[Document], _Made]) -> 
 
 
 def render(document: Document, target: Format, allow_loss: bool = False) -> Written:
-    """The text of a checked document in a format. A writer that raises `Inapplicable` is offered its next kind."""
-    write, own = target.write, document.model.kind
-    if write is None:
+    """The text of a checked document in a format. A writer that raises `Inapplicable` is offered the next way."""
+    writer, own = target.write, document.model.kind
+    if writer is None:
         raise UsageError.of(USAGE, f"pfx does not write the format '{target.name}'", hint="see `pfx formats`")
-    kinds = sorted((kind for kind in target.kinds if _reaches(own, kind)), key=lambda k: k != own)
-    if not kinds:
-        holds = " or ".join(KIND_NAMES[kind] for kind in target.kinds)
-        message = f"{target.title} holds {holds}, and {KIND_NAMES[own]} cannot be translated to that"
+
+    def write(fitted: Document) -> Written:
+        require(fitted.model, target.accepts, f"the format {target.name}", LOSS)
+        return writer(fitted)
+
+    options = [(kind, way) for kind in sorted(target.kinds, key=lambda kind: kind != own) for way in ways(own, kind)]
+    if not options:
+        holds = " or ".join(f"a {kind_named(kind).noun}" for kind in target.kinds)
+        message = f"{target.title} holds {holds}, and a {kind_named(own).noun} cannot be translated to that"
         raise NoAnswer.of(LOSS, message, hint="see `pfx formats` for the formats that can hold it")
     declined: list[Diagnostic] = []
-    for kind in kinds:
+    for kind, way in options:
         try:
             with in_bulk():
-                written, found = fixing_parameters(document, lambda fixed, to=kind: write(translated(fixed, to)))  # type: ignore[misc]
+                written, found = fixing_parameters(document, lambda fixed, by=way: write(_translated(fixed, by)))  # type: ignore[misc]
         except Inapplicable as error:
             declined += error.diagnostics
             continue
         if not allow_loss and _losses(found):
-            written, found = _without_loss(document, kind, write, _losses(found)[0]) or (written, found)
-        if declined and kind == "chain":
+            written, found = _without_loss(document, kind, way, write, _losses(found)[0]) or (written, found)
+        if declined and TO_CHAIN in way:
             note(EXPLICIT_CHAIN, f"written as an explicit chain, because {declined[0].message}")
         _settle(found, allow_loss)
         return written
@@ -186,35 +114,31 @@ def _losses(found: list[Diagnostic]) -> list[Diagnostic]:
 
 
 def _without_loss(
-    document: Document, kind: Kind, write: Callable[[Document], Written], loss: Diagnostic
+    document: Document, kind: Kind, way: Way, write: Callable[[Document], Written], loss: Diagnostic
 ) -> tuple[Written, list[Diagnostic]] | None:
     """A text that keeps the meaning by giving up the parameters or else the structure, if either will do."""
 
     def with_numbers(fixed: Document) -> Written:
-        _bound(fixed.model)
-        return write(translated(fixed, kind))
+        bound(fixed.model)
+        return write(_translated(fixed, way))
 
     def state_by_state(fixed: Document) -> Written:
-        net = _to_state_machine(fixed)
+        if kind_of(fixed.model).passive_labels(bound(fixed.model)):
+            raise Inapplicable.of(LOSS, "its chain would lack the passive moves that a later connection could drive")
+        with replace(limits(), states=min(limits().states, _MOST_PLACES)).applied():
+            net = fixed.replace(model=follow(STATE_MACHINE, fixed.model))
         hint = "--allow-loss keeps the structure instead"
         note(EXPLICIT_CHAIN, f"written with a place for each state, because {loss.message}", hint=hint)
         return write(net)
 
-    attempts = [with_numbers] if document.parameters and kind != document.model.kind else []
-    attempts += [state_by_state] if kind == "gspn" and not _waits_for_signals(document.model) else []
+    attempts = [with_numbers] if document.parameters and way else []
+    attempts += [state_by_state] if kind == STATE_MACHINE[-1].target else []
     for attempt in attempts:
         with suppress(PfxError), in_bulk():
             written, found = fixing_parameters(document, attempt)
             if not _losses(found):
                 return written, found
     return None
-
-
-def _waits_for_signals(model: Model) -> bool:
-    """Whether it has passive moves that a later connection could drive, and that its chain would lack."""
-    if model.kind == "gspn":
-        return any(transition.timing == "passive" for transition in model.transitions)
-    return model.kind in ("queueing_network", "chain") and bool(interface(model).passive)
 
 
 def _settle(found: list[Diagnostic], allow_loss: bool) -> None:

@@ -12,6 +12,8 @@ import numpy as np
 from pfx.core.dynamics import Dynamics, Floats, States
 from pfx.ir.composition import Model
 from pfx.ir.document import Document
+from pfx.ir.feature_names import RELEASED
+from pfx.ir.features import require
 from pfx.statespace.measures import Rewards
 from pfx.statespace.prepare import prepare
 
@@ -19,6 +21,8 @@ _DRAWING = ("position", "bends", "caption")
 _UNORDERED = ("places", "transitions", "inputs", "outputs", "inhibitors")
 _MOST_STEPS = 200
 _MOST_CELLS = 2_000_000
+
+ACCEPTS = RELEASED
 
 
 def _canonical(value: Any, key: str = "") -> Any:
@@ -65,6 +69,7 @@ def walk_together(first: Model, second: Model, tolerance: float) -> Walk:
 
 
 def _means(source: Model) -> Iterator[tuple[dict[str, float], int]]:
+    require(source, ACCEPTS, "the comparison of moves")
     model, dynamics = prepare(source)
     rewards = Rewards(model, dynamics)
     states, weights = dynamics.initial, np.array(dynamics.initial_probabilities, dtype=np.float64)

@@ -7,6 +7,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from pfx.exchange.compare import compare_results
+from pfx.exchange.routes import ways
 from pfx.formats.format import Format, Written
 from pfx.formats.output import write_files
 from pfx.formats.reading import read_document
@@ -92,8 +93,8 @@ def verify_written(document: Document, target: Format, written: Written) -> None
         if isinstance(ours, str) or isinstance(theirs, str):
             said = _by_structure(document, copy, str(theirs))
         elif ours.exact and theirs.exact:
-            unwired = document.model.kind == "composition" and copy.model.kind == "queueing_network"
-            said = _by_measures(ours, theirs, ("throughput",) if unwired else ())  # a route has no throughput
+            way = next(ways(document.model.kind, copy.model.kind), ())
+            said = _by_measures(ours, theirs, tuple(kind for route in way for kind in route.drops))
         else:  # two approximations may differ although their models do not
             said = _by_structure(document, copy, "there is no exact answer in reach")
     note(VERIFIED, said)

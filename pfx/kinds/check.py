@@ -10,6 +10,7 @@ from pfx.ir.composition import Composition, Model
 from pfx.ir.diagnostics import Diagnostic, Problems
 from pfx.ir.document import Document
 from pfx.ir.expr import names
+from pfx.kinds.common.interface import endpoint
 from pfx.kinds.common.measure_checks import check_measures
 from pfx.kinds.common.parameters import (
     inline_settings,
@@ -18,6 +19,7 @@ from pfx.kinds.common.parameters import (
     undefined_parameters,
     unused_parameters,
 )
+from pfx.kinds.registry import kind_of
 
 
 @in_bulk()
@@ -48,7 +50,7 @@ def _each_once(diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
 
 def _check_model(model: Model, entered: Collection[str] | None) -> Iterator[Diagnostic]:
     """`entered` has the labels that connections enter if the model is a component, and is None if it is not."""
-    yield from _check_kind(model, entered)
+    yield from kind_of(model).check(model, entered)
     yield from check_measures(model)
     if model.kind == "composition":
         inner = _entered(model, entered or ())
@@ -57,33 +59,8 @@ def _check_model(model: Model, entered: Collection[str] | None) -> Iterator[Diag
                 yield found.under("components", index, "model")
 
 
-def _check_kind(model: Model, entered: Collection[str] | None) -> Iterator[Diagnostic]:
-    # Imported here so that checking one kind does not load the others.
-    if model.kind == "gspn":
-        from pfx.kinds.net.check import check_net
-
-        return check_net(model, entered)
-    if model.kind == "chain":
-        from pfx.kinds.chain.check import check_chain
-
-        return check_chain(model)
-    if model.kind == "queueing_network":
-        from pfx.kinds.network.check import check_network
-
-        return check_network(model)
-    if model.kind == "pepa":
-        from pfx.kinds.pepa.check import check_pepa
-
-        return check_pepa(model)
-    from pfx.kinds.composition.check import check_composition
-
-    return check_composition(model, nested=entered is not None)
-
-
 def _entered(composition: Composition, from_outside: Iterable[str]) -> dict[str, set[str]]:
     """For each component, its labels that a connection of this or an enclosing composition enters."""
-    from pfx.kinds.common.interface import endpoint
-
     entered: dict[str, set[str]] = {component.name: set() for component in composition.components}
     for text in (*from_outside, *(connection.target for connection in composition.connections)):
         if found := endpoint(text, entered):

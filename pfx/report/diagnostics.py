@@ -8,7 +8,7 @@ from typing import Any
 from urllib.parse import quote
 
 from pfx.ir.diagnostics import Diagnostic
-from pfx.report.table import printable
+from pfx.ir.display import printable
 from pfx.version import VERSION
 
 _EXCERPT = 100

@@ -6,9 +6,11 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
-from pfx.formats.format import FEATURES, Format
+from pfx.formats.format import Format
 from pfx.formats.registry import all_formats
+from pfx.ir.feature_names import ADDED, FEATURES
 from pfx.ir.library import LIBRARY
+from pfx.kinds.registry import KINDS
 from pfx.report.table import Row, text_table
 
 _TITLES = {"any": "any model", "gspn": "nets", "queueing_network": "networks", "pepa": "PEPA"}
@@ -37,7 +39,7 @@ def catalogue() -> dict[str, Any]:
 
 def format_table() -> tuple[list[str], list[Row]]:
     def holds(found: Format) -> str:
-        return "every kind" if "composition" in found.kinds else ", ".join(found.kinds)
+        return "every kind" if len(found.kinds) == len(KINDS) else ", ".join(found.kinds)
 
     rows: list[Row] = [
         [found.name, found.title, " ".join(found.extensions), bool(found.read), bool(found.write), holds(found)]
@@ -49,10 +51,15 @@ def format_table() -> tuple[list[str], list[Row]]:
 def feature_tables() -> Iterator[tuple[list[str], list[Row]]]:
     """For each kind of model, its features against the foreign formats that hold it. The native ones keep all."""
     foreign = [found for found in _usable() if found.features and not found.name.startswith("pfx-")]
-    for kind, features in FEATURES.items():
+
+    def support(found: Format, feature: str) -> str:
+        return found.features.get(feature, "" if feature in found.accepts else "refused")
+
+    for kind in {**FEATURES, **ADDED}:
         holders = [found for found in foreign if kind == "any" or kind in found.kinds]
-        rows: list[Row] = [[feature, *(found.features.get(feature, "") for found in holders)] for feature in features]
-        yield [_TITLES[kind], *(found.name for found in holders)], rows
+        features = (*FEATURES.get(kind, ()), *ADDED.get(kind, ()))
+        rows: list[Row] = [[feature, *(support(found, feature) for found in holders)] for feature in features]
+        yield [_TITLES.get(kind, kind), *(found.name for found in holders)], rows
 
 
 def _library_text() -> str:

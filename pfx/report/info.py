@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, get_args
 
-from pfx.report.table import cell_text, printable, text_table
+from pfx.ir.display import printable
+from pfx.ir.net import Timing
+from pfx.kinds.registry import kind_named
+from pfx.report.table import cell_text, text_table
 
 Facts = Mapping[str, Any]
 
-_KINDS = {"queueing_network": "queueing network", "gspn": "Petri net", "pepa": "PEPA model"}
-_TIMINGS = ("timed", "immediate", "untimed", "passive")
+_TIMINGS = get_args(Timing)
 _MOST_ROWS = 20
 _MOST_ITEMS = 10
 
@@ -39,7 +41,7 @@ def _heading(facts: Facts) -> Iterator[str]:
         yield f"name: {facts['name']}"
     if facts["format"]:
         yield f"format: {facts['format']}"
-    yield f"kind: {_KINDS.get(facts['kind'], facts['kind'])}"
+    yield f"kind: {kind_named(facts['kind']).noun}"
     sizes = facts["sizes"]
     timings = ", ".join(f"{sizes[timing]:,} {timing}" for timing in _TIMINGS if timing in sizes)
     yield "size: " + ", ".join(
@@ -125,5 +127,4 @@ def _states(facts: Facts) -> Iterator[str]:
         yield from (f"  {_counted(found['size'], 'states')} from {found['text']}" for found in classes["nearest"])
     yield f"deadlocks: {deadlocks['count']:,}" if deadlocks["count"] else "deadlocks: none"
     yield from (f"  {found['text']}" for found in deadlocks["nearest"])
-    what = {"gspn": "transitions", "pepa": "actions"}.get(facts["kind"], "labels")
-    yield f"dead {what}: {_listed(facts['dead'], _MOST_ROWS) or 'none'}"
+    yield f"dead {kind_named(facts['kind']).labels_noun}: {_listed(facts['dead'], _MOST_ROWS) or 'none'}"

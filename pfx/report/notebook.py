@@ -8,12 +8,11 @@ from html import escape
 
 from pfx.analysis.results import Equivalence, Passage, Reduction, Reversal, Transient
 from pfx.exchange.compare import Comparison
-from pfx.exchange.render import KIND_NAMES
 from pfx.ir.diagnostics import PfxError
 from pfx.ir.document import Document
 from pfx.ir.expr import show
-from pfx.report.drawing.dot import rendered
-from pfx.report.drawing.pictures import dot_text, node_count
+from pfx.kinds.registry import kind_of
+from pfx.report.pictures import dot_text, node_count, rendered
 from pfx.report.results import difference_table, measure_tables, result_heading
 from pfx.report.sweeps import sweep_table
 from pfx.report.table import Row, cell_text
@@ -37,8 +36,8 @@ def _table(header: Sequence[str], rows: Iterable[Row]) -> str:
 def _document(document: Document) -> str:
     from pfx.kinds.check import check
 
-    size = node_count(document.model)
-    parts = [f"<p><b>{escape(document.name or 'model')}</b>: {KIND_NAMES[document.model.kind]} of {size} parts</p>"]
+    noun, size = kind_of(document.model).noun, node_count(document.model)
+    parts = [f"<p><b>{escape(document.name or 'model')}</b>: a {noun} of {size} parts</p>"]
     if size <= _MOST_NODES and all(fault.severity != "error" for fault in check(document)):
         with suppress(PfxError):  # without Graphviz the summary stands alone
             svg = rendered(dot_text(document.model), "svg").decode()

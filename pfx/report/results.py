@@ -6,7 +6,8 @@ import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from pfx.report.table import Cell, Row, cell_text, csv_table, printable, text_table
+from pfx.ir.display import printable
+from pfx.report.table import Cell, Row, cell_text, csv_table, text_table
 from pfx.solvers.result import Distribution, Result
 
 if TYPE_CHECKING:

@@ -7,15 +7,10 @@ import io
 import unicodedata
 from collections.abc import Iterable, Sequence
 
+from pfx.ir.display import printable
+
 Cell = str | float | None
 Row = Sequence[Cell]
-
-
-def printable(text: str) -> str:
-    """The text with control characters escaped, so that a name in a model cannot drive the terminal."""
-    if text.isprintable():
-        return text
-    return "".join(ascii(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cs", "Zl", "Zp") else c for c in text)
 
 
 def cell_text(cell: Cell) -> str:

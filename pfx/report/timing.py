@@ -5,9 +5,10 @@ from __future__ import annotations
 from pathlib import Path
 
 from pfx.analysis.results import Passage, Transient
+from pfx.ir.display import printable
 from pfx.report.plots import Line, plot
 from pfx.report.results import Table
-from pfx.report.table import Row, csv_table, printable, text_table
+from pfx.report.table import Row, csv_table, text_table
 
 
 def heading(result: Transient | Passage) -> str:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import Literal
 
-from pfx.analysis.labelled import passive_labels
 from pfx.analysis.reversal.components import reversed_components
 from pfx.analysis.reversal.network import reversed_network
 from pfx.analysis.reversal.whole import reversed_chain
@@ -12,6 +11,9 @@ from pfx.analysis.timing import doubts_of, prepare_in_order
 from pfx.ir.codes import INAPPLICABLE
 from pfx.ir.composition import Model
 from pfx.ir.diagnostics import Inapplicable, NoAnswer, Unstable, collecting, report
+from pfx.ir.feature_names import RELEASED
+from pfx.ir.features import require
+from pfx.kinds.registry import kind_of
 from pfx.solvers.inap.blocks.partition import partition
 from pfx.statespace.explore import finite_space
 from pfx.statespace.prepare import require_timed
@@ -19,10 +21,13 @@ from pfx.statespace.prepare import require_timed
 Form = Literal["network", "components", "chain"]
 Reversed = tuple[Model, Form, bool | None]
 
+ACCEPTS = RELEASED
+
 
 def reverse(model: Model) -> Reversed:
     """The reverse of a bound model, its form, and whether the model is reversible. It reports the same measures."""
-    if passive := passive_labels(model):
+    require(model, ACCEPTS, "time reversal")
+    if passive := kind_of(model).passive_labels(model):
         message = f"the model has no steady state of its own to reverse: '{passive[0]}' waits for a connection"
         raise Inapplicable.of(INAPPLICABLE, message, hint="reverse the composition that it is a component of")
     if model.kind == "queueing_network" and (found := reversed_network(model)):

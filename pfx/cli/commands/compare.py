@@ -11,9 +11,9 @@ from pfx.cli.terminal import emit, json_text
 from pfx.exchange.compare import DIFFERENT
 from pfx.ir.codes import USAGE
 from pfx.ir.diagnostics import CheckFailed, UsageError, suggestion
+from pfx.ir.display import printable
 from pfx.ir.document import Document
 from pfx.report.results import comparison_text
-from pfx.report.table import printable
 
 
 def run(

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING
 from pfx.formats.format import Format, lazy
 from pfx.ir.diagnostics import InvalidModel
 from pfx.ir.feature_names import ADDED, FEATURES
+from pfx.kinds.registry import KINDS
 
 if TYPE_CHECKING:
     from pfx.formats.source import Source
 
-_KINDS = r"""["']?kind["']?\s*:\s*["']?(?:queueing_network|gspn|pepa|chain|composition)\b"""
+_KINDS = rf"""["']?kind["']?\s*:\s*["']?(?:{"|".join(KINDS)})\b"""
 _JSON_START = re.compile(r"""(?:\s|//[^\n]*+|/\*.*?\*/)*+\{\s*["'“/]""", re.DOTALL)
 _JSON_MARK = re.compile(rf"""["'“]pfx["'”]\s*:|{_KINDS}""")
 _YAML_MARK = re.compile(rf"""(?m)(?:^|[{{,])[^\S\n]*+(?:["']?pfx["']?[^\S\n]*:\s+["']?[0-9]|{_KINDS})""")
@@ -46,7 +47,7 @@ def _spelling(name: str, detect: Callable[[Source], bool], *extensions: str) -> 
         detect=detect,
         read=lazy(f"pfx.formats.native.{name}_reader", "read"),
         write=lazy(f"pfx.formats.native.{name}_writer", "write"),
-        kinds=("queueing_network", "gspn", "pepa", "chain", "composition"),
+        kinds=tuple(KINDS),
         features={feature: "kept" for table in (FEATURES, ADDED) for names in table.values() for feature in names},
     )
 

@@ -11,9 +11,9 @@ from pfx.ir.chain import Chain, Edge
 from pfx.ir.expr import Count, Enabled, Expr, Leaf, add, any_of, apply, multiply, substitute
 from pfx.ir.names import NameSpace
 from pfx.ir.net import Arc, Gspn, Place, Transition
+from pfx.kinds.common.emissions import whole_counts
 from pfx.kinds.common.interface import interface
 from pfx.kinds.common.measures import carry
-from pfx.kinds.composition.wiring import whole_counts
 
 
 class ChainNet:

@@ -10,6 +10,7 @@ from pfx.ir.composition import Model
 from pfx.ir.diagnostics import Code, Diagnostic, Pointer, diagnose
 from pfx.ir.expr import Count, Enabled, Op, is_condition, is_number, leaves, show
 from pfx.kinds.common.checks import Known
+from pfx.kinds.common.interface import interface
 from pfx.kinds.common.mean_only import mean_only_keys, misuses
 
 NOT_A_PROBABILITY = Code("not-a-probability", "A probability measure's value is not a condition.")
@@ -19,8 +20,6 @@ def check_measures(model: Model) -> Iterator[Diagnostic]:
     """A measure may use the model's default keys and labels, and the means and throughputs that stand before it."""
     if not model.measures:
         return
-    from pfx.kinds.common.interface import interface
-
     offered = interface(model)
     keys, labels = dict(offered.keys), dict(offered.labels)
     quantities, actions = Known("quantity", keys), Known("label", labels)

@@ -10,7 +10,8 @@ from pfx.ir.codes import BAD_VALUE, UNKNOWN_NAME, UNSUPPORTED, UNUSED
 from pfx.ir.composition import Component, Composition, Connection
 from pfx.ir.diagnostics import Code, Diagnostic, Pointer, diagnose, suggestion
 from pfx.ir.expr import is_number, reads_state, show
-from pfx.kinds.common.interface import Interface, answers_to, component_interface, endpoint
+from pfx.kinds.base import Interface
+from pfx.kinds.common.interface import answers_to, component_interface, endpoint
 
 DIRECTION = Code("connection-direction", "A connection must go from an active label to a passive one.")
 CONNECTION_SUM = Code("connection-sum", "The connections that leave one label have probabilities that sum past 1.")

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Container, Iterable, Mapping, Sequence
-from itertools import pairwise
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from pfx.ir.codes import INAPPLICABLE
@@ -12,6 +10,7 @@ from pfx.ir.composition import Composition
 from pfx.ir.diagnostics import Inapplicable
 from pfx.ir.expr import Expr, add, apply, is_number, multiply
 from pfx.ir.limits import limits, past_limit
+from pfx.kinds.common.emissions import fraction_of, whole_counts
 from pfx.kinds.common.interface import endpoint
 
 _ROUNDING = 1e-12
@@ -31,33 +30,6 @@ class Outcome(NamedTuple):
     share: Expr
     counts: Mapping[str, float]
     signals: tuple[Port, ...]
-
-
-def _fraction(mean: float) -> float:
-    """What a mean has over a whole number, unless that is only the rounding of a computed one."""
-    return 0 if math.isclose(mean, round(mean), rel_tol=_ROUNDING) else mean % 1
-
-
-def whole_counts(means: Mapping[str, float], first: Container[str] = ()) -> list[tuple[float, dict[str, int]]]:
-    """Whole numbers of firings that have these means, each set with its probability.
-
-    The fractions are laid end to end around a circle of length 1, those of the labels in `first` before the rest, and
-    one point is drawn. So fractions that sum to at most 1 exclude each other, as the routes of one job do.
-    """
-    whole = {label: round(mean - _fraction(mean)) for label, mean in means.items()}
-    arcs: dict[str, tuple[float, float]] = {}
-    end = 0.0
-    for label in sorted(means, key=lambda label: (label not in first, label)):
-        if fraction := _fraction(means[label]):
-            arcs[label] = end % 1, fraction
-            end += fraction
-    last = [end % 1] if _fraction(end) else []
-    found = []
-    for low, high in pairwise(sorted({0.0, 1.0, *last, *(start for start, _ in arcs.values())})):
-        more = {label for label, (start, length) in arcs.items() if ((low + high) / 2 - start) % 1 < length}
-        counts = {label: count + (label in more) for label, count in whole.items()}
-        found.append((high - low, {label: count for label, count in counts.items() if count}))
-    return found
 
 
 def remainder(shares: Iterable[Expr]) -> Expr:
@@ -105,8 +77,8 @@ class Wiring:
         `entered_by` is the label of a passive move, which signals nothing.
         """
         leaving = self.leaving[component]
-        if sum(_fraction(mean) for label, mean in means.items() if label in leaving) > 1 + 1e-9:
-            labels = ", ".join(repr(label) for label, mean in means.items() if label in leaving and _fraction(mean))
+        if sum(fraction_of(mean) for label, mean in means.items() if label in leaving) > 1 + 1e-9:
+            labels = ", ".join(repr(label) for label, mean in means.items() if label in leaving and fraction_of(mean))
             message = f"one move of '{component}' emits {labels}, and their means do not say how they fire together"
             raise Inapplicable.of(INAPPLICABLE, message, ("components", component), "use the model that was lowered")
         outcomes = []

@@ -11,6 +11,8 @@ from pfx.ir.chain import Chain
 from pfx.ir.composition import Component, Composition, Model
 from pfx.ir.diagnostics import Code, warn
 from pfx.ir.expr import Count, Enabled, Expr, Leaf, leaves, substitute
+from pfx.ir.feature_names import RELEASED
+from pfx.ir.features import require
 from pfx.ir.network import QueueingNetwork, Service
 from pfx.ir.progress import progress
 from pfx.kinds.common.interface import endpoint
@@ -34,6 +36,8 @@ _BUSY = "\0"
 """Begins the made-up key of a utilisation, until the block that has an expression for it is known."""
 _MOST_LEVELS = 2000
 _TEMPLATE = "queue"
+
+ACCEPTS = RELEASED
 
 
 @dataclass(frozen=True)
@@ -63,6 +67,7 @@ def lower(model: Model) -> Composition:
     A finite or level-structured block becomes a `chain`. One that is solved in closed form and has no such structure,
     or that must be truncated, keeps its own model.
     """
+    require(model, ACCEPTS, "lowering")
     parts = partition(model)
     numbers, builder = parts.numbers(), Builder(parts, Numerics())
     reported = [*(measure for part in parts.parts for measure in _shown(part)), *parts.measures]

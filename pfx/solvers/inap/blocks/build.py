@@ -12,6 +12,7 @@ from pfx.ir.diagnostics import Inapplicable
 from pfx.kinds.common.interface import endpoint
 from pfx.kinds.common.mean_only import counted_keys, nonlinear_keys
 from pfx.kinds.composition.library import library_chain, setting
+from pfx.kinds.registry import kind_of
 from pfx.solvers.inap.blocks import station_form
 from pfx.solvers.inap.blocks.base import Block, Numerics, Ports, Steady
 from pfx.solvers.inap.blocks.library import SignalledQueue, Source
@@ -58,8 +59,7 @@ class Builder:
         if model.kind == "chain":
             form = station_form.of_chain(model, ports.entered)
             return form and StationBlock(name, form, ports)
-        one_family = model.kind == "pepa" and len(model.definitions) == 1 and model.definitions[0].arguments
-        if one_family or (model.kind == "gspn" and len(model.places) == 1):
+        if kind_of(model).may_be_one_counter(model):
             from pfx.solvers.inap.blocks.birth_death import of_dynamics
             from pfx.statespace.prepare import prepare
 

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 from pfx.core.dynamics import Dynamics, Floats, Integers, Moves, Rule, States
 from pfx.ir.expr import Count
 from pfx.ir.names import NameSpace
-from pfx.kinds.composition.wiring import whole_counts
+from pfx.kinds.common.emissions import whole_counts
 from pfx.markov.reversible import sums_from_root
 from pfx.markov.sparse import search_from
 from pfx.solvers.inap.blocks.base import Census, End, Ports

@@ -1,22 +1,16 @@
-"""Building DOT text, and having Graphviz render it."""
+"""The DOT text in which each kind of model draws itself."""
 
 from __future__ import annotations
 
-import shutil
-import subprocess
 from collections.abc import Mapping
 from html import escape
 
-from pfx.ir.codes import MISSING_EXTRA
-from pfx.ir.diagnostics import Code, NoAnswer, UsageError
-from pfx.report.table import printable
-
-GRAPHVIZ = Code("graphviz", "Graphviz could not render a drawing.")
+from pfx.ir.display import printable
+from pfx.ir.expr import Expr, is_number, show
 
 RESULT_COLOUR = "#b3261e"
 PALETTE = ("#1b1b1b", "#1a62a8", "#1d7a46", "#a15c00", "#7b3fa0", "#00707a")
 _SHORT = {"mean": "N", "throughput": "X", "utilisation": "U", "response_time": "R", "probability": "p"}
-_PATIENCE = 120
 
 Results = Mapping[str, Mapping[str, float]]
 
@@ -44,6 +38,11 @@ def figures(results: Results, key: str, *kinds: str) -> str:
     found = [f"{_SHORT[kind]} = {results[kind][key]:.4g}" for kind in kinds or _SHORT if key in results.get(kind, ())]
     rows = (", ".join(found[start : start + 2]) for start in range(0, len(found), 2))
     return "<br/>".join(f'<font point-size="10" color="{RESULT_COLOUR}">{row}</font>' for row in rows)
+
+
+def rate_text(rate: Expr, passive: bool) -> str:
+    shown = f"{rate:.4g}" if is_number(rate) else show(rate)
+    return ("⊤" if rate == 1 else f"{shown}·⊤") if passive else shown
 
 
 def _attributes(attributes: Mapping[str, object]) -> str:
@@ -77,20 +76,3 @@ class Graph:
 
     def __str__(self) -> str:
         return "digraph {\n" + "".join(f"  {line};\n" for line in self._lines) + "}\n"
-
-
-def rendered(dot: str, image_format: str) -> bytes:
-    program = shutil.which("dot")
-    if program is None:
-        hint = "install it with: apt install graphviz, brew install graphviz or winget install graphviz; DOT needs none"
-        raise UsageError.of(MISSING_EXTRA, f"{image_format.upper()} needs Graphviz's program `dot`", hint=hint)
-    try:
-        done = subprocess.run(
-            [program, f"-T{image_format}"], input=dot.encode(), capture_output=True, timeout=_PATIENCE
-        )
-    except subprocess.TimeoutExpired:
-        hint = "write DOT, and render it with a quicker engine such as sfdp"
-        raise NoAnswer.of(GRAPHVIZ, f"Graphviz found no layout in {_PATIENCE} seconds", hint=hint) from None
-    if done.returncode:
-        raise NoAnswer.of(GRAPHVIZ, f"Graphviz failed: {done.stderr.decode(errors='replace').strip()[:300]}")
-    return done.stdout

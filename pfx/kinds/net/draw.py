@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from typing import assert_never
+
 from pfx.ir.base import Point
 from pfx.ir.expr import show
-from pfx.ir.net import Gspn, Place, Transition
-from pfx.report.drawing.dot import Graph, Results, figures, lines, small, text
+from pfx.ir.net import Gspn, Place, Timing, Transition
+from pfx.kinds.dot import Graph, Results, figures, lines, small, text
 
-_FILLS = {"timed": "white", "immediate": "black", "untimed": "#bbbbbb", "passive": "white"}
 _POINTS_PER_PIXEL = 1.3  # an editor's drawing, spread a little to make room for the labels
 
 
@@ -23,6 +24,19 @@ def _timing(transition: Transition) -> str:
     parts += [] if transition.priority == 1 else [f"π = {show(transition.priority)}"]
     parts += [] if transition.guard is None else [f"[{show(transition.guard)}]"]
     return ", ".join(parts)
+
+
+def _box(timing: Timing) -> dict[str, object]:
+    match timing:
+        case "timed":
+            return {"style": "filled", "fillcolor": "white", "width": 0.17}
+        case "immediate":
+            return {"style": "filled", "fillcolor": "black", "width": 0.06}
+        case "untimed":
+            return {"style": "filled", "fillcolor": "#bbbbbb", "width": 0.17}
+        case "passive":
+            return {"style": "filled,dashed", "fillcolor": "white", "width": 0.17}
+    assert_never(timing)
 
 
 def draw_net(net: Gspn, results: Results) -> Graph:
@@ -47,9 +61,7 @@ def draw_net(net: Gspn, results: Results) -> Graph:
         graph.node(
             key,
             shape="box",
-            style="filled,dashed" if transition.timing == "passive" else "filled",
-            fillcolor=_FILLS[transition.timing],
-            width=0.06 if transition.timing == "immediate" else 0.17,
+            **_box(transition.timing),
             height=0.42,
             fixedsize="true",
             label=lines(),

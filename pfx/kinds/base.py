@@ -1,0 +1,120 @@
+"""What every kind of model tells the rest of pfx."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
+
+from pfx.ir.base import Caveat, Measure
+from pfx.ir.composition import Component, Connection, Model
+from pfx.ir.diagnostics import Diagnostic
+
+if TYPE_CHECKING:
+    from pfx.kinds.dot import Graph, Results
+
+Facts = dict[str, Any]
+"""JSON values by name."""
+
+Names = Mapping[str, None]
+"""A set of names that keeps the model's order."""
+
+_Model = TypeVar("_Model", bound=Model)
+
+
+@dataclass(frozen=True)
+class Interface:
+    """The default `#keys` and throughput `labels` of a model, and the labels that a connection may leave or enter.
+
+    A net's timed transition is both `active` and `passive`: a connection that enters it takes over its timing.
+    """
+
+    keys: Names
+    labels: Names
+    active: Names
+    passive: Names
+
+    @classmethod
+    def of(cls, keys: Iterable[str], labels: Iterable[str], active: Iterable[str], passive: Iterable[str]) -> Interface:
+        return cls(*(dict.fromkeys(names) for names in (keys, labels, active, passive)))
+
+
+class Part(NamedTuple):
+    """What the component reports is shown behind `prefix`, unless that is None. A station's inner ports are not."""
+
+    component: Component
+    prefix: str | None
+    shows_ports: bool = True
+    entered: Collection[str] = ()
+    """The labels that connections enter, on which a library block's measures depend."""
+
+
+@dataclass
+class Split:
+    """A model as parts and connections.
+
+    `measures` are over `part.key` for the parts' default keys and labels, and hide what the parts show.
+    """
+
+    parts: list[Part] = field(default_factory=list)
+    connections: list[Connection] = field(default_factory=list)
+    measures: list[Measure] = field(default_factory=list)
+    caveats: tuple[Caveat, ...] = ()
+
+
+class Kind(ABC, Generic[_Model]):
+    """One formalism. Each method imports what it needs when called, so that checking a model loads little."""
+
+    noun: ClassVar[str]
+    """What one model is called, as in "a Petri net"."""
+    short_noun: ClassVar[str]
+    """The name of the one part of a model that is not split."""
+    labels_noun: ClassVar[str] = "labels"
+    lists: ClassVar[tuple[str, ...]]
+    """The fields whose lengths give the model's size."""
+    nodes: ClassVar[tuple[str, ...]]
+    """Those of them whose items are the nodes of its drawing."""
+
+    @abstractmethod
+    def check(self, model: _Model, entered: Collection[str] | None) -> Iterator[Diagnostic]:
+        """`entered` has the labels that connections enter if the model is a component, and is None if it is not."""
+
+    @abstractmethod
+    def interface(self, model: _Model) -> Interface:
+        """The model need not be valid. Its own named measures are left out, but not those of its components."""
+
+    @abstractmethod
+    def draw(self, model: _Model, results: Results) -> Graph: ...
+
+    def with_drawn_measures(self, model: _Model) -> Model:
+        """The model that reports what `draw` shows: its own nodes, even if it was translated from another."""
+        return model.replace(default_measures=True)
+
+    def split(self, model: _Model) -> Split:
+        """A bound model as the smallest parts that connections can join."""
+        return Split([Part(Component(name=self.short_noun, model=model), "")], caveats=model.caveats)
+
+    def passive_labels(self, model: _Model) -> list[str]:
+        """The labels of a bound model that only a connection can fire."""
+        return list(self.interface(model).passive)
+
+    def in_order(self, model: _Model) -> Model:
+        """A bound model in the form that best keeps its behaviour in time, and not only its steady state."""
+        return model
+
+    def may_be_one_counter(self, model: _Model) -> bool:
+        """Whether its state looks like a single number, so that its moves may be those of a birth–death chain."""
+        return False
+
+    def sizes(self, model: _Model) -> dict[str, int]:
+        return {name: len(getattr(model, name)) for name in self.lists}
+
+    def as_component(self, model: _Model, name: str) -> Facts:
+        """The model's row among the components that `pfx info` lists."""
+        labels = self.interface(model)
+        return {"name": name, "kind": model.kind, "active": list(labels.active), "passive": list(labels.passive)}
+
+    def describe(self, model: _Model) -> Facts:
+        """What `pfx info` says of the model's structure. What needs a parameter without a value is left out."""
+        return {"components": [self.as_component(model, self.short_noun)]}

@@ -1,0 +1,32 @@
+"""The kinds of model by name. This module is quick to import, and a kind is loaded when it is first asked for."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cache
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pfx.ir.composition import Kind as KindName
+    from pfx.ir.composition import Model
+    from pfx.kinds.base import Kind
+
+KINDS: Mapping[KindName, str] = {
+    "queueing_network": "pfx.kinds.network",
+    "gspn": "pfx.kinds.net",
+    "pepa": "pfx.kinds.pepa",
+    "chain": "pfx.kinds.chain",
+    "composition": "pfx.kinds.composition",
+}
+"""Each package has a module `kind`, whose `KIND` is a `Kind`."""
+
+
+@cache
+def kind_named(name: KindName) -> Kind[Any]:
+    kind: Kind[Any] = import_module(f"{KINDS[name]}.kind").KIND
+    return kind
+
+
+def kind_of(model: Model) -> Kind[Any]:
+    return kind_named(model.kind)

@@ -1,1 +1,0 @@
-"""Models as Graphviz drawings, each in the notation of its field."""
