@@ -6,12 +6,12 @@ import re
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NoReturn
 
-from pfx.formats.format import Format, ReadOptions
 from pfx.ir.codes import UNSUPPORTED
 from pfx.ir.diagnostics import InvalidModel
+from pfx.toolkit import Format, ReadOptions
 
 if TYPE_CHECKING:
-    from pfx.formats.source import Source
+    from pfx.toolkit import Source
 
 
 def _refusal(what: str, hint: str) -> Callable[[Source, ReadOptions], NoReturn]:

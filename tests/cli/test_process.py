@@ -35,6 +35,15 @@ def test_a_full_disk_is_one_line(tmp_path):
     assert done.stderr.splitlines() == ["pfx: error[system]: the output: No space left on device"]
 
 
+@pytest.fixture
+def interruptible():
+    """A shell starts a background job with SIGINT ignored. Children inherit that, but not a handler."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("interruptible")
 @pytest.mark.parametrize("jobs", ["1", "2"])
 def test_ctrl_c_keeps_the_finished_rows(tmp_path, jobs):
     output, partial = tmp_path / "table.csv", tmp_path / "table.csv.partial"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from pfx.formats.format import Format, Support, lazy
+from pfx.toolkit import Format, Support, lazy
 
 _FEATURES: dict[str, Support] = {
     "parameters": "kept",

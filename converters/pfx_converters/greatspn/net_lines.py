@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass, field
 
-from pfx.formats.source import Source
 from pfx.ir.codes import SYNTAX
 from pfx.ir.diagnostics import InvalidModel, Location
+from pfx.toolkit import Source
 from pfx_converters.greatspn.conventions import END_OF_RATES
 from pfx_converters.greatspn.parser import NUMBER
 

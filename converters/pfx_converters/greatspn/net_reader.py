@@ -7,21 +7,19 @@ from collections import Counter
 from functools import cached_property
 from typing import Any
 
-from pfx.formats.extras import Extras
-from pfx.formats.format import ReadOptions
-from pfx.formats.source import Source
 from pfx.ir.base import Measure
 from pfx.ir.codes import BAD_VALUE, DUPLICATE_NAME, MISSING, NOT_MARKOVIAN, UNKNOWN_NAME, UNSUPPORTED
 from pfx.ir.diagnostics import InvalidModel, warn
 from pfx.ir.document import Document
 from pfx.ir.expr import Expr, Name, add, apply, is_number, multiply
 from pfx.ir.names import NameSpace
-from pfx.kinds.net.rewrites import enabling_degree
+from pfx.toolkit import Extras, ReadOptions, Source
 from pfx_converters.greatspn.conventions import COLOURED_MARKINGS, GENERAL, IN_DEF, INCH, PARAMETER_ARCS, TEMPLATE
 from pfx_converters.greatspn.net_lines import Definitions, Lines, after_layers
 from pfx_converters.greatspn.parser import NUMBER, Expressions
 from pfx_converters.petri.builder import COLOURED, SIDES, UNFOLD, NetBuilder, Side, choose_net, point
 from pfx_converters.petri.names import restored
+from pfx_converters.petri.rewrites import enabling_degree
 
 _SIMPLE_MEASURE = re.compile(r"([PEXpex])\s*\{([^{}/]*)\}\s*;?")
 

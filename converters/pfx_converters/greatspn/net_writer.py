@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 
-from pfx.formats.format import Written
 from pfx.ir.base import Point
 from pfx.ir.binding import NeedsValues, parameter_values
 from pfx.ir.document import Document
 from pfx.ir.expr import Name, evaluate, is_number, number_text
 from pfx.ir.net import Arc, Transition
-from pfx.kinds.net.layout import bottom_of
+from pfx.toolkit import Written
 from pfx_converters.greatspn.conventions import (
     COLOURED_MARKINGS,
     END_OF_RATES,
@@ -22,6 +21,7 @@ from pfx_converters.greatspn.conventions import (
     UNIT,
 )
 from pfx_converters.greatspn.prepare import Prepared, prepared
+from pfx_converters.petri.layout import bottom_of
 from pfx_converters.petri.markup import coordinate
 
 _COMMENT_WIDTH = 120

@@ -11,11 +11,11 @@ from pfx.ir.codes import SYNTAX, UNKNOWN_NAME, UNSUPPORTED
 from pfx.ir.diagnostics import InvalidModel, suggestion
 from pfx.ir.expr import Count, Expr, Name, apply, is_number, names, operation, parse
 from pfx.ir.limits import past_limit
-from pfx.kinds.net.ranges import least
 from pfx_converters.petri.builder import COLOURED, TOOLS_DIFFER, UNFOLD, NetBuilder
+from pfx_converters.petri.ranges import least
 
 if TYPE_CHECKING:
-    from pfx.formats.source import Spot
+    from pfx.toolkit import Spot
 
 NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _EXTERNAL = re.compile(r"\b(?:Call|FromList|FromTable|FromTimeTable|FBA)(?=\s*\[)|^FN:")

@@ -4,13 +4,11 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from pfx.formats.format import ReadOptions
-from pfx.formats.source import Source
-from pfx.formats.xml import children, local_name
 from pfx.ir.codes import BAD_VALUE, DUPLICATE_NAME, MISSING, NOT_MARKOVIAN, UNKNOWN_KEY, UNKNOWN_NAME, UNSUPPORTED
 from pfx.ir.diagnostics import Code, InvalidModel, suggestion, warn
 from pfx.ir.document import Document
 from pfx.ir.expr import Expr, Name, is_number, multiply, reads_state
+from pfx.toolkit import ReadOptions, Source, children, local_name
 from pfx_converters.greatspn.conventions import CENTRES, UNIT
 from pfx_converters.greatspn.parser import Expressions
 from pfx_converters.petri.builder import COLOURED, TOOLS_DIFFER, UNFOLD, NetBuilder, Side, choose_net, point

@@ -4,17 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from pfx.formats.format import Written
-from pfx.formats.xml import DECLARATION
 from pfx.ir.base import Point
 from pfx.ir.diagnostics import Code, warn
 from pfx.ir.document import Document
 from pfx.ir.expr import Name, evaluate, number_text
 from pfx.ir.net import Arc, Gspn, Transition
-from pfx.kinds.net.firing import effect
-from pfx.kinds.net.layout import bottom_of
+from pfx.toolkit import DECLARATION, Written, effect
 from pfx_converters.greatspn.conventions import CENTRES, UNIT
 from pfx_converters.greatspn.prepare import Prepared, prepared
+from pfx_converters.petri.layout import bottom_of
 from pfx_converters.petri.markup import attributes, coordinate
 from pfx_converters.petri.names import printable
 from pfx_converters.petri.stand_ins import more

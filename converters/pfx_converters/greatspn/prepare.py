@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from pfx.formats.extras import Extras
 from pfx.ir.binding import constant, parameter_values
 from pfx.ir.codes import REWRITTEN
 from pfx.ir.diagnostics import note
@@ -13,21 +12,22 @@ from pfx.ir.document import Document
 from pfx.ir.expr import Expr, Name, Op, is_condition, is_number, names
 from pfx.ir.names import NameSpace
 from pfx.ir.net import Arc, Gspn, Transition
-from pfx.kinds.net.edits import simplified
-from pfx.kinds.net.guards import guards_as_arcs
-from pfx.kinds.net.layout import in_view
-from pfx.kinds.net.rewrites import (
+from pfx.toolkit import Extras
+from pfx_converters.greatspn.conventions import IN_DEF
+from pfx_converters.greatspn.parser import FUNCTIONS
+from pfx_converters.greatspn.printer import Printer
+from pfx_converters.petri.edits import simplified
+from pfx_converters.petri.formulas import spelt_or_lost
+from pfx_converters.petri.guards import guards_as_arcs
+from pfx_converters.petri.layout import in_view
+from pfx_converters.petri.names import exported, labels_and_captions, net_of, one_name_space
+from pfx_converters.petri.rewrites import (
     capacities_as_inhibitors,
     priorities_from_one,
     servers_as_rates,
     without_derived_parameters,
     zeros_as_guards,
 )
-from pfx_converters.greatspn.conventions import IN_DEF
-from pfx_converters.greatspn.parser import FUNCTIONS
-from pfx_converters.greatspn.printer import Printer
-from pfx_converters.petri.formulas import spelt_or_lost
-from pfx_converters.petri.names import exported, labels_and_captions, net_of, one_name_space
 from pfx_converters.petri.stand_ins import passive_as_waiting, untimed_as_lost
 from pfx_converters.petri.steps import noted
 

@@ -26,9 +26,9 @@ from pfx.ir.expr import (
     reads_state,
 )
 from pfx.ir.expr.tree import COMPARISONS
-from pfx.kinds.net.guards import conjuncts
-from pfx.kinds.net.ranges import Values, least
 from pfx_converters.petri.formulas import Inexpressible, balanced, checked
+from pfx_converters.petri.guards import conjuncts
+from pfx_converters.petri.ranges import Values, least
 
 _LARGEST = 2**31 - 1
 _FINEST = 10**6

@@ -7,17 +7,12 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from pfx.formats.extras import MARK, Extras
-from pfx.formats.format import ReadOptions
-from pfx.formats.source import Source
-from pfx.formats.xml import child, children, local_name, text_of
 from pfx.ir.codes import BAD_VALUE, MISSING, UNUSED
 from pfx.ir.diagnostics import InvalidModel, Location, Pointer
 from pfx.ir.document import Document
 from pfx.ir.expr import Expr, add, is_number
 from pfx.ir.network import Arrival, JobClass, QueueingNetwork, Route, Service, Station
-from pfx.kinds.network.form import VISITS_ONLY
-from pfx.kinds.network.service import NOISE
+from pfx.toolkit import MARK, NOISE, VISITS_ONLY, Extras, ReadOptions, Source, child, children, local_name, text_of
 from pfx_converters.jmva.routing import routing
 from pfx_converters.queueing.keeping import finished
 from pfx_converters.queueing.reading import IGNORED, TOOL_DIFFERS, Reading, Skip
@@ -26,7 +21,7 @@ from pfx_converters.queueing.writing import server_count
 if TYPE_CHECKING:
     from lxml.etree import _Element as Element
 
-    from pfx.formats.source import Spot
+    from pfx.toolkit import Spot
 
 _PRIORITY_STATIONS = {"prsstation": "preemptive priority", "holstation": "head-of-line priority"}
 _STATIONS = {"delaystation", "listation", "ldstation", *_PRIORITY_STATIONS}

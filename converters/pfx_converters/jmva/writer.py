@@ -9,9 +9,6 @@ from typing import TYPE_CHECKING
 
 from lxml import etree
 
-from pfx.formats.extras import MARK
-from pfx.formats.format import Written
-from pfx.formats.xml import add, legal_text, serialise
 from pfx.ir.base import Measure
 from pfx.ir.codes import LOSS, REWRITTEN
 from pfx.ir.diagnostics import NoAnswer, lose, note, warn
@@ -20,8 +17,7 @@ from pfx.ir.expr import evaluate, leaves
 from pfx.ir.limits import limits, past_limit
 from pfx.ir.names import NameSpace
 from pfx.ir.network import Station
-from pfx.kinds.network.form import simplest
-from pfx.kinds.network.service import mean_time
+from pfx.toolkit import MARK, Written, add, legal_text, mean_time, serialise, simplest
 from pfx_converters.queueing.flows import OUTSIDE, common_destination, visits_per_cycle
 from pfx_converters.queueing.keeping import for_population
 from pfx_converters.queueing.reading import TOOL_DIFFERS

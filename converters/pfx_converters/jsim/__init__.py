@@ -1,6 +1,6 @@
 """The models of JMT's simulators JSIMgraph and JSIMwiz."""
 
-from pfx.formats.format import Format, lazy
+from pfx.toolkit import Format, lazy
 
 JSIM = Format(
     name="jsim",

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from pfx.formats.xml import children, local_name, text_of
 from pfx.ir.codes import BAD_VALUE, DUPLICATE_NAME
+from pfx.toolkit import children, local_name, text_of
 from pfx_converters.queueing.reading import Reading
 
 if TYPE_CHECKING:

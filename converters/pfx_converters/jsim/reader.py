@@ -10,16 +10,13 @@ from typing import TYPE_CHECKING
 
 from lxml import etree
 
-from pfx.formats.extras import MARK, Extras
-from pfx.formats.format import ReadOptions
-from pfx.formats.source import Source
-from pfx.formats.xml import child, children, local_name
 from pfx.ir.base import Point
 from pfx.ir.codes import BAD_VALUE, MISSING
 from pfx.ir.diagnostics import InvalidModel
 from pfx.ir.document import Document
 from pfx.ir.expr import is_number
 from pfx.ir.network import Service
+from pfx.toolkit import MARK, Extras, ReadOptions, Source, child, children, local_name
 from pfx_converters.jsim.distributions import read_time
 from pfx_converters.jsim.parameters import java_class, name_in, parts, per_class, value_of
 from pfx_converters.jsim.stations import StationReader, service_array

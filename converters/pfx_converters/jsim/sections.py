@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from pfx.formats.xml import add
+from pfx.toolkit import add
 from pfx_converters.jsim.distributions import FIELDS
 from pfx_converters.queueing.times import Family, as_phase_type
 

@@ -9,13 +9,12 @@ from typing import TYPE_CHECKING
 
 from lxml import etree
 
-from pfx.formats.format import Written
-from pfx.formats.xml import add, serialise
 from pfx.ir.codes import LOSS
 from pfx.ir.diagnostics import NoAnswer
 from pfx.ir.document import Document
 from pfx.ir.expr import evaluate
 from pfx.ir.network import JobClass, Station
+from pfx.toolkit import Written, add, serialise
 from pfx_converters.jsim.layout import positions
 from pfx_converters.jsim.sections import Sections
 from pfx_converters.queueing.flows import OUTSIDE

@@ -2,8 +2,7 @@
 
 import re
 
-from pfx.formats.format import Format, lazy
-from pfx.formats.source import Source
+from pfx.toolkit import Format, Source, lazy
 
 _SIGNS = re.compile(r'"format"\s*:\s*"line-model"|"type"\s*:\s*"(?:Network|LayeredNetwork)"')
 

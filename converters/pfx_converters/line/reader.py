@@ -7,16 +7,13 @@ from collections.abc import Collection, Iterable
 from contextlib import suppress
 from math import inf
 
-from pfx.formats.extras import MARK, Extras
-from pfx.formats.format import ReadOptions
-from pfx.formats.source import Source
 from pfx.ir.base import Measure
 from pfx.ir.codes import BAD_VALUE, MISSING
 from pfx.ir.document import Document
 from pfx.ir.expr import Count, Expr, apply, is_number
 from pfx.ir.limits import limits
 from pfx.ir.network import Discipline, QueueingNetwork, Service
-from pfx.kinds.network.flow import Visit
+from pfx.toolkit import MARK, Extras, ReadOptions, Source, Visit
 from pfx_converters.line.distributions import read_time
 from pfx_converters.line.values import Json
 from pfx_converters.queueing.collapse import collapse

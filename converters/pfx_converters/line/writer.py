@@ -6,10 +6,10 @@ import json
 from collections import defaultdict
 from math import fsum
 
-from pfx.formats.format import Written
 from pfx.ir.document import Document
 from pfx.ir.expr import evaluate
 from pfx.ir.network import Station
+from pfx.toolkit import Written
 from pfx_converters.line.distributions import time_json
 from pfx_converters.queueing.flows import OUTSIDE, common_destination
 from pfx_converters.queueing.graph import START_DIFFERS

@@ -1,6 +1,6 @@
 """The generator of a model's chain, in Matrix Market's coordinate format. Written only."""
 
-from pfx.formats.format import Format, lazy
+from pfx.toolkit import Format, lazy
 
 MATRIX_MARKET = Format(
     name="matrix-market",

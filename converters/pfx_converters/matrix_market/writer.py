@@ -3,43 +3,22 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator
 
-import numpy as np
-from scipy.sparse import diags_array
-
-from pfx.core.dynamics import Dynamics
-from pfx.formats.format import Written
-from pfx.ir.binding import bind
-from pfx.ir.codes import LOSS
-from pfx.ir.diagnostics import lose
 from pfx.ir.document import Document
-from pfx.statespace.explore import StateSpace, whole_graph
-from pfx.statespace.prepare import prepare, require_timed
+from pfx.toolkit import Written, whole_generator
+
+_LONGEST_LINE = 1024
+"""The format allows no longer line."""
 
 
 def write(document: Document) -> Written:
-    model, dynamics = prepare(bind(document))
-    for caveat in model.caveats:
-        if caveat.kind == "approximate":
-            lose(LOSS, caveat.reason)
-    require_timed(dynamics)
-    space = StateSpace(whole_graph(dynamics))
-    rates = space.rates - diags_array(space.rates.diagonal())
-    generator = (rates - diags_array(rates.sum(axis=1))).tocsr()
-    generator.sum_duplicates()
-    generator.eliminate_zeros()
-    entries = generator.tocoo()
-    lines = ["%%MatrixMarket matrix coordinate real general", *_comments(dynamics, space)]
-    lines.append(f"{space.size} {space.size} {entries.nnz}")
-    lines += map("{} {} {!r}".format, (entries.row + 1).tolist(), (entries.col + 1).tolist(), entries.data.tolist())
+    matrix, initial, states = whole_generator(document)
+    lines = [
+        "%%MatrixMarket matrix coordinate real general",
+        "% The generator of a CTMC, written by pfx: entry (i, j) is the rate from state i to state j.",
+        *(f"% initial {state + 1} {probability!r}" for state, probability in initial.items()),
+        *(f"% state {number} {json.dumps(state)}"[:_LONGEST_LINE] for number, state in enumerate(states, 1)),
+        f"{matrix.shape[0]} {matrix.shape[1]} {matrix.nnz}",
+        *map("{} {} {!r}".format, (matrix.row + 1).tolist(), (matrix.col + 1).tolist(), matrix.data.tolist()),
+    ]
     return Written("\n".join(lines) + "\n")
-
-
-def _comments(dynamics: Dynamics, space: StateSpace) -> Iterator[str]:
-    yield "% The generator of a CTMC, written by pfx: entry (i, j) is the rate from state i to state j."
-    for state in np.flatnonzero(space.initial).tolist():
-        yield f"% initial {state + 1} {float(space.initial[state])!r}"
-    for number, state in enumerate(space.states().T, 1):
-        # The format allows no line over 1024 characters.
-        yield f"% state {number} {json.dumps(dynamics.describe(state))}"[:1024]

@@ -5,10 +5,10 @@ from __future__ import annotations
 import re
 from typing import TYPE_CHECKING
 
-from pfx.formats.format import Format, lazy
+from pfx.toolkit import Format, lazy
 
 if TYPE_CHECKING:
-    from pfx.formats.source import Source
+    from pfx.toolkit import Source
 
 _COMMENT = r"(?m)//.*|/\*(?s:.*?)(?:\*/|\Z)|%(?!\s*\w+\s*=).*"
 _OTHER_FORMAT = r"""[<{|]|\[\s*[{"\]]|---|(?:ctmc|dtmc|mdp|const|module)\s"""

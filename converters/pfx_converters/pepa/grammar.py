@@ -9,9 +9,9 @@ from typing import Any, Literal, get_args
 
 import lark
 
-from pfx.formats.source import Source
 from pfx.ir.codes import SYNTAX, UNSUPPORTED
 from pfx.ir.diagnostics import InvalidModel
+from pfx.toolkit import Source
 from pfx_converters.pepa.tokens import Statement, Token
 
 Syntax = lark.Tree[lark.Token]

@@ -4,16 +4,12 @@ from __future__ import annotations
 
 from typing import Any
 
-from pfx.formats.extras import MARK, Extras
-from pfx.formats.format import ReadOptions
-from pfx.formats.source import Source
 from pfx.ir.codes import DUPLICATE_NAME, MISSING, SYNTAX
 from pfx.ir.diagnostics import Code, InvalidModel, Pointer, Problems, collecting, report, warn
 from pfx.ir.document import Document
 from pfx.ir.expr import ARITY, Expr
 from pfx.ir.pepa import Definition, Pepa, Term
-from pfx.kinds.pepa.check import structural_errors
-from pfx_converters.pepa.chains import within_nesting
+from pfx.toolkit import MARK, Extras, ReadOptions, Source, structural_errors, within_nesting
 from pfx_converters.pepa.grammar import parse, security_declaration
 from pfx_converters.pepa.rates import is_passive
 from pfx_converters.pepa.terms import Names, TermBuilder

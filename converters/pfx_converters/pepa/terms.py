@@ -7,14 +7,13 @@ from dataclasses import dataclass, field
 from itertools import groupby
 from typing import Any, TypeVar
 
-from pfx.formats.extras import Extras
-from pfx.formats.source import Source
 from pfx.ir.base import Node
 from pfx.ir.codes import SYNTAX, UNKNOWN_NAME
 from pfx.ir.diagnostics import Code, InvalidModel, Problems, diagnose, suggestion, warn
 from pfx.ir.expr import Expr, Name
 from pfx.ir.limits import limits, past_limit
 from pfx.ir.pepa import Array, Choice, Constant, Cooperation, Definition, Guarded, Hiding, Prefix, Stop, Term
+from pfx.toolkit import Extras, Source
 from pfx_converters.pepa import rates
 from pfx_converters.pepa.grammar import PASSIVE, Syntax, refusal
 from pfx_converters.pepa.tokens import QUOTES

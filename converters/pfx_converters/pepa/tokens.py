@@ -7,10 +7,10 @@ import unicodedata
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from pfx.formats.source import Source
 from pfx.ir.codes import SYNTAX
 from pfx.ir.diagnostics import InvalidModel, Problems
 from pfx.ir.limits import limits, past_limit
+from pfx.toolkit import Source
 
 OPENING, CLOSING = ("(", "[", "{"), (")", "]", "}")
 QUOTES = "\"'"

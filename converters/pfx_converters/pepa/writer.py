@@ -5,17 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from functools import partial
 
-from pfx.formats.extras import Extras
-from pfx.formats.format import Written
 from pfx.ir.codes import REWRITTEN
 from pfx.ir.diagnostics import note
 from pfx.ir.document import Document
 from pfx.ir.expr import Expr
 from pfx.ir.names import NameSpace, identifier
 from pfx.ir.pepa import TAU, Choice, Constant, Definition, Guarded, Pepa, Prefix, Term
-from pfx.kinds.pepa.plain import PlainPepa, plain_pepa
-from pfx.kinds.pepa.terms import subterms
-from pfx.kinds.pepa.tree import Hidden, Join, Process, Tree, nodes
+from pfx.toolkit import Extras, Hidden, Join, PlainPepa, Process, Tree, Written, plain_pepa
 from pfx_converters.pepa.arithmetic import Arithmetic, whole_weights
 
 _RESERVED = (
@@ -52,13 +48,10 @@ def _legal(name: str, upper: bool) -> str:
 class _Printer:
     def __init__(self, document: Document, plain: PlainPepa) -> None:
         self._starts = plain.starts
-        terms = [term for definition in plain.definitions for term, _ in subterms(definition.body)]
-        prefixes = [term for term in terms if isinstance(term, Prefix)]
         upper = NameSpace(partial(_legal, upper=True), _RESERVED)
         lower = NameSpace(partial(_legal, upper=False), (*_RESERVED, TAU))
         self.processes = upper.assign(definition.name for definition in plain.definitions)
-        actions = [*(prefix.action for prefix in prefixes), *_actions_in_sets(plain.tree)]
-        self.actions = lower.assign(action for action in actions if action != TAU) | {TAU: TAU}
+        self.actions = lower.assign(action for action in plain.actions() if action != TAU) | {TAU: TAU}
         arguments = (argument for definition in plain.definitions for argument in definition.arguments)
         self.rates = NameSpace(partial(_legal, upper=False), (*_RESERVED, TAU)).assign(
             [*document.parameters, *arguments]
@@ -66,7 +59,7 @@ class _Printer:
         self.stopped, self.idle = upper.fresh("Stopped"), lower.fresh("stopped")
         self.stops = self.idles = False
         self.arithmetic = Arithmetic(document.parameters, self.rates)
-        self._weights: Mapping[tuple[str, Expr], int] = whole_weights(prefixes, document.parameters)
+        self._weights: Mapping[tuple[str, Expr], int] = whole_weights(plain.prefixes, document.parameters)
 
     def idling(self, name: str) -> str:
         self.idles = True
@@ -118,11 +111,3 @@ class _Printer:
 def _arguments(texts: Iterable[str]) -> str:
     listed = ", ".join(texts)
     return f"({listed})" if listed else ""
-
-
-def _actions_in_sets(tree: Tree) -> Iterable[str]:
-    for node in nodes(tree):
-        if isinstance(node, Join):
-            yield from (action for actions in dict.fromkeys(node.sets) for action in actions)
-        elif isinstance(node, Hidden):
-            yield from node.actions

@@ -7,16 +7,16 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import TYPE_CHECKING, Any, Literal
 
-from pfx.formats.source import Source
 from pfx.ir.base import Point
 from pfx.ir.codes import MISSING, USAGE
 from pfx.ir.diagnostics import Code, InvalidModel, Pointer, Problems, UsageError, suggestion, warn
 from pfx.ir.document import Document
 from pfx.ir.expr import Expr, add, apply
 from pfx.ir.net import Arc, Gspn, Place, Transition
+from pfx.toolkit import Source
 
 if TYPE_CHECKING:
-    from pfx.formats.source import Spot
+    from pfx.toolkit import Spot
 
 SEVERAL_NETS = Code("several-nets", "The file holds several nets; choose one with --net.")
 COLOURED = Code("coloured-net", "The net is coloured or high-level; pfx reads nets whose tokens are all alike.")

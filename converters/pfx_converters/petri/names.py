@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 
-from pfx.formats.extras import MARK, Extras
-from pfx.formats.source import Source
 from pfx.ir.base import FrozenDict
 from pfx.ir.document import Document
 from pfx.ir.names import NameSpace
 from pfx.ir.net import Gspn
-from pfx.kinds.net.edits import renamed
+from pfx.toolkit import MARK, Extras, Source
+from pfx_converters.petri.edits import renamed
 from pfx_converters.petri.stand_ins import without_stand_ins
 
 Notes = Mapping[str, Mapping[str, str]]

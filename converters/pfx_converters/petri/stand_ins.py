@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from pfx.formats.extras import Extras
 from pfx.ir.codes import LOSS, REWRITTEN
 from pfx.ir.diagnostics import lose, note
 from pfx.ir.names import NameSpace
 from pfx.ir.net import Arc, Gspn, Place, Transition
+from pfx.toolkit import Extras
 
 
 def passive_as_waiting(net: Gspn) -> tuple[Gspn, dict[str, str]]:

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import re
 
-from pfx.formats.format import FEATURES, Format, lazy
-from pfx.formats.source import Source
+from pfx.toolkit import FEATURES, Format, Source, lazy
 
 _PIPE_MARKS = re.compile(r"""<(?:token|infiniteServer|orientation|arcpath)[\s/>]|type\s*=\s*["']P/T net["']""")
 _TIMING = re.compile(r"<(?:timed|rate)[\s/>]")

@@ -8,7 +8,6 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from pfx.formats.xml import children, local_name
 from pfx.ir.base import Point
 from pfx.ir.codes import BAD_VALUE, DUPLICATE_NAME, MISSING, UNKNOWN_NAME
 from pfx.ir.diagnostics import InvalidModel, suggestion
@@ -27,9 +26,10 @@ from pfx.ir.expr import (
     substitute,
 )
 from pfx.ir.expr.ranges import is_whole
-from pfx.kinds.net.ranges import least
-from pfx.kinds.net.rewrites import enabling_degree
+from pfx.toolkit import children, local_name
 from pfx_converters.petri.builder import COLOURED, TOOLS_DIFFER, UNFOLD, NetBuilder, Side, point
+from pfx_converters.petri.ranges import least
+from pfx_converters.petri.rewrites import enabling_degree
 from pfx_converters.pnml.iso import PLACE_WIDTH, Iso, token_count
 from pfx_converters.pnml.tree import Graph, Node, label_text
 

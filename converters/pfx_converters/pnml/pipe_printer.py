@@ -7,8 +7,8 @@ Comparisons rest on one identity: ceil(d / (d·d + 1)) is 1 for d > 0 and 0 othe
 from __future__ import annotations
 
 from pfx.ir.expr import Expr, Leaf, Op, Style, add, apply, is_condition, is_number, multiply, number_text, substitute
-from pfx.kinds.net.ranges import least
 from pfx_converters.petri.formulas import Inexpressible, balanced, checked
+from pfx_converters.petri.ranges import least
 
 _HIGHEST_POWER = 16
 

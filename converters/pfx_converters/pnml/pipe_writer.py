@@ -5,9 +5,6 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
-from pfx.formats.extras import Extras
-from pfx.formats.format import Written
-from pfx.formats.xml import DECLARATION
 from pfx.ir.base import FrozenDict, Point
 from pfx.ir.binding import NeedsValues, free_names, parameter_values
 from pfx.ir.codes import REWRITTEN
@@ -16,11 +13,15 @@ from pfx.ir.document import Document
 from pfx.ir.expr import Expr, evaluate, is_number, number_text
 from pfx.ir.names import NameSpace, identifier
 from pfx.ir.net import Arc, Gspn, Place, Transition
-from pfx.kinds.net.edits import each_transition, simplified
-from pfx.kinds.net.guards import guards_as_arcs, guards_as_gates
-from pfx.kinds.net.layout import in_view
-from pfx.kinds.net.ranges import least
-from pfx.kinds.net.rewrites import (
+from pfx.toolkit import DECLARATION, Extras, Written
+from pfx_converters.petri.edits import each_transition, simplified
+from pfx_converters.petri.formulas import spelt_or_lost
+from pfx_converters.petri.guards import guards_as_arcs, guards_as_gates
+from pfx_converters.petri.layout import in_view
+from pfx_converters.petri.markup import coordinate
+from pfx_converters.petri.names import exported, labels_and_captions, net_of, one_name_space
+from pfx_converters.petri.ranges import least
+from pfx_converters.petri.rewrites import (
     capacities_as_complements,
     capacities_as_inhibitors,
     inhibitors_as_guards,
@@ -29,9 +30,6 @@ from pfx.kinds.net.rewrites import (
     with_spare_tokens,
     zeros_as_guards,
 )
-from pfx_converters.petri.formulas import spelt_or_lost
-from pfx_converters.petri.markup import coordinate
-from pfx_converters.petri.names import exported, labels_and_captions, net_of, one_name_space
 from pfx_converters.petri.stand_ins import passive_as_waiting, untimed_as_lost
 from pfx_converters.petri.steps import noted
 from pfx_converters.pnml.iso import PLACE_WIDTH

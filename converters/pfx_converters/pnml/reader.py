@@ -5,13 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from pfx.formats.format import ReadOptions
-from pfx.formats.source import Source
-from pfx.formats.xml import child, local_name
 from pfx.ir.codes import BAD_VALUE, SYNTAX, UNKNOWN_KEY, UNKNOWN_NAME, UNSUPPORTED
 from pfx.ir.diagnostics import InvalidModel, suggestion
 from pfx.ir.document import Document
 from pfx.ir.expr import Count, apply
+from pfx.toolkit import ReadOptions, Source, child, local_name
 from pfx_converters.petri.builder import COLOURED, UNFOLD, NetBuilder, Side, choose_net
 from pfx_converters.petri.names import restored
 from pfx_converters.pnml import prom

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from pfx.formats.xml import child
 from pfx.ir.codes import MISSING, UNSUPPORTED
 from pfx.ir.document import Document
 from pfx.ir.expr import Expr, is_number
+from pfx.toolkit import child
 from pfx_converters.petri.builder import TOOLS_DIFFER, Side
 from pfx_converters.pnml.iso import Iso, token_count
 from pfx_converters.pnml.pipe import Pipe, flag

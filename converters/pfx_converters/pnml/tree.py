@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from pfx.formats.xml import children, local_name, text_of
 from pfx.ir.codes import BAD_VALUE, DUPLICATE_NAME, MISSING, UNKNOWN_NAME
 from pfx.ir.diagnostics import suggestion
 from pfx.ir.names import NameSpace
+from pfx.toolkit import children, local_name, text_of
 from pfx_converters.petri.builder import NetBuilder
 
 if TYPE_CHECKING:

@@ -6,9 +6,6 @@ import itertools
 import re
 from collections.abc import Iterator, Mapping
 
-from pfx.formats.extras import Extras
-from pfx.formats.format import Written
-from pfx.formats.xml import DECLARATION
 from pfx.ir.base import Point
 from pfx.ir.binding import parameter_values
 from pfx.ir.diagnostics import Code, warn
@@ -17,7 +14,8 @@ from pfx.ir.expr import Expr, is_number, show
 from pfx.ir.expr.ranges import current_value
 from pfx.ir.names import NameSpace, identifier
 from pfx.ir.net import Arc, Gspn, Place, Transition
-from pfx.kinds.net.layout import laid_out
+from pfx.toolkit import DECLARATION, Extras, Written
+from pfx_converters.petri.layout import laid_out
 from pfx_converters.petri.markup import attributes, coordinate, escaped
 from pfx_converters.petri.names import exported, labels_and_captions, net_of, printable
 from pfx_converters.pnml.iso import TOOL_VERSION

@@ -11,15 +11,14 @@ from pfx.ir.codes import BAD_VALUE, MISSING, UNUSED
 from pfx.ir.diagnostics import Pointer
 from pfx.ir.expr import Expr, add, is_number, multiply
 from pfx.ir.network import Arrival, JobClass, QueueingNetwork, Route, Service, Station
-from pfx.kinds.network.flow import Visit, reachable
-from pfx.kinds.network.service import exponential_rate
+from pfx.toolkit import Visit, exponential_rate, reachable
 from pfx_converters.queueing.flows import OUTSIDE, Row, Rows, chains_of, common_destination, eliminate
 from pfx_converters.queueing.graph import START_DIFFERS, GraphNode, NodeGraph, Queueing
 from pfx_converters.queueing.reading import IGNORED, Skip
 from pfx_converters.queueing.times import family_of, is_bcmp
 
 if TYPE_CHECKING:
-    from pfx.formats.source import Spot
+    from pfx.toolkit import Spot
 
 
 def collapse(graph: NodeGraph) -> tuple[QueueingNetwork, dict[Pointer, Spot]]:

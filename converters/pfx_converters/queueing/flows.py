@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from heapq import heapify, heappop, heappush
 from math import fsum, inf
 
-from pfx.kinds.network.flow import Visit, connected_parts, reachable
+from pfx.toolkit import Visit, connected_parts, reachable
 
 Row = dict[Visit, float]
 """Probabilities, by the node that a job enters and the class that it has then."""

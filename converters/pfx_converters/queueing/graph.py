@@ -17,7 +17,7 @@ from pfx_converters.queueing.reading import Reading
 from pfx_converters.queueing.times import SUM_NOISE
 
 if TYPE_CHECKING:
-    from pfx.formats.source import Spot
+    from pfx.toolkit import Spot
 
 START_DIFFERS = Caveat(kind="stationary_only", reason="the jobs do not begin where the original model puts them")
 

@@ -8,21 +8,18 @@ from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from pfx.formats.extras import Extras
 from pfx.ir.base import FrozenDict, Node
 from pfx.ir.binding import free_names
 from pfx.ir.diagnostics import Pointer
 from pfx.ir.document import Document
 from pfx.ir.expr import add
 from pfx.ir.network import JobClass, QueueingNetwork, Station
-from pfx.kinds.network.check import check_network
-from pfx.kinds.network.form import product_form_obstacles
-from pfx.kinds.network.service import same_rate
+from pfx.toolkit import Extras, check_network, product_form_obstacles, same_rate
 from pfx_converters.queueing.reading import Reading
 from pfx_converters.queueing.times import one_exponential_rate
 
 if TYPE_CHECKING:
-    from pfx.formats.source import Spot
+    from pfx.toolkit import Spot
 
 _Part = TypeVar("_Part", Station, JobClass)
 # These change how a model is drawn and reported, or swap one spelling of a station for another.

@@ -8,14 +8,14 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, NamedTuple
 
-from pfx.formats.source import Source
 from pfx.ir.codes import BAD_VALUE, DUPLICATE_NAME, MISSING, UNKNOWN_NAME, UNSUPPORTED
 from pfx.ir.diagnostics import Code, InvalidModel, Severity, diagnose, report, suggestion
 from pfx.ir.expr import Expr, Name, is_number, names, parse, reads_state
 from pfx.ir.limits import limits, past_limit
+from pfx.toolkit import Source
 
 if TYPE_CHECKING:
-    from pfx.formats.source import Spot
+    from pfx.toolkit import Spot
 
 TOOL_DIFFERS = Code("tool-differs", "The file's own tool reads or solves it otherwise than pfx; the message says how.")
 IGNORED = Code("ignored-part", "A part of the file, such as a sweep, is not part of the model and was left out.")

@@ -10,11 +10,11 @@ from pfx.ir.codes import BAD_VALUE, NOT_MARKOVIAN
 from pfx.ir.expr import evaluate
 from pfx.ir.limits import limits, past_limit
 from pfx.ir.network import Service, Station
-from pfx.kinds.network.service import NOISE, exponential_rate, same_rate, takes_no_time
+from pfx.toolkit import NOISE, exponential_rate, same_rate, takes_no_time
 from pfx_converters.queueing.reading import Reading, Skip
 
 if TYPE_CHECKING:
-    from pfx.formats.source import Spot
+    from pfx.toolkit import Spot
 
 NO_TIME = Service(mean=0)
 SUM_NOISE = 1e-6

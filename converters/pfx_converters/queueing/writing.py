@@ -7,7 +7,6 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import cached_property
 
-from pfx.formats.extras import Extras
 from pfx.ir.base import Caveat, FrozenDict
 from pfx.ir.binding import bind
 from pfx.ir.codes import LOSS, REWRITTEN
@@ -16,9 +15,7 @@ from pfx.ir.document import Document
 from pfx.ir.expr import evaluate
 from pfx.ir.names import NameSpace
 from pfx.ir.network import JobClass, QueueingNetwork, Route, Station
-from pfx.kinds.network.flow import Flow, Visit, reachable, start_of, target_of
-from pfx.kinds.network.form import obstacles, simplest
-from pfx.kinds.network.service import NOISE
+from pfx.toolkit import NOISE, Extras, Flow, Visit, obstacles, reachable, simplest, start_of, target_of
 from pfx_converters.queueing.flows import OUTSIDE, Row, Rows, chains_of
 from pfx_converters.queueing.keeping import ONE_CLASS, memo, renamed
 from pfx_converters.queueing.times import one_exponential_rate

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,7 +12,7 @@ from pfx.ir.codes import LOSS, REWRITTEN
 from pfx.ir.diagnostics import lose, note
 from pfx.ir.expr import Count, Expr
 from pfx.ir.limits import limits
-from pfx.ir.pepa import Constant, Definition, Pepa
+from pfx.ir.pepa import Constant, Definition, Pepa, Prefix
 from pfx.kinds.common.measures import named_measures
 from pfx.kinds.pepa.derive import Position, expanded, repeated, require_shape
 from pfx.kinds.pepa.interface import pepa_keys
@@ -20,7 +20,8 @@ from pfx.kinds.pepa.local import Automaton
 from pfx.kinds.pepa.ranges import slot_ranges
 from pfx.kinds.pepa.rebuild import Definitions
 from pfx.kinds.pepa.structure import search
-from pfx.kinds.pepa.tree import Copies, Hidden, Join, Process, Tree, processes, system_tree, throughput_keys
+from pfx.kinds.pepa.terms import subterms
+from pfx.kinds.pepa.tree import Copies, Hidden, Join, Process, Tree, nodes, processes, system_tree, throughput_keys
 
 _TRIAL_STATES = 2000
 """How far a family is followed when its guards do not show that it is finite."""
@@ -37,6 +38,20 @@ class PlainPepa:
     tree: Tree
     starts: dict[Process, Constant]
     measures: tuple[Measure, ...]
+
+    @cached_property
+    def prefixes(self) -> list[Prefix]:
+        terms = (term for definition in self.definitions for term, _ in subterms(definition.body))
+        return [term for term in terms if isinstance(term, Prefix)]
+
+    def actions(self) -> Iterator[str]:
+        """Those that are performed, then those of the cooperation and hiding sets, with repeats."""
+        yield from (prefix.action for prefix in self.prefixes)
+        for node in nodes(self.tree):
+            if isinstance(node, Join):
+                yield from (action for actions in dict.fromkeys(node.sets) for action in actions)
+            elif isinstance(node, Hidden):
+                yield from node.actions
 
 
 def plain_pepa(model: Pepa) -> PlainPepa:

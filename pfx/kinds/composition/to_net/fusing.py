@@ -7,9 +7,8 @@ from collections.abc import Collection, Mapping, Sequence
 
 from pfx.ir.expr import Count, Expr, add, all_of, apply, is_number, multiply, reads_state, substitute
 from pfx.ir.net import Arc, Transition
-from pfx.kinds.net.edits import guarded
+from pfx.kinds.net.edits import guarded, single_server
 from pfx.kinds.net.firing import concession, effect
-from pfx.kinds.net.rewrites import single_server
 
 Capacities = Mapping[str, Expr]
 

@@ -17,10 +17,10 @@ from pfx.ir.document import Document
 from pfx.ir.expr import Count, Expr, Op, add, all_of, apply, is_number, names, substitute
 from pfx.ir.expr.ranges import current_value, is_whole
 from pfx.ir.net import Arc, Gspn, Place, Transition
-from pfx.kinds.net.edits import (
+from pfx.toolkit import guarded, single_server, speed
+from pfx_converters.petri.edits import (
     each_expression,
     each_transition,
-    guarded,
     inhibited,
     place_names,
     reporting,
@@ -28,20 +28,12 @@ from pfx.kinds.net.edits import (
     with_places,
     with_weight,
 )
-from pfx.kinds.net.firing import speed
-from pfx.kinds.net.ranges import Values, nonzero, tokens_needed
+from pfx_converters.petri.ranges import Values, nonzero, tokens_needed
 
 
 def enabling_degree(inputs: tuple[Arc, ...], servers: Expr | Literal["infinite"]) -> Expr:
     """min(servers, min over the input arcs of floor(tokens / weight))."""
     return speed(Transition(name="t", rate=1, servers=servers, inputs=inputs))
-
-
-def single_server(transition: Transition) -> Transition:
-    """The transition with its servers folded into its rate."""
-    if transition.servers == 1:
-        return transition
-    return transition.replace(rate=speed(transition) if transition.timing == "timed" else None, servers=1)
 
 
 def servers_as_rates(net: Gspn, chosen: Callable[[Transition], bool] = lambda transition: True) -> Gspn:

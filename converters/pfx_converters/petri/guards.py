@@ -9,16 +9,9 @@ from pfx.ir.expr import Count, Expr, Op, add, all_of, apply, is_number, reads_st
 from pfx.ir.expr.ranges import is_whole
 from pfx.ir.expr.tree import COMPARISONS
 from pfx.ir.net import Arc, Gspn, Place, Transition
-from pfx.kinds.net.edits import (
-    each_transition,
-    inhibited,
-    place_names,
-    weight_on,
-    with_places,
-    with_weight,
-)
-from pfx.kinds.net.ranges import Values, least
-from pfx.kinds.net.rewrites import single_server
+from pfx.toolkit import single_server
+from pfx_converters.petri.edits import each_transition, inhibited, place_names, weight_on, with_places, with_weight
+from pfx_converters.petri.ranges import Values, least
 
 _OPPOSITE = {"==": "!=", "!=": "==", "<": ">=", ">=": "<", ">": "<=", "<=": ">"}
 _MIRRORED = {"==": "==", "!=": "!=", "<": ">", ">": "<", "<=": ">=", ">=": "<="}

@@ -1,0 +1,45 @@
+"""All that a converter in this repository may import besides `pfx.ir`.
+
+A name is imported when it is first asked for, so detecting a format loads no numerics. To offer another, add its
+import below. Offer an operation on models, not the parts that it is made of.
+"""
+
+from __future__ import annotations
+
+import ast
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from pfx.formats.extras import MARK, Extras
+    from pfx.formats.format import FEATURES, Format, ReadOptions, Support, Written, lazy
+    from pfx.formats.source import Source, Spot
+    from pfx.formats.xml import DECLARATION, add, child, children, legal_text, local_name, serialise, text_of
+    from pfx.kinds.check import check
+    from pfx.kinds.common.measures import carry
+    from pfx.kinds.net.edits import guarded, single_server
+    from pfx.kinds.net.firing import effect, speed
+    from pfx.kinds.net.overflow import search_for_overflow
+    from pfx.kinds.network.check import check_network
+    from pfx.kinds.network.flow import Flow, Visit, connected_parts, reachable, start_of, target_of
+    from pfx.kinds.network.form import VISITS_ONLY, obstacles, product_form_obstacles, simplest
+    from pfx.kinds.network.service import NOISE, exponential_rate, mean_time, same_rate, takes_no_time
+    from pfx.kinds.pepa.check import structural_errors
+    from pfx.kinds.pepa.nesting import within_nesting
+    from pfx.kinds.pepa.plain import PlainPepa, plain_pepa
+    from pfx.kinds.pepa.tree import Hidden, Join, Process, Tree
+    from pfx.statespace.generator import whole_generator
+else:
+
+    @cache
+    def _homes() -> dict[str, str]:
+        """The module of each name, read from the imports above so that there is one list."""
+        (block,) = (node for node in ast.parse(Path(__file__).read_bytes()).body if isinstance(node, ast.If))
+        return {alias.name: statement.module for statement in block.body for alias in statement.names}
+
+    def __getattr__(name: str) -> object:
+        if name not in _homes():
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(_homes()[name]), name)
