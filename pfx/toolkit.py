@@ -13,6 +13,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from pfx.core.distributions import exponential_rate, mean_time, same_rate, takes_no_time
+    from pfx.core.graphs import connected_parts, reachable
+    from pfx.core.value_checks import NOISE
     from pfx.formats.extras import MARK, Extras
     from pfx.formats.format import FEATURES, Format, ReadOptions, Support, Written, lazy
     from pfx.formats.source import Source, Spot
@@ -23,9 +26,9 @@ if TYPE_CHECKING:
     from pfx.kinds.net.firing import effect, speed
     from pfx.kinds.net.overflow import search_for_overflow
     from pfx.kinds.network.check import check_network
-    from pfx.kinds.network.flow import Flow, Visit, connected_parts, reachable, start_of, target_of
+    from pfx.kinds.network.flow import Flow, Visit, start_of
     from pfx.kinds.network.form import VISITS_ONLY, obstacles, product_form_obstacles, simplest
-    from pfx.kinds.network.service import NOISE, exponential_rate, mean_time, same_rate, takes_no_time
+    from pfx.kinds.network.routing import target_of
     from pfx.kinds.pepa.check import structural_errors
     from pfx.kinds.pepa.nesting import within_nesting
     from pfx.kinds.pepa.plain import PlainPepa, plain_pepa

@@ -94,7 +94,7 @@ Flag = StrictBool
 Whole = StrictInt
 
 
-def spelt(key: str, **options: Any) -> Any:
+def aliased(key: str, **options: Any) -> Any:
     """A field whose key in a file is a Python keyword."""
     return Field(validation_alias=key, serialization_alias=key, **options)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Literal
 
-from pfx.ir.base import Flag, Formalism, FrozenDict, Label, Node, Table, Value, Whole, spelt
+from pfx.ir.base import Flag, Formalism, FrozenDict, Label, Node, Table, Value, Whole, aliased
 
 
 class State(Node):
@@ -27,8 +27,8 @@ class Edge(Node):
     or sets it to `to_level`.
     """
 
-    source: Label = spelt("from")
-    target: Label = spelt("to")
+    source: Label = aliased("from")
+    target: Label = aliased("to")
     rate: Value = 1
     label: Label | None = None
     passive: Flag = False

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from pfx.ir.base import Formalism, FrozenDict, Label, Node, Table, Value, spelt
+from pfx.ir.base import Formalism, FrozenDict, Label, Node, Table, Value, aliased
 from pfx.ir.chain import Chain
 from pfx.ir.net import Gspn
 from pfx.ir.network import QueueingNetwork
@@ -23,7 +23,7 @@ class Component(Node):
     name: Label
     use: Label | None = None
     file: Label | None = None
-    settings: Table[Value | tuple[Value, ...]] = spelt("with", default=FrozenDict())
+    settings: Table[Value | tuple[Value, ...]] = aliased("with", default=FrozenDict())
     model: Model | None = None
 
 
@@ -33,8 +33,8 @@ class Connection(Node):
     Both are written `component.label`. Where the passive label is not enabled, that share of the move is blocked.
     """
 
-    source: Label = spelt("from")
-    target: Label = spelt("to")
+    source: Label = aliased("from")
+    target: Label = aliased("to")
     probability: Value = 1
 
 

@@ -8,7 +8,7 @@ from typing import Any, Final, Literal
 
 from pydantic import PrivateAttr
 
-from pfx.ir.base import FrozenDict, Node, Table, Value, spelt
+from pfx.ir.base import FrozenDict, Node, Table, Value, aliased
 from pfx.ir.composition import Model
 from pfx.ir.diagnostics import Diagnostic, Location, Pointer
 from pfx.ir.display import Shown
@@ -38,7 +38,7 @@ class Origin:
 class Document(Node, Shown):
     """A pfx document. A parameter may use others; one that is null needs a value before solving."""
 
-    json_schema: str | None = spelt("$schema", default=None)
+    json_schema: str | None = aliased("$schema", default=None)
     pfx: Literal[1] = FORMAT_VERSION
     name: str | None = None
     description: str | None = None

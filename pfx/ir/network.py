@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from typing import Literal
 
-from pfx.ir.base import Formalism, Label, Node, Point, Table, Value, spelt
+from pfx.ir.base import Formalism, Label, Node, Point, Table, Value, aliased
+from pfx.ir.times import Service as Service
 
-Discipline = Literal["fcfs", "ps", "lcfspr", "is", "msccc"]
+DisciplineName = Literal["fcfs", "ps", "lcfspr", "is", "msccc"]
+"""Each has a class in `pfx.kinds.network.disciplines`."""
 
 
 class JobClass(Node):
@@ -23,21 +25,6 @@ class JobClass(Node):
     reference_visits: Value = 1
 
 
-class Service(Node):
-    """A service time, in one of four forms.
-
-    Exponential: `rate`, or `mean`; a mean of 0 takes no time. Coxian: the `rates` of the stages, and for each stage but
-    the last the probability to `continue`. Phase-type: the `initial` probabilities and the sub-`generator`, by rows.
-    """
-
-    rate: Value | None = None
-    mean: Value | None = None
-    rates: tuple[Value, ...] = ()
-    proceed: tuple[Value, ...] = spelt("continue", default=())
-    initial: tuple[Value, ...] = ()
-    generator: tuple[tuple[Value, ...], ...] = ()
-
-
 class Station(Node):
     """A queue with its servers, and a service time for each class that it serves.
 
@@ -46,7 +33,7 @@ class Station(Node):
     """
 
     name: Label
-    discipline: Discipline
+    discipline: DisciplineName
     servers: Value = 1
     capacity: Value | None = None
     class_limit: Value | None = None
@@ -59,7 +46,7 @@ class Arrival(Node):
     """Jobs from outside: a Poisson stream of `rate`, or one job each time the passive `port` fires."""
 
     station: Label
-    job_class: Label = spelt("class")
+    job_class: Label = aliased("class")
     rate: Value | None = None
     port: Label | None = None
 
@@ -67,9 +54,9 @@ class Arrival(Node):
 class Route(Node):
     """Where a served job goes: `to` a station, as `to_class` if given, or out through the active `port`."""
 
-    source: Label = spelt("from")
-    job_class: Label = spelt("class")
-    target: Label | None = spelt("to", default=None)
+    source: Label = aliased("from")
+    job_class: Label = aliased("class")
+    target: Label | None = aliased("to", default=None)
     to_class: Label | None = None
     port: Label | None = None
     probability: Value = 1

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+from pfx.core.distributions import takes_no_time
 from pfx.core.dynamics import Dynamics
 from pfx.ir.composition import Component, Composition
 from pfx.ir.diagnostics import collecting
 from pfx.ir.expr import evaluate
 from pfx.ir.network import QueueingNetwork, Station
-from pfx.kinds.network.service import takes_no_time
+from pfx.kinds.network.disciplines import discipline_of
 from pfx.statespace.explore import finite_space
 from pfx.statespace.measures import Rewards
 
@@ -41,7 +42,7 @@ def with_capacities(
         most |= {m.name: max(most.get(m.name, 1), float(values.max())) for m, values in rewards.values(states)}
 
     def limited(name: str, station: Station) -> Station:
-        if station.capacity is not None or station.discipline in ("ps", "is"):
+        if station.capacity is not None or not discipline_of(station).has_waiting:
             return station
         # A job that is served in no time may raise the count only within an instant, which no state shows.
         if any(map(takes_no_time, station.service.values())):

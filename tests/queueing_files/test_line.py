@@ -3,7 +3,7 @@ import json
 import pytest
 from pytest import approx
 
-from pfx.kinds.network.service import mean_time
+from pfx.core.distributions import mean_time
 from support import SAMPLES
 from support.queueing_files import exact_measures, faults, line, line_exp, model, moments, read, warnings
 

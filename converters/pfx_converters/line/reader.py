@@ -12,7 +12,7 @@ from pfx.ir.codes import BAD_VALUE, MISSING
 from pfx.ir.document import Document
 from pfx.ir.expr import Count, Expr, apply, is_number
 from pfx.ir.limits import limits
-from pfx.ir.network import Discipline, QueueingNetwork, Service
+from pfx.ir.network import DisciplineName, QueueingNetwork, Service
 from pfx.toolkit import MARK, Extras, ReadOptions, Source, Visit
 from pfx_converters.line.distributions import read_time
 from pfx_converters.line.values import Json
@@ -52,7 +52,7 @@ _NODE_KEYS = (
     ),
     *("classSwitchMatrix", "csMatrix", "fileName", "initialState", "stateSpace", "statePrior"),
 )
-_DISCIPLINES: dict[str, Discipline] = {
+_DISCIPLINES: dict[str, DisciplineName] = {
     "FCFS": "fcfs",
     "LCFS": "fcfs",
     "SIRO": "fcfs",

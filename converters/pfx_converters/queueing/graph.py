@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Literal
 from pfx.ir.base import Caveat, Point
 from pfx.ir.codes import BAD_VALUE, MISSING
 from pfx.ir.expr import Expr
-from pfx.ir.network import Discipline, Service
+from pfx.ir.network import DisciplineName, Service
 from pfx_converters.queueing.flows import Row
 from pfx_converters.queueing.reading import Reading
 from pfx_converters.queueing.times import SUM_NOISE
@@ -51,7 +51,7 @@ class GraphClass:
 class Queueing:
     """How a station treats the classes that visit it."""
 
-    discipline: Discipline
+    discipline: DisciplineName
     servers: Expr = 1
     capacity: Expr | None = None
     speeds: tuple[float, ...] = ()

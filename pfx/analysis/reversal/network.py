@@ -8,12 +8,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from pfx.analysis.labelled import tidy
+from pfx.core.distributions import phases
 from pfx.ir.base import Caveat, FrozenDict
 from pfx.ir.expr import Enabled, evaluate, leaves
 from pfx.ir.network import Arrival, QueueingNetwork, Route, Service, Station
+from pfx.kinds.network.disciplines import discipline_of
 from pfx.kinds.network.flow import Flow, JobChain, Visit, ports_of
 from pfx.kinds.network.form import product_form_obstacles, separate_queues, simplest
-from pfx.kinds.network.service import phases
 from pfx.markov.traffic import Routing
 from pfx.solvers.methods import run_method
 from pfx.solvers.result import Options
@@ -43,7 +44,7 @@ def reversed_network(network: QueueingNetwork) -> tuple[QueueingNetwork, bool] |
     caveats = [
         Caveat(kind="stationary_only", reason=f"the servers of '{s.name}' take jobs in another order than its reverse")
         for s in ordered
-        if s.servers != 1 or s.discipline == "msccc"
+        if s.servers != 1 or discipline_of(s).class_limited
     ]
     symmetric = all(math.isclose(rate, flows.get((j, i), 0), rel_tol=_SYMMETRY) for (i, j), rate in flows.items())
     arrivals, routes = _turned(flows)
@@ -53,7 +54,7 @@ def reversed_network(network: QueueingNetwork) -> tuple[QueueingNetwork, bool] |
 
 def _keeps_order(station: Station, flow: Flow) -> bool:
     """Jobs of several classes join such a line at one end and leave at the other, which shows how time runs."""
-    in_line = station.discipline in ("fcfs", "msccc") and len(flow.visitors[station.name]) > 1
+    in_line = discipline_of(station).in_arrival_order and len(flow.visitors[station.name]) > 1
     return in_line and not separate_queues(station, flow)
 
 

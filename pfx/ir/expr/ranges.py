@@ -44,6 +44,13 @@ def current_value(expr: Expr, values: Mapping[str, float]) -> float | None:
     return evaluate(expr, values) if known else None
 
 
+def at_least(first: Expr | None, second: Expr | None) -> bool:
+    """Whether `first` ≥ `second` is certain."""
+    if is_number(first) and is_number(second):
+        return first >= second
+    return first is not None and first == second
+
+
 def is_whole(expr: Expr, whole_names: Container[str] = ()) -> bool:
     """Whether the value is an integer in every state, given the parameters that are integers."""
     if is_number(expr):

@@ -1,10 +1,10 @@
-"""The library's blocks as chains."""
+"""What the library's blocks do, and the blocks as chains."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Collection, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from pfx.ir.base import Measure
 from pfx.ir.binding import constant
@@ -34,6 +34,37 @@ def batch_sizes(component: Component) -> list[tuple[Expr, Expr]]:
     if isinstance(batch, tuple):
         return [(size, share) for size, share in enumerate(batch, 1) if share != 0]
     return [(batch, 1)]
+
+
+class Reaction(NamedTuple):
+    """One way in which a queue answers a passive label. `weight` chooses among those that are possible.
+
+    It is possible when the queue has at least `removes` jobs, and fewer than `below` if that is given.
+    """
+
+    label: str
+    case: str = ""
+    weight: Expr = 1
+    below: Expr | None = None
+    removes: Expr = 0
+    adds: int = 0
+    empties: bool = False
+    emits: str | None = None
+    """An active label that fires in the same instant."""
+    refills: bool = False
+    """Whether it fills the queue to n with probability (1 − ρ) ρⁿ⁻¹, where ρ is the load at the fixed point."""
+
+
+def reactions(component: Component, entered: Collection[str]) -> list[Reaction]:
+    """All that the passive labels in `entered` do to a queue. Each label has a reaction at every length."""
+    every = [Reaction("arrive", adds=1), Reaction("catastrophe", empties=True)]
+    for index, (size, share) in enumerate(batch_sizes(component), 1):
+        every.append(Reaction("batch", f"{index}_full", share, removes=size))
+        every.append(Reaction("batch", f"{index}_short", share, below=size, empties=True))
+    for label in ("negative", "reset", "trigger"):
+        every.append(Reaction(label, "busy", removes=1, emits="triggered" if label == "trigger" else None))
+        every.append(Reaction(label, "empty", below=1, refills=label == "reset"))
+    return [each for label in LIBRARY["queue"].passive if label in entered for each in every if each.label == label]
 
 
 def visit_label(entered: Collection[str]) -> str | None:
@@ -67,16 +98,14 @@ def library_labels(component: Component, entered: Collection[str]) -> list[str]:
 def library_chain(component: Component, entered: Collection[str], load: float | None = None) -> Chain:
     """A library block as a chain, with those of its passive labels that are in `entered`.
 
-    A queue has one phase and the counter `QUEUE_LENGTH`. Each of its passive labels is enabled at every level.
-    `reset` needs the queue's `load` ρ at the fixed point: it fills an empty queue to n with probability (1 − ρ) ρⁿ⁻¹.
-    A chain can hold only finitely many such edges, so those past a tail of 1e-18 are left out; `library_net` is exact.
+    A queue has one phase and the counter `QUEUE_LENGTH`. A reset's refill needs the queue's `load`. A chain can hold
+    only finitely many of its edges, so those past a tail of 1e-18 are left out; `library_net` is exact.
     """
     if component.use == "poisson":
         return Chain(states=_STATES, edges=(_edge("depart", rate=setting(component, "rate")),))
     edges = list(_services(component))
-    for label in LIBRARY["queue"].passive:
-        if label in entered:
-            edges += _signal(component, label, load)
+    for reaction in reactions(component, entered):
+        edges += _refills(component, load) if reaction.refills else [_reaction_edge(reaction)]
     return Chain(counter=QUEUE_LENGTH, initial_level=setting(component, "initial"), states=_STATES, edges=tuple(edges))
 
 
@@ -97,19 +126,18 @@ def _services(component: Component) -> Iterator[Edge]:
         yield _edge("depart", rate=multiply(busy, rate), min_level=busy, max_level=last, step=-1)
 
 
-def _signal(component: Component, label: str, load: float | None) -> Iterator[Edge]:
-    if label == "arrive":
-        yield _edge(label, passive=True, step=1)
-    elif label == "catastrophe":
-        yield _edge(label, passive=True, to_level=0)
-    elif label == "batch":
-        for size, share in batch_sizes(component):
-            jobs = int(constant(size))
-            yield _edge(label, passive=True, rate=share, min_level=jobs, step=-jobs)
-            yield _edge(label, passive=True, rate=share, max_level=jobs - 1, to_level=0)
-    else:
-        yield _edge(label, passive=True, min_level=1, step=-1, emits={"triggered": 1} if label == "trigger" else {})
-        yield from _refills(component, load) if label == "reset" else [_edge(label, passive=True, max_level=0)]
+def _reaction_edge(reaction: Reaction) -> Edge:
+    removes = int(constant(reaction.removes))
+    return _edge(
+        reaction.label,
+        passive=True,
+        rate=reaction.weight,
+        emits={reaction.emits: 1} if reaction.emits else {},
+        min_level=removes,
+        max_level=None if reaction.below is None else int(constant(reaction.below)) - 1,
+        step=reaction.adds - removes,
+        to_level=0 if reaction.empties else None,
+    )
 
 
 def _refills(component: Component, load: float | None) -> Iterator[Edge]:

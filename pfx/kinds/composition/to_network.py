@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator
 
+from pfx.core.graphs import connected_parts, reachable
 from pfx.ir.base import Caveat, FrozenDict, Measure
 from pfx.ir.binding import constant
 from pfx.ir.codes import LOSS, REWRITTEN
@@ -20,7 +21,9 @@ from pfx.kinds.composition.measures import all_caveats, behind
 from pfx.kinds.composition.wiring import Port, Wiring
 from pfx.kinds.network.check import check_network
 from pfx.kinds.network.counts import busy_shares
-from pfx.kinds.network.flow import Flow, Visit, connected_parts, key_of, reachable, start_of, target_of
+from pfx.kinds.network.disciplines import discipline_of
+from pfx.kinds.network.flow import Flow, Visit, key_of, start_of
+from pfx.kinds.network.routing import target_of
 
 _JOB = "job"
 _OTHER_START = Caveat(kind="stationary_only", reason="open queues start empty, and closed jobs at one station")
@@ -225,5 +228,5 @@ def _old_keys(station: Station, keys: dict[str, str]) -> Iterator[Measure]:
             yield Measure(name=old, value=Count(new))
             yield Measure(name=old, kind="throughput", labels=(new,))
             yield Measure(name=old, kind="response_time", value=Count(new), labels=(new,))
-            if len(keys) == 1 or station.discipline in ("is", "ps"):
+            if len(keys) == 1 or not discipline_of(station).has_waiting:
                 yield Measure(name=old, kind="utilisation", value=shares[old])

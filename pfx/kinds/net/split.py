@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 
+from pfx.core.graphs import connected_parts
 from pfx.ir.composition import Component, Composition, Connection
 from pfx.ir.expr import Count, counts
 from pfx.ir.names import NameSpace
 from pfx.ir.net import Arc, Gspn, Place, Transition
 from pfx.kinds.common.interface import answers_to
 from pfx.kinds.common.measures import carry
-from pfx.kinds.network.flow import connected_parts
 
 
 def split_net(net: Gspn) -> Composition | None:

@@ -4,15 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from pfx.core.distributions import takes_no_time
+from pfx.core.graphs import reachable
+from pfx.core.value_checks import NOISE
 from pfx.ir.bulk import in_bulk
 from pfx.ir.codes import BAD_VALUE, UNUSED
 from pfx.ir.diagnostics import Code, Diagnostic, Pointer, diagnose
 from pfx.ir.expr import add, is_number
+from pfx.ir.expr.ranges import at_least
 from pfx.ir.network import QueueingNetwork
 from pfx.kinds.network.field_checks import CONFLICTING_FIELDS, field_faults
-from pfx.kinds.network.flow import Flow, JobChain, Visit, reachable, start_of, target_of
-from pfx.kinds.network.form import at_least, obstacles, product_form_obstacles
-from pfx.kinds.network.service import NOISE, takes_no_time
+from pfx.kinds.network.flow import Flow, JobChain, Visit, start_of
+from pfx.kinds.network.form import obstacles, product_form_obstacles
+from pfx.kinds.network.routing import target_of
 
 __all__ = ["check_network", "product_form_obstacles"]
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 
 from pfx.ir.expr import Expr, add, apply
 from pfx.ir.network import Station
+from pfx.kinds.network.disciplines import discipline_of
 
 
 def total_speed(speeds: Sequence[Expr], jobs: Expr, first: int = 1) -> Expr:
@@ -24,7 +25,7 @@ def busy_shares(station: Station, total: Expr, jobs: Mapping[str, Expr]) -> tupl
     infinite-server station they are numbers of servers.
     """
     servers = station.servers
-    if station.discipline == "is":
+    if discipline_of(station).is_delay:
         return total, dict(jobs)
     if station.class_limit is not None:
         wanted = {name: apply("min", count, station.class_limit) for name, count in jobs.items()}

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from pfx.ir.expr import Expr, is_number, show
 from pfx.ir.network import QueueingNetwork, Station
 from pfx.kinds.dot import PALETTE, Graph, Markup, Results, figures, lines, small, text
+from pfx.kinds.network.disciplines import discipline_of
 
 _SLOT = '<td width="9" height="26" border="1" sides="{}"></td>'
 _SERVER = '<td width="28" height="26" border="1" style="rounded">{}</td>'
@@ -81,7 +82,7 @@ def draw_network(network: QueueingNetwork, results: Results) -> Graph:
     for station in network.stations:
         jobs = [f"{c.name}: {show(c.population)}" for c in network.classes if c.start == station.name and c.population]
         above = lines(f"<b>{text(station.name)}</b>", small(_summary(station)), small(", ".join(jobs)))
-        servers = None if station.discipline == "is" else station.servers
+        servers = None if discipline_of(station).is_delay else station.servers
         draw_queue(graph, station.name, servers, above, figures(results, station.name))
     for number, arrival in enumerate(network.arrivals):
         label = arrival.port if arrival.rate is None else f"λ = {show(arrival.rate)}"

@@ -2,42 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection
 from itertools import count
 
-from pfx.ir.codes import BAD_VALUE, DUPLICATE_NAME, MISSING, UNKNOWN_NAME
-from pfx.ir.diagnostics import Code, Diagnostic, Pointer, diagnose, suggestion
-from pfx.ir.expr import Expr, add, is_number, number_text, reads_state
-from pfx.ir.network import Arrival, JobClass, QueueingNetwork, Route, Service, Station
-from pfx.kinds.network.flow import reachable, reversed_graph
-from pfx.kinds.network.service import NOISE, phases, service_values
+from pfx.core.distributions import time_faults
+from pfx.core.value_checks import Found, range_faults
+from pfx.ir.codes import DUPLICATE_NAME, MISSING, UNKNOWN_NAME
+from pfx.ir.diagnostics import Code, Pointer, diagnose, suggestion
+from pfx.ir.network import Arrival, JobClass, QueueingNetwork, Route, Station
+from pfx.kinds.network.disciplines import discipline_of
 
 CONFLICTING_FIELDS = Code("conflicting-fields", "A part of a network has fields that cannot stand together.")
-BAD_SERVICE = Code("bad-service", "A service time is not a distribution.")
 KEY_COLLISION = Code("key-collision", "Two parts of a network would have the same key in the result.")
 
-_RANGES: dict[str, Callable[[float], bool]] = {
-    "positive": lambda value: value > 0,
-    "0 or more": lambda value: value >= 0,
-    "between 0 and 1": lambda value: 0 <= value <= 1 + NOISE,
-    "a whole number, 0 or more": lambda value: value >= 0 and value == int(value),
-    "a whole number, 1 or more": lambda value: value >= 1 and value == int(value),
-    "a number": lambda value: True,
-}
 _MOST_SUGGESTIONS = 20  # each costs time linear in the names
-
-Found = Iterator[Diagnostic]
-
-
-def _ranged(value: Expr | None, wanted: str, what: str, at: Pointer) -> Found:
-    if isinstance(value, bool):
-        yield diagnose(BAD_VALUE, f"{what} is {str(value).lower()}; it must be {wanted}", at)
-    elif is_number(value):
-        if not _RANGES[wanted](value):
-            yield diagnose(BAD_VALUE, f"{what} is {number_text(value)}; it must be {wanted}", at)
-    elif value is not None and reads_state(value):
-        hint = "for a rate that follows the number of jobs, give the station 'speeds'"
-        yield diagnose(BAD_VALUE, f"{what} depends on the state, which only a measure may do", at, hint)
 
 
 class _Names:
@@ -63,7 +41,7 @@ def field_faults(network: QueueingNetwork) -> Found:
         for name, service in station.service.items():
             at = ("stations", i, "service", name)
             yield from classes.use(name, at)
-            yield from _service_faults(service, f"class '{name}' at '{station.name}'", at)
+            yield from time_faults(service, f"class '{name}' at '{station.name}'", at)
     for i, arrival in enumerate(network.arrivals):
         yield from _arrival_faults(arrival, stations, classes, ("arrivals", i))
     for i, route in enumerate(network.routes):
@@ -108,8 +86,12 @@ def _collisions(network: QueueingNetwork) -> Found:
 
 def _class_faults(job_class: JobClass, stations: _Names, at: Pointer) -> Found:
     of = f"of class '{job_class.name}'"
-    yield from _ranged(job_class.population, "a whole number, 0 or more", f"the population {of}", (*at, "population"))
-    yield from _ranged(job_class.reference_visits, "positive", f"'reference_visits' {of}", (*at, "reference_visits"))
+    yield from range_faults(
+        job_class.population, "a whole number, 0 or more", f"the population {of}", (*at, "population")
+    )
+    yield from range_faults(
+        job_class.reference_visits, "positive", f"'reference_visits' {of}", (*at, "reference_visits")
+    )
     yield from stations.use(job_class.start, (*at, "start"))
     yield from stations.use(job_class.reference, (*at, "reference"))
     if job_class.population and job_class.start is None:
@@ -121,92 +103,32 @@ def _class_faults(job_class: JobClass, stations: _Names, at: Pointer) -> Found:
 
 
 def _station_faults(station: Station, at: Pointer) -> Found:
-    name, discipline = f"station '{station.name}'", station.discipline
+    name, discipline = f"station '{station.name}'", discipline_of(station)
     for field in ("servers", "capacity", "class_limit"):
-        yield from _ranged(getattr(station, field), "a whole number, 1 or more", f"'{field}' of {name}", (*at, field))
+        yield from range_faults(
+            getattr(station, field), "a whole number, 1 or more", f"'{field}' of {name}", (*at, field)
+        )
     for i, speed in enumerate(station.speeds):
-        yield from _ranged(speed, "positive", f"a speed of {name}", (*at, "speeds", i))
-    if discipline == "msccc" and station.class_limit is None:
+        yield from range_faults(speed, "positive", f"a speed of {name}", (*at, "speeds", i))
+    if discipline.class_limited and station.class_limit is None:
         hint = "give the most jobs of one class that it serves at once"
         yield diagnose(MISSING, f"the MSCCC {name} has no 'class_limit'", at, hint)
-    if discipline != "msccc" and station.class_limit is not None:
+    if not discipline.class_limited and station.class_limit is not None:
         message = f"{name} has a 'class_limit', which only an MSCCC station has"
         yield diagnose(CONFLICTING_FIELDS, message, (*at, "class_limit"), "remove it, or use the discipline 'msccc'")
-    if discipline == "is" and station.servers != 1:
+    if discipline.is_delay and station.servers != 1:
         message = f"{name} has a server for every job, so it cannot have 'servers'"
         yield diagnose(CONFLICTING_FIELDS, message, (*at, "servers"), "remove it, or use the discipline 'fcfs' or 'ps'")
-    if discipline in ("is", "msccc") and station.speeds:
-        message = f"the discipline '{discipline}' fixes the speed of {name}, so it cannot have 'speeds'"
+    if station.speeds and not discipline.allows_speeds:
+        message = f"the discipline '{station.discipline}' fixes the speed of {name}, so it cannot have 'speeds'"
         yield diagnose(CONFLICTING_FIELDS, message, (*at, "speeds"), "remove them, or use the discipline 'ps'")
-
-
-def _service_faults(service: Service, of: str, at: Pointer) -> Found:
-    forms = {
-        "'rate'": service.rate is not None,
-        "'mean'": service.mean is not None,
-        "a Coxian": bool(service.rates or service.proceed),
-        "a phase-type": bool(service.initial or service.generator),
-    }
-    given = [form for form, present in forms.items() if present]
-    if len(given) != 1:
-        hint = "give one of 'rate', 'mean', 'rates' with 'continue', or 'initial' with 'generator'"
-        yield diagnose(BAD_SERVICE, f"the service of {of} has {' and '.join(given) or 'no time'}", at, hint)
-    elif service.rate is not None:
-        yield from _ranged(service.rate, "positive", f"the service rate of {of}", (*at, "rate"))
-    elif service.mean is not None:
-        yield from _ranged(service.mean, "0 or more", f"the mean service time of {of}", (*at, "mean"))
-    elif forms["a Coxian"]:
-        yield from _coxian_faults(service, of, at)
-    else:
-        yield from list(_shape_faults(service, of, at)) or _generator_faults(service, of, at)
-
-
-def _coxian_faults(service: Service, of: str, at: Pointer) -> Found:
-    for i, rate in enumerate(service.rates):
-        yield from _ranged(rate, "positive", f"a stage's rate of {of}", (*at, "rates", i))
-    for i, proceed in enumerate(service.proceed):
-        yield from _ranged(proceed, "between 0 and 1", f"a probability to continue of {of}", (*at, "continue", i))
-    stages, proceeds = len(service.rates), len(service.proceed)
-    if proceeds != stages - 1 and not (proceeds == stages and service.proceed[-1] == 0):
-        message = f"the Coxian of {of} has {stages} rate(s) and {proceeds} value(s) in 'continue'"
-        yield diagnose(BAD_SERVICE, message, at, "give a probability to continue for each stage but the last")
-
-
-def _shape_faults(service: Service, of: str, at: Pointer) -> Found:
-    size = len(service.initial)
-    if len(service.generator) != size or any(len(row) != size for row in service.generator):
-        message = f"the phase-type of {of} has {size} initial probabilities, so its generator must be {size} by {size}"
-        yield diagnose(BAD_SERVICE, message, at)
-    for i, share in enumerate(service.initial):
-        yield from _ranged(share, "between 0 and 1", f"an initial probability of {of}", (*at, "initial", i))
-    for i, row in enumerate(service.generator):
-        for j, rate in enumerate(row):
-            wanted = "a number" if i == j else "0 or more"
-            yield from _ranged(rate, wanted, f"a rate between phases of {of}", (*at, "generator", i, j))
-
-
-def _generator_faults(service: Service, of: str, at: Pointer) -> Found:
-    if is_number(total := add(service.initial)) and abs(total - 1) > NOISE:
-        message = f"the initial probabilities of {of} sum to {total:.12g}; they must sum to 1"
-        yield diagnose(BAD_SERVICE, message, (*at, "initial"))
-    for i, row in enumerate(service.generator):
-        if is_number(total := add(row)) and is_number(diagonal := row[i]) and total > NOISE * abs(diagonal):
-            message = f"row {i + 1} of the generator of {of} sums to {total:.12g}; it may sum to at most 0"
-            yield diagnose(BAD_SERVICE, message, (*at, "generator", i), "the diagonal is minus the phase's total rate")
-            return
-    if all(map(is_number, service_values(service))):
-        stages = phases(service)
-        back = reversed_graph({i: [j for j, _ in stage.moves] for i, stage in enumerate(stages)})
-        if len(reachable((i for i, stage in enumerate(stages) if stage.finish), back.__getitem__)) < len(stages):
-            hint = "every phase must lead to a row that sums to less than 0"
-            yield diagnose(BAD_SERVICE, f"the service of {of} may never finish", (*at, "generator"), hint)
 
 
 def _arrival_faults(arrival: Arrival, stations: _Names, classes: _Names, at: Pointer) -> Found:
     yield from stations.use(arrival.station, (*at, "station"))
     yield from classes.use(arrival.job_class, (*at, "class"))
     of = f"of class '{arrival.job_class}' at '{arrival.station}'"
-    yield from _ranged(arrival.rate, "0 or more", f"the arrival rate {of}", (*at, "rate"))
+    yield from range_faults(arrival.rate, "0 or more", f"the arrival rate {of}", (*at, "rate"))
     if arrival.rate is None and arrival.port is None:
         yield diagnose(MISSING, f"the arrival {of} has neither a 'rate' nor a 'port'", at, "give one of them")
     if arrival.rate is not None and arrival.port is not None:
@@ -219,7 +141,7 @@ def _route_faults(route: Route, stations: _Names, classes: _Names, at: Pointer) 
     yield from classes.use(route.job_class, (*at, "class"))
     yield from classes.use(route.to_class, (*at, "to_class"))
     name = f"a route of class '{route.job_class}' from '{route.source}'"
-    yield from _ranged(route.probability, "0 or more", f"the probability of {name}", (*at, "probability"))
+    yield from range_faults(route.probability, "0 or more", f"the probability of {name}", (*at, "probability"))
     if route.target is None and route.port is None:
         hint = "give one of them; jobs leave the network with whatever probability the routes leave over"
         yield diagnose(MISSING, f"{name} has neither 'to' nor a 'port'", at, hint)

@@ -2,27 +2,13 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeVar
 
-from pfx.ir.expr import Expr, add, apply, is_number
+from pfx.core.graphs import connected_parts, reachable, reversed_graph
+from pfx.ir.expr import Expr, add
 from pfx.ir.network import Arrival, JobClass, QueueingNetwork, Route
-from pfx.kinds.network.service import NOISE, always_one
-
-Visit = tuple[str, str]
-"""A station and a class."""
-
-_Vertex = TypeVar("_Vertex", bound=Hashable)
-
-
-class Outcome(NamedTuple):
-    """What may follow a service: another visit, a port, or with neither, leaving the network."""
-
-    probability: Expr
-    target: Visit | None = None
-    port: str | None = None
+from pfx.kinds.network.routing import Outcome, Probabilistic, Routing, target_of
+from pfx.kinds.network.routing import Visit as Visit
 
 
 @dataclass(eq=False)
@@ -50,45 +36,9 @@ def start_of(job_class: JobClass) -> Visit:
     return job_class.start or "", job_class.name
 
 
-def target_of(route: Route) -> Visit | None:
-    return None if route.target is None else (route.target, route.to_class or route.job_class)
-
-
 def ports_of(network: QueueingNetwork) -> list[str]:
     parts: list[Arrival | Route] = [*network.arrivals, *network.routes]
     return list(dict.fromkeys(part.port for part in parts if part.port))
-
-
-def reachable(sources: Iterable[_Vertex], successors: Callable[[_Vertex], Iterable[_Vertex]]) -> list[_Vertex]:
-    """The sources and all that follows them, in breadth-first order."""
-    found = list(dict.fromkeys(sources))
-    seen = set(found)
-    for vertex in found:
-        for successor in successors(vertex):
-            if successor not in seen:
-                seen.add(successor)
-                found.append(successor)
-    return found
-
-
-def reversed_graph(graph: Mapping[_Vertex, Iterable[_Vertex]]) -> dict[_Vertex, list[_Vertex]]:
-    back: dict[_Vertex, list[_Vertex]] = {vertex: [] for vertex in graph}
-    for vertex, successors in graph.items():
-        for successor in successors:
-            back[successor].append(vertex)
-    return back
-
-
-def connected_parts(
-    vertices: Iterable[_Vertex], neighbours: Callable[[_Vertex], Iterable[_Vertex]]
-) -> list[list[_Vertex]]:
-    parts: list[list[_Vertex]] = []
-    seen: set[_Vertex] = set()
-    for vertex in vertices:
-        if vertex not in seen:
-            parts.append(reachable([vertex], neighbours))
-            seen.update(parts[-1])
-    return parts
 
 
 class Flow:
@@ -138,30 +88,18 @@ class Flow:
     def serves(self, visit: Visit) -> bool:
         return visit[0] in self.stations and visit[1] in self.stations[visit[0]].service
 
+    def routing(self, visit: Visit) -> Routing:
+        """The one place where a visit is given its sort of routing. The typed model has only one."""
+        return Probabilistic(self.routes.get(visit, ()))
+
     def routed(self, visit: Visit) -> Expr:
-        """The sum of the probabilities of a visit's routes."""
-        shares = [route.probability for route in self.routes.get(visit, ())]
-        numbers = [share for share in shares if is_number(share)]
-        return math.fsum(numbers) if len(numbers) == len(shares) else add(shares)
+        return self.routing(visit).routed()
 
     def outcomes(self, visit: Visit) -> list[Outcome]:
-        """What may follow a visit, with probabilities that sum to 1: rounding noise is scaled away."""
+        """What may follow a visit, with probabilities that sum to 1."""
         if visit not in self._outcomes:
-            self._outcomes[visit] = self._normalised(visit)
+            self._outcomes[visit] = self.routing(visit).outcomes(self.chain_of[visit].closed)
         return self._outcomes[visit]
-
-    def _normalised(self, visit: Visit) -> list[Outcome]:
-        found = [Outcome(route.probability, target_of(route), route.port) for route in self.routes.get(visit, ())]
-        total = self.routed(visit)
-        if not is_number(total):
-            if self.chain_of[visit].closed or always_one(total):
-                return found
-            return [*found, Outcome(apply("max", 0, apply("-", 1, total)))]
-        if total < 1 - NOISE:
-            return [*found, Outcome(1 - total)]
-        if abs(total - 1) < 1e-15:
-            return found
-        return [outcome._replace(probability=apply("/", outcome.probability, total)) for outcome in found]
 
     def poisson_rate(self, visit: Visit) -> Expr:
         return add(arrival.rate or 0 for arrival in self.entering.get(visit, ()))

@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from pfx.core.distributions import distribution_of, exponential_rate, same_rate, takes_no_time
 from pfx.ir.base import Caveat
 from pfx.ir.diagnostics import Pointer
 from pfx.ir.expr import Expr, add, apply, is_number
+from pfx.ir.expr.ranges import at_least
 from pfx.ir.network import QueueingNetwork, Station
+from pfx.kinds.network.disciplines import discipline_of
 from pfx.kinds.network.flow import Flow
-from pfx.kinds.network.service import exponential_rate, same_rate, service_values, takes_no_time
 
 VISITS_ONLY = Caveat(kind="stationary_only", reason="JMVA gives visits and mean times, but no routing or distributions")
 """The caveat of a network whose routes were made up to give its visit ratios."""
@@ -26,36 +28,9 @@ class Obstacle:
     rests_on: tuple[Expr, ...] = ()
 
 
-def at_least(first: Expr | None, second: Expr | None) -> bool:
-    """Whether `first` ≥ `second` is certain."""
-    if is_number(first) and is_number(second):
-        return first >= second
-    return first is not None and first == second
-
-
 def simplest(station: Station, flow: Flow) -> Station:
-    """A station that behaves in the same way for the jobs that come, without the features that they never feel.
-
-    A capacity that cannot be reached is dropped. Where no job ever waits, every discipline is processor sharing. An
-    MSCCC station whose class limit never binds is FCFS.
-    """
-    visitors = flow.visitors[station.name]
-    if station.discipline == "fcfs" and station.capacity is None and not flow.starters:
-        return station
-    most = flow.most_jobs(station.name)
-    instant = all(takes_no_time(station.service[name]) for name in visitors)
-    if station.capacity is not None and (instant or at_least(station.capacity, most)):
-        station = station.replace(capacity=None)
-    if station.discipline == "msccc":
-        chains = flow.chains_at(station.name)
-        scarce = all(chain.closed and at_least(station.class_limit, chain.population) for chain in chains)
-        if instant or scarce or at_least(station.class_limit, station.servers):
-            station = station.replace(discipline="fcfs", class_limit=None)
-    if station.discipline in ("fcfs", "lcfspr") and (
-        at_least(station.servers, most) or at_least(station.servers, station.capacity)
-    ):
-        station = station.replace(discipline="ps")
-    return station
+    """A station that behaves in the same way for the jobs that come, without the features that they never feel."""
+    return discipline_of(station).simplest(station, flow)
 
 
 def servers_wanted(station: Station, flow: Flow) -> Expr:
@@ -68,7 +43,7 @@ def servers_wanted(station: Station, flow: Flow) -> Expr:
 
 def separate_queues(station: Station, flow: Flow) -> bool:
     """Whether an MSCCC station has servers for all that its classes can use, so that each class queues alone."""
-    return station.discipline == "msccc" and at_least(station.servers, servers_wanted(station, flow))
+    return discipline_of(station).class_limited and at_least(station.servers, servers_wanted(station, flow))
 
 
 def _symbolic(*values: Expr | None) -> tuple[Expr, ...]:
@@ -83,9 +58,12 @@ def station_obstacles(station: Station, flow: Flow) -> Iterator[Obstacle]:
         most = flow.most_jobs(name)
         yield Obstacle(reason, (*at, "capacity"), name, () if most is None else _symbolic(station.capacity, most))
     services = {job_class: station.service[job_class] for job_class in flow.visitors[name]}
-    if station.discipline not in ("fcfs", "msccc") or all(map(takes_no_time, services.values())):
+    discipline, kind = discipline_of(station), station.discipline.upper()
+    if discipline.symmetric or all(map(takes_no_time, services.values())):
         return
-    kind = station.discipline.upper()
+    if not discipline.in_arrival_order:
+        yield Obstacle(f"the discipline {kind} of station '{name}' has no product form", (*at, "discipline"), name)
+        return
     rates = {job_class: exponential_rate(service) for job_class, service in services.items()}
     for job_class, service in services.items():
         if rates[job_class] is None and not takes_no_time(service):
@@ -97,7 +75,7 @@ def station_obstacles(station: Station, flow: Flow) -> Iterator[Obstacle]:
         one, two = rates[first], rates[other]
         if one is not two and (one is None or two is None or not same_rate(one, two)):
             reason = f"service at the {kind} station '{name}' is class-dependent: '{first}' and '{other}' differ"
-            given = _symbolic(*service_values(services[first]), *service_values(services[other]))
+            given = _symbolic(*distribution_of(services[first]).values(), *distribution_of(services[other]).values())
             yield Obstacle(reason, (*at, "service", other), name, given)
             return
 

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 
+from pfx.core.distributions import takes_no_time
 from pfx.ir.expr import evaluate
 from pfx.ir.network import QueueingNetwork
+from pfx.kinds.network.disciplines import discipline_of
 from pfx.kinds.network.flow import Flow, JobChain
 from pfx.kinds.network.form import simplest, station_obstacles
-from pfx.kinds.network.service import takes_no_time
 
 
 def log_fewest_states(network: QueueingNetwork) -> float:
@@ -28,11 +29,11 @@ def _stops(flow: Flow, chain: JobChain) -> set[str]:
 def _log_orders(flow: Flow, name: str, stops: dict[JobChain, set[str]]) -> float:
     """Where order matters, jobs that can overtake each other elsewhere, or begin shuffled, come in every order."""
     station = simplest(flow.stations[name], flow)
-    if station.discipline != "fcfs" or station.servers != 1 or not any(station_obstacles(station, flow)):
+    if not discipline_of(station).in_arrival_order or station.servers != 1 or not any(station_obstacles(station, flow)):
         return 0.0
     chains = [chain for chain in flow.chains_at(name) if name in stops.get(chain, ())]
     shared = set.intersection(*(stops[chain] for chain in chains)) if chains else set()
-    overtaking = any(flow.stations[other].discipline in ("is", "ps") for other in shared)
+    overtaking = any(not discipline_of(flow.stations[other]).has_waiting for other in shared)
     starts = {starter.start for chain in chains for starter in chain.starters}
     if overtaking or starts == {name}:
         return _log_multinomial([evaluate(chain.population) for chain in chains])

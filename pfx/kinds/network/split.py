@@ -12,6 +12,7 @@ from pfx.ir.names import NameSpace
 from pfx.ir.network import Arrival, JobClass, QueueingNetwork, Route, Station
 from pfx.kinds.common.measures import carry, named_measures
 from pfx.kinds.network.counts import busy_shares
+from pfx.kinds.network.disciplines import discipline_of
 from pfx.kinds.network.flow import Flow, Visit, key_of, ports_of
 from pfx.kinds.network.form import separate_queues, simplest, station_obstacles
 from pfx.kinds.network.to_net.choice import checked_flow
@@ -150,6 +151,6 @@ class _Split:
                 yield Measure(name=key, kind="response_time", value=value, labels=labels[key])
 
     def _shared_evenly(self, station: Station) -> bool:
-        if station.discipline == "msccc":
+        if discipline_of(station).class_limited:
             return separate_queues(station, self.flow)
-        return station.discipline != "fcfs" or not any(station_obstacles(station.replace(capacity=None), self.flow))
+        return not any(station_obstacles(station.replace(capacity=None), self.flow))

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
+from pfx.core.graphs import reachable, reversed_graph
 from pfx.ir.codes import INAPPLICABLE
 from pfx.ir.diagnostics import Inapplicable
-from pfx.kinds.network.flow import reachable, reversed_graph
 from pfx.solvers.inap.blocks.balance import solutions
 from pfx.solvers.inap.blocks.base import Block, Census, End
 from pfx.solvers.inap.blocks.partition import Link

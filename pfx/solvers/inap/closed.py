@@ -7,10 +7,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from pfx.core.graphs import connected_parts
 from pfx.ir.codes import INAPPLICABLE
 from pfx.ir.diagnostics import Inapplicable
 from pfx.ir.limits import limits, past_limit
-from pfx.kinds.network.flow import connected_parts
 from pfx.markov.convolution import Convolution, Queue, Table, convolve, cost
 from pfx.markov.fixed_point import Floats
 from pfx.markov.tilting import tilt

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
+from pfx.core.distributions import exponential_rate
 from pfx.ir.base import Caveat, FrozenDict, Measure
 from pfx.ir.bulk import in_bulk
 from pfx.ir.chain import Chain
@@ -18,8 +19,8 @@ from pfx.ir.progress import progress
 from pfx.kinds.common.interface import endpoint
 from pfx.kinds.composition.library import library_chain, library_labels
 from pfx.kinds.composition.measures import behind
+from pfx.kinds.network.disciplines import discipline_of
 from pfx.kinds.network.flow import Flow, key_of
-from pfx.kinds.network.service import exponential_rate
 from pfx.kinds.network.split import split_network
 from pfx.solvers.inap.blocks import station_form
 from pfx.solvers.inap.blocks.base import Numerics, Ports
@@ -233,7 +234,7 @@ def _may_have_levels(network: QueueingNetwork) -> bool:
     if len(network.stations) > 1 or (form := station_form.of_network(network)) is None:
         return True
     station, flow = network.stations[0], Flow(network)
-    in_line = station.discipline in ("fcfs", "msccc") and number(station.servers) <= _MOST_LEVELS
+    in_line = discipline_of(station).in_arrival_order and number(station.servers) <= _MOST_LEVELS
     poisson = bool(form.obstacle) and not any(arrival.port for arrival in network.arrivals)
     return in_line and not flow.starters and (len(flow.visitors[station.name]) == 1 or poisson)
 
@@ -241,7 +242,7 @@ def _may_have_levels(network: QueueingNetwork) -> bool:
 def _is_plain(network: QueueingNetwork, ports: Ports) -> bool:
     """One class with exponential service, whose rates repeat soon: a birth–death chain."""
     station, *others = network.stations
-    if others or len(station.service) > 1 or station.capacity is not None or station.discipline == "is":
+    if others or len(station.service) > 1 or station.capacity is not None or discipline_of(station).is_delay:
         return False
     rate = next(map(exponential_rate, station.service.values()), None)
     few = max(number(station.servers), len(station.speeds)) <= _MOST_LEVELS

@@ -8,11 +8,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from pfx.core.distributions import mean_time
 from pfx.ir.expr import evaluate
+from pfx.ir.expr.ranges import at_least
 from pfx.ir.network import Station
+from pfx.kinds.network.disciplines import discipline_of
 from pfx.kinds.network.flow import Flow, Visit
-from pfx.kinds.network.form import at_least, separate_queues, simplest
-from pfx.kinds.network.service import mean_time
+from pfx.kinds.network.form import separate_queues, simplest
 from pfx.markov.logarithms import Floats, counts_on
 from pfx.markov.stations import Servers
 from pfx.solvers.product_form.chains import Traffic
@@ -56,9 +58,9 @@ class Centre:
 
 
 def _servers(station: Station, flow: Flow) -> Servers:
-    if station.discipline == "is" or (
-        station.discipline == "ps" and not station.speeds and at_least(station.servers, flow.most_jobs(station.name))
-    ):
+    discipline = discipline_of(station)
+    shared = not discipline.has_waiting and not station.speeds
+    if discipline.is_delay or (shared and at_least(station.servers, flow.most_jobs(station.name))):
         return Servers(None)
     limit = None if station.class_limit is None else int(evaluate(station.class_limit))
     return Servers(int(evaluate(station.servers)), tuple(map(evaluate, station.speeds)), limit)

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pfx.core.graphs import connected_parts
 from pfx.ir.codes import INAPPLICABLE
 from pfx.ir.diagnostics import Inapplicable
 from pfx.ir.limits import limits
-from pfx.kinds.network.flow import connected_parts
 from pfx.markov import convolution
 from pfx.markov.linearizer import QueueShapes, linearizer
 from pfx.markov.logarithms import Floats, Indices, counts_on

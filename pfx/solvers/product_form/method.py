@@ -16,6 +16,7 @@ from pfx.ir.diagnostics import Inapplicable, Unstable, UsageError, diagnose, sug
 from pfx.ir.expr import Count, Expr, counts, evaluate
 from pfx.ir.network import QueueingNetwork
 from pfx.kinds.common.measures import named_measures
+from pfx.kinds.network.disciplines import discipline_of
 from pfx.kinds.network.flow import Flow, key_of, ports_of
 from pfx.kinds.network.form import VISITS_ONLY, obstacles, simplest
 from pfx.markov.stations import open_station
@@ -177,7 +178,7 @@ class _Solution:
         found: dict[str, dict[str, Any]] = {}
         for chain in self.chains:
             jobs = chain.population or math.fsum(means[key_of(visit)] for visit in chain.visits)
-            delayed = (visit for visit in chain.visits if self.flow.stations[visit[0]].discipline == "is")
+            delayed = (visit for visit in chain.visits if discipline_of(self.flow.stations[visit[0]]).is_delay)
             name = chain.classes[0] if chain.classes[0] not in found else key_of(next(iter(chain.visits)))
             found[name] = {
                 "kind": "closed" if chain.population else "open",
@@ -194,7 +195,7 @@ class _Solution:
         """The queue nearest to saturation. At an MSCCC station one class may be nearer than the servers are."""
         loads: dict[str, float] = {}
         for centre in self.centres:
-            if (station := centre.station).discipline != "is":
+            if not discipline_of(station := centre.station).is_delay:
                 busiest = max(member.busy for member in (*centre.closed, *centre.open))
                 limited = busiest / evaluate(station.class_limit) if station.class_limit else 0
                 loads[station.name] = max(utilisations[station.name], limited, loads.get(station.name, 0))

@@ -9,11 +9,11 @@ from pfx.ir.binding import expressions
 from pfx.ir.expr import Expr, add, apply, counts, multiply, reads_state
 from pfx.ir.net import Transition
 from pfx.kinds.composition.to_net.fusing import scaled
-from pfx.kinds.composition.to_net.subnets import Piece, Subnet
+from pfx.kinds.composition.to_net.subnets import ComponentSubnet, Piece
 from pfx.kinds.composition.wiring import Outcome, Port
 
 
-def absorb_routes(subnet: Subnet, may_block: Callable[[Port], bool]) -> bool:
+def absorb_routes(subnet: ComponentSubnet, may_block: Callable[[Port], bool]) -> bool:
     """Split each transition that feeds a routing place by the exits that the token may take. True if any was split.
 
     A routing place is left at once, by a choice with fixed odds. An exit is a choice that puts the token nowhere and
@@ -43,7 +43,7 @@ def _is_plain_choice(transition: Transition) -> bool:
     )
 
 
-def _routing_places(subnet: Subnet) -> dict[str, list[Piece]]:
+def _routing_places(subnet: ComponentSubnet) -> dict[str, list[Piece]]:
     limited = {place.name for place in subnet.places if place.capacity is not None}
     unfit = limited | {place.name for place in subnet.places if place.tokens != 0}
     choices: dict[str, list[Piece]] = {}

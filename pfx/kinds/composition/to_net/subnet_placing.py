@@ -11,13 +11,13 @@ from pfx.ir.binding import rewrite_expressions
 from pfx.ir.expr import Count, Expr, substitute
 from pfx.ir.names import NameSpace
 from pfx.ir.net import Arc, Transition
-from pfx.kinds.composition.to_net.subnets import Subnet
+from pfx.kinds.composition.to_net.subnets import ComponentSubnet
 
 _GAP = 120.0
 _MARGIN = 60.0
 
 
-def side_by_side(subnets: Mapping[str, Subnet], place_names: NameSpace) -> dict[str, Subnet]:
+def side_by_side(subnets: Mapping[str, ComponentSubnet], place_names: NameSpace) -> dict[str, ComponentSubnet]:
     """Each subnet renamed, with its drawing shifted whole into a grid of about as many rows as columns."""
     drawn = {name: points for name, subnet in subnets.items() if (points := list(_points(subnet)))}
     columns = math.ceil(math.sqrt(len(drawn)))
@@ -32,7 +32,7 @@ def side_by_side(subnets: Mapping[str, Subnet], place_names: NameSpace) -> dict[
     return {name: _moved(name, subnet, place_names, shifts.get(name, (0, 0))) for name, subnet in subnets.items()}
 
 
-def _points(subnet: Subnet) -> Iterator[Point]:
+def _points(subnet: ComponentSubnet) -> Iterator[Point]:
     yield from (place.position for place in subnet.places if place.position)
     for transition, _, _ in subnet.pieces:
         yield from [transition.position] if transition.position else []
@@ -41,7 +41,9 @@ def _points(subnet: Subnet) -> Iterator[Point]:
         )
 
 
-def _moved(component: str, subnet: Subnet, place_names: NameSpace, shift: tuple[float, float]) -> Subnet:
+def _moved(
+    component: str, subnet: ComponentSubnet, place_names: NameSpace, shift: tuple[float, float]
+) -> ComponentSubnet:
     places = {place.name: place_names.fresh(f"{component}.{place.name}") for place in subnet.places}
 
     def renamed(expr: Expr, _: object = None) -> Expr:

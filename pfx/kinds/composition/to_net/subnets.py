@@ -26,7 +26,7 @@ class Piece(NamedTuple):
 
 
 @dataclass
-class Subnet:
+class ComponentSubnet:
     """`model` is the component's, or its translation: the one whose keys are `quantities`. A library block has none.
 
     Exactly one of the `state_places` is marked. With `normalised`, a passive label's enabled weights always sum to 1.
@@ -47,7 +47,7 @@ def subnet_of(
     load: float | None,
     product_form: Callable[[], bool],
     counted: Collection[str],
-) -> Subnet:
+) -> ComponentSubnet:
     name, model = component.name, component.model
     if model is None:
         net = library_net(component, entered, load)
@@ -57,7 +57,7 @@ def subnet_of(
         model = net = fit_to_compose(component, _as_net(model), product_form, counted)
     pieces = [_piece(name, transition, wiring) for transition in net.transitions]
     quantities = {place.name: Count(place.name) for place in net.places}
-    return Subnet(model, list(net.places), pieces, quantities, _state_places(net), normalised=model is None)
+    return ComponentSubnet(model, list(net.places), pieces, quantities, _state_places(net), normalised=model is None)
 
 
 def _as_net(model: Model) -> Gspn:
@@ -88,7 +88,7 @@ def _state_places(net: Gspn) -> frozenset[str]:
     return frozenset(place.name for place in net.places) if moves_one and has_one else frozenset()
 
 
-def _of_chain(name: str, chain: Chain, wiring: Wiring) -> Subnet:
+def _of_chain(name: str, chain: Chain, wiring: Wiring) -> ComponentSubnet:
     net = ChainNet(chain)
 
     def pieces() -> Iterator[Piece]:
@@ -97,4 +97,4 @@ def _of_chain(name: str, chain: Chain, wiring: Wiring) -> Subnet:
             entry = edge.label if edge.passive else None
             yield Piece(net.transition(edge), wiring.of_move(name, firings(edge), entry), (entry,) if entry else ())
 
-    return Subnet(chain, net.places, list(pieces()), net.quantities(), frozenset(net.state_places.values()))
+    return ComponentSubnet(chain, net.places, list(pieces()), net.quantities(), frozenset(net.state_places.values()))

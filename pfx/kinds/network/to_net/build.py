@@ -13,7 +13,8 @@ from pfx.ir.expr import Expr, add, apply
 from pfx.ir.net import Gspn
 from pfx.ir.network import Arrival, QueueingNetwork
 from pfx.kinds.common.measures import carry
-from pfx.kinds.network.flow import Outcome, Visit, key_of, ports_of, start_of
+from pfx.kinds.network.flow import Visit, key_of, ports_of, start_of
+from pfx.kinds.network.routing import Outcome
 from pfx.kinds.network.to_net.choice import SubnetChoice, checked_flow
 from pfx.kinds.network.to_net.draft import NetDraft
 from pfx.kinds.network.to_net.subnet import ADMISSIONS, DOORS, RETURNS, ROUTING, SOURCES, Ending, immediate

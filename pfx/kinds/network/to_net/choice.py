@@ -4,20 +4,23 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from typing import assert_never
 
+from pfx.core.distributions import phases, takes_no_time
+from pfx.core.graphs import reachable
 from pfx.ir.base import Caveat
 from pfx.ir.binding import NeedsValues, constant
-from pfx.ir.codes import LOSS
-from pfx.ir.diagnostics import lose
+from pfx.ir.codes import INAPPLICABLE, LOSS
+from pfx.ir.diagnostics import Inapplicable, diagnose, lose
 from pfx.ir.expr import Expr, names
 from pfx.ir.network import QueueingNetwork, Station
 from pfx.kinds.common.mean_only import counted_keys
-from pfx.kinds.network.flow import Flow, Visit, reachable
+from pfx.kinds.network.disciplines import discipline_of
+from pfx.kinds.network.flow import Flow, Visit
 from pfx.kinds.network.form import Obstacle, separate_queues, servers_wanted, simplest, station_obstacles
-from pfx.kinds.network.service import phases, takes_no_time
 from pfx.kinds.network.to_net.draft import NetDraft
 from pfx.kinds.network.to_net.ordered import OrderedLine, OrderedStack
-from pfx.kinds.network.to_net.subnet import OneCounter, Preemptive, RandomOrder, Sharing, Subnet
+from pfx.kinds.network.to_net.subnet import OneCounter, Preemptive, RandomOrder, Sharing, StationSubnet
 
 _LONGEST_LINE = 1000  # positions; each costs a row of places and transitions
 _NAMED_IN_A_CAVEAT = 5
@@ -41,7 +44,7 @@ def checked_flow(network: QueueingNetwork) -> Flow:
 
 def _independent_jobs(station: Station) -> bool:
     return station.capacity is None and (
-        station.discipline == "is" or all(map(takes_no_time, station.service.values()))
+        discipline_of(station).is_delay or all(map(takes_no_time, station.service.values()))
     )
 
 
@@ -79,19 +82,31 @@ class SubnetChoice:
                 found.update(dict.fromkeys(reachable(visits, affected), broken[0]))
         return {name: obstacle for (name, _), obstacle in found.items()}
 
-    def subnet(self, name: str) -> Subnet:
+    def subnet(self, name: str) -> StationSubnet:
         station, classes = self.stations[name], self.flow.visitors[name]
         sizes = [len(phases(station.service[job_class])) for job_class in classes]
         parts = station, self.flow, self.draft
-        if station.discipline in ("is", "ps") or not any(sizes):
-            return Sharing(*parts)
-        if station.discipline == "lcfspr":
-            return Sharing(*parts) if sum(sizes) == 1 else self._with_order(station, Preemptive(*parts))
-        if len(classes) > 1 and station.class_limit is not None and not separate_queues(station, self.flow):
+        match discipline_of(station).subnet if any(sizes) else "shared":
+            case "shared":
+                return Sharing(*parts)
+            case "stack":
+                return Sharing(*parts) if sum(sizes) == 1 else self._with_order(station, Preemptive(*parts))
+            case "line":
+                return self._line(station, sizes)
+            case None:
+                message = f"a net cannot keep the discipline '{station.discipline}' of station '{name}'"
+                raise Inapplicable([diagnose(INAPPLICABLE, message, ("stations", name, "discipline"))])
+            case unknown:
+                assert_never(unknown)
+
+    def _line(self, station: Station, sizes: list[int]) -> StationSubnet:
+        """`sizes` has the number of phases of each class."""
+        name, limited, parts = station.name, station.class_limit is not None, (station, self.flow, self.draft)
+        if len(sizes) > 1 and limited and not separate_queues(station, self.flow):
             _require_numbers([station.servers, station.class_limit])
-        elif len(classes) == 1 or station.class_limit is not None:
+        elif len(sizes) == 1 or limited:
             return Sharing(*parts) if set(sizes) == {1} else RandomOrder(*parts)
-        if station.discipline == "fcfs" and (self.keep_order or self.broken[name]) and self._poisson_fed(name):
+        if not limited and (self.keep_order or self.broken[name]) and self._poisson_fed(name):
             return OneCounter(*parts)
         return self._with_order(station, RandomOrder(*parts))
 
@@ -106,16 +121,16 @@ class SubnetChoice:
         if station.class_limit is not None:
             reason = f"the classes at '{name}' compete for fewer servers than their limits allow"
             return Obstacle(reason, (), name, (servers_wanted(station, self.flow),))
-        if self.broken[name] and station.discipline == "lcfspr":
+        if self.broken[name] and discipline_of(station).symmetric:
             visits = [(name, job_class) for job_class in self.flow.visitors[name]]
             if all(self.flow.only_poisson(visit) and visit not in self.flow.routes for visit in visits):
                 return None  # alone, a symmetric queue keeps its distribution when it is cut off
         return self.broken[name][0] if self.broken[name] else self.upstream.get(name)
 
-    def _with_order(self, station: Station, unordered: Subnet) -> Subnet:
+    def _with_order(self, station: Station, unordered: StationSubnet) -> StationSubnet:
         name, need = station.name, self._need_for_order(station)
         if (need or self.keep_order) and (length := self._line_length(station)):
-            kind = OrderedStack if station.discipline == "lcfspr" else OrderedLine
+            kind = OrderedStack if isinstance(unordered, Preemptive) else OrderedLine
             return kind(station, self.flow, self.draft, length)
         if need is None:
             self.shuffled.append(name)
@@ -142,7 +157,7 @@ class SubnetChoice:
     def _log_orders(self, station: Station, length: int) -> float:
         """A bound on the logarithm of the number of different full lines."""
         classes = self.flow.visitors[station.name]
-        stacked = station.discipline == "lcfspr"
+        stacked = discipline_of(station).subnet == "stack"
         kinds = sum(len(phases(station.service[name])) if stacked else 1 for name in classes)
         chains = self.flow.chains_at(station.name)
         if kinds > len(chains) or station.capacity is not None:

@@ -6,12 +6,13 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from pfx.core.distributions import phases
 from pfx.ir.expr import Count, Expr, add, apply, multiply
 from pfx.ir.network import Station
 from pfx.kinds.network.counts import busy_shares, total_speed
+from pfx.kinds.network.disciplines import discipline_of
 from pfx.kinds.network.flow import Flow
 from pfx.kinds.network.form import separate_queues
-from pfx.kinds.network.service import phases
 from pfx.kinds.network.to_net.draft import NetDraft
 
 # Priorities. A station settles before a job is routed, or one that returns would race the choice of the next job.
@@ -46,7 +47,7 @@ class Ending:
         return {"rate": multiply(probability, self.rate), "servers": self.servers}
 
 
-class Subnet:
+class StationSubnet:
     """A station's places and inner transitions, with what the routing and the measures need to know, by class.
 
     A job arrives by a token in each of its `entrance` places. `jobs` holds in tangible markings.
@@ -136,7 +137,7 @@ class Subnet:
                 endings.append(Ending(places[i], column, releases, multiply(phase.finish, factor), servers))
 
 
-class Sharing(Subnet):
+class Sharing(StationSubnet):
     """No job waits, or none can be told from one in service: IS, PS, and one exponential class to a queue."""
 
     def build(self) -> None:
@@ -159,7 +160,7 @@ class Sharing(Subnet):
 
     def pace(self, place: str) -> tuple[Expr, Expr | str]:
         station, alone = self.station, self.total == Count(place)
-        if station.discipline == "is":
+        if discipline_of(station).is_delay:
             return 1, "infinite"
         if station.class_limit is not None:
             return 1, apply("min", station.class_limit, station.servers)
@@ -174,7 +175,7 @@ class Sharing(Subnet):
         return busy_shares(self.station, self.total, self.jobs)
 
 
-class Waiting(Subnet):
+class Waiting(StationSubnet):
     """A line in front of servers that are not preempted. A subclass says how the line is kept."""
 
     def build(self) -> None:
@@ -230,7 +231,7 @@ class OneCounter(Waiting):
         return Count(queue), {name: multiply(apply("/", rate, total), Count(queue)) for name, rate in rates.items()}
 
 
-class Preemptive(Subnet):
+class Preemptive(StationSubnet):
     """LCFS-PR. An arrival that finds no free server takes one at random; a free server resumes a job at random."""
 
     chooses = True

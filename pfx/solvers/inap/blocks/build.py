@@ -21,7 +21,7 @@ from pfx.solvers.inap.blocks.station import StationBlock
 
 if TYPE_CHECKING:
     from pfx.solvers.inap.blocks.explored import FiniteBlock
-    from pfx.solvers.inap.blocks.station_net import Subnet
+    from pfx.solvers.inap.blocks.station_net import TranslatedNetwork
 
 
 class Builder:
@@ -31,7 +31,7 @@ class Builder:
         self.numerics, self._numbers = numerics, partition.numbers()
         self._counted: dict[str, dict[str, None]] = {}
         self._explored: dict[tuple[Model, Ports], FiniteBlock] = {}
-        self._subnets: dict[str, Subnet] = {}
+        self._subnets: dict[str, TranslatedNetwork] = {}
         nonlinear = (key for m in partition.measures if m.value is not None for key in nonlinear_keys(m.value))
         for text in (*nonlinear, *distributed):
             name, key = endpoint(text, self._numbers) or ("", "")
@@ -88,9 +88,9 @@ class Builder:
                 raise Inapplicable.of(INAPPLICABLE, message, ("components", component.name))
             return library_chain(component, ports.entered)
         if model.kind == "queueing_network":
-            from pfx.solvers.inap.blocks.station_net import Subnet
+            from pfx.solvers.inap.blocks.station_net import TranslatedNetwork
 
-            self._subnets[component.name] = Subnet(model, self.counted(component))
+            self._subnets[component.name] = TranslatedNetwork(model, self.counted(component))
             return self._subnets[component.name].net
         return model
 
@@ -106,7 +106,7 @@ class Builder:
             self._explored[key] = explored_block(component.name, dynamics, ports, self.numerics)
         return self._explored[key].renamed(component.name)
 
-    def subnet(self, name: str) -> Subnet | None:
+    def subnet(self, name: str) -> TranslatedNetwork | None:
         """The net of a part that is a network, if its states were needed."""
         return self._subnets.get(name)
 

@@ -6,15 +6,16 @@ import math
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
+from pfx.core.distributions import exponential_rate, mean_time
 from pfx.ir.chain import Chain, Edge
 from pfx.ir.composition import Component
 from pfx.ir.expr import Expr, evaluate, is_number
 from pfx.ir.network import QueueingNetwork, Station
 from pfx.kinds.common.interface import QUEUE_LENGTH
 from pfx.kinds.composition.library import setting
+from pfx.kinds.network.disciplines import discipline_of
 from pfx.kinds.network.flow import Flow, key_of
 from pfx.kinds.network.form import simplest, station_obstacles
-from pfx.kinds.network.service import mean_time
 from pfx.markov.stations import Servers
 
 _ONE_SERVER = Servers()
@@ -64,8 +65,9 @@ def of_network(network: QueueingNetwork) -> StationForm | None:
     ports = [arrival.port for arrival in network.arrivals if arrival.port]
     if len(set(ports)) < len(ports):
         return None
-    plain = len(station.service) == 1 and not any(s.rates or s.generator for s in station.service.values())
-    if station.capacity is not None or not (plain or station.discipline in ("ps", "is", "lcfspr")):
+    discipline, times = discipline_of(station), station.service.values()
+    plain = discipline.in_arrival_order and len(times) == 1 and None not in map(exponential_rate, times)
+    if station.capacity is not None or not (plain or discipline.symmetric):
         flow = Flow(network)
         station = simplest(station, flow)
         if station.capacity is not None:
@@ -77,7 +79,7 @@ def of_network(network: QueueingNetwork) -> StationForm | None:
 
 
 def _servers(station: Station) -> Servers:
-    if station.discipline == "is":
+    if discipline_of(station).is_delay:
         return Servers(None)
     limit = None if station.class_limit is None else int(number(station.class_limit))
     return Servers(int(number(station.servers)), tuple(map(number, station.speeds)), limit)

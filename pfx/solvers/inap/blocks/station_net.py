@@ -21,7 +21,7 @@ from pfx.solvers.inap.blocks.station_steady import OpenStation
 _MOST_ORDERS = 2000
 
 
-class Subnet:
+class TranslatedNetwork:
     """A network's net, and the net's terms for the network's keys. The whole distribution of `counted` keys is kept."""
 
     def __init__(self, network: QueueingNetwork, counted: Collection[str] = ()) -> None:
@@ -47,7 +47,7 @@ class Subnet:
 class SeenAsStation(Steady):
     """The solution of a subnet, under its network's keys."""
 
-    def __init__(self, inner: Steady, subnet: Subnet) -> None:
+    def __init__(self, inner: Steady, subnet: TranslatedNetwork) -> None:
         self.inner, self.subnet = inner, subnet
         self.load, self.stable, self.slack = inner.load, inner.stable, inner.slack
         self.doubt = subnet.doubt or inner.doubt
@@ -96,7 +96,7 @@ class PoissonFed(Steady):
         rates = zip(station.service, self.flows.flows, strict=True)
         arrivals = tuple(Arrival(station=station.name, job_class=name, rate=rate) for name, rate in rates)
         classes = tuple(job_class.replace(population=None, start=None) for job_class in self.network.classes)
-        subnet = Subnet(self.network.replace(arrivals=arrivals, classes=classes), self.counted)
+        subnet = TranslatedNetwork(self.network.replace(arrivals=arrivals, classes=classes), self.counted)
         block = explored_block(station.name, NetDynamics(subnet.net), Ports((), self.ports.left), self.numerics)
         while block.grow(np.zeros(0)):
             pass

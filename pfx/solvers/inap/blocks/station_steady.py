@@ -16,6 +16,7 @@ from pfx.ir.codes import INAPPLICABLE
 from pfx.ir.diagnostics import Inapplicable
 from pfx.ir.expr import Count, Enabled, Expr, Leaf, Op, add, any_of, apply, leaves, substitute
 from pfx.kinds.network.counts import busy_shares
+from pfx.kinds.network.disciplines import discipline_of
 from pfx.markov.logarithms import counts_on, log_of, log_sum
 from pfx.markov.msccc import msccc_weights
 from pfx.markov.stations import SummedOut, log_weights, open_station
@@ -90,10 +91,10 @@ class OpenStation(Steady):
         return known | {whole: shares[form.key]}
 
     def _in_counts(self, expr: Expr) -> Expr:
-        """With enabled(label) spelt out, and the jobs of an only class as the station's."""
+        """With enabled(label) as a condition on the counts, and the jobs of an only class as the station's."""
         form = self.form
 
-        def spelt(leaf: Leaf) -> Expr:
+        def in_counts(leaf: Leaf) -> Expr:
             if not isinstance(leaf, Enabled):
                 if leaf.name in form.constants:
                     return form.constants[leaf.name]
@@ -103,12 +104,12 @@ class OpenStation(Steady):
             ending = [s for s in form.streams if leaf.name in (form.key, s.key, *dict(s.exits))]
             if len(ending) == len(form.streams):
                 return apply(">", Count(form.key), 0)
-            if form.station and form.station.discipline not in ("ps", "is"):
+            if form.station and discipline_of(form.station).has_waiting:
                 message = f"whether '{leaf.name}' is enabled depends on the order of the jobs at '{form.key}'"
                 raise Inapplicable.of(INAPPLICABLE, message, hint="use --method ctmc")
             return any_of(apply(">", Count(stream.key), 0) for stream in ending)
 
-        return substitute(expr, spelt)
+        return substitute(expr, in_counts)
 
     def _closed_sum(self, expr: Expr) -> float:
         """Σ p(n) f(n) for f(n) = a + b·n from some n on, where p is geometric from the last change of speed on."""

@@ -1,0 +1,136 @@
+"""The queueing disciplines: a class for each. Nothing else compares a discipline's name.
+
+A new discipline is a name in `DisciplineName` and a subclass in `DISCIPLINES`.
+"""
+
+from __future__ import annotations
+
+from enum import IntEnum
+from typing import ClassVar, Literal
+
+from pfx.core.distributions import takes_no_time
+from pfx.ir.expr.ranges import at_least
+from pfx.ir.network import DisciplineName, Station
+from pfx.kinds.network.flow import Flow
+
+
+class Order(IntEnum):
+    """The key by which a free server picks the next job."""
+
+    OLDEST_FIRST = 0
+    NEWEST_FIRST = 1
+
+
+class Preemption(IntEnum):
+    """What an arrival does when every server is busy."""
+
+    NONE = 0
+    RANDOM_JOB = 1
+    """It takes the server of a job chosen at random, which waits and later resumes where it stopped."""
+
+
+class Sharing(IntEnum):
+    """How the servers are divided among the jobs."""
+
+    ONE_JOB_EACH = 0
+    """A server holds one job, and the other jobs wait."""
+    EQUAL = 1
+    """Every job has an equal share of the servers, and at most one whole server."""
+    UNLIMITED = 2
+    """There is a server for every job."""
+
+
+class Discipline:
+    """What the checks, the translation to a net and the solvers need to know of a discipline.
+
+    `order`, `preemption`, `sharing` and `class_limited` say who is served, as plain data for a simulator. The defaults
+    claim nothing, so a discipline has neither a product form nor a net until its class says that it has.
+    """
+
+    name: ClassVar[DisciplineName]
+    order: ClassVar[Order | None] = None
+    """None if no job ever waits."""
+    preemption: ClassVar[Preemption] = Preemption.NONE
+    sharing: ClassVar[Sharing] = Sharing.ONE_JOB_EACH
+    class_limited: ClassVar[bool] = False
+    """Whether a job is passed over while `class_limit` jobs of its class are in service."""
+    allows_speeds: ClassVar[bool] = True
+    symmetric: ClassVar[bool] = False
+    """Whether it is symmetric in Kelly's sense, so that it has a product form whatever the service times are."""
+    subnet: ClassVar[Literal["shared", "line", "stack"] | None] = None
+    """How a net holds its jobs: all in service, in a line before the servers, or in a stack of preempted jobs."""
+
+    @property
+    def has_waiting(self) -> bool:
+        return self.sharing is Sharing.ONE_JOB_EACH
+
+    @property
+    def is_delay(self) -> bool:
+        return self.sharing is Sharing.UNLIMITED
+
+    @property
+    def in_arrival_order(self) -> bool:
+        """Such a line has a product form if all its jobs have one exponential service time."""
+        return self.order is Order.OLDEST_FIRST and self.preemption is Preemption.NONE
+
+    def simplest(self, station: Station, flow: Flow) -> Station:
+        """An unreachable capacity is dropped. Where no job ever waits, the discipline is processor sharing."""
+        most = flow.most_jobs(station.name)
+        if station.capacity is not None and (_takes_no_time(station, flow) or at_least(station.capacity, most)):
+            station = station.replace(capacity=None)
+        ample = at_least(station.servers, most) or at_least(station.servers, station.capacity)
+        if ample and self.has_waiting and station.class_limit is None:
+            return station.replace(discipline=ProcessorSharing.name)
+        return station
+
+
+class FirstComeFirstServed(Discipline):
+    name, order, subnet = "fcfs", Order.OLDEST_FIRST, "line"
+
+    def simplest(self, station: Station, flow: Flow) -> Station:
+        return station if station.capacity is None and not flow.starters else super().simplest(station, flow)
+
+
+class ProcessorSharing(Discipline):
+    name, sharing, subnet = "ps", Sharing.EQUAL, "shared"
+    symmetric = True
+
+
+class InfiniteServer(Discipline):
+    name, sharing, subnet = "is", Sharing.UNLIMITED, "shared"
+    symmetric, allows_speeds = True, False
+
+
+class LastComeFirstServedPreemptive(Discipline):
+    name, order, preemption, subnet = "lcfspr", Order.NEWEST_FIRST, Preemption.RANDOM_JOB, "stack"
+    symmetric = True
+
+
+class Msccc(Discipline):
+    """Multiple servers with concurrent classes of customers."""
+
+    name, order, subnet = "msccc", Order.OLDEST_FIRST, "line"
+    class_limited, allows_speeds = True, False
+
+    def simplest(self, station: Station, flow: Flow) -> Station:
+        """If the class limit never binds, the station is FCFS."""
+        limit = station.class_limit
+        scarce = all(chain.closed and at_least(limit, chain.population) for chain in flow.chains_at(station.name))
+        if scarce or at_least(limit, station.servers) or _takes_no_time(station, flow):
+            station = station.replace(discipline=FirstComeFirstServed.name, class_limit=None)
+        return super().simplest(station, flow)
+
+
+DISCIPLINES: dict[str, Discipline] = {
+    each.name: each()
+    for each in (FirstComeFirstServed, ProcessorSharing, InfiniteServer, LastComeFirstServedPreemptive, Msccc)
+}
+_UNKNOWN = Discipline()
+
+
+def discipline_of(station: Station) -> Discipline:
+    return DISCIPLINES.get(station.discipline, _UNKNOWN)
+
+
+def _takes_no_time(station: Station, flow: Flow) -> bool:
+    return all(takes_no_time(station.service[name]) for name in flow.visitors[station.name])
