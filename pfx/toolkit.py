@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from pfx.core.distributions import exponential_rate, mean_time, same_rate, takes_no_time
     from pfx.core.graphs import connected_parts, reachable
     from pfx.core.value_checks import NOISE
+    from pfx.exchange.generator import whole_generator
     from pfx.formats.extras import MARK, Extras
     from pfx.formats.format import FEATURES, Format, ReadOptions, Support, Written, lazy
     from pfx.formats.source import Source, Spot
@@ -33,7 +34,6 @@ if TYPE_CHECKING:
     from pfx.kinds.pepa.nesting import within_nesting
     from pfx.kinds.pepa.plain import PlainPepa, plain_pepa
     from pfx.kinds.pepa.tree import Hidden, Join, Process, Tree
-    from pfx.statespace.generator import whole_generator
 else:
 
     @cache

@@ -11,7 +11,7 @@ from scipy.sparse import block_diag, csr_array
 
 from pfx.analysis.labelled import LabelledChain, labelled_chain, reported
 from pfx.analysis.results import Equivalence
-from pfx.analysis.timing import doubts_of, prepare_in_order
+from pfx.analysis.timing import doubts_of
 from pfx.ir.composition import Model
 from pfx.ir.feature_names import RELEASED
 from pfx.ir.features import require
@@ -19,6 +19,7 @@ from pfx.ir.limits import past_limit
 from pfx.kinds.registry import kind_of
 from pfx.markov.lumping import lump
 from pfx.markov.sparse import Indices, Sparse, Vector
+from pfx.solvers.fixed_point import prepare
 from pfx.solvers.inap.blocks.kernel import Cause
 from pfx.statespace.explore import StateSpace, finite_space
 from pfx.statespace.prepare import require_timed
@@ -43,7 +44,7 @@ def behaviour(model: Model) -> Behaviour:
     """Its labels are the throughputs that it reports, or its own if it reports none."""
     require(model, ACCEPTS, "strong equivalence")
     passive = kind_of(model).passive_labels(model)
-    model, dynamics = prepare_in_order(model, passive_ok=True)
+    model, dynamics = prepare(model, passive_ok=True, in_order=True)
     require_timed(dynamics)
     if (space := finite_space(dynamics, passive=passive)) is None:
         raise past_limit("states", "strong equivalence needs the whole chain, which is infinite or too large")

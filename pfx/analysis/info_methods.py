@@ -71,7 +71,8 @@ def _quasi_separable(model: Model) -> Facts:
 def _auto(model: Model, facts: Facts) -> Facts:
     """Follow the plan as far as the first step that is sure to be accepted."""
     if model.kind == "gspn":
-        from pfx.statespace.prepare import prepare, require_timed
+        from pfx.solvers.fixed_point import prepare
+        from pfx.statespace.prepare import require_timed
 
         require_timed(prepare(model)[1])
     steps: list[Facts] = []

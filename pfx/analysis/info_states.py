@@ -13,10 +13,10 @@ from pfx.ir.feature_names import RELEASED
 from pfx.ir.features import require
 from pfx.kinds.common.interface import interface
 from pfx.markov.sparse import reachable
+from pfx.solvers.fixed_point import prepare
 from pfx.statespace.explore.behaviour import Path, closed_classes_of, dead_labels, deadlocks, shortest_paths
 from pfx.statespace.explore.graph import Graph
 from pfx.statespace.explore.growth import Pump, graph_or_pump
-from pfx.statespace.prepare import prepare
 
 ACCEPTS = RELEASED
 _MOST_LISTED = 5

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from pfx.analysis.results import Passage
-from pfx.analysis.timing import checked_times, doubts_of, method_of, prepare_in_order, verdict_of
+from pfx.analysis.timing import checked_times, doubts_of, method_of, verdict_of
 from pfx.core.dynamics import Floats
 from pfx.ir.base import Measure
 from pfx.ir.codes import APPROXIMATE, INAPPLICABLE, UNKNOWN_NAME, USAGE
@@ -20,6 +20,7 @@ from pfx.ir.features import require
 from pfx.markov.passage import PassageTime
 from pfx.markov.sparse import Sparse, reachable
 from pfx.solvers.ctmc.method import solve_growing
+from pfx.solvers.fixed_point import prepare
 from pfx.statespace.explore.graph import Graph
 from pfx.statespace.explore.truncation import Truncation
 from pfx.statespace.explore.vanishing import Vanishing
@@ -47,7 +48,7 @@ def passage(
     for level in levels:
         if not 0 < level < 1:
             raise UsageError.of(USAGE, f"a quantile must lie between 0 and 1, not {level:g}")
-    model, dynamics = prepare_in_order(model)
+    model, dynamics = prepare(model, in_order=True)
     require_timed(dynamics)
     rewards = Rewards(model, dynamics)
     asked = _throughput(rewards, start, "start"), _throughput(rewards, stop, "stop")

@@ -8,7 +8,6 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from pfx.analysis.labelled import labelled_chain, reported
-from pfx.analysis.timing import prepare_in_order
 from pfx.ir.base import FrozenDict, Measure
 from pfx.ir.chain import Chain, Edge
 from pfx.ir.composition import Component, Composition, Connection, Model
@@ -20,6 +19,7 @@ from pfx.kinds.common.interface import endpoint
 from pfx.kinds.registry import kind_of
 from pfx.markov.lumping import lump, quotient
 from pfx.markov.sparse import Sparse
+from pfx.solvers.fixed_point import prepare
 from pfx.solvers.inap.lower import lower
 from pfx.statespace.explore import finite_space
 from pfx.statespace.measures import Measures
@@ -38,7 +38,7 @@ def reduce(model: Model, choose: Choice = dict) -> tuple[Model, int, int]:
     """
     require(model, ACCEPTS, "lumping")
     passive = kind_of(model).passive_labels(model)
-    prepared, dynamics = prepare_in_order(model, passive_ok=True)
+    prepared, dynamics = prepare(model, passive_ok=True, in_order=True)
     require_timed(dynamics)
     measures = _chosen(reported(prepared, dynamics), choose)
     if (space := finite_space(dynamics, passive=passive)) is None:
@@ -63,7 +63,7 @@ def _by_block(model: Model, choose: Choice, passive: Sequence[str]) -> tuple[Mod
     if passive and model.kind != "chain":
         model = _as_chain(model, passive)
     if model.kind == "chain":
-        prepared, dynamics = prepare_in_order(model)
+        prepared, dynamics = prepare(model, in_order=True)
         measures = _chosen(reported(prepared, dynamics), choose)
         chain = _lumped_phases(model, {key for m in measures for key in counts(m.value or 0)})
         return chain.replace(measures=measures, default_measures=False), len(model.states), len(chain.states)

@@ -1,4 +1,4 @@
-"""What the analyses of behaviour in time share: a faithful model, checked times, and an honest verdict."""
+"""What the analyses of behaviour in time share: checked times and an honest verdict."""
 
 from __future__ import annotations
 
@@ -6,26 +6,13 @@ import math
 from collections.abc import Iterable, Sequence
 from itertools import islice
 
-from pfx.core.dynamics import Dynamics
 from pfx.ir.base import Formalism
 from pfx.ir.codes import APPROXIMATE, USAGE
-from pfx.ir.composition import Model
 from pfx.ir.diagnostics import Code, UsageError, warn
 from pfx.ir.limits import limits, past_limit
-from pfx.kinds.registry import kind_of
 from pfx.markov.transient import Evolution
-from pfx.statespace.prepare import prepare
 
 STATIONARY_ONLY = Code("stationary-only", "The model keeps its source's steady state, but not its behaviour in time.")
-
-
-def prepare_in_order(model: Model, passive_ok: bool = False) -> tuple[Model, Dynamics]:
-    """As `prepare`, but a station keeps its jobs in order wherever the limit on states leaves room for that."""
-    if model.kind == "composition":
-        from pfx.statespace.joint import prepare_composition
-
-        return prepare_composition(model, prepare_in_order)
-    return prepare(kind_of(model).in_order(model), passive_ok)
 
 
 def checked_times(times: Iterable[float]) -> list[float]:

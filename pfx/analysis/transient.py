@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pfx.analysis.results import Transient
-from pfx.analysis.timing import checked_times, doubts_of, method_of, prepare_in_order, verdict_of
+from pfx.analysis.timing import checked_times, doubts_of, method_of, verdict_of
 from pfx.ir.codes import USAGE
 from pfx.ir.composition import Model
 from pfx.ir.diagnostics import LimitExceeded, NoAnswer, Unstable, UsageError
@@ -20,6 +20,7 @@ from pfx.ir.features import require
 from pfx.ir.limits import limits, past_limit
 from pfx.markov.transient import Escaped, Evolution
 from pfx.solvers.ctmc.method import solve_growing
+from pfx.solvers.fixed_point import prepare
 from pfx.statespace.explore import StateSpace, explore
 from pfx.statespace.explore.truncation import BEARABLE_LOSS, Truncation
 from pfx.statespace.measures import Measures, Rewards
@@ -51,7 +52,7 @@ def transient(
     require(model, ACCEPTS, "transient analysis")
     if not (times := checked_times(at)):
         raise UsageError.of(USAGE, "a transient analysis needs at least one time")
-    model, dynamics = prepare_in_order(model)
+    model, dynamics = prepare(model, in_order=True)
     require_timed(dynamics)
     rewards = Rewards(model, dynamics)
     first = Truncation(dynamics, asked=rewards.conditions())

@@ -2,8 +2,6 @@
 
 from pfx.formats.format import lazy
 from pfx.ir.display import renderers
-from pfx.kinds.composition.reset_loads import find_loads_with
 
-# Two lower layers need a service of a higher one.
+# Results show themselves in Jupyter through a layer above their own.
 renderers.append(lazy("pfx.report.notebook", "as_html"))
-find_loads_with(lazy("pfx.solvers.reset_loads", "loads_by_inap"))

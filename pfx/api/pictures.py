@@ -32,12 +32,13 @@ def picture(document: Document, image_format: str, results: bool, chain: bool) -
 def _small_chain(document: Document) -> Chain:
     from pfx.exchange.routes import TO_CHAIN
     from pfx.ir.features import require
+    from pfx.solvers.fixed_point import by_inap
     from pfx.statespace.whole_chain import whole_chain
 
     require(document.model, TO_CHAIN.accepts, "pfx draw --chain")
     try:
         with replace(limits(), states=min(limits().states, 100 * _MOST_STATES)).applied():  # room for vanishing states
-            chain: Chain | None = whole_chain(bind(document))
+            chain: Chain | None = whole_chain(bind(document), by_inap)
     except LimitExceeded:
         chain = None
     if chain is None or len(chain.states) > _MOST_STATES:

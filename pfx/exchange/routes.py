@@ -55,9 +55,10 @@ def _pepa_to_net(model: Pepa) -> Model:
 
 
 def _to_chain(model: Model) -> Chain:
+    from pfx.solvers.fixed_point import by_inap
     from pfx.statespace.whole_chain import whole_chain
 
-    chain = whole_chain(bound(model))
+    chain = whole_chain(bound(model), by_inap)
     for caveat in chain.caveats:
         if caveat.kind == "approximate" and caveat not in model.caveats:
             lose(LOSS, caveat.reason)
@@ -70,6 +71,13 @@ def _to_one_process(model: Model) -> Model:
     chain = _to_chain(model)
     note(EXPLICIT_CHAIN, f"written as one sequential component with {len(chain.states):,} local states")
     return blocks_to_pepa(chain)
+
+
+def _composition_to_net(model: Composition) -> Model:
+    from pfx.kinds.composition.to_net.build import composition_to_net
+    from pfx.solvers.fixed_point import by_inap
+
+    return composition_to_net(model, by_inap)
 
 
 def _composition_to_pepa(model: Composition) -> Model:
@@ -97,7 +105,7 @@ ROUTES = (
     Route(("queueing_network",), "gspn", lazy("pfx.kinds.network.to_net.build", "network_to_net"), RELEASED),
     Route(("pepa",), "gspn", _pepa_to_net, RELEASED),
     _CHAIN_TO_NET,
-    Route(("composition",), "gspn", lazy("pfx.kinds.composition.to_net.build", "composition_to_net"), RELEASED),
+    Route(("composition",), "gspn", _composition_to_net, RELEASED),
     Route(("composition",), "queueing_network", _composition_to_network, RELEASED, drops=("throughput",)),
     Route(("composition",), "pepa", _composition_to_pepa, RELEASED),
     Route(("queueing_network", "gspn", "chain"), "pepa", _to_one_process, RELEASED),

@@ -14,8 +14,8 @@ from pfx.ir.composition import Model
 from pfx.ir.document import Document
 from pfx.ir.feature_names import RELEASED
 from pfx.ir.features import require
+from pfx.solvers.fixed_point import prepare
 from pfx.statespace.measures import Rewards
-from pfx.statespace.prepare import prepare
 
 _DRAWING = ("position", "bends", "caption")
 _UNORDERED = ("places", "transitions", "inputs", "outputs", "inhibitors")

@@ -49,9 +49,9 @@ def _has_many_parts(model: Model) -> bool:
 
 def _size(model: Model) -> _Size | None:
     """What a glance at the first states shows. None if there are too many parts even to glance."""
+    from pfx.solvers.fixed_point import prepare
     from pfx.statespace.explore.growth import FIRST_LOOK, find_pump, unbounded_rows
     from pfx.statespace.explore.search import Search
-    from pfx.statespace.prepare import prepare
 
     if _has_many_parts(model):
         return None

@@ -23,7 +23,7 @@ from pfx.kinds.composition.flatten import flatten
 from pfx.kinds.composition.library import library_chain
 from pfx.kinds.composition.library_net import library_net
 from pfx.kinds.composition.measures import all_caveats, all_measures, counted_by_component, entered_labels
-from pfx.kinds.composition.reset_loads import has_product_form, reset_loads
+from pfx.kinds.composition.reset_loads import Finder, has_product_form, reset_loads
 from pfx.kinds.composition.station_order import fit_to_compose
 from pfx.kinds.composition.wiring import Outcome, Port, Wiring
 from pfx.statespace.joint_moves import Partner, combined, only, partners, without_blocked
@@ -32,16 +32,20 @@ Prepare = Callable[[Model, bool], tuple[Model, Dynamics]]
 Mask = NDArray[np.bool_]
 
 
-def prepare_composition(composition: Composition, prepare: Prepare) -> tuple[Composition, JointDynamics]:
+def prepare_composition(
+    composition: Composition, prepare: Prepare, finder: Finder | None
+) -> tuple[Composition, JointDynamics]:
     """The flat composition with every measure listed in its dynamics' terms. `prepare` does each component."""
     flat = flatten(composition)
     with collecting() as found:
-        listed, dynamics = _joined(flat, prepare)
+        listed, dynamics = _joined(flat, prepare, finder)
         if shuffled := _shuffled_networks(flat, listed):
             from pfx.statespace.joint_order import with_capacities
 
-            if (bounded := with_capacities(flat, shuffled, partial(_joined, prepare=prepare))) is not flat:
-                listed, dynamics = _joined(bounded, prepare)
+            if (
+                bounded := with_capacities(flat, shuffled, partial(_joined, prepare=prepare, finder=finder))
+            ) is not flat:
+                listed, dynamics = _joined(bounded, prepare, finder)
     for diagnostic in found:
         if diagnostic.severity != "loss":  # that is a caveat too, which marks the result
             report(diagnostic)
@@ -55,9 +59,9 @@ def _shuffled_networks(flat: Composition, listed: Composition) -> list[str]:
     return [part.name for part in flat.components if any(reason.startswith(f"{part.name}: ") for reason in reasons)]
 
 
-def _joined(flat: Composition, prepare: Prepare) -> tuple[Composition, JointDynamics]:
-    entered, loads, counted = entered_labels(flat), reset_loads(flat), counted_by_component(flat)
-    product_form = cache(lambda: has_product_form(flat))
+def _joined(flat: Composition, prepare: Prepare, finder: Finder | None) -> tuple[Composition, JointDynamics]:
+    entered, loads, counted = entered_labels(flat), reset_loads(flat, finder), counted_by_component(flat)
+    product_form = cache(lambda: has_product_form(flat, finder))
     components, dynamics = [], []
     for component in flat.components:
         name, model = component.name, component.model

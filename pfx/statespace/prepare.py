@@ -2,18 +2,28 @@
 
 from __future__ import annotations
 
+from functools import partial
+from typing import assert_never
+
 from pfx.core.dynamics import Dynamics
 from pfx.ir.composition import Model
 from pfx.ir.diagnostics import Code, InvalidModel, collecting, report
+from pfx.kinds.composition.reset_loads import Finder
+from pfx.kinds.registry import kind_of
 
 UNTIMED = Code("untimed", "A net without rates can be explored and converted, but not solved.")
 
 
-def prepare(model: Model, passive_ok: bool = False) -> tuple[Model, Dynamics]:
+def prepare(
+    model: Model, passive_ok: bool = False, *, in_order: bool = False, finder: Finder | None = None
+) -> tuple[Model, Dynamics]:
     """The dynamics of a bound model, after the model whose measures are in that dynamics' terms.
 
-    `passive_ok` says that the model is a component, whose passive moves a connection may drive.
+    `passive_ok` says that the model is a component, whose passive moves a connection may drive. With `in_order`, a
+    station keeps its jobs in order wherever the limit on states leaves room for that. A composition may need `finder`.
     """
+    if in_order:
+        model = kind_of(model).in_order(model)
     if model.kind == "queueing_network":
         from pfx.kinds.network.to_net.build import network_to_net
 
@@ -34,9 +44,11 @@ def prepare(model: Model, passive_ok: bool = False) -> tuple[Model, Dynamics]:
         from pfx.kinds.pepa.dynamics import PepaDynamics
 
         return model, PepaDynamics(model, passive_ok)
-    from pfx.statespace.joint import prepare_composition
+    if model.kind == "composition":
+        from pfx.statespace.joint import prepare_composition
 
-    return prepare_composition(model, prepare)
+        return prepare_composition(model, partial(prepare, in_order=in_order), finder)
+    assert_never(model)
 
 
 def require_timed(dynamics: Dynamics) -> None:

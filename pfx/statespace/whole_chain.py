@@ -16,6 +16,7 @@ from pfx.ir.diagnostics import InvalidModel
 from pfx.ir.expr import Count, Expr
 from pfx.ir.names import NameSpace
 from pfx.kinds.common.measures import carry
+from pfx.kinds.composition.reset_loads import Finder
 from pfx.markov.sparse import Sparse
 from pfx.statespace.edges import entries, labelled, marked
 from pfx.statespace.explore import StateSpace, whole_graph
@@ -23,13 +24,13 @@ from pfx.statespace.measures import Rewards
 from pfx.statespace.prepare import prepare, require_timed
 
 
-def whole_chain(model: Model) -> Chain:
+def whole_chain(model: Model, finder: Finder) -> Chain:
     """The tangible chain of a bound model, with its initial distribution and all that it reports.
 
     Each reported throughput is a label of the chain, and each state expression a key. Time and memory are linear in
     the edges and the non-zero values.
     """
-    model, dynamics = prepare(model)
+    model, dynamics = prepare(model, finder=finder)
     require_timed(dynamics)
     space = StateSpace(whole_graph(dynamics))
     keys: dict[str, Expr] = {key: Count(key) for key in dynamics.quantities}

@@ -7,13 +7,14 @@ import pytest
 from pfx.ir.diagnostics import Inapplicable, InvalidModel, collecting
 from pfx.kinds.composition.measures import all_measures
 from pfx.kinds.composition.to_net.build import composition_to_net
+from pfx.solvers.fixed_point import by_inap
 from support import bound
 from support.builders import composition, poisson, queue
 from support.compositions import arcs, assert_same, assert_valid, buffer, chain, edge, whole_chain_measures
 
 
 def as_net(model):
-    net = composition_to_net(model)
+    net = composition_to_net(model, by_inap)
     assert_valid(net)
     return net
 
@@ -168,7 +169,7 @@ def test_a_fork_is_blocked_by_either_partner_and_is_a_loss_for_a_net():
     model = bound(composition(parts, ("fork.left", "a.arrive"), ("fork.right", "b.arrive")))
     assert whole_chain_measures(model)["throughput"]["fork.left"] == pytest.approx(1 / (1 + 1.5))
     with collecting() as found:
-        composition_to_net(model)
+        composition_to_net(model, by_inap)
     assert [(each.severity, each.pointer) for each in found] == [("loss", ("components", name)) for name in "ab"]
 
 
@@ -283,7 +284,9 @@ def test_random_order_is_a_loss_unless_the_whole_has_a_product_form():
     def caveats(source):
         parts = {"in": source, "other": poisson(1), "net": two_class_station()}
         with collecting() as found:
-            net = composition_to_net(bound(composition(parts, ("in.depart", "net.a"), ("other.depart", "net.b"))))
+            net = composition_to_net(
+                bound(composition(parts, ("in.depart", "net.a"), ("other.depart", "net.b"))), by_inap
+            )
         return [caveat.kind for caveat in net.caveats], [each.severity for each in found]
 
     assert caveats(poisson(1)) == (["stationary_only"], [])

@@ -12,6 +12,7 @@ from pfx.kinds.chain.to_net import chain_to_net
 from pfx.kinds.composition.library import library_chain
 from pfx.kinds.composition.to_net.build import composition_to_net
 from pfx.kinds.composition.to_pepa import blocks_to_pepa
+from pfx.solvers.fixed_point import by_inap
 from pfx.statespace.whole_chain import whole_chain
 from support import bound, document
 from support.builders import composition, poisson, queue
@@ -47,10 +48,10 @@ def compositions(draw):
 @given(compositions())
 def test_every_translation_agrees_with_the_joint_chain(model):
     expected = whole_chain_measures(model)
-    whole = whole_chain(model)
+    whole = whole_chain(model, by_inap)
     translations = [whole, chain_to_net(whole), blocks_to_pepa(whole)]
     with collecting() as losses:
-        net = composition_to_net(model)
+        net = composition_to_net(model, by_inap)
     translations += [] if losses else [net]
     with contextlib.suppress(Inapplicable):
         translations.append(blocks_to_pepa(model))
@@ -101,7 +102,7 @@ def test_the_hybrid_net_keeps_parameters_symbolic():
     parts = {"a": queue("mu", initial="jobs"), "b": queue(1, servers="k")}
     ends = [("a.depart", "b.arrive", "p"), ("a.depart", "a.arrive", "1 - p"), ("b.depart", "a.arrive")]
     source = document(composition(parts, *ends), mu=1, jobs=2, k=1, p=1)
-    net = source.replace(model=composition_to_net(source.model))
+    net = source.replace(model=composition_to_net(source.model, by_inap))
     found = whole_chain_measures(bind(define(net, {"mu": 2, "jobs": 3, "k": 3, "p": 0.5})))
     assert found["mean"]["b"] == pytest.approx((1 + 1 + 1 / 2) / (1 + 1 + 1 / 2 + 1 / 6))
 
@@ -114,7 +115,7 @@ def test_drawings_are_kept_side_by_side():
             {"name": "t", "rate": 1, "inputs": arcs("p"), "outputs": arcs("p"), "position": {"x": 90, "y": 40}}
         ],
     }
-    hybrid = composition_to_net(bound(composition({"a": net, "b": net})))
+    hybrid = composition_to_net(bound(composition({"a": net, "b": net})), by_inap)
     for place, transition in zip(hybrid.places, hybrid.transitions, strict=True):
         assert (transition.position.x - place.position.x, transition.position.y - place.position.y) == (80, 30)
     assert hybrid.places[1].position.x > hybrid.transitions[0].position.x
@@ -152,7 +153,7 @@ def nets(draw):
 def test_fused_nets_agree_with_the_joint_chain(one, other, targets):
     model = bound(composition({"m": one, "n": other}, *((source, f"{to}.p", 0.75) for source, to in targets.items())))
     with collecting() as losses:
-        net = composition_to_net(model)
+        net = composition_to_net(model, by_inap)
     assume(not losses)
     assert_valid(net)
     assert_same(whole_chain_measures(net), whole_chain_measures(model))

@@ -10,8 +10,8 @@ from hypothesis import given, settings
 import pfx
 from pfx.formats.folders import models_in
 from pfx.ir.binding import bind
+from pfx.solvers.fixed_point import prepare
 from pfx.statespace.explore import finite_space
-from pfx.statespace.prepare import prepare
 from support import SAMPLES, document, mm1, net, pfx_command, saved, transition
 from support.petri import nets
 

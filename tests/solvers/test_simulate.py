@@ -4,11 +4,11 @@ import pytest
 
 import pfx
 from pfx.ir.binding import bind
+from pfx.solvers.fixed_point import prepare
 from pfx.solvers.result import Options
 from pfx.solvers.simulate.method import estimate
 from pfx.solvers.simulate.replications import Gauges, Replications
 from pfx.solvers.simulate.walk import Walker
-from pfx.statespace.prepare import prepare
 from support import SAMPLES, bound, document, mm1, net, pfx_command, saved
 
 TWO_STAGES = SAMPLES / "two-stage-queues" / "system.pfx.json"

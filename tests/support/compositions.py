@@ -5,9 +5,9 @@ import pytest
 from pfx.ir.document import Document
 from pfx.kinds.check import check
 from pfx.markov.stationary import stationary
+from pfx.solvers.fixed_point import prepare
 from pfx.statespace.explore import explore
 from pfx.statespace.measures import measure
-from pfx.statespace.prepare import prepare
 
 
 def edge(source, target, label, rate=1, **fields):

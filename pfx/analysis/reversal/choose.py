@@ -7,13 +7,14 @@ from typing import Literal
 from pfx.analysis.reversal.components import reversed_components
 from pfx.analysis.reversal.network import reversed_network
 from pfx.analysis.reversal.whole import reversed_chain
-from pfx.analysis.timing import doubts_of, prepare_in_order
+from pfx.analysis.timing import doubts_of
 from pfx.ir.codes import INAPPLICABLE
 from pfx.ir.composition import Model
 from pfx.ir.diagnostics import Inapplicable, NoAnswer, Unstable, collecting, report
 from pfx.ir.feature_names import RELEASED
 from pfx.ir.features import require
 from pfx.kinds.registry import kind_of
+from pfx.solvers.fixed_point import prepare
 from pfx.solvers.inap.blocks.partition import partition
 from pfx.statespace.explore import finite_space
 from pfx.statespace.prepare import require_timed
@@ -33,7 +34,7 @@ def reverse(model: Model) -> Reversed:
     if model.kind == "queueing_network" and (found := reversed_network(model)):
         doubts_of(found[0])
         return found[0], "network", found[1]
-    prepared, dynamics = prepare_in_order(model)
+    prepared, dynamics = prepare(model, in_order=True)
     require_timed(dynamics)
     cooperates = model.kind in ("composition", "pepa") and bool(partition(model).connections)
     if cooperates and not isinstance(outcome := _by_components(model), str):

@@ -17,12 +17,12 @@ from pfx.ir.expr import Count, Enabled, Expr, Leaf, Op, all_of, any_of, evaluate
 from pfx.ir.names import NameSpace
 from pfx.kinds.common.interface import endpoint
 from pfx.markov.kolmogorov import is_reversible
+from pfx.solvers.fixed_point import prepare
 from pfx.solvers.inap.lower import lower
 from pfx.solvers.methods import run_method
 from pfx.solvers.result import Options
 from pfx.statespace.explore import StateSpace
 from pfx.statespace.explore.search import Search
-from pfx.statespace.prepare import prepare
 
 _STATES_TO_TEST = (500, 200_000)
 

@@ -9,9 +9,9 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from pfx.ir.binding import NeedsValues, free_names
-from pfx.ir.codes import INAPPLICABLE
 from pfx.ir.composition import Composition
-from pfx.ir.diagnostics import Inapplicable, NoAnswer
+from pfx.ir.diagnostics import NoAnswer
+from pfx.kinds.composition.measures import entered_labels
 
 
 class FixedPoint(NamedTuple):
@@ -20,36 +20,27 @@ class FixedPoint(NamedTuple):
 
 
 Finder = Callable[[Composition, Sequence[str]], FixedPoint]
-
-_finders: list[Finder] = []
-
-
-def find_loads_with(finder: Finder) -> None:
-    """Lend this layer the solver that it may not import. `pfx.api` does so."""
-    _finders[:] = [finder]
+"""A solver of flat compositions, given the queues whose loads are wanted. Callers pass one in from above."""
 
 
-def _fixed_point(flat: Composition, queues: Sequence[str]) -> FixedPoint:
+def _fixed_point(flat: Composition, queues: Sequence[str], finder: Finder | None) -> FixedPoint:
     if needed := dict.fromkeys(name for name, _ in free_names(flat)):
         raise NeedsValues(needed)
-    if not _finders:
-        message = "the composition's fixed point is needed, and no solver was given to find it"
-        raise Inapplicable.of(INAPPLICABLE, message, hint="import pfx.api first")
-    return _finders[0](flat, queues)
+    if finder is None:
+        raise TypeError("this composition needs its fixed point: pass pfx.solvers.fixed_point.by_inap")
+    return finder(flat, queues)
 
 
-def reset_loads(flat: Composition) -> Mapping[str, float]:
+def reset_loads(flat: Composition, finder: Finder | None) -> Mapping[str, float]:
     """The load at the fixed point of each library queue whose `reset` a connection enters."""
-    from pfx.kinds.composition.measures import entered_labels  # every command imports this module
-
     entered = entered_labels(flat)
     queues = [part.name for part in flat.components if part.use == "queue" and "reset" in entered[part.name]]
-    return _fixed_point(flat, queues).loads if queues else {}
+    return _fixed_point(flat, queues, finder).loads if queues else {}
 
 
-def has_product_form(flat: Composition) -> bool:
+def has_product_form(flat: Composition, finder: Finder | None) -> bool:
     """False also where that cannot be shown."""
     try:
-        return _fixed_point(flat, ()).product_form
+        return _fixed_point(flat, (), finder).product_form
     except NoAnswer:
         return False

@@ -14,12 +14,13 @@ from pfx.ir.diagnostics import Code, warn
 from pfx.ir.expr import Count, Op
 from pfx.markov.stationary import Stationary, stationary
 from pfx.markov.stationary.reducible import escapes
+from pfx.solvers.fixed_point import prepare
 from pfx.solvers.result import Distribution, Options, Result
 from pfx.statespace.explore import StateSpace
 from pfx.statespace.explore.behaviour import deadlocks, shortest_paths
 from pfx.statespace.explore.truncation import Truncation
 from pfx.statespace.measures import Rewards, queue_lengths
-from pfx.statespace.prepare import prepare, require_timed
+from pfx.statespace.prepare import require_timed
 
 DEADLOCK = Code("deadlock", "The model can reach a state in which nothing more happens.")
 CLOSED_CLASSES = Code("closed-classes", "The chain has several closed classes, so the answer depends on the start.")

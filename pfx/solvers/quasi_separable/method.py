@@ -144,10 +144,10 @@ def _require_marginal(found: Separation, keys: Sequence[str]) -> None:
 def _solve_whole(model: Model, title: str, options: Options) -> Result:
     """As one chain if it is bounded; else as one block, whose levels are summed to infinity where they repeat."""
     from pfx.solvers import ctmc
+    from pfx.solvers.fixed_point import prepare
     from pfx.solvers.inap.blocks.partition import Part, Partition
     from pfx.solvers.inap.method import solve_parts
     from pfx.statespace.explore.growth import unbounded_rows
-    from pfx.statespace.prepare import prepare
 
     if not unbounded_rows(prepare(model)[1]):
         return ctmc.solve(model, options)

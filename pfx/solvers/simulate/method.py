@@ -12,13 +12,14 @@ from pfx.ir.diagnostics import Code, Inapplicable, NoAnswer, Unstable, warn
 from pfx.ir.limits import limits, past_limit
 from pfx.ir.progress import progress
 from pfx.kinds.net.dynamics import NetDynamics
+from pfx.solvers.fixed_point import prepare
 from pfx.solvers.result import Measures, Options, Result
 from pfx.solvers.simulate import settling
 from pfx.solvers.simulate.estimates import Estimate, estimates
 from pfx.solvers.simulate.net_walk import NetWalker, NotCompiled, as_net
 from pfx.solvers.simulate.replications import WIDEST_BATCH, Gauges, Replications
 from pfx.solvers.simulate.walk import Walker
-from pfx.statespace.prepare import prepare, require_timed
+from pfx.statespace.prepare import require_timed
 
 IMPRECISE = Code("imprecise", "A simulation stopped at its limit before it reached the precision.")
 SLOW_MIXING = Code("slow-mixing", "A simulation may not have run long enough to forget its start.")

@@ -31,6 +31,7 @@ def as_net(model: Model, prepared: Model) -> Gspn:
     from pfx.kinds.chain.to_net import chain_to_net
     from pfx.kinds.composition.to_net.build import composition_to_net
     from pfx.kinds.pepa.to_net import pepa_to_net
+    from pfx.solvers.fixed_point import by_inap
 
     if prepared.kind == "gspn":
         return prepared
@@ -42,7 +43,7 @@ def as_net(model: Model, prepared: Model) -> Gspn:
                 net = chain_to_net(model)
             else:
                 assert model.kind == "composition"
-                net = composition_to_net(model)
+                net = composition_to_net(model, by_inap)
     except PfxError:
         raise NotCompiled from None
     known = [caveat.reason for caveat in prepared.caveats if caveat.kind == "approximate"]

@@ -18,7 +18,7 @@ from pfx.kinds.common.measures import named_measures
 from pfx.kinds.composition.always_enabled import always_enabled
 from pfx.kinds.composition.flatten import flatten
 from pfx.kinds.composition.measures import all_caveats, all_measures, counted_by_component, entered_labels
-from pfx.kinds.composition.reset_loads import has_product_form, reset_loads
+from pfx.kinds.composition.reset_loads import Finder, has_product_form, reset_loads
 from pfx.kinds.composition.to_net.fusing import answering_odds, enabling, fused, holds_after, scaled
 from pfx.kinds.composition.to_net.route_absorbing import absorb_routes
 from pfx.kinds.composition.to_net.subnet_placing import side_by_side
@@ -27,14 +27,14 @@ from pfx.kinds.composition.wiring import Outcome, Port, Wiring
 from pfx.kinds.net.edits import guarded
 
 
-def composition_to_net(composition: Composition) -> Gspn:
+def composition_to_net(composition: Composition, finder: Finder) -> Gspn:
     """The net with the composition's joint chain and measures. Parameters stay symbolic.
 
     A timed transition is fused with each passive one that it may signal. Any other signal is a token in a place of its
     own, which immediate transitions of the lowest priority deliver. A net cannot take back a move, so it is a loss if
     such a signal may find its label disabled. The size is linear in the components and in the fused pairs.
     """
-    return _Hybrid(flatten(composition)).net()
+    return _Hybrid(flatten(composition), finder).net()
 
 
 class _Firing(NamedTuple):
@@ -45,12 +45,12 @@ class _Firing(NamedTuple):
 
 
 class _Hybrid:
-    def __init__(self, flat: Composition) -> None:
+    def __init__(self, flat: Composition, finder: Finder) -> None:
         self.flat, self.wiring = flat, Wiring(flat)
         self.components = {component.name: component for component in flat.components}
         self.may_block = cache(lambda port: not always_enabled(self.components[port.component], port.label))
-        entered, loads, counted = entered_labels(flat), reset_loads(flat), counted_by_component(flat)
-        product_form = cache(lambda: has_product_form(flat))
+        entered, loads, counted = entered_labels(flat), reset_loads(flat, finder), counted_by_component(flat)
+        product_form = cache(lambda: has_product_form(flat, finder))
         subnets = {
             name: subnet_of(component, self.wiring, entered[name], loads.get(name), product_form, counted[name])
             for name, component in self.components.items()

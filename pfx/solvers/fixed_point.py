@@ -1,19 +1,23 @@
-"""The loads that Gelenbe–Fourneau resets refill by, for the layers below that cannot solve."""
+"""A composition's fixed point, which is passed to the layers below that need it and cannot solve."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from pfx.ir.base import Measure
-from pfx.ir.composition import Composition
+from pfx.ir.composition import Composition, Model
 from pfx.ir.diagnostics import collecting
 from pfx.ir.expr import Count, apply
 from pfx.kinds.common.interface import QUEUE_LENGTH
 from pfx.kinds.composition.reset_loads import FixedPoint
 from pfx.solvers.result import Options
 
+if TYPE_CHECKING:
+    from pfx.core.dynamics import Dynamics
 
-def loads_by_inap(flat: Composition, queues: Sequence[str]) -> FixedPoint:
+
+def by_inap(flat: Composition, queues: Sequence[str]) -> FixedPoint:
     """The chance that each of these one-server library queues is busy, at INAP's fixed point, and its verdict."""
     from pfx.solvers.inap.method import solve  # loads SciPy, which only a model with a reset should pay for
 
@@ -26,3 +30,10 @@ def loads_by_inap(flat: Composition, queues: Sequence[str]) -> FixedPoint:
             flat.replace(measures=busy, default_measures=False), Options(tolerance=1e-12) if queues else Options()
         )
     return FixedPoint({name: result.measures["utilisation"][name] for name in queues}, result.exact)
+
+
+def prepare(model: Model, passive_ok: bool = False, *, in_order: bool = False) -> tuple[Model, Dynamics]:
+    """`pfx.statespace.prepare.prepare` for a model that may be a composition."""
+    from pfx.statespace import prepare as statespace  # loads NumPy, which a translation need not
+
+    return statespace.prepare(model, passive_ok, in_order=in_order, finder=by_inap)

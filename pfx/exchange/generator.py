@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +12,9 @@ from pfx.ir.binding import bind
 from pfx.ir.codes import LOSS
 from pfx.ir.diagnostics import lose
 from pfx.ir.document import Document
+from pfx.solvers.fixed_point import prepare
 from pfx.statespace.explore import StateSpace, whole_graph
-from pfx.statespace.prepare import prepare, require_timed
+from pfx.statespace.prepare import require_timed
 
 
 class WholeGenerator(NamedTuple):
@@ -21,7 +22,7 @@ class WholeGenerator(NamedTuple):
 
     matrix: coo_array
     initial: dict[int, float]
-    states: Iterator[Mapping[str, object]]
+    states: Iterator[str]
 
 
 def whole_generator(document: Document) -> WholeGenerator:
