@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from pfx.kinds.net.firing import effect, speed
     from pfx.kinds.net.overflow import search_for_overflow
     from pfx.kinds.network.check import check_network
+    from pfx.kinds.network.disciplines import discipline_of
     from pfx.kinds.network.flow import Flow, Visit, start_of
     from pfx.kinds.network.form import VISITS_ONLY, obstacles, product_form_obstacles, simplest
     from pfx.kinds.network.routing import target_of

@@ -14,7 +14,7 @@ from pfx.ir.diagnostics import Pointer
 from pfx.ir.document import Document
 from pfx.ir.expr import add
 from pfx.ir.network import JobClass, QueueingNetwork, Station
-from pfx.toolkit import Extras, check_network, product_form_obstacles, same_rate
+from pfx.toolkit import Extras, check_network, discipline_of, product_form_obstacles, same_rate
 from pfx_converters.queueing.reading import Reading
 from pfx_converters.queueing.times import one_exponential_rate
 
@@ -62,12 +62,16 @@ class _AsRead:
 def _holds(topic: str, part: Node, read: _AsRead) -> bool:
     if topic.endswith(" jobs"):
         return topic.endswith(for_population(read.jobs))
-    if isinstance(part, Station) and topic.endswith(ONE_CLASS):
-        fcfs_alike = part.discipline == "fcfs" or one_exponential_rate(part.service.values())
-        return len(part.service) == 1 and part.discipline != "is" and fcfs_alike
+    if not isinstance(part, Station):
+        return True
+    discipline = discipline_of(part)
+    if topic.endswith(ONE_CLASS):
+        fcfs_alike = discipline.in_arrival_order or one_exponential_rate(part.service.values())
+        return len(part.service) == 1 and not discipline.is_delay and fcfs_alike
     # Servers and speeds are interchangeable only where it does not matter which jobs are in service.
-    if isinstance(part, Station) and topic.endswith("speeds") and part.discipline != "ps":
-        return one_exponential_rate(part.service.values()) or (part.discipline == "lcfspr" and read.is_bcmp)
+    if topic.endswith("speeds") and not discipline.shares_servers:
+        insensitive = discipline.symmetric and discipline.has_waiting and read.is_bcmp
+        return insensitive or one_exponential_rate(part.service.values())
     return True
 
 

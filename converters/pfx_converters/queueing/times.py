@@ -10,7 +10,7 @@ from pfx.ir.codes import BAD_VALUE, NOT_MARKOVIAN
 from pfx.ir.expr import evaluate
 from pfx.ir.limits import limits, past_limit
 from pfx.ir.network import Service, Station
-from pfx.toolkit import NOISE, exponential_rate, same_rate, takes_no_time
+from pfx.toolkit import NOISE, discipline_of, exponential_rate, same_rate, takes_no_time
 from pfx_converters.queueing.reading import Reading, Skip
 
 if TYPE_CHECKING:
@@ -104,10 +104,11 @@ def one_exponential_rate(services: Collection[Service]) -> bool:
 
 
 def is_bcmp(station: Station, visitors: Collection[str]) -> bool:
-    if station.capacity is not None or station.discipline == "msccc":
+    discipline = discipline_of(station)
+    if station.capacity is not None or discipline.class_limited:
         return not visitors
     services = [station.service[name] for name in visitors if name in station.service]
-    return station.discipline != "fcfs" or one_exponential_rate(services)
+    return discipline.symmetric or (discipline.in_arrival_order and one_exponential_rate(services))
 
 
 class Family(NamedTuple):

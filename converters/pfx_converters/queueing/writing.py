@@ -15,7 +15,7 @@ from pfx.ir.document import Document
 from pfx.ir.expr import evaluate
 from pfx.ir.names import NameSpace
 from pfx.ir.network import JobClass, QueueingNetwork, Route, Station
-from pfx.toolkit import NOISE, Extras, Flow, Visit, obstacles, reachable, simplest, start_of, target_of
+from pfx.toolkit import NOISE, Extras, Flow, Visit, discipline_of, obstacles, reachable, simplest, start_of, target_of
 from pfx_converters.queueing.flows import OUTSIDE, Row, Rows, chains_of
 from pfx_converters.queueing.keeping import ONE_CLASS, memo, renamed
 from pfx_converters.queueing.times import one_exponential_rate
@@ -130,9 +130,9 @@ class Outgoing:
 
     def without_msccc(self, station: Station) -> Station:
         """An MSCCC station as FCFS, which it is if its class limit never binds or if one class visits it."""
-        if station.discipline != "msccc":
+        if not discipline_of(station).class_limited:
             return station
-        binds = simplest(station, self.flow).discipline == "msccc"
+        binds = discipline_of(simplest(station, self.flow)).class_limited
         servers = evaluate(station.servers)
         limit = servers if station.class_limit is None else evaluate(station.class_limit)
         plain = station.replace(discipline="fcfs", class_limit=None)
@@ -164,7 +164,9 @@ class Outgoing:
     def only_speed_matters(self, station: Station) -> bool:
         """Whether the steady state is the same however many servers share the station's total speed."""
         times = [station.service[name] for name in self.visitors[station.name]]
-        return station.discipline == "ps" or (len(times) < 2 and one_exponential_rate(times)) or self._is_bcmp
+        return (
+            discipline_of(station).shares_servers or (len(times) < 2 and one_exponential_rate(times)) or self._is_bcmp
+        )
 
     @cached_property
     def _is_bcmp(self) -> bool:

@@ -1,4 +1,4 @@
-"""The queueing disciplines: a class for each. Nothing else compares a discipline's name.
+"""The queueing disciplines: a class for each. Other code asks the class, and does not compare names.
 
 A new discipline is a name in `DisciplineName` and a subclass in `DISCIPLINES`.
 """
@@ -63,6 +63,10 @@ class Discipline:
     @property
     def has_waiting(self) -> bool:
         return self.sharing is Sharing.ONE_JOB_EACH
+
+    @property
+    def shares_servers(self) -> bool:
+        return self.sharing is Sharing.EQUAL
 
     @property
     def is_delay(self) -> bool:

@@ -89,7 +89,7 @@ class Flow:
         return visit[0] in self.stations and visit[1] in self.stations[visit[0]].service
 
     def routing(self, visit: Visit) -> Routing:
-        """The one place where a visit is given its sort of routing. The typed model has only one."""
+        """The typed model has one sort of routing; any other is to be chosen here."""
         return Probabilistic(self.routes.get(visit, ()))
 
     def routed(self, visit: Visit) -> Expr:

@@ -58,6 +58,8 @@ def station_obstacles(station: Station, flow: Flow) -> Iterator[Obstacle]:
         most = flow.most_jobs(name)
         yield Obstacle(reason, (*at, "capacity"), name, () if most is None else _symbolic(station.capacity, most))
     services = {job_class: station.service[job_class] for job_class in flow.visitors[name]}
+    if not all(flow.routing((name, job_class)).independent for job_class in services):
+        yield Obstacle(f"the routing from station '{name}' depends on the state", at, name)
     discipline, kind = discipline_of(station), station.discipline.upper()
     if discipline.symmetric or all(map(takes_no_time, services.values())):
         return
