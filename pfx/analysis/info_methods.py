@@ -1,119 +1,78 @@
-"""Which methods' conditions a model meets, as far as that can be told without solving it."""
+"""Which methods' conditions a model meets, and what `auto` will do, as far as that can be told without solving."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 from pfx.ir.composition import Model
 from pfx.ir.diagnostics import Inapplicable, InvalidModel, LimitExceeded, PfxError
+from pfx.ir.feature_names import feature_of
 from pfx.ir.limits import limits
-from pfx.solvers.auto import Step, plan
+from pfx.solvers.auto import Agenda
+from pfx.solvers.interface import Assessment, Conditions
+from pfx.solvers.registry import METHODS, admitting, method_named
 from pfx.solvers.result import Options
 
 Facts = dict[str, Any]
 
-_GLANCE = 20_000
+_MOST_STATES = 20_000
 """The states that one block may take, so that the answer comes quickly however large the model is."""
 
 
 def methods(model: Model) -> Facts:
-    """Each `holds` is true, false, or None where a glance cannot tell."""
-    facts: Facts = {}
-    if model.kind == "queueing_network":
-        from pfx.kinds.network.form import product_form_obstacles
-
-        obstacles = product_form_obstacles(model)
-        facts["product_form"] = {"holds": not obstacles, "obstacles": obstacles}
-    with replace(limits(), states=min(limits().states, _GLANCE)).applied():
-        facts["rcat"] = _judged(_rcat, model)
-        facts["quasi_separable"] = _judged(_quasi_separable, model)
+    """Each `holds` is true, false, or None where a quick check cannot tell."""
+    with replace(limits(), states=min(limits().states, _MOST_STATES)).applied():
+        checked = {name: found for name in METHODS if (found := _conditions(name, model))}
+    facts: Facts = {
+        method_named(name).conditions_key: {"holds": found.holds, "obstacles": list(found.obstacles), **found.details}
+        for name, found in checked.items()
+    }
     try:
-        facts["auto"] = _auto(model, facts)
+        facts["auto"] = _auto(model, checked)
     except PfxError as error:
         facts["auto"] = {"method": None, "certain": True, "why": error.diagnostics[0].message, "steps": []}
     return facts
 
 
-def _judged(judge: Callable[[Model], Facts], model: Model) -> Facts:
+def _conditions(name: str, model: Model) -> Conditions | None:
+    """None for a method that has no conditions, or is not for this kind of model."""
+    method = method_named(name)
+    if not method.conditions_key or feature_of(type(model).__name__) not in method.accepts:
+        return None
     try:
-        return judge(model)
+        return admitting(name, model, Options()).conditions(model)
     except LimitExceeded:
-        return {
-            "holds": None,
-            "obstacles": [f"a block has more than the {limits().states:,} states that are looked at"],
-        }
+        return Conditions(None, [f"a block has more than the {limits().states:,} states that are looked at"])
     except PfxError as error:
         holds = False if isinstance(error, Inapplicable | InvalidModel) else None
-        cause = error.diagnostics[0].message.removeprefix("the model is not quasi-separable: ")
-        return {"holds": holds, "obstacles": [cause]}
+        return Conditions(holds, [error.diagnostics[0].message])
 
 
-def _rcat(model: Model) -> Facts:
-    from pfx.solvers.inap.blocks.partition import partition
-    from pfx.solvers.inap.structure import structure
-
-    if model.kind in ("gspn", "chain") or (model.kind == "pepa" and len(partition(model).parts) == 1):
-        return {"holds": False, "obstacles": ["the model is a single block, with no active–passive cooperation"]}
-    found = structure(model)
-    blocks = [{"name": block.name, "kind": block.kind, "size": block.size} for block in found.blocks]
-    obstacles = [obstacle.partition("; that is approximated")[0] for obstacle in found.obstacles]
-    return {"holds": found.holds, "obstacles": obstacles, "blocks": blocks}
-
-
-def _quasi_separable(model: Model) -> Facts:
-    from pfx.solvers.quasi_separable.method import separation
-
-    return {"holds": True, "obstacles": [], **separation(model).outline()}
-
-
-def _auto(model: Model, facts: Facts) -> Facts:
-    """Follow the plan as far as the first step that is sure to be accepted."""
-    if model.kind == "gspn":
-        from pfx.solvers.fixed_point import prepare
-        from pfx.statespace.prepare import require_timed
-
-        require_timed(prepare(model)[1])
-    steps: list[Facts] = []
-    for planned in plan(model, Options()):
-        taken, why = _prospect(planned, model, facts)
-        steps.append({"method": planned.method, "taken": taken, "why": why})
-        if taken:
+def _auto(model: Model, checked: Mapping[str, Conditions]) -> Facts:
+    """Follow the agenda as far as the first attempt that is sure to be accepted."""
+    agenda, steps, approximating = Agenda(model, Options()), list[Facts](), ""
+    for name, attempt in agenda:
+        steps.append(step := _step(name, attempt, checked[name] if attempt.applies is None else Conditions(True)))
+        if step["taken"]:
             break
-    first = next((step for step in steps if step["taken"] is not False), None)
-    if first is None:
-        why = "no exact method is in reach, so the answer is INAP's approximation"
-        return {"method": "inap", "certain": True, "why": why, "steps": steps}
+        if step["taken"] is False and not attempt.exact:  # its conditions are only those of an exact answer
+            approximating = approximating or name
+    if not (possible := [step for step in steps if step["taken"] is not False]):
+        if not approximating:
+            raise agenda.refusals[-1]
+        why = "no exact method is in reach, so the answer is an approximation"
+        return {"method": approximating, "certain": True, "why": why, "steps": steps}
+    first, *later = possible
     why = first["why"]
-    if not first["taken"]:
-        later = [step["method"] for step in steps[steps.index(first) + 1 :] if step["taken"] is not False]
-        if later:
-            why += f"; otherwise {', then '.join(later)}"
-        elif first["method"] != "inap" and any(step["method"] == "inap" for step in steps):
-            why += "; otherwise INAP's approximation"
+    if not first["taken"] and (later or approximating):
+        why += "; otherwise " + (", then ".join(step["method"] for step in later) or f"{approximating}'s approximation")
     return {"method": first["method"], "certain": bool(first["taken"]), "why": why, "steps": steps}
 
 
-def _prospect(step: Step, model: Model, facts: Facts) -> tuple[bool | None, str]:
-    """Whether a stable model's answer comes from this step, if it is reached; None if only solving can tell."""
-    if step.method == "ctmc":
-        if step.why.endswith("small"):
-            return True, step.why
-        if step.trial or step.glance:
-            return None, f"{step.why}, if that fits the limit on states, which only solving shows"
-        return True, "no cheaper method is exact, and the whole chain is not seen to be infinite"
-    if step.method == "inap" and step.final:
-        return True, step.why
-    if step.method == "inap" and model.kind in ("gspn", "chain"):
-        condition = "RCAT's conditions hold for them" if step.model else "its cut fits the limit on states"
-        return None, f"{step.why}; that is exact if {condition}, which only solving shows"
-    verdict = facts[{"inap": "rcat"}.get(step.method, step.method.replace("-", "_"))]
-    if verdict["holds"] is False:
-        if step.method == "inap" and "single block" in verdict["obstacles"][0] and model.kind == "pepa":
-            return None, "the model is infinite, and is one block: exact if its levels repeat or can be cut"
-        return False, verdict["obstacles"][0]
-    if step.method == "inap":
-        condition = "the reversed rates turn out constant" if verdict["holds"] else "RCAT's conditions hold"
-        return None, f"{step.why}; that is exact if {condition}, which only solving shows"
-    return verdict["holds"], step.why
+def _step(name: str, attempt: Assessment, conditions: Conditions) -> Facts:
+    """`taken` says whether the attempt, if reached, gives a stable model's answer; None if only solving shows."""
+    taken = conditions.holds and (None if attempt.exact is None else True)
+    why = conditions.obstacles[0] if taken is False else attempt.why + attempt.proviso
+    return {"method": name, "taken": taken, "why": why, "reason": attempt.reason, "cost": attempt.cost.name.lower()}

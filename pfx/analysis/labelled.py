@@ -141,7 +141,7 @@ def _keys(measures: Sequence[Measure]) -> dict[Expr, str]:
 def _values(keys: Mapping[Expr, str], space: StateSpace) -> Sparse:
     if not keys:
         return csr_array((space.size, 0))
-    asked = Formalism(measures=tuple(Measure(name=f"\0{key}", value=value) for value, key in keys.items()))
+    asked = Formalism(measures=tuple(Measure(name=key, value=value) for value, key in keys.items()))
     rewards, batches = Rewards(asked, space.dynamics), []
     for run, states in space.batches():
         table = np.array([column for _, column in rewards.values(states)])

@@ -99,7 +99,7 @@ def _throughput(rewards: Rewards, name: str, role: str) -> Measure:
         known = [*named, *(rewards.dynamics.labels if rewards.model.default_measures else ())]
         hint = suggestion(name, known) or f"the labels are {', '.join(known[:12])}{', …' * (len(known) > 12)}"
         raise UsageError.of(UNKNOWN_NAME, f"the model has no label '{name}' to {role} at", hint=hint if known else "")
-    return Measure(name=f"\0{role}", kind="throughput", labels=named.get(name, (name,)))
+    return Measure(name=role, kind="throughput", labels=named.get(name, (name,)))
 
 
 def _counts(rewards: Rewards, measure: Measure) -> Floats:

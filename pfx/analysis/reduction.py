@@ -16,13 +16,13 @@ from pfx.ir.feature_names import RELEASED
 from pfx.ir.features import require
 from pfx.ir.limits import past_limit
 from pfx.kinds.common.interface import endpoint
+from pfx.kinds.common.results import Measures
 from pfx.kinds.registry import kind_of
 from pfx.markov.lumping import lump, quotient
 from pfx.markov.sparse import Sparse
 from pfx.solvers.fixed_point import prepare
 from pfx.solvers.inap.lower import lower
 from pfx.statespace.explore import finite_space
-from pfx.statespace.measures import Measures
 from pfx.statespace.prepare import require_timed
 
 _TOO_LARGE = "the model has too many states, or infinitely many, and no block that can be lumped"

@@ -18,12 +18,13 @@ from pfx.ir.diagnostics import LimitExceeded, NoAnswer, Unstable, UsageError
 from pfx.ir.feature_names import RELEASED
 from pfx.ir.features import require
 from pfx.ir.limits import limits, past_limit
+from pfx.kinds.common.results import Measures
 from pfx.markov.transient import Escaped, Evolution
 from pfx.solvers.ctmc.method import solve_growing
 from pfx.solvers.fixed_point import prepare
 from pfx.statespace.explore import StateSpace, explore
 from pfx.statespace.explore.truncation import BEARABLE_LOSS, Truncation
-from pfx.statespace.measures import Measures, Rewards
+from pfx.statespace.measures import Rewards
 from pfx.statespace.prepare import require_timed
 
 _GROWTH = 6

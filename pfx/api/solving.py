@@ -11,7 +11,8 @@ from pfx.ir.base import FrozenDict
 from pfx.ir.binding import bind
 from pfx.ir.document import Document
 from pfx.ir.limits import limits
-from pfx.solvers.result import Method, Options, Result
+from pfx.solvers.registry import MethodName
+from pfx.solvers.result import Options, Result
 
 if TYPE_CHECKING:
     from pfx.analysis.results import Equivalence
@@ -30,7 +31,7 @@ def lower(model: ModelLike, *, parameters: Parameters | None = None) -> Document
 
 def solve(
     model: ModelLike,
-    method: Method = "auto",
+    method: MethodName = "auto",
     *,
     parameters: Parameters | None = None,
     exact: bool = False,
@@ -93,7 +94,7 @@ def compare(
 def sweep(
     model: ModelLike,
     over: Mapping[str, Iterable[float]],
-    method: Method = "auto",
+    method: MethodName = "auto",
     *,
     parameters: Parameters | None = None,
     measures: Mapping[str, str] | None = None,

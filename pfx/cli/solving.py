@@ -6,12 +6,12 @@ from typing import Annotated, Any, Literal
 from typer import Option
 
 from pfx.cli.options import OwnMeasures, assignments
-from pfx.solvers.result import Method
+from pfx.solvers.registry import MethodName
 
 
 @dataclass
 class Solving:
-    method: Annotated[Method, Option("--method", help="auto takes the cheapest exact one.")] = "auto"
+    method: Annotated[MethodName, Option("--method", help="auto takes the cheapest exact one.")] = "auto"
     exact: Annotated[bool, Option("--exact", help="Exit 3 rather than approximate.")] = False
     tolerance: Annotated[float, Option("--tolerance", help="The relative error of an exact answer.")] = 1e-9
     measure: OwnMeasures = None

@@ -12,7 +12,7 @@ from pfx.ir.base import MeasureKind
 from pfx.ir.codes import USAGE
 from pfx.ir.diagnostics import CheckFailed, Code, InvalidModel, UsageError, diagnose, suggestion
 from pfx.ir.expr import Expr, evaluate, is_condition, names, parse
-from pfx.solvers.result import Measures
+from pfx.kinds.common.results import Measures
 
 REQUIREMENT = Code("requirement", "A condition given with --require does not hold.")
 

@@ -7,18 +7,12 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from pfx.ir.codes import USAGE
-from pfx.ir.diagnostics import Inapplicable, UsageError
+from pfx.ir.diagnostics import UsageError
 from pfx.ir.display import Shown
-
-Method = Literal["auto", "inap", "ctmc", "product-form", "quasi-separable", "simulate"]
-Measures = dict[str, dict[str, float]]
-"""Values by kind of measure, then by key."""
+from pfx.kinds.common.results import Measures
+from pfx.solvers.budget import Budget
 
 _ALWAYS_REPORTED = ("mean", "throughput", "utilisation", "response_time")
-
-
-class Postponed(Inapplicable):
-    """Raised under `Options.may_postpone`. The message says why the answer would be approximate."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,8 +21,8 @@ class Options:
     """The relative error that an exact answer may have."""
     exact: bool = False
     """Whether an approximation is an error."""
-    may_postpone: bool = False
-    """Whether a method should stop before the work, if the model's structure all but rules out an exact answer."""
+    budget: Budget = field(default_factory=Budget, repr=False)
+    """What `auto` allows this attempt."""
     qbd: Literal["matrix-geometric", "spectral"] = "matrix-geometric"
     queue_lengths: tuple[str, ...] = ()
     """Stations, or other keys of `mean`, whose distribution is wanted."""

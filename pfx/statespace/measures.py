@@ -9,13 +9,13 @@ import numpy as np
 from pfx.core.dynamics import Dynamics, Floats, States
 from pfx.core.vectorise import Compiled, vectorise
 from pfx.ir.base import Formalism, Measure
-from pfx.ir.codes import ARITHMETIC, UNKNOWN_NAME, USAGE
-from pfx.ir.diagnostics import InvalidModel, UsageError, suggestion
+from pfx.ir.codes import ARITHMETIC
+from pfx.ir.diagnostics import InvalidModel
 from pfx.ir.expr import Count, Enabled, Expr, Leaf, counts, leaves, substitute
 from pfx.kinds.common.measures import named_measures
+from pfx.kinds.common.results import Measures, record, require_means
 from pfx.statespace.explore import StateSpace
-
-Measures = dict[str, dict[str, float]]
+from pfx.statespace.histograms import histogram
 
 
 class Rewards:
@@ -80,12 +80,7 @@ class Rewards:
             found = {"mean": {key: next(numbers) for key in self.dynamics.quantities}, "throughput": dict(throughputs)}
         for measure in self.named:
             flow = float(sum(throughputs[label] for label in measure.labels))
-            value = flow if measure.value is None else next(numbers)
-            of_kind = found.setdefault(measure.kind, {})
-            if measure.kind != "response_time":
-                of_kind[measure.name] = value
-            elif flow > 0:
-                of_kind[measure.name] = value / flow
+            record(found, measure.kind, measure.name, None if measure.value is None else next(numbers), flow)
         return found
 
     def over(self, space: StateSpace, probabilities: Floats) -> Measures:
@@ -125,19 +120,13 @@ def queue_lengths(
 ) -> dict[str, list[float]]:
     """For each of some keys of `mean`, the probability that its value is 0, 1, 2, …."""
     named = [measure.name for measure in model.measures if measure.kind == "mean"]
-    known = [*dynamics.quantities, *named] if model.default_measures else named
-    for key in keys:
-        if key not in known:
-            message = f"the model has no mean '{key}' to give the distribution of"
-            raise UsageError.of(UNKNOWN_NAME, message, hint=suggestion(key, known))
+    require_means(keys, [*dynamics.quantities, *named] if model.default_measures else named)
     asked = tuple(Measure(name=key, value=Count(key)) for key in keys if key not in named)
     rewards = Rewards(model.replace(measures=(*model.measures, *asked)), dynamics)
     found: dict[str, Floats] = {key: np.zeros(0) for key in keys}
     for run, states in space.batches() if keys else ():
         values = {measure.name: column for measure, column in rewards.values(states) if measure.kind == "mean"}
         for key, so_far in found.items():
-            if not ((values[key] >= 0) & (values[key] < 2**27) & (values[key] == np.rint(values[key]))).all():
-                raise UsageError.of(USAGE, f"'{key}' is not a count, so it has no queue-length distribution")
-            more = np.bincount(values[key].astype(np.int64), probabilities[run], len(so_far))
-            found[key] = np.asarray(more + np.pad(so_far, (0, len(more) - len(so_far))), dtype=np.float64)
+            more = histogram(key, values[key], probabilities[run], len(so_far))
+            found[key] = more + np.pad(so_far, (0, len(more) - len(so_far)))
     return {key: shares.tolist() for key, shares in found.items()}

@@ -16,8 +16,9 @@ from pfx.ir.display import Shown
 from pfx.ir.document import Document
 from pfx.ir.limits import Limits, limits, past_limit
 from pfx.kinds.check import check
+from pfx.kinds.common.results import Measures
 from pfx.solvers.methods import solve_model
-from pfx.solvers.result import Measures, Options
+from pfx.solvers.result import Options
 
 Point = dict[str, float]
 Status = Literal["ok", "unstable", "invalid", "no answer"]

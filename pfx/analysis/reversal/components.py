@@ -19,7 +19,7 @@ from pfx.kinds.common.interface import endpoint
 from pfx.markov.kolmogorov import is_reversible
 from pfx.solvers.fixed_point import prepare
 from pfx.solvers.inap.lower import lower
-from pfx.solvers.methods import run_method
+from pfx.solvers.registry import run_method
 from pfx.solvers.result import Options
 from pfx.statespace.explore import StateSpace
 from pfx.statespace.explore.search import Search

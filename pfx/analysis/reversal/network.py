@@ -16,7 +16,7 @@ from pfx.kinds.network.disciplines import discipline_of
 from pfx.kinds.network.flow import Flow, JobChain, Visit, ports_of
 from pfx.kinds.network.form import product_form_obstacles, separate_queues, simplest
 from pfx.markov.traffic import Routing
-from pfx.solvers.methods import run_method
+from pfx.solvers.registry import run_method
 from pfx.solvers.result import Options
 
 _SYMMETRY = 1e-9

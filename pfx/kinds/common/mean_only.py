@@ -7,20 +7,10 @@ from collections.abc import Container, Iterable, Sequence
 from pfx.ir.base import Measure
 from pfx.ir.composition import Model
 from pfx.ir.diagnostics import Code, Diagnostic, Pointer, diagnose
-from pfx.ir.expr import Expr, Op, counts, reads_state
+from pfx.ir.expr import counts
+from pfx.ir.expr.linear import nonlinear_keys
 
 MEAN_ONLY = Code("mean-only", "A translation kept only the mean of a key, and more of its distribution is asked for.")
-
-
-def nonlinear_keys(expr: Expr) -> list[str]:
-    """The keys of which the mean of an expression needs more than the mean."""
-    if not isinstance(expr, Op):
-        return []
-    varying = [arg for arg in expr.args if reads_state(arg)]
-    scaled = (expr.op == "*" and len(varying) == 1) or (expr.op == "/" and not reads_state(expr.args[1]))
-    if scaled or expr.op in ("+", "-", "neg"):
-        return [key for arg in varying for key in nonlinear_keys(arg)]
-    return counts(expr)
 
 
 def counted_keys(measures: Sequence[Measure], also: Iterable[str] = ()) -> set[str]:

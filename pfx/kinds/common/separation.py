@@ -8,10 +8,22 @@ from typing import Any
 
 from pfx.ir.codes import INAPPLICABLE
 from pfx.ir.composition import Model
-from pfx.ir.diagnostics import Inapplicable
-from pfx.ir.expr import Expr, Op, apply, multiply, reads_state
+from pfx.ir.diagnostics import Inapplicable, Pointer
+from pfx.ir.expr import Expr, evaluate, multiply
+from pfx.ir.expr.linear import linear_terms
+from pfx.kinds.common.results import Measures, record
 
 _Results = Mapping[str, Mapping[str, float]]
+
+
+class NotSeparable(Inapplicable):
+    cause = ""
+
+    @classmethod
+    def because(cls, cause: str, at: Pointer = ()) -> NotSeparable:
+        error = cls.of(INAPPLICABLE, f"the model is not quasi-separable: {cause}", at)
+        error.cause = cause
+        return error
 
 
 @dataclass(frozen=True)
@@ -47,19 +59,17 @@ class Separation:
         controlled = [list(part.components) for part in self.submodels if part.components]
         return {"scheduler": list(self.scheduler), "submodels": controlled}
 
-    def combine(self, results: Sequence[_Results]) -> dict[str, dict[str, float]]:
+    def combine(self, results: Sequence[_Results]) -> Measures:
         """The whole model's measures, from those of each submodel."""
         totals: dict[tuple[str, str], float] = {}
         for part, result in zip(self.submodels, results, strict=True):
             for kind, values in result.items():
                 for name, value in values.items():
                     totals[kind, name] = totals.get((kind, name), 0.0) + part.sign * value
-        measures: dict[str, dict[str, float]] = {}
+        measures: Measures = {}
         for kind, name in self.reported:
-            if kind != "response_time":
-                measures.setdefault(kind, {})[name] = totals.get((kind, name), 0.0)
-            elif flow := totals.get(("throughput", part_of(name))):
-                measures.setdefault(kind, {})[name] = totals.get(("mean", part_of(name)), 0.0) / flow
+            own = ("mean", part_of(name)) if kind == "response_time" else (kind, name)
+            record(measures, kind, name, totals.get(own, 0.0), totals.get(("throughput", part_of(name)), 0.0))
         return measures
 
 
@@ -74,16 +84,6 @@ def spanning(measure: str, what: str = "") -> Inapplicable:
     return Inapplicable.of(INAPPLICABLE, message, ("measures", measure), hint)
 
 
-def summands(expr: Expr, factor: Expr = 1) -> Iterator[Expr]:
-    """Terms that add up to factor × expr, as many as sums and constant factors allow."""
-    op, args = (expr.op, expr.args) if isinstance(expr, Op) else ("", ())
-    varying = [arg for arg in args if reads_state(arg)]
-    if op in ("+", "-", "neg"):
-        for i, arg in enumerate(args):
-            yield from summands(arg, multiply(-1, factor) if op == "neg" or (op == "-" and i) else factor)
-    elif op == "*" and len(varying) == 1:
-        yield from summands(varying[0], multiply(factor, *(arg for arg in args if not reads_state(arg))))
-    elif op == "/" and not reads_state(args[1]):
-        yield from summands(args[0], apply("/", factor, args[1]))
-    else:
-        yield multiply(factor, expr)
+def summands(expr: Expr) -> Iterator[Expr]:
+    """Terms that add up to an expression of a bound model, as many as sums and constant factors allow."""
+    return (multiply(evaluate(factor), term) for factor, term in linear_terms(expr))

@@ -11,12 +11,11 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from pfx.ir.base import Measure
-from pfx.ir.codes import INAPPLICABLE
 from pfx.ir.diagnostics import Inapplicable
 from pfx.ir.expr import Count, Enabled, Expr, Leaf, Name, add, leaves, substitute
 from pfx.ir.pepa import Pepa
 from pfx.kinds.common.measures import carry
-from pfx.kinds.common.separation import Separation, Submodel, part_of, spanning, summands
+from pfx.kinds.common.separation import NotSeparable, Separation, Submodel, part_of, spanning, summands
 from pfx.kinds.pepa.influence import Closure, Influence, closures, influences
 from pfx.kinds.pepa.local import Activity, Automaton, LocalState
 from pfx.kinds.pepa.ranges import slot_ranges
@@ -68,7 +67,7 @@ def _tied(found: Sequence[Influence], suspects: Sequence[Process]) -> Inapplicab
         mover, decider, strand = max(ties, key=lambda tie: (len(partners[tie[0]]), tie[1] in tie[2].following))
         effect = "block" if decider in strand.following else "block or slow"
         cause = f"'{decider.name}' can {effect} action '{strand.action}', which changes the state of '{mover.name}'"
-    return Inapplicable.of(INAPPLICABLE, f"the model is not quasi-separable: {cause}", ("system",))
+    return NotSeparable.because(cause, ("system",))
 
 
 class _Part:

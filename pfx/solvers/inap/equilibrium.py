@@ -26,9 +26,7 @@ class Equilibrium:
     `inspect` sees each assembly before it is iterated, and may raise.
     """
 
-    def __init__(
-        self, partition: Partition, builder: Builder, inspect: Callable[[Assembly], None] | None = None
-    ) -> None:
+    def __init__(self, partition: Partition, builder: Builder, inspect: Callable[[Assembly], None]) -> None:
         self.tolerance, self.iterations, self.error = builder.numerics.tolerance, 0, 0.0
         self.doubts: list[str] = []
         connections, dropped, circular = partition.links(), list[Link](), False
@@ -37,8 +35,7 @@ class Equilibrium:
             if dead := self._of_empty_chains():
                 circular = True
             elif not (dead := self._begin()):
-                if inspect:
-                    inspect(self.assembly)
+                inspect(self.assembly)
                 self.settle()
                 if not (dead := self._never_firing()):
                     break

@@ -10,7 +10,22 @@ import numpy as np
 
 from pfx.ir.codes import INAPPLICABLE
 from pfx.ir.diagnostics import Inapplicable
-from pfx.ir.expr import Count, Enabled, Expr, Leaf, Op, all_of, any_of, apply, is_number, leaves, show, substitute
+from pfx.ir.expr import (
+    Count,
+    Enabled,
+    Expr,
+    Leaf,
+    Op,
+    all_of,
+    any_of,
+    apply,
+    evaluate,
+    is_number,
+    leaves,
+    show,
+    substitute,
+)
+from pfx.ir.expr.linear import linear_terms
 from pfx.kinds.common.interface import endpoint
 from pfx.markov.fixed_point import Floats
 from pfx.solvers.inap.blocks.base import MOST_CELLS, Steady, Table, evaluated, summed
@@ -59,16 +74,14 @@ class Expectations:
         return substitute(expr, leaf)
 
     def mean(self, expr: Expr) -> float:
+        return sum(evaluate(factor) * self._mean_of_term(term) for factor, term in linear_terms(expr))
+
+    def _mean_of_term(self, expr: Expr) -> float:
         if is_number(expr):
             return float(expr)
         if isinstance(expr, Count):
             number, key = self._home(expr.name)
             return self.solutions[number].mean(Count(key))
-        if isinstance(expr, Op):
-            varying = [arg for arg in expr.args if not is_number(arg)]
-            scaled = (expr.op == "*" and len(varying) == 1) or (expr.op == "/" and is_number(expr.args[1]))
-            if scaled or expr.op in ("+", "-", "neg"):
-                return float(apply(expr.op, *map(self.mean, expr.args)))  # type: ignore[arg-type]
         blocks = self._blocks(expr)
         if len(blocks) == 1:
             return self.solutions[blocks[0]].mean(self._local(expr))

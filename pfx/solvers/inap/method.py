@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from pfx.ir.bulk import in_bulk
-from pfx.ir.codes import INAPPLICABLE
 from pfx.ir.composition import Model
-from pfx.ir.diagnostics import Code, Inapplicable, note
+from pfx.ir.diagnostics import Code, note
 from pfx.ir.expr import Expr, counts
 from pfx.markov.spectral import Spectral
 from pfx.solvers.inap import report
@@ -18,7 +18,7 @@ from pfx.solvers.inap.blocks.build import Builder
 from pfx.solvers.inap.blocks.partition import Partition, partition
 from pfx.solvers.inap.equilibrium import Equilibrium
 from pfx.solvers.inap.expectation import Expectations
-from pfx.solvers.inap.verdict import faults, postpone_if_blocking, require_stable, why_exact
+from pfx.solvers.inap.verdict import faults, require_budget, require_stable, why_exact
 from pfx.solvers.result import Options, Result
 
 NO_QBD = Code("no-qbd", "Spectral expansion was asked for, but no block is solved as a QBD.")
@@ -27,9 +27,6 @@ NO_QBD = Code("no-qbd", "Spectral expansion was asked for, but no block is solve
 @in_bulk()
 def solve(model: Model, options: Options) -> Result:
     """The steady state of a bound model of any kind: exact if RCAT's conditions hold, else an approximation."""
-    if options.distribution:
-        message = "INAP never builds the joint chain, so it cannot list the probability of every state"
-        raise Inapplicable.of(INAPPLICABLE, message, hint="use --method ctmc")
     result = solve_parts(partition(model), options)
     if options.qbd == "spectral" and "qbd" not in result.details:
         note(NO_QBD, "spectral expansion was not used: each block has a closed form, is finite, or is not a QBD")
@@ -43,7 +40,7 @@ def solve_parts(parts: Partition, options: Options) -> Result:
     builder = Builder(
         parts, Numerics(options.tolerance, qbd), [key for expr in lengths.values() for key in counts(expr)]
     )
-    found = Equilibrium(parts, builder, postpone_if_blocking if options.may_postpone else None)
+    found = Equilibrium(parts, builder, partial(require_budget, options.budget))
     while True:
         result = _result(found, lengths)
         if not found.grow():  # a measure may weigh the edge of a truncation more than the means do

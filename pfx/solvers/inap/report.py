@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from pfx.ir.base import Measure
-from pfx.ir.codes import UNKNOWN_NAME, USAGE
-from pfx.ir.diagnostics import UsageError, suggestion
 from pfx.ir.expr import Count, Expr, apply, is_number
 from pfx.ir.library import LIBRARY
 from pfx.ir.network import QueueingNetwork
 from pfx.kinds.common.interface import QUEUE_LENGTH
+from pfx.kinds.common.results import Measures, record, require_means
 from pfx.kinds.composition.library import setting, visit_label
 from pfx.kinds.network.flow import ports_of
 from pfx.markov.fixed_point import Floats
@@ -22,7 +21,7 @@ from pfx.solvers.inap.blocks.partition import Part, Partition, shown_measures
 from pfx.solvers.inap.blocks.station_form import number
 from pfx.solvers.inap.equilibrium import Equilibrium
 from pfx.solvers.inap.expectation import Expectations
-from pfx.solvers.result import Measures
+from pfx.statespace.histograms import histogram, without_tail
 
 _JOBS = Count(QUEUE_LENGTH)
 _SHOWN_TAIL = 1e-12
@@ -50,19 +49,13 @@ def measures(partition: Partition, expectations: Expectations) -> Measures:
 
 def _add(wanted: Iterable[Measure], expectations: Expectations, found: Measures) -> None:
     for measure in wanted:
-        flow, of_kind = expectations.throughput(measure.labels), found.setdefault(measure.kind, {})
-        if measure.value is None:
-            of_kind[measure.name] = flow
-        elif measure.kind != "response_time":
-            of_kind[measure.name] = expectations.mean(expectations.joined(measure.value))
-        elif flow > 0:
-            of_kind[measure.name] = expectations.mean(expectations.joined(measure.value)) / flow
+        mean = None if measure.value is None else expectations.mean(expectations.joined(measure.value))
+        record(found, measure.kind, measure.name, mean, expectations.throughput(measure.labels))
 
 
 def _add_queue(name: str, jobs: float, flow: float, visits: float, busy: float, found: Measures) -> None:
     found["mean"][name], found["throughput"][name], found["utilisation"][name] = jobs, flow, busy
-    if visits > 0:
-        found["response_time"][name] = jobs / visits
+    record(found, "response_time", name, jobs, visits)
 
 
 def _of_library_block(part: Part, steady: Steady, found: Measures) -> None:
@@ -93,10 +86,7 @@ def counted_quantities(partition: Partition, keys: Sequence[str]) -> dict[str, E
         return {}
     reported = [*(measure for part in partition.parts for measure in shown_measures(part)), *partition.measures]
     known = {m.name: m.value for m in reported if m.kind == "mean" and m.value is not None}
-    for key in keys:
-        if key not in known:
-            message = f"the model has no mean '{key}' to give the distribution of"
-            raise UsageError.of(UNKNOWN_NAME, message, hint=suggestion(key, known))
+    require_means(keys, known)
     return {key: known[key] for key in keys}
 
 
@@ -106,12 +96,7 @@ def queue_length(key: str, expr: Expr, expectations: Expectations) -> list[float
     values, shares = (
         (np.array([[expr]]), np.ones(1)) if constant else expectations.table(expectations.joined(expr), 1e-16)
     )
-    counts, shares = values[0, shares > 0], shares[shares > 0]
-    if not ((counts >= 0) & (counts < 2**27) & (counts == np.rint(counts))).all():
-        raise UsageError.of(USAGE, f"'{key}' is not a count, so it has no queue-length distribution")
-    lengths = np.bincount(counts.astype(np.int64), shares)
-    shown: list[float] = lengths[np.cumsum(lengths[::-1])[::-1] > _SHOWN_TAIL].tolist()
-    return shown
+    return without_tail(histogram(key, values[0, shares > 0], shares[shares > 0]), _SHOWN_TAIL)
 
 
 def label_details(found: Equilibrium, scales: Mapping[int, Floats]) -> dict[str, dict[str, float]]:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from pfx.ir.codes import APPROXIMATE, UNSTABLE
+from pfx.ir.codes import UNSTABLE
 from pfx.ir.diagnostics import NoAnswer, Unstable, diagnose
+from pfx.solvers.budget import Budget, Cost
 from pfx.solvers.inap.assembly import Assembly
 from pfx.solvers.inap.blocks.base import Block, Steady
 from pfx.solvers.inap.blocks.station import StationBlock
 from pfx.solvers.inap.equilibrium import Equilibrium
-from pfx.solvers.result import Postponed
 
 _MOST_NAMED = 5
 _ROUNDING = 2e-16
@@ -66,10 +66,8 @@ def structural_faults(assembly: Assembly) -> Iterator[str]:
     """The conditions that fail whatever the rates."""
     for block in assembly.blocks:
         for label, state in block.blocking.items():
-            yield (
-                f"the passive label '{block.name}.{label}' is not enabled in the state ({state}), so it can block its "
-                "partner; that is approximated by slowing the partner by the probability of such states"
-            )
+            name = f"{block.name}.{label}"
+            yield f"the passive label '{name}' is not enabled in the state ({state}), so it can block its partner"
     for block in assembly.blocks:
         if block.has_states and (flaw := block.flaw()):
             yield flaw
@@ -77,17 +75,17 @@ def structural_faults(assembly: Assembly) -> Iterator[str]:
         yield f"the joint chain may not cover the product of the blocks' states: {gap}"
 
 
-def postpone_if_blocking(assembly: Assembly) -> None:
+def require_budget(budget: Budget, assembly: Assembly) -> None:
     """The iteration for blocked labels is the slowest, and is exact only if their partners turn out never to fire."""
     if any(block.blocking for block in assembly.blocks):
-        raise Postponed.of(APPROXIMATE, next(structural_faults(assembly)))
+        budget.spend(Cost.APPROXIMATION, next(structural_faults(assembly)))
 
 
 def faults(found: Equilibrium, solutions: Sequence[Steady], residuals: Mapping[str, float]) -> Iterator[str]:
     """Why the answer is not exact, the weightiest reason first. No test here depends on the unit of time."""
     structural = structural_faults(found.assembly)
     if any(block.blocking for block in found.assembly.blocks):
-        yield next(structural)
+        yield f"{next(structural)}; that is approximated by slowing the partner by the probability of such states"
     allowed = found.tolerance * max(found.slack, 0.01)
     if residuals and residuals[worst := max(residuals, key=residuals.__getitem__)] > allowed:
         yield f"the reversed rate of '{worst}' is not the same in every state (residual {residuals[worst]:.2g})"

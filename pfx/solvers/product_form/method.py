@@ -6,16 +6,16 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
-
 from pfx.ir.base import Measure
 from pfx.ir.bulk import in_bulk
 from pfx.ir.codes import INAPPLICABLE, UNSTABLE, USAGE
 from pfx.ir.composition import Model
 from pfx.ir.diagnostics import Inapplicable, Unstable, UsageError, diagnose, suggestion
 from pfx.ir.expr import Count, Expr, counts, evaluate
+from pfx.ir.expr.linear import nonlinear_keys
 from pfx.ir.network import QueueingNetwork
 from pfx.kinds.common.measures import named_measures
+from pfx.kinds.common.results import Measures, record, response_time
 from pfx.kinds.network.disciplines import discipline_of
 from pfx.kinds.network.flow import Flow, key_of, ports_of
 from pfx.kinds.network.form import VISITS_ONLY, obstacles, simplest
@@ -23,8 +23,9 @@ from pfx.markov.stations import open_station
 from pfx.solvers.product_form.centres import Centre, centres
 from pfx.solvers.product_form.chains import Traffic, closed_traffic, open_traffic, remaining_times
 from pfx.solvers.product_form.closed import Solved, solve_closed
-from pfx.solvers.product_form.rewards import Rewards, keys_needing_distributions
-from pfx.solvers.result import Measures, Options, Result
+from pfx.solvers.product_form.rewards import Rewards
+from pfx.solvers.result import Options, Result
+from pfx.statespace.histograms import histogram, without_tail
 
 _SATURATED = 1 - 1e-13  # a load of 1, but for rounding
 _SHOWN_TAIL = 1e-15
@@ -33,10 +34,7 @@ _SHOWN_TAIL = 1e-15
 @in_bulk()
 def solve(model: Model, options: Options) -> Result:
     """The steady state of a bound, valid network. A port through which jobs would arrive never fires."""
-    if model.kind != "queueing_network":
-        raise Inapplicable.of(INAPPLICABLE, "the product-form method solves only queueing networks")
-    if options.distribution:
-        raise Inapplicable.of(INAPPLICABLE, "the product-form method lists no states", hint="use --method ctmc")
+    assert isinstance(model, QueueingNetwork)
     return _Solution(model, options).result()
 
 
@@ -81,7 +79,7 @@ class _Solution:
         self.named = self._named_measures()
         self.lengths = {key: self._quantity(key) for key in options.queue_lengths}
         keys = [key for expr in self.lengths.values() for key in counts(expr)]
-        keys += [key for m in self.named if m.value is not None for key in keys_needing_distributions(m.value)]
+        keys += [key for m in self.named if m.value is not None for key in nonlinear_keys(m.value)]
         wanted = {self.station_of[key] for key in keys}
 
         self.flow = Flow(network.replace(arrivals=tuple(a for a in network.arrivals if a.port is None)))
@@ -116,11 +114,15 @@ class _Solution:
         rewards = Rewards(defaults["mean"], self.station_of, {centre.station.name: centre for centre in self.centres})
         measures = {kind: dict(values) if self.network.default_measures else {} for kind, values in defaults.items()}
         for measure in self.named:
-            if (value := _answer(measure, rewards, defaults["throughput"])) is not None:
-                measures.setdefault(measure.kind, {})[measure.name] = value
+            mean = None if measure.value is None else rewards.mean(measure.value)
+            flow = math.fsum(defaults["throughput"][label] for label in measure.labels)
+            record(measures, measure.kind, measure.name, mean, flow)
         details = self._details(defaults)
         if self.lengths:
-            details["queue_lengths"] = {key: _queue_lengths(key, expr, rewards) for key, expr in self.lengths.items()}
+            details["queue_lengths"] = {
+                key: without_tail(histogram(key, *rewards.distribution(expr)), _SHOWN_TAIL)
+                for key, expr in self.lengths.items()
+            }
         rough = [group for group in self.groups if group.log_constant is None]
         return Result(
             method="product-form",
@@ -147,7 +149,7 @@ class _Solution:
             for probability, _, port in self.flow.outcomes(visit) if ports else ():
                 if port:
                     flows[port] += chain.flow(visit) * evaluate(probability)
-        times = {key: mean / flows[key] for key, mean in means.items() if flows[key]}
+        times = {key: time for key in means if (time := response_time(means[key], flows[key])) is not None}
         return {"mean": means, "throughput": flows, "utilisation": busy, "response_time": times}
 
     def _details(self, measures: Measures) -> dict[str, Any]:
@@ -201,25 +203,6 @@ class _Solution:
                 loads[station.name] = max(utilisations[station.name], limited, loads.get(station.name, 0))
         name = max(loads, key=loads.__getitem__, default=None)
         return None if name is None else {"station": name, "load": loads[name]}
-
-
-def _answer(measure: Measure, rewards: Rewards, throughputs: dict[str, float]) -> float | None:
-    flow = math.fsum(throughputs[label] for label in measure.labels)
-    if measure.value is None:
-        return flow
-    if measure.kind == "response_time":
-        return rewards.mean(measure.value) / flow if flow else None
-    return rewards.mean(measure.value)
-
-
-def _queue_lengths(key: str, expr: Expr, rewards: Rewards) -> list[float]:
-    """P(0), P(1), … up to where the rest is negligible."""
-    values, probabilities = rewards.distribution(expr)
-    if np.any((values < 0) | (values != np.round(values))):
-        raise UsageError.of(USAGE, f"'{key}' is not a count, so it has no queue-length distribution")
-    lengths = np.bincount(values.astype(np.int64), probabilities)
-    shown: list[float] = lengths[np.cumsum(lengths[::-1])[::-1] > _SHOWN_TAIL].tolist()
-    return shown
 
 
 def _verdict(groups: list[Solved], rough: list[Solved]) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from pfx.core.vectorise import vectorise
 from pfx.ir.codes import ARITHMETIC, INAPPLICABLE
 from pfx.ir.diagnostics import Inapplicable, InvalidModel
-from pfx.ir.expr import Enabled, Expr, Op, apply, counts, evaluate, leaves, reads_state, show
+from pfx.ir.expr import Enabled, Expr, Op, apply, counts, evaluate, leaves, show
+from pfx.ir.expr.linear import linear_terms
 from pfx.kinds.network.flow import key_of
 from pfx.markov.logarithms import Floats
 from pfx.markov.stations import log_weights
@@ -22,26 +23,6 @@ from pfx.solvers.product_form.chains import Traffic
 _LARGEST_LATTICE = 4_000_000
 _FIRST_CUT = 16
 _UNSEEN, _FAR_OUT, _HARMLESS = 1e-300, 1e-100, 1e-14  # probabilities
-
-
-def _terms(expr: Expr) -> Iterator[tuple[float, Expr]]:
-    """An expression as a sum of factors times terms that are not sums themselves."""
-    if isinstance(expr, Op) and reads_state(expr):
-        varying = [arg for arg in expr.args if reads_state(arg)]
-        scaled: list[tuple[float, Expr]] = []
-        if expr.op in ("+", "-", "neg"):
-            last = len(expr.args) - 1
-            scaled = [(-1 if expr.op != "+" and i == last else 1, arg) for i, arg in enumerate(expr.args)]
-        elif (expr.op == "*" and len(varying) == 1) or (expr.op == "/" and not reads_state(expr.args[1])):
-            scaled = [(evaluate(apply(expr.op, *(1 if arg is varying[0] else arg for arg in expr.args))), varying[0])]
-        if scaled:
-            yield from ((factor * inner, term) for factor, arg in scaled for inner, term in _terms(arg))
-            return
-    yield 1, expr
-
-
-def keys_needing_distributions(expr: Expr) -> list[str]:
-    return [key for _, term in _terms(expr) if isinstance(term, Op) for key in counts(term)]
 
 
 @dataclass
@@ -62,7 +43,7 @@ class Rewards:
     centres: Mapping[str, Centre] = field(default_factory=dict)
 
     def mean(self, expr: Expr) -> float:
-        return math.fsum(factor * self._term(term) for factor, term in _terms(expr))
+        return math.fsum(evaluate(factor) * self._term(term) for factor, term in linear_terms(expr))
 
     def _term(self, term: Expr) -> float:
         if any(isinstance(leaf, Enabled) for leaf in leaves(term)):

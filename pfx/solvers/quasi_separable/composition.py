@@ -13,12 +13,11 @@ from functools import cache
 from typing import NamedTuple
 
 from pfx.ir.base import Measure
-from pfx.ir.codes import INAPPLICABLE
 from pfx.ir.composition import Component, Composition, Connection
 from pfx.ir.diagnostics import Inapplicable, collecting
 from pfx.ir.expr import Enabled, Expr, add, leaves
 from pfx.kinds.common.interface import answers_to, endpoint
-from pfx.kinds.common.separation import Separation, Submodel, part_of, spanning, summands
+from pfx.kinds.common.separation import NotSeparable, Separation, Submodel, part_of, spanning, summands
 from pfx.kinds.composition.always_enabled import always_enabled
 from pfx.kinds.composition.flatten import flatten
 from pfx.kinds.composition.measures import all_caveats, all_measures
@@ -42,7 +41,7 @@ class _Link(NamedTuple):
 
 def _refusal(cause: str, component: str = "") -> Inapplicable:
     at = ("components", component) if component else ()
-    return Inapplicable.of(INAPPLICABLE, f"the model is not quasi-separable: {cause}", at)
+    return NotSeparable.because(cause, at)
 
 
 def separate_composition(composition: Composition) -> Separation:

@@ -6,20 +6,17 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from pfx.ir.codes import INAPPLICABLE, UNKNOWN_NAME
 from pfx.ir.composition import Component, Model
 from pfx.ir.diagnostics import (
     Diagnostic,
-    Inapplicable,
     NoAnswer,
     Unstable,
-    UsageError,
     collecting,
     report,
-    suggestion,
 )
 from pfx.ir.progress import progress
-from pfx.kinds.common.separation import Separation, Submodel, spanning
+from pfx.kinds.common.results import require_means
+from pfx.kinds.common.separation import NotSeparable, Separation, Submodel, spanning
 from pfx.solvers.result import Options, Result
 
 _MOST_NAMED = 8
@@ -40,15 +37,12 @@ def separation(model: Model) -> Separation:
         from pfx.solvers.quasi_separable.composition import separate_composition
 
         return separate_composition(model)
-    raise Inapplicable.of(INAPPLICABLE, f"the model is not quasi-separable: {_WHY_NOT[model.kind]}")
+    raise NotSeparable.because(_WHY_NOT[model.kind])
 
 
 def solve(model: Model, options: Options) -> Result:
     """Exact marginals. The joint distribution of components in different submodels stays unknown."""
     found = separation(model)
-    if options.distribution:
-        message = "quasi-separability gives only marginals, so it cannot list the probability of every state"
-        raise Inapplicable.of(INAPPLICABLE, message, hint="use --method ctmc")
     results = _solve_each(found, options)
     named = {_title(part, found): result for part, result in zip(found.submodels, results, strict=True)}
     details: dict[str, Any] = {
@@ -127,28 +121,24 @@ def _solve_each(found: Separation, options: Options) -> list[Result]:
 
 
 def _about(title: str, diagnostic: Diagnostic) -> Diagnostic:
-    message = diagnostic.message.replace(f"block '{title}'", f"the submodel of '{title}'")
-    return replace(diagnostic, message=message if message != diagnostic.message else f"in '{title}': {message}")
+    return replace(diagnostic, message=f"in the submodel of '{title}': {diagnostic.message}")
 
 
 def _require_marginal(found: Separation, keys: Sequence[str]) -> None:
-    known = [name for kind, name in found.reported if kind == "mean"]
+    require_means(keys, [name for kind, name in found.reported if kind == "mean"])
     for key in keys:
-        if key not in known:
-            message = f"the model has no mean '{key}' to give the distribution of"
-            raise UsageError.of(UNKNOWN_NAME, message, hint=suggestion(key, known))
         if sum(key in part.keys for part in found.submodels) != 1:
             raise spanning(key, f"the distribution of '{key}'")
 
 
 def _solve_whole(model: Model, title: str, options: Options) -> Result:
     """As one chain if it is bounded; else as one block, whose levels are summed to infinity where they repeat."""
-    from pfx.solvers import ctmc
+    from pfx.solvers.ctmc.method import solve as solve_chain
     from pfx.solvers.fixed_point import prepare
     from pfx.solvers.inap.blocks.partition import Part, Partition
     from pfx.solvers.inap.method import solve_parts
     from pfx.statespace.explore.growth import unbounded_rows
 
     if not unbounded_rows(prepare(model)[1]):
-        return ctmc.solve(model, options)
+        return solve_chain(model, options)
     return solve_parts(Partition([Part(Component(name=title, model=model), "")]), options)

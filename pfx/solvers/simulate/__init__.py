@@ -1,5 +1,22 @@
 """Simulation: independent replications, with confidence intervals across them."""
 
-from pfx.solvers.simulate.method import solve
+from __future__ import annotations
 
-__all__ = ["solve"]
+from collections.abc import Iterable
+
+from pfx.ir.feature_names import RELEASED
+from pfx.solvers.budget import Cost
+from pfx.solvers.interface import Assessment, Method
+from pfx.solvers.problem import Problem
+
+
+class Simulation(Method):
+    accepts = RELEASED
+    least_cost = Cost.SIMULATION
+
+    def assess(self, problem: Problem) -> Iterable[Assessment]:
+        """It runs only when it is asked for by name."""
+        return ()
+
+
+METHOD = Simulation()

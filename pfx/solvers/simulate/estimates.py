@@ -11,6 +11,7 @@ from scipy.special import stdtrit
 
 from pfx.core.dynamics import Floats
 from pfx.ir.expr import is_number
+from pfx.kinds.common.results import response_time
 from pfx.solvers.simulate.replications import Replications
 
 SMALL = 0.01
@@ -53,9 +54,8 @@ def estimates(runs: Replications, confidence: float) -> Iterator[Estimate]:
         key = measure.kind, measure.name
         if measure.kind == "response_time":
             top, bottom = gauges.value_row[key], gauges.flow_row[key]
-            if not averages[bottom]:
+            if (value := response_time(float(averages[top]), float(averages[bottom]))) is None:
                 continue
-            value = float(averages[top] / averages[bottom])
             width, row = half_width((samples[top] - value * samples[bottom]) / averages[bottom]), top
             scale = max(abs(averages[top]), SMALL) * max(1, floors[bottom] / averages[bottom]) / averages[bottom]
         else:

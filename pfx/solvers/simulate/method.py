@@ -11,9 +11,10 @@ from pfx.ir.composition import Model
 from pfx.ir.diagnostics import Code, Inapplicable, NoAnswer, Unstable, warn
 from pfx.ir.limits import limits, past_limit
 from pfx.ir.progress import progress
+from pfx.kinds.common.results import Measures
 from pfx.kinds.net.dynamics import NetDynamics
 from pfx.solvers.fixed_point import prepare
-from pfx.solvers.result import Measures, Options, Result
+from pfx.solvers.result import Options, Result
 from pfx.solvers.simulate import settling
 from pfx.solvers.simulate.estimates import Estimate, estimates
 from pfx.solvers.simulate.net_walk import NetWalker, NotCompiled, as_net
@@ -89,7 +90,7 @@ def estimate(model: Model, runs: Replications, options: Options) -> Result:
 def _refuse_what_sampling_cannot_give(options: Options) -> None:
     if options.exact:
         raise NoAnswer.of(APPROXIMATE, "a simulation is never exact", hint="leave out --exact, or take another method")
-    if options.distribution or options.queue_lengths:
+    if options.queue_lengths:
         hint = "ask for the probabilities that matter, as with --measure 'long=cpu > 5', or use --method ctmc"
         raise Inapplicable.of(INAPPLICABLE, "simulation estimates measures, not whole distributions", hint=hint)
 

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING
 from pfx.ir.codes import INAPPLICABLE
 from pfx.ir.composition import Component, Model
 from pfx.ir.diagnostics import Inapplicable
+from pfx.ir.expr.linear import nonlinear_keys
 from pfx.kinds.common.interface import endpoint
-from pfx.kinds.common.mean_only import counted_keys, nonlinear_keys
+from pfx.kinds.common.mean_only import counted_keys
 from pfx.kinds.composition.library import library_chain, setting
 from pfx.kinds.registry import kind_of
 from pfx.solvers.inap.blocks import station_form

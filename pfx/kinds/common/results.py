@@ -1,0 +1,30 @@
+"""From the means and flows that a method finds to the measures that it reports."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable
+
+from pfx.ir.codes import UNKNOWN_NAME
+from pfx.ir.diagnostics import UsageError, suggestion
+
+Measures = dict[str, dict[str, float]]
+"""Values by kind of measure, then by key."""
+
+
+def response_time(mean: float, flow: float) -> float | None:
+    """Little's law, R = N / X. Where no job passes there is no response time."""
+    return mean / flow if flow > 0 else None
+
+
+def record(found: Measures, kind: str, name: str, mean: float | None, flow: float) -> None:
+    """Enter a measure, given the mean of its expression (None if it has none) and the throughput of its labels."""
+    value = flow if mean is None else response_time(mean, flow) if kind == "response_time" else mean
+    found.setdefault(kind, {}).update({} if value is None else {name: value})
+
+
+def require_means(keys: Iterable[str], known: Collection[str]) -> None:
+    """Refuse to give the distribution of a key that is not among the model's means."""
+    for key in keys:
+        if key not in known:
+            message = f"the model has no mean '{key}' to give the distribution of"
+            raise UsageError.of(UNKNOWN_NAME, message, hint=suggestion(key, known))
