@@ -12,7 +12,6 @@ def test_no_file_imports_in_a_circle():
     """Imports inside functions and those for type checking count too. A `CycleError` names the files."""
     graph = grimp.build_graph("pfx", "pfx_converters", cache_dir=None)
     imports = {module: graph.find_modules_directly_imported_by(module) for module in graph.modules}
-    imports.get("pfx.solvers.inap.blocks.explored", set()).discard("pfx.solvers.inap.blocks.truncated")  # the one left
     assert "pfx.toolkit" in TopologicalSorter(imports).static_order()
 
 

@@ -141,14 +141,14 @@ def _absorbing(
     """The chain in which `stop` leads to a last state, and where a firing of `start` leaves it."""
     weights = probabilities
     if (vanishing := Vanishing.of(graph)) is not None:
-        timed = graph.weighted(graph.timed_as("timed").astype(np.float64))[vanishing.tangible]
+        timed = graph.weighted(graph.timed_events().astype(np.float64))[vanishing.tangible]
         weights = vanishing.weights(probabilities, probabilities @ timed)
     # Of several firings of one label in one move, all but the last are followed at once.
     repeats = np.maximum(starts - 1, 0) * (start == stop)
     initial = np.append(weights @ graph.weighted(starts - repeats), (weights @ graph.weighted(repeats)).sum())
     initial /= initial.sum()
     ended = _ending_at(graph, np.minimum(stops, 1))
-    rates = ended.weighted(ended.timed_as("timed").astype(np.float64))
+    rates = ended.weighted(ended.timed_events().astype(np.float64))
     if (vanishing := Vanishing.of(ended)) is not None:
         rates = vanishing.settled(rates[vanishing.tangible])
         initial = vanishing.settled(csr_array(initial[None, :])).toarray()[0]

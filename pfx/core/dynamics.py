@@ -26,6 +26,22 @@ class Event:
     name: str
     timing: Literal["timed", "immediate", "passive", "untimed"] = "timed"
 
+    @property
+    def is_timed(self) -> bool:
+        return self.timing == "timed"
+
+    @property
+    def is_immediate(self) -> bool:
+        return self.timing == "immediate"
+
+    @property
+    def is_passive(self) -> bool:
+        return self.timing == "passive"
+
+    @property
+    def is_untimed(self) -> bool:
+        return self.timing == "untimed"
+
 
 class Moves(NamedTuple):
     """Moves of one event out of some states of a batch. Each array has one entry for each move.

@@ -32,8 +32,10 @@ def by_inap(flat: Composition, queues: Sequence[str]) -> FixedPoint:
     return FixedPoint({name: result.measures["utilisation"][name] for name in queues}, result.exact)
 
 
-def prepare(model: Model, passive_ok: bool = False, *, in_order: bool = False) -> tuple[Model, Dynamics]:
+def prepare(
+    model: Model, passive_ok: bool = False, *, in_order: bool = False, counted: Sequence[str] = ()
+) -> tuple[Model, Dynamics]:
     """`pfx.statespace.prepare.prepare` for a model that may be a composition."""
     from pfx.statespace import prepare as statespace  # loads NumPy, which a translation need not
 
-    return statespace.prepare(model, passive_ok, in_order=in_order, finder=by_inap)
+    return statespace.prepare(model, passive_ok, in_order=in_order, finder=by_inap, counted=counted)

@@ -36,13 +36,17 @@ class Problem:
         return self.model.kind == "composition"
 
     @property
+    def has_processes(self) -> bool:
+        return self.model.kind == "pepa"
+
+    @property
     def is_monolithic(self) -> bool:
         """Whether its formalism has no stations, processes or components."""
         return self.model.kind in ("gspn", "chain")
 
     @cached_property
     def is_one_block(self) -> bool:
-        if self.model.kind == "pepa":
+        if self.has_processes:
             return len(kind_of(self.model).split(self.model).parts) == 1
         return self.is_monolithic
 

@@ -42,7 +42,7 @@ def labelled(
 def is_unordered(dynamics: Dynamics, labels: Iterable[str]) -> bool:
     """Whether an immediate move fires one of the labels. An edge cannot say what came before it in that instant."""
     events = (event for label in labels for event in dynamics.labels.get(label, ()))
-    return any(dynamics.events[event].timing == "immediate" for event in events)
+    return any(dynamics.events[event].is_immediate for event in events)
 
 
 def marked(measure: Measure, dynamics: Dynamics) -> Measure:

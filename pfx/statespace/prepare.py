@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from functools import partial
 from typing import assert_never
 
@@ -15,12 +16,18 @@ UNTIMED = Code("untimed", "A net without rates can be explored and converted, bu
 
 
 def prepare(
-    model: Model, passive_ok: bool = False, *, in_order: bool = False, finder: Finder | None = None
+    model: Model,
+    passive_ok: bool = False,
+    *,
+    in_order: bool = False,
+    finder: Finder | None = None,
+    counted: Iterable[str] = (),
 ) -> tuple[Model, Dynamics]:
     """The dynamics of a bound model, after the model whose measures are in that dynamics' terms.
 
     `passive_ok` says that the model is a component, whose passive moves a connection may drive. With `in_order`, a
     station keeps its jobs in order wherever the limit on states leaves room for that. A composition may need `finder`.
+    `counted` are keys whose whole distribution is wanted: of the others, a network's net may keep only the mean.
     """
     if in_order:
         model = kind_of(model).in_order(model)
@@ -28,7 +35,7 @@ def prepare(
         from pfx.kinds.network.to_net.build import network_to_net
 
         with collecting() as found:
-            model = network_to_net(model)
+            model = network_to_net(model, counted=counted)
         for diagnostic in found:
             if diagnostic.severity != "loss":  # the net has that as a caveat, which marks the result
                 report(diagnostic)

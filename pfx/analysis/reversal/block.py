@@ -20,7 +20,7 @@ from pfx.ir.names import NameSpace
 from pfx.kinds.chain.dynamics import ChainDynamics
 from pfx.kinds.common.interface import interface
 from pfx.solvers.inap.blocks.base import Numerics, Ports
-from pfx.solvers.inap.blocks.explored import explored_block
+from pfx.solvers.inap.blocks.exploring import explored_block
 from pfx.solvers.inap.blocks.steady import LevelSteady
 
 _AGREEMENT = 1e-8

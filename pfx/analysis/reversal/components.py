@@ -138,7 +138,7 @@ def _is_reversible(blocks: Composition, turned: Mapping[str, ReversedBlock]) -> 
         if search.advance(most / max(len(dynamics.variables) / 50, 1)):
             return is_reversible(StateSpace(search.graph()).rates)
         graph = search.graph()
-        if not graph.timed_as("immediate").any():
+        if not graph.immediate_events().any():
             known = np.arange(search.done)
             if not is_reversible(StateSpace(graph).rates[known][:, known]):
                 return False

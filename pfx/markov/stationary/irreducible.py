@@ -15,7 +15,7 @@ from pfx.markov.sparse import Sparse, off_diagonal, row_sums
 from pfx.markov.stationary.balance import imbalance
 from pfx.markov.stationary.dense import Underflow, gth
 from pfx.markov.stationary.direct import DENSE, sparse_gth, width
-from pfx.markov.stationary.solution import NEAR_FLOOR, Solution, Watch, normalised
+from pfx.markov.stationary.solution import GTH, NEAR_FLOOR, Solution, Watch, normalised
 
 _ROUNDING = 1e-13
 _NARROW = 12
@@ -30,7 +30,7 @@ def solve_irreducible(rates: Sparse, tolerance: float, watch: Watch | None = Non
     """π by the cheapest solver whose answer passes the checks. Raises `NoAnswer` if none does."""
     if rates.shape[0] <= DENSE:
         with suppress(Underflow):
-            return Solution(gth(rates.toarray()), "GTH elimination")
+            return Solution(gth(rates.toarray()), GTH)
     if not rates.has_canonical_format or rates.diagonal().any():
         rates = off_diagonal(rates)
         rates.sum_duplicates()
@@ -40,7 +40,7 @@ def solve_irreducible(rates: Sparse, tolerance: float, watch: Watch | None = Non
     for attempt in _attempts(rates, tolerance, watch):
         iterations += attempt.iterations
         error = attempt.error
-        if error <= tolerance and not attempt.solver.startswith("GTH"):
+        if error <= tolerance and attempt.solver != GTH:
             error = max(error, imbalance(rates, attempt.probabilities))
             attempt.probabilities[attempt.probabilities < NEAR_FLOOR] = 0
         least_error = min(least_error, error)
@@ -82,7 +82,7 @@ def _attempts(rates: Sparse, tolerance: float, watch: Watch | None) -> Iterator[
 
 def _eliminated(rates: Sparse) -> Iterator[Solution]:
     if (probabilities := sparse_gth(rates)) is not None:
-        yield Solution(probabilities, "GTH elimination")
+        yield Solution(probabilities, GTH)
 
 
 def _not_converged(size: int, error: float) -> NoAnswer:

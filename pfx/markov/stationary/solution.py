@@ -29,6 +29,10 @@ class Solution:
     """The absolute error of the watched numbers that are too small to have met the relative tolerance."""
 
 
+GTH = "GTH elimination"
+"""The solver that never subtracts, so that its answer needs no check of the balance equations."""
+
+
 def normalised(weights: Vector) -> Vector:
     """A positive distribution. Rounding can make the least probabilities of an iterate negative."""
     probabilities: Vector = weights / weights.sum()

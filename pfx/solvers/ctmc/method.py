@@ -7,11 +7,9 @@ from typing import Any
 import numpy as np
 
 from pfx.core.dynamics import Floats
-from pfx.ir.base import Measure
 from pfx.ir.bulk import in_bulk
 from pfx.ir.composition import Model
 from pfx.ir.diagnostics import Code, warn
-from pfx.ir.expr import Count, Op
 from pfx.markov.stationary import Stationary, stationary
 from pfx.markov.stationary.reducible import escapes
 from pfx.solvers.fixed_point import prepare
@@ -26,16 +24,13 @@ DEADLOCK = Code("deadlock", "The model can reach a state in which nothing more h
 CLOSED_CLASSES = Code("closed-classes", "The chain has several closed classes, so the answer depends on the start.")
 
 _NEGLIGIBLE = 1e-15
-_PROBE = "\0"
-"""Begins the name of a measure that is there only for its effect on a translation."""
 
 
 @in_bulk()  # loading the compiled loops makes a great many objects
 def solve(model: Model, options: Options) -> Result:
     """The steady state of a bound model of any kind."""
-    model, dynamics = prepare(_with_probes(model, options))
+    model, dynamics = prepare(model, counted=options.queue_lengths)
     require_timed(dynamics)
-    model = model.replace(measures=tuple(m for m in model.measures if not m.name.startswith(_PROBE)))
     rewards = Rewards(model, dynamics)
     truncation = Truncation(dynamics, asked=rewards.conditions())
     found, iterations = solve_growing(truncation, rewards, options.tolerance)
@@ -60,19 +55,6 @@ def solve(model: Model, options: Options) -> Result:
         details=details,
         distribution=Distribution(variables, space.states(), probabilities) if options.distribution else None,
     )
-
-
-def _with_probes(model: Model, options: Options) -> Model:
-    """A network's net keeps only the mean of some keys, unless a measure shows that more is needed of them."""
-    if model.kind != "queueing_network":
-        return model
-    keys = {f"{station.name}.{name}" for station in model.stations for name in station.service}
-    probes = (
-        Measure(name=_PROBE + key, kind="probability", value=Op("==", (Count(key), 0)))
-        for key in options.queue_lengths
-        if key in keys
-    )
-    return model.replace(measures=(*model.measures, *probes))
 
 
 def solve_growing(truncation: Truncation, rewards: Rewards, tolerance: float) -> tuple[Stationary, int]:

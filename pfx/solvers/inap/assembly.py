@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from pfx.solvers.inap.blocks.base import End
+from pfx.solvers.inap.blocks.base import ClosedChains, End
 from pfx.solvers.inap.blocks.build import Builder
 from pfx.solvers.inap.blocks.partition import Link, Partition, ports_from
-from pfx.solvers.inap.chains import ClosedChain, census_of, closed_chains
+from pfx.solvers.inap.chains import ClosedChain, chains_by_block, closed_chains
 
 if TYPE_CHECKING:
     from pfx.solvers.inap.blocks.explored import FiniteBlock
@@ -19,8 +19,8 @@ _WHOLE = 1 - 1e-9
 class Assembly:
     """`links` are the connections that the rate equations carry: all but those that a block takes as local moves.
 
-    `loose[i]` holds the ends of block i that bind no other block: a share of the label goes nowhere, or a partner can
-    undo its own part of the move.
+    `nonbinding[i]` holds the ends of block i that bind no other block: a share of the label goes nowhere, or a partner
+    can undo its own part of the move.
     """
 
     def __init__(self, partition: Partition, builder: Builder, connections: Sequence[Link]) -> None:
@@ -28,11 +28,11 @@ class Assembly:
         ports = ports_from(connections, len(partition.parts))
         self.blocks = [builder.block(part.component, own) for part, own in zip(partition.parts, ports, strict=True)]
         self.links = self._links()
-        self.loose, bound = self.spread()
+        self.nonbinding, bound = self.find_nonbinding()
         self.chains: list[ClosedChain] = closed_chains(self.blocks, connections, bound)
         if all(chain.population for chain in self.chains):
-            for number, census in census_of(self.chains).items():
-                self.blocks[number] = self.blocks[number].within(census) or self._explored(number).within(census)
+            for number, visiting in chains_by_block(self.chains).items():
+                self.blocks[number] = self.blocks[number].within(visiting) or self._explored(number, visiting)
             self.links = self._links()
             self.throttle()
 
@@ -41,8 +41,15 @@ class Assembly:
             link for link in self.connections if link.source != link.target or not self.blocks[link.source].ports.loops
         ]
 
-    def _explored(self, number: int) -> FiniteBlock:
-        return self.builder.explored(self.partition.parts[number].component, self.blocks[number].ports)
+    def _explored(self, number: int, visiting: ClosedChains | None) -> FiniteBlock:
+        """The block with its states, within the populations of its closed chains."""
+        from pfx.solvers.inap.blocks.explored import FiniteBlock
+        from pfx.solvers.inap.blocks.exploring import within_populations
+
+        block = self.blocks[number]
+        if not isinstance(block, FiniteBlock):
+            block = self.builder.explored(self.partition.parts[number].component, block.ports)
+        return within_populations(block, visiting) if visiting else block
 
     def throttle(self) -> None:
         """Let each label that can be blocked slow its block down. That needs the block's states."""
@@ -55,12 +62,11 @@ class Assembly:
         for number, labels in slowed.items():
             block = self.blocks[number]
             if not block.has_states:
-                explored = self._explored(number)
-                block = self.blocks[number] = explored.within(block.census) if block.census else explored
+                block = self.blocks[number] = self._explored(number, block.closed_chains)
             block.throttled = tuple(labels)
 
-    def spread(self) -> tuple[list[set[End]], dict[int, list[End]]]:
-        """The loose ends of each block, and the ends that their own block cannot undo. Near linear in the links.
+    def find_nonbinding(self) -> tuple[list[set[End]], dict[int, list[End]]]:
+        """The nonbinding ends of each block, and the ends that their own block cannot undo. Near linear in the links.
 
         If a block can undo a label's move by moves that bind no other, the label binds its partners no more, and they
         may then be able to undo labels of their own.
@@ -73,25 +79,25 @@ class Assembly:
             leaving, entering = End(active, False), End(passive, True)
             partners[source].setdefault(leaving, []).append((target, entering))
             partners[target].setdefault(entering, []).append((source, leaving))
-        loose: list[set[End]] = [set() for _ in self.blocks]
+        nonbinding: list[set[End]] = [set() for _ in self.blocks]
         for (source, active), share in shares.items():
             if share < _WHOLE:
-                loose[source].add(End(active, False))
+                nonbinding[source].add(End(active, False))
         pending = dict.fromkeys(number for number, own in enumerate(partners) if own)
         while pending:
             number = pending.popitem()[0]
-            for end in list(self.blocks[number].free(loose[number])):
+            for end in list(self.blocks[number].undoable(nonbinding[number])):
                 for other, theirs in partners[number].pop(end, ()):
-                    if theirs not in loose[other]:
-                        loose[other].add(theirs)
+                    if theirs not in nonbinding[other]:
+                        nonbinding[other].add(theirs)
                         if partners[other]:
                             pending[other] = None
-        return loose, {number: list(own) for number, own in enumerate(partners) if own}
+        return nonbinding, {number: list(own) for number, own in enumerate(partners) if own}
 
     def gaps(self) -> Iterator[str]:
         """Reasons to doubt that the joint chain covers the product space, or in a closed model its share of it."""
         if any(block.has_states for block in self.blocks):
-            self.loose = self.spread()[0]  # a block may have grown, or been confined to the populations
+            self.nonbinding = self.find_nonbinding()[0]  # a block may have grown, or been confined to the populations
         certain: dict[int, set[str]] = {}
         for link in self.links:
             if not self.blocks[link.source].ports.inputs:
@@ -101,5 +107,5 @@ class Assembly:
                 yield f"a label of block '{self.blocks[chain.reference[0]].name}' moves several jobs of a closed chain"
         for number, block in enumerate(self.blocks):
             connected = block.ports.inputs or block.ports.outputs
-            if connected and (reason := block.uncovered(self.loose[number], certain.get(number, ()))):
+            if connected and (reason := block.uncovered(self.nonbinding[number], certain.get(number, ()))):
                 yield reason

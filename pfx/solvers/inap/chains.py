@@ -9,7 +9,7 @@ from pfx.core.graphs import reachable, reversed_graph
 from pfx.ir.codes import INAPPLICABLE
 from pfx.ir.diagnostics import Inapplicable
 from pfx.solvers.inap.blocks.balance import solutions
-from pfx.solvers.inap.blocks.base import Block, Census, End
+from pfx.solvers.inap.blocks.base import Block, ClosedChains, End
 from pfx.solvers.inap.blocks.partition import Link
 
 Socket = tuple[int, End]
@@ -99,14 +99,14 @@ def _reference(
     return last
 
 
-def census_of(chains: Sequence[ClosedChain]) -> dict[int, Census]:
+def chains_by_block(chains: Sequence[ClosedChain]) -> dict[int, ClosedChains]:
     """What each block that a closed chain visits must know of the chains."""
     visits: dict[int, dict[int, dict[End, int]]] = {}
     for index, chain in enumerate(chains):
         for number, own in _by_block(chain.carried).items():
             visits.setdefault(number, {})[index] = own
     return {
-        number: Census(
+        number: ClosedChains(
             tuple(by_chain),
             tuple(chains[index].population for index in by_chain),
             {end: tuple(jobs.get(end, 0) for jobs in by_chain.values()) for own in by_chain.values() for end in own},

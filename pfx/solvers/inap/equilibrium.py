@@ -122,7 +122,7 @@ class Equilibrium:
         approximation does depend on the scale, and this is the one at which each block works as it does in the model.
         """
         blocks = self.assembly.blocks
-        groups = [group for group in self.groups if any(blocks[number].has_states for number in group.censuses)]
+        groups = [group for group in self.groups if any(blocks[number].has_states for number in group.members)]
         gaps, steps = np.zeros((2, len(self.assembly.chains)))
         for _ in range(_MOST_RESCALINGS if groups else 0):
             steadies, earlier = self.equations.steady(self.point), gaps.copy()

@@ -104,7 +104,7 @@ class Expectations:
 
     def _independent(self, factors: Sequence[Expr]) -> bool:
         """No two share a block or a closed group."""
-        homes = {number: id(group) for group in self.found.groups for number in group.censuses}
+        homes = {number: id(group) for group in self.found.groups for number in group.members}
         owners = [owner for factor in factors for owner in {homes.get(n, n) for n in self._blocks(factor)}]
         return len(owners) == len(set(owners))
 
@@ -135,9 +135,9 @@ class Expectations:
         for number in blocks:
             block, own = assembly.blocks[number], [part for part in parts if self._blocks(part) == [number]]
             steady = assembly.builder.in_part_terms(block.name, self.found.steadies[number])
-            chains = block.census.chains if block.census else ()
+            chains = block.closed_chains.chains if block.closed_chains else ()
             values, shares = _merged(
-                steady.table([*map(self._local, own), *(steady.census_keys() if chains else ())], depth)
+                steady.table([*map(self._local, own), *(steady.population_keys() if chains else ())], depth)
             )
             if len(weights) * len(shares) * (len(columns) + len(values)) > 4 * MOST_CELLS:
                 message = f"{show(expr)[:80]} needs the joint distribution of too many states"
@@ -148,7 +148,7 @@ class Expectations:
             for key, row in zip([*map(parts.__getitem__, own), *(f"chain {c}" for c in chains)], values, strict=True):
                 columns[key] = columns.get(key, 0) + row[new]
         for group in self.found.groups:
-            if any(number in group.censuses for number in blocks):
+            if any(number in group.members for number in blocks):
                 jobs = np.array([columns.get(f"chain {c}", 0 * weights) for c in group.chains]).astype(np.intp)
                 most = np.array(group.populations)[:, None]
                 rest = group.elsewhere(self.found.steadies, blocks)[tuple(np.minimum(jobs, most))]

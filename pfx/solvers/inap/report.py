@@ -104,7 +104,7 @@ def label_details(found: Equilibrium, scales: Mapping[int, Floats]) -> dict[str,
     labels = {}
     for index, (block, steady) in enumerate(zip(found.assembly.blocks, found.steadies, strict=True)):
         for label, rate in zip(block.ports.outputs, found.equations.reversed_rates(index), strict=True):
-            if block.census and (jobs := block.census.carried.get(End(label, False))):
+            if block.closed_chains and (jobs := block.closed_chains.carried.get(End(label, False))):
                 rate *= float(np.prod(scales[index] ** np.array(jobs)))
             labels[f"{block.name}.{label}"] = {"reversed_rate": rate, "residual": steady.residual(label)}
     return labels

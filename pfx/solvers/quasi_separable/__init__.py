@@ -6,7 +6,6 @@ from collections.abc import Iterator
 
 from pfx.ir.composition import Model
 from pfx.ir.feature_names import RELEASED
-from pfx.ir.pepa import Pepa
 from pfx.kinds.common.separation import NotSeparable
 from pfx.solvers.budget import Cost
 from pfx.solvers.interface import Assessment, Conditions, Method
@@ -19,7 +18,7 @@ class QuasiSeparable(Method):
     conditions_key = "quasi_separable"
 
     def assess(self, problem: Problem) -> Iterator[Assessment]:
-        if problem.is_composed or isinstance(problem.model, Pepa):
+        if problem.is_composed or problem.has_processes:
             why = "each component can be solved with the scheduler alone"
             cost = Cost.COMPONENTS if problem.is_composed else Cost.BLOCKS
             yield Assessment("scheduler", why, cost, applies=None, exact=True)

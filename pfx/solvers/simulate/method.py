@@ -103,12 +103,12 @@ def _run(runs: Replications, options: Options) -> str:
     with progress("simulating") as update:
         while True:
             update(walker.visits)
-            drift, doubt = settling.drifting(runs), _doubt(runs)
+            drift, doubt = settling.drifting_measure(runs), _doubt(runs)
             moving = any(window.fired.any() for window in runs.windows)
-            if drift and not settling.waiting(runs) and walker.steps > _FEWEST_STEPS:
+            if drift and not settling.rare_event(runs) and walker.steps > _FEWEST_STEPS:
                 _refuse_unstable(runs)
             early = walker.steps < _FEWEST_STEPS or (doubt and walker.work < _PATIENCE * budget)
-            if drift or (early and (moving or settling.waiting(runs))):
+            if drift or (early and (moving or settling.rare_event(runs))):
                 if runs.double(budget):
                     continue
                 if drift:
@@ -121,28 +121,28 @@ def _run(runs: Replications, options: Options) -> str:
 
 
 def _doubt(runs: Replications) -> str:
-    if event := settling.waiting(runs):
+    if event := settling.rare_event(runs):
         return f"{event} is so slow that it has hardly fired, and the intervals do not allow for what follows it"
-    if measure := settling.remembering(runs):
+    if measure := settling.autocorrelated_measure(runs):
         return (
-            f"in {measure} the replications keep to their own ways: the model has several closed classes, which are "
-            "weighted from the initial state, or it mixes too slowly for the intervals to hold"
+            f"in {measure} the replications do not converge to a common value: the model has several closed classes, "
+            "which are weighted from the initial state, or it mixes too slowly for the intervals to hold"
         )
     return ""
 
 
 def _refuse_unstable(runs: Replications) -> None:
-    if found := settling.runaway(runs):
+    if found := settling.unbounded_growth(runs):
         message = (
             f"'{found[0]}' grows without end, by about {found[1]:.2g} in a unit of time, so there is no steady state"
         )
         raise Unstable.of(UNSTABLE, message, hint="lower its load, or bound it")
 
 
-def _extend(runs: Replications, factor: float, remembers: bool, budget: float) -> bool:
+def _extend(runs: Replications, factor: float, autocorrelated: bool, budget: float) -> bool:
     """Gather up to `factor` times the data. A wide batch is cheap; beyond that, length also lessens the bias."""
     numbers = len(runs.gauges.rows) + len(runs.walker.dynamics.variables) + 1
-    fixed = remembers or not runs.windows[-1].fired.any()
+    fixed = autocorrelated or not runs.windows[-1].fired.any()
     most = max(_MOST_NUMBERS // numbers if fixed else min(_MOST_NUMBERS // numbers, WIDEST_BATCH), runs.count)
     if not fixed and factor * runs.count > most * (1 if runs.count == most else 1.5) and runs.count * 4 > most:
         return runs.double(budget)

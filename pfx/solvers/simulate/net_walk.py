@@ -112,7 +112,7 @@ class NetWalker(Walker):
         def rank(event: int) -> float:
             return -evaluate(transitions[event].priority) if transitions[event].timing == "immediate" else np.inf
 
-        def spelt_out(leaf: Leaf) -> Expr:
+        def expanded(leaf: Leaf) -> Expr:
             if not isinstance(leaf, Enabled):
                 return leaf
             own = (rules[event] for event in dynamics.labels[leaf.name])
@@ -121,7 +121,7 @@ class NetWalker(Walker):
         self._order = sorted((event for event, followed in enumerate(self._followed) if followed), key=rank)
         levels = [list(level) for priority, level in groupby(self._order, rank) if priority < np.inf]
         self._levels = np.append(_offsets(levels), len(self._order))
-        values = [substitute(m.value, spelt_out) for m in gauges.rows[: len(gauges.value_row)] if m.value is not None]
+        values = [substitute(m.value, expanded) for m in gauges.rows[: len(gauges.value_row)] if m.value is not None]
         distinct = {value: number for number, value in enumerate(dict.fromkeys(values))}
         self._measures, self._measure_of_row = len(distinct), [distinct[value] for value in values]
         guards = [rules[event].guard for event in self._order]

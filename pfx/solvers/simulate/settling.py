@@ -29,7 +29,7 @@ def _scores(before: Floats, after: Floats) -> Floats:
     return scores
 
 
-def drifting(runs: Replications) -> str:
+def drifting_measure(runs: Replications) -> str:
     """The measure that differs most between windows, if any does by more than chance."""
     early, middle, late = (window.means for window in runs.windows)
     scores = np.maximum(np.abs(_scores(early, runs.means())), np.abs(_scores(middle, late)))
@@ -38,7 +38,7 @@ def drifting(runs: Replications) -> str:
     return ""
 
 
-def remembering(runs: Replications) -> str:
+def autocorrelated_measure(runs: Replications) -> str:
     """The measure that a replication's past predicts best, if it predicts any well."""
     early, middle = (window.means - window.means.mean(axis=1, keepdims=True) for window in runs.windows[:2])
     spread = early.std(axis=1) * middle.std(axis=1)
@@ -49,14 +49,14 @@ def remembering(runs: Replications) -> str:
     return ""
 
 
-def waiting(runs: Replications) -> str:
+def rare_event(runs: Replications) -> str:
     """An event that is often possible but has hardly fired: what follows it cannot show in any average yet."""
     walker, fired = runs.walker, np.sum([window.fired for window in runs.windows], axis=0)
     slow = np.flatnonzero((np.array(walker.offered) > 0.02 * walker.visits) & (fired < _FEWEST_FIRINGS))
     if len(slow):  # but not one that belongs to the start alone
         possible = {move.event for move in walker.dynamics.moves(runs.windows[-1].ends)}
         for event in slow.tolist():
-            if event in possible or (fired[event] and walker.dynamics.events[event].timing == "immediate"):
+            if event in possible or (fired[event] and walker.dynamics.events[event].is_immediate):
                 return f"'{name}'" if (name := walker.dynamics.events[event].name) else "a move"
     return ""
 
@@ -66,7 +66,7 @@ def _name(runs: Replications, row: int) -> str:
     return f"{measure.kind}({measure.name})"
 
 
-def runaway(runs: Replications) -> tuple[str, float] | None:
+def unbounded_growth(runs: Replications) -> tuple[str, float] | None:
     """What grows without end, and by how much in a unit of time.
 
     A heavy load also makes a queue grow for a long time. So the growing variables are moved far out, past every

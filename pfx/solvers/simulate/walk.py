@@ -29,8 +29,8 @@ class Walker:
 
     def __init__(self, dynamics: Dynamics, seed: int) -> None:
         self.dynamics, self._random = dynamics, np.random.default_rng(seed)
-        self._followed = [event.timing != "passive" for event in dynamics.events]
-        self._immediate = np.array([event.timing == "immediate" for event in dynamics.events] + [False])
+        self._followed = [not event.is_passive for event in dynamics.events]
+        self._immediate = np.array([event.is_immediate for event in dynamics.events] + [False])
         self.work = self.steps = self.visits = 0
         self.offered = [0] * len(dynamics.events)
         """For each event, in how many of the `visits` to a state it could fire."""
@@ -131,7 +131,7 @@ class _Instant(Dynamics):
         self.variables, self.events, self.labels, self.quantities = whole.variables, whole.events, whole.labels, {}
 
     def moves(self, states: States) -> list[Moves]:
-        return [move for move in self._whole.moves(states) if self.events[move.event].timing == "immediate"]
+        return [move for move in self._whole.moves(states) if self.events[move.event].is_immediate]
 
     def rules(self) -> Iterable[Rule]:
         return self._whole.rules()

@@ -82,7 +82,7 @@ def closed_classes_of(graph: Graph, most: int = 10) -> tuple[int, Sequence[Close
     """How many closed classes there are, deadlocks included, and the `most` that are nearest to the start."""
     classes = closed_classes(graph.weighted(np.ones(len(graph.dynamics.events))))
     counted = classes >= 0
-    if graph.timed_as("timed").any():
+    if graph.timed_events().any():
         counted &= ~graph.vanishing()
     sizes = np.bincount(classes[counted], minlength=classes.max() + 1)
     order, before = graph.predecessors()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from pfx.core.dynamics import Dynamics, Floats, Integers
+from pfx.core.dynamics import Dynamics, Event, Floats, Integers
 from pfx.markov.sparse import Sparse, search_from
 from pfx.statespace.explore.packing import Keys, Packing
 from pfx.statespace.explore.table import Numbers
@@ -47,13 +48,18 @@ class Graph:
     def sources(self) -> Numbers:
         return np.repeat(np.arange(self.size, dtype=np.int32), np.diff(self.first))
 
-    def timed_as(self, timing: str) -> NDArray[np.bool_]:
-        """For each event, whether it has this timing."""
-        return np.array([event.timing == timing for event in self.dynamics.events], dtype=np.bool_)
+    def events_where(self, test: Callable[[Event], bool]) -> NDArray[np.bool_]:
+        return np.array([test(event) for event in self.dynamics.events], dtype=np.bool_)
+
+    def timed_events(self) -> NDArray[np.bool_]:
+        return self.events_where(lambda event: event.is_timed)
+
+    def immediate_events(self) -> NDArray[np.bool_]:
+        return self.events_where(lambda event: event.is_immediate)
 
     def vanishing(self) -> NDArray[np.bool_]:
         """For each state, whether its moves are immediate."""
-        immediate, vanishing = self.timed_as("immediate"), np.zeros(self.size, dtype=np.bool_)
+        immediate, vanishing = self.immediate_events(), np.zeros(self.size, dtype=np.bool_)
         if immediate.any():
             moving = np.flatnonzero(np.diff(self.first))
             vanishing[moving] = immediate[self.event[self.first[moving]]]

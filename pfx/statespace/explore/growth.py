@@ -66,7 +66,7 @@ def graph_or_pump(dynamics: Dynamics, passive: Collection[str] = ()) -> Graph | 
 def count_states(dynamics: Dynamics) -> int:
     """The reachable tangible states; all the reachable states of a model that has no timed move."""
     graph = whole_graph(dynamics)
-    return graph.size - int(graph.vanishing().sum()) * bool(graph.timed_as("timed").any())
+    return graph.size - int(graph.vanishing().sum()) * bool(graph.timed_events().any())
 
 
 def _advance(search: Search, most: int) -> bool | Pump:

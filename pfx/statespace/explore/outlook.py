@@ -103,7 +103,7 @@ def _flows(dynamics: Dynamics, states: States, row: int, drive: Mapping[str, flo
     for step in range(_LONGEST_CASCADE + 1):
         if not len(origin):
             break
-        moves = [move for move in dynamics.moves(reached) if dynamics.events[move.event].timing == "immediate"]
+        moves = [move for move in dynamics.moves(reached) if dynamics.events[move.event].is_immediate]
         source, weights, after = _taken(reached, moves if step < _LONGEST_CASCADE and len(origin) < 500 * size else [])
         totals = np.bincount(source, weights, len(origin))
         gains = np.where(totals == 0, rates * (np.abs(reached[row]) - np.abs(states[row, origin])), 0)
@@ -116,10 +116,10 @@ def _flows(dynamics: Dynamics, states: States, row: int, drive: Mapping[str, flo
 def _driven(dynamics: Dynamics, states: States, drive: Mapping[str, float]) -> Iterator[Moves]:
     """The timed moves, and the passive ones at their labels' rates."""
     moves = dynamics.moves(states)
-    yield from (move for move in moves if dynamics.events[move.event].timing == "timed")
+    yield from (move for move in moves if dynamics.events[move.event].is_timed)
     for label, rate in drive.items():
         events = dynamics.labels.get(label, {})
-        own = [move for move in moves if move.event in events and dynamics.events[move.event].timing == "passive"]
+        own = [move for move in moves if move.event in events and dynamics.events[move.event].is_passive]
         source, weights, _ = _taken(states, own)
         totals = np.bincount(source, weights, states.shape[1])
         yield from (move._replace(rate=rate * move.rate / totals[move.source]) for move in own)

@@ -40,7 +40,7 @@ class Search:
     ) -> None:
         self.dynamics, self.caps = dynamics, caps or {}
         driven = {event for label in passive for event in dynamics.labels.get(label, ())}
-        self._followed = [event.timing != "passive" or n in driven for n, event in enumerate(dynamics.events)]
+        self._followed = [not event.is_passive or n in driven for n, event in enumerate(dynamics.events)]
         roots = dynamics.initial if seeds is None else np.hstack([dynamics.initial, seeds])
         self.packing = Packing.around(roots)
         self.table = Table(self.packing.pack(roots))

@@ -31,7 +31,7 @@ class StateSpace:
         """The number in `graph` of each tangible state; None where they are the same."""
         self._keys = graph.keys if self.numbers is None else graph.keys[self.numbers]
         self.size = len(self._keys)
-        self._timed = (graph.timed_as("timed") | graph.timed_as("untimed")).astype(np.float64)
+        self._timed = graph.events_where(lambda event: event.is_timed or event.is_untimed).astype(np.float64)
 
     def states(self) -> States:
         return self.graph.packing.unpack(self._keys)
@@ -152,7 +152,7 @@ class StateSpace:
         return counts
 
     def _passive_events(self, label: str) -> Floats:
-        return ((self._counts(label) > 0) & self.graph.timed_as("passive")).astype(np.float64)
+        return ((self._counts(label) > 0) & self.graph.events_where(lambda event: event.is_passive)).astype(np.float64)
 
     def _moves(self, factors: Floats) -> Sparse:
         """Rate × the event's factor, from each tangible state to each state of the graph."""

@@ -28,15 +28,12 @@ from pfx.statespace.explore.growth import (
 from pfx.statespace.explore.outlook import outlooks
 from pfx.statespace.explore.search import Search
 from pfx.statespace.explore.space import StateSpace
+from pfx.statespace.explore.tails import MOST_GROWTH, PILED_SHARE, growth_between, steps_to, tail_ratio
 
 BEARABLE_LOSS = 1e-2
 """With more lost mass than this, a truncated chain is not even an approximation."""
-PILED_SHARE = 50
-"""A cut in several variables, with most of the probability still at it, takes at most this part of the limit."""
 _FIRST_BOX = 1000
 _NOISE = 1e-20
-_GROWTH = 8
-"""How many times larger one truncation may be than the last."""
 
 
 def _share_of_limit(divisor: int) -> int:
@@ -71,7 +68,7 @@ class _Tail:
             return self.reach
         if self.decay > 1 - 1e-9:
             return 2 * self.cap + 1
-        return self.cap + 1 + math.log(target / self.lost) / math.log(self.decay)
+        return self.cap + 1 + steps_to(target, self.lost, self.decay)
 
 
 class Truncation:
@@ -192,7 +189,7 @@ class Truncation:
         for row, marginal in marginals.items():
             mass = float(max(masses[row], marginal[edges[row] :].sum()))
             escape = 0.0 if escapes is None else float(escapes[row])
-            decay = _decay(marginal) if mass >= escape else 1.0
+            decay = (tail_ratio(marginal[:-1], self.caps[row]) or 1.0) if mass >= escape else 1.0
             tails[row] = _Tail(self.caps[row], min(mass + escape, 1.0), float(flows[row]), decay)
         return tails, at_cut
 
@@ -248,9 +245,9 @@ class Truncation:
         # Variables that feed each other's growth each seem to turn back just past their caps, wherever those are.
         if len(tails) > 1 and sum(tail.mass for tail in tails.values()) > 0.5:
             budget = min(budget, _share_of_limit(PILED_SHARE))
-        caps = {**self.caps, **_caps_within(tails, target, min(budget, max(_GROWTH * size, 4 * _FIRST_BOX)) / size)}
+        caps = {**self.caps, **_caps_within(tails, target, min(budget, max(MOST_GROWTH * size, 4 * _FIRST_BOX)) / size)}
         if caps != self.caps and not self._last_round and budget > 1.2 * size:
-            self._last_round = size * math.prod((caps[row] + 1) / (self.caps[row] + 1) for row in caps) > 0.7 * budget
+            self._last_round = size * growth_between(self.caps, caps) > 0.7 * budget
             try:
                 self.space, self.caps = self._explore(caps), caps
             except LimitExceeded:
@@ -271,12 +268,6 @@ class Truncation:
         )
         limit = past_limit("states", what).diagnostics[0]
         return LimitExceeded.of(LIMIT, limit.message, hint=f"bound '{name}' or lower its load, or {limit.hint}")
-
-
-def _decay(marginal: Floats) -> float:
-    span = max((len(marginal) - 1) // 4, 1)
-    earlier, later = marginal[-2 * span - 1 : -span - 1].sum(), marginal[-span - 1 : -1].sum()
-    return float((later / earlier) ** (1 / span)) if later and earlier else 1.0
 
 
 def _at_rest(values: list[float], may_rise: bool = False) -> bool:

@@ -26,7 +26,7 @@ class Vanishing:
 
     def __init__(self, graph: Graph, vanishing: NDArray[np.bool_]) -> None:
         self.graph = graph
-        self.immediate = graph.timed_as("immediate").astype(np.float64)
+        self.immediate = graph.immediate_events().astype(np.float64)
         self.tangible = np.flatnonzero(~vanishing).astype(np.int32)
         self.vanishing = np.flatnonzero(vanishing).astype(np.int32)
         weights = graph.weighted(self.immediate)[self.vanishing]

@@ -64,7 +64,7 @@ class End(NamedTuple):
     passive: bool
 
 
-class Census(NamedTuple):
+class ClosedChains(NamedTuple):
     """The closed chains that visit a block: their numbers, populations, and the jobs of each that a label carries."""
 
     chains: tuple[int, ...]
@@ -108,15 +108,15 @@ class Steady(ABC):
         """‖πT − xπ‖ / ‖xπ‖ for an output, where x is its reversed rate. A closed form has proved it 0."""
         return 0.0
 
-    def census_weights(self) -> Floats:
+    def population_weights(self) -> Floats:
         """The logarithm of the weight of each vector of counts of the block's closed chains."""
         raise NotImplementedError
 
-    def census_keys(self) -> Sequence[Expr]:
+    def population_keys(self) -> Sequence[Expr]:
         """Those counts as expressions."""
         raise NotImplementedError
 
-    def census_queue(self) -> Queue | None:
+    def population_queue(self) -> Queue | None:
         """The same weights in a form that is cheaper to convolve, if they have it."""
         return None
 
@@ -166,7 +166,7 @@ class Block(ABC):
     blocking: Mapping[str, str] = {}
     """Each input that is not always enabled, with a state in which it is not."""
     throttled: Sequence[str] = ()
-    census: Census | None = None
+    closed_chains: ClosedChains | None = None
 
     @property
     def size(self) -> int | None:
@@ -190,10 +190,10 @@ class Block(ABC):
         return ""
 
     @abstractmethod
-    def free(self, loose: Collection[End]) -> Iterable[End]:
-        """The labels whose effect the block can undo by itself, if the `loose` ones bind no other block."""
+    def undoable(self, nonbinding: Collection[End]) -> Iterable[End]:
+        """The labels whose effect the block can undo by itself, if the `nonbinding` ones bind no other block."""
 
-    def uncovered(self, loose: Collection[End], certain: Collection[str]) -> str:
+    def uncovered(self, nonbinding: Collection[End], certain: Collection[str]) -> str:
         """Why the joint chain may not reach every state of the block. The inputs `certain` never stop firing."""
         return ""
 
@@ -208,7 +208,7 @@ class Block(ABC):
     def jobs_at_start(self, carried: Mapping[End, int]) -> int:
         return 0
 
-    def within(self, census: Census) -> Block | None:
+    def within(self, closed_chains: ClosedChains) -> Block | None:
         """The block with at most the population of each closed chain in it; None if that needs its states."""
         return None
 

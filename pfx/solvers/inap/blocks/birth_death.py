@@ -45,18 +45,18 @@ def _edges(dynamics: Dynamics, entered: Collection[str]) -> tuple[Edge, ...] | N
         return None
     edges = []
     for move in moves:
-        timing = dynamics.events[move.event].timing
+        event = dynamics.events[move.event]
         labels = [label for label, counts in dynamics.labels.items() if move.event in counts]
-        if timing == "passive" and not any(label in entered for label in labels):
+        if event.is_passive and not any(label in entered for label in labels):
             continue
         steps = np.unique(move.changes.get(0, 0))
-        if timing not in ("timed", "passive") or len(labels) != 1 or steps.tolist() not in ([1], [-1]):
+        if not (event.is_timed or event.is_passive) or len(labels) != 1 or steps.tolist() not in ([1], [-1]):
             return None
         rates, step = np.bincount(move.source, np.broadcast_to(move.rate, move.source.shape), top + 2), int(steps[0])
         if (step < 0 and rates[0]) or rates[-1] != rates[-2]:
             return None
         firsts = [0, *(np.flatnonzero(np.diff(rates)) + 1).tolist()]
-        edge = Edge(source=_PHASE, target=_PHASE, label=labels[0], passive=timing == "passive", step=step)
+        edge = Edge(source=_PHASE, target=_PHASE, label=labels[0], passive=event.is_passive, step=step)
         for first, following in zip(firsts, [*firsts[1:], None], strict=True):
             if rates[first]:
                 last = None if following is None else following - 1

@@ -97,7 +97,7 @@ class Builder:
 
     def explored(self, component: Component, ports: Ports) -> FiniteBlock:
         """The block with its states. Equal parts are explored once."""
-        from pfx.solvers.inap.blocks.explored import explored_block
+        from pfx.solvers.inap.blocks.exploring import explored_block
         from pfx.statespace.prepare import prepare, require_timed
 
         key = self._explorable(component, ports), ports

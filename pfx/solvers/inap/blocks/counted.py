@@ -13,7 +13,7 @@ from pfx.ir.names import NameSpace
 from pfx.kinds.common.emissions import whole_counts
 from pfx.markov.reversible import sums_from_root
 from pfx.markov.sparse import search_from
-from pfx.solvers.inap.blocks.base import Census, End, Ports
+from pfx.solvers.inap.blocks.base import ClosedChains, End, Ports
 from pfx.statespace.explore import StateSpace
 from pfx.statespace.joint_moves import only
 
@@ -28,7 +28,7 @@ def _crossings(dynamics: Dynamics, ends: Sequence[End]) -> list[Integers]:
     entering = np.zeros((len(means), len(ends)), dtype=np.int64)
     for column, (label, passive) in enumerate(ends):
         for event, count in dynamics.labels.get(label, {}).items():
-            waits = dynamics.events[event].timing == "passive" and End(label, True) in ends
+            waits = dynamics.events[event].is_passive and End(label, True) in ends
             if passive:
                 entering[event, column] = waits
             elif count > waits:
@@ -82,15 +82,15 @@ class Ledger:
 class Counted(Dynamics):
     """A block with one more variable for each closed chain: its jobs here. None arrives once all are here."""
 
-    def __init__(self, inner: Dynamics, ports: Ports, census: Census, at_start: Sequence[int]) -> None:
-        self.inner, self.populations = inner, census.populations
-        ends, nothing = ends_of(ports), (0,) * len(census.chains)
-        carried = np.array([census.carried.get(end, nothing) for end in ends], dtype=np.int64)
+    def __init__(self, inner: Dynamics, ports: Ports, closed_chains: ClosedChains, at_start: Sequence[int]) -> None:
+        self.inner, self.populations = inner, closed_chains.populations
+        ends, nothing = ends_of(ports), (0,) * len(closed_chains.chains)
+        carried = np.array([closed_chains.carried.get(end, nothing) for end in ends], dtype=np.int64)
         self._gains = [(way[0] @ carried).tolist() for way in _crossings(inner, ends)]
         arriving = np.array([end.passive for end in ends])
         self._needs = [((way[0] * arriving) @ carried).tolist() for way in _crossings(inner, ends)]
         names = NameSpace(str, reserved=[*inner.variables, *inner.quantities])
-        self.keys = [names.fresh(f"jobs of chain {chain}") for chain in census.chains]
+        self.keys = [names.fresh(f"jobs of chain {chain}") for chain in closed_chains.chains]
         self.first = len(inner.variables)
         self.variables = [*inner.variables, *self.keys]
         self.initial = np.vstack([inner.initial, np.outer(at_start, np.ones_like(inner.initial[0]))])

@@ -8,44 +8,24 @@ from functools import cached_property
 
 import numpy as np
 
-from pfx.core.dynamics import Dynamics, Floats
-from pfx.ir.codes import INAPPLICABLE
-from pfx.ir.diagnostics import Inapplicable
+from pfx.core.dynamics import Floats
 from pfx.markov.hessenberg import solve_levels
 from pfx.markov.stationary import stationary
 from pfx.solvers.inap.blocks.balance import solutions
-from pfx.solvers.inap.blocks.base import Batch, Block, Census, End, Numerics, Ports, Steady
-from pfx.solvers.inap.blocks.counted import Counted, Ledger
-from pfx.solvers.inap.blocks.kernel import Cause, Kernel, LoopBlocks, Mask, row_sums
-from pfx.solvers.inap.blocks.levels import Levels, Survey, survey
+from pfx.solvers.inap.blocks.base import Batch, Block, ClosedChains, End, Numerics, Steady
+from pfx.solvers.inap.blocks.counted import Ledger
+from pfx.solvers.inap.blocks.kernel import Cause, Kernel, Mask, row_sums
+from pfx.solvers.inap.blocks.levels import Levels, Survey
 from pfx.solvers.inap.blocks.reach import Reach
-from pfx.solvers.inap.blocks.steady import FiniteSteady, LevelSteady, jobs_in, room_for
-
-
-def explored_block(
-    name: str, dynamics: Dynamics, ports: Ports, numerics: Numerics, census: Census | None = None
-) -> FiniteBlock:
-    """The finite, level-structured or truncated block that the dynamics turn out to be."""
-    headroom = sum(census.populations) if census else 0
-    try:
-        found = survey(dynamics, ports, headroom)
-    except LoopBlocks:
-        found = survey(dynamics, ports.opened(), headroom)
-    if found.levels:
-        return LevelBlock(name, found, numerics, census)
-    if not found.kernel.at_cut.any():
-        return FiniteBlock(name, found, numerics, census)
-    from pfx.solvers.inap.blocks.truncated import TruncatedBlock
-
-    return TruncatedBlock(name, found, numerics, census)
+from pfx.solvers.inap.blocks.steady import FiniteSteady, LevelSteady, room_for
 
 
 class FiniteBlock(Block):
     kind = "finite"
     has_states = True
 
-    def __init__(self, name: str, found: Survey, numerics: Numerics, census: Census | None) -> None:
-        self.name, self.numerics, self.census, self.survey = name, numerics, census, found
+    def __init__(self, name: str, found: Survey, numerics: Numerics, closed_chains: ClosedChains | None) -> None:
+        self.name, self.numerics, self.closed_chains, self.survey = name, numerics, closed_chains, found
         self._adopt(found.kernel)
 
     def _adopt(self, kernel: Kernel) -> None:
@@ -53,7 +33,7 @@ class FiniteBlock(Block):
         self._solved: dict[bytes, FiniteSteady] = {}
         for cached in ("reach", "_ledger"):
             self.__dict__.pop(cached, None)
-        rooms = {label: room_for(kernel, self.census, End(label, True)) for label in self.ports.inputs}
+        rooms = {label: room_for(kernel, self.closed_chains, End(label, True)) for label in self.ports.inputs}
         shut = {label: room & ~kernel.enabled[label] for label, room in rooms.items()}
         self.blocking = {label: kernel.space.describe(int(np.argmax(at))) for label, at in shut.items() if at.any()}
 
@@ -84,7 +64,7 @@ class FiniteBlock(Block):
     def _solve(self, rates: Mapping[Cause, float], passing: Mapping[str, float]) -> FiniteSteady:
         generator = self.kernel.generator(rates, passing)
         found = stationary(generator, self.kernel.space.initial, self.numerics.tolerance / 1000)
-        return FiniteSteady(self.kernel, self.census, rates, passing, found.probabilities)
+        return FiniteSteady(self.kernel, self.closed_chains, rates, passing, found.probabilities)
 
     def flows(self, inputs: Floats) -> Floats:
         if not self.ports.outputs and not self.blocking:
@@ -119,21 +99,21 @@ class FiniteBlock(Block):
         state = self.kernel.simultaneous()
         return state and f"block '{self.name}' can fire two connected labels in one instant, in the state ({state})"
 
-    def free(self, loose: Collection[End]) -> Iterable[End]:
-        return self.reach.free(loose)
+    def undoable(self, nonbinding: Collection[End]) -> Iterable[End]:
+        return self.reach.undoable(nonbinding)
 
-    def uncovered(self, loose: Collection[End], certain: Collection[str]) -> str:
+    def uncovered(self, nonbinding: Collection[End], certain: Collection[str]) -> str:
         reach, describe = self.reach, self.kernel.space.describe
         if reach.classes > 1:
             return f"block '{self.name}' has {reach.classes} closed classes of states"
         if (stuck := reach.stranded(certain)) is not None:
             return f"block '{self.name}' may never leave the transient state ({describe(stuck)})"
         judged = np.flatnonzero(reach.judged)
-        places = np.zeros(len(judged), dtype=np.intp) if self.census is None else self._placements(judged)
+        places = np.zeros(len(judged), dtype=np.intp) if self.closed_chains is None else self._placements(judged)
         if places is None:
             return f"the jobs in block '{self.name}' do not come and go one at a time"
         first = np.unique(places, return_index=True)[1][places]
-        pieces = reach.pieces(loose)[judged]
+        pieces = reach.pieces(nonbinding)[judged]
         if (apart := pieces != pieces[first]).any():
             one, other = judged[first[np.argmax(apart)]], judged[np.argmax(apart)]
             return f"block '{self.name}' may not pass between ({describe(one)}) and ({describe(other)}) on its own"
@@ -141,8 +121,8 @@ class FiniteBlock(Block):
 
     def _placements(self, states: np.ndarray) -> np.ndarray | None:
         """A number for each state, shared by those with the same jobs of each sort that the block keeps apart."""
-        assert self.census is not None
-        sorts = self.sorts(self.census.carried)
+        assert self.closed_chains is not None
+        sorts = self.sorts(self.closed_chains.carried)
         if sorts is None:
             return None
         jobs = np.array([self._ledger.jobs(dict.fromkeys(sort, 1))[0][states] for sort in sorts]).reshape(
@@ -164,17 +144,6 @@ class FiniteBlock(Block):
     def jobs_at_start(self, carried: Mapping[End, int]) -> int:
         return self._ledger.jobs(carried)[1]
 
-    def within(self, census: Census) -> Block:
-        shares = [{end: jobs[i] for end, jobs in census.carried.items()} for i in range(len(census.chains))]
-        dynamics = Counted(self.kernel.space.dynamics, self.ports, census, [*map(self.jobs_at_start, shares)])
-        block = explored_block(self.name, dynamics, self.ports, self.numerics, census)
-        kernel = block.kernel
-        jobs, own = jobs_in(kernel)[:, kernel.reached], kernel.states[: dynamics.first, kernel.reached]
-        if jobs.min() < 0 or (jobs.max(axis=1) > census.populations).any() or np.unique(own, axis=1).shape != own.shape:
-            message = f"the model is closed, but the jobs in block '{self.name}' cannot be told from its state"
-            raise Inapplicable.of(INAPPLICABLE, message, ("components", self.name), "use --method ctmc")
-        return block
-
     def may_fire(self, label: str) -> bool:
         graph = self.kernel.space.graph
         return bool(np.isin(graph.event, list(graph.dynamics.labels.get(label, ()))).any())
@@ -183,8 +152,8 @@ class FiniteBlock(Block):
 class LevelBlock(FiniteBlock):
     """A QBD, or a block lower Hessenberg chain if it has batches or catastrophes. It is never truncated."""
 
-    def __init__(self, name: str, found: Survey, numerics: Numerics, census: Census | None) -> None:
-        super().__init__(name, found, numerics, census)
+    def __init__(self, name: str, found: Survey, numerics: Numerics, closed_chains: ClosedChains | None) -> None:
+        super().__init__(name, found, numerics, closed_chains)
         assert found.levels
         self.levels: Levels = found.levels
         layout = self.levels.layout
@@ -201,7 +170,7 @@ class LevelBlock(FiniteBlock):
         window = levels.window(self.kernel.generator(rates, passing))
         initial = self.kernel.space.initial[levels.rows]
         geometric = solve_levels(window, levels.layout, initial, numerics.tolerance / 1000, numerics.qbd)
-        return LevelSteady(self.kernel, self.census, rates, passing, levels, geometric)
+        return LevelSteady(self.kernel, self.closed_chains, rates, passing, levels, geometric)
 
     def steady(self, inputs: Floats) -> Steady:
         steady = self.solved(inputs)

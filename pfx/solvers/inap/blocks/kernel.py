@@ -67,10 +67,9 @@ class Kernel:
     def may_follow(self, label: str, cause: str) -> bool:
         """Whether `label` can fire in the instant in which the passive label `cause` does."""
         events, labels = self.space.dynamics.events, self.space.dynamics.labels
-        timings = {event: events[event].timing for event in labels.get(label, ())}
         return any(
-            timing == "immediate" or (timing == "passive" and event in labels.get(cause, ()))
-            for event, timing in timings.items()
+            events[event].is_immediate or (events[event].is_passive and event in labels.get(cause, ()))
+            for event in labels.get(label, ())
         )
 
     def _firings(self, label: str) -> dict[Cause, Sparse]:
@@ -147,8 +146,8 @@ class Kernel:
         firings = np.zeros(len(dynamics.events))
         for label in self.ports.left:
             for event, count in dynamics.labels.get(label, {}).items():
-                firings[event] += count - (dynamics.events[event].timing == "passive" and label in self.ports.entered)
-        immediate = graph.timed_as("immediate")
+                firings[event] += count - (dynamics.events[event].is_passive and label in self.ports.entered)
+        immediate = graph.immediate_events()
         twice = row_sums(graph.weighted(as_factors(firings > 1 + 1e-9))) > 0
         if (firings[immediate] > 0).any():
             after = np.unique(graph.weighted(as_factors(firings > 0)).indices)

@@ -182,7 +182,7 @@ def _is_closed(kernel: Kernel, levels: Levels, step: int, fall: int) -> bool:
     graph = kernel.space.graph
     near = levels.order[height[levels.order] >= levels.start - (fall if kernel.ports.loops else 0)]
     first_steps = graph.weighted(np.ones(len(graph.dynamics.events)))[kernel.space.numbers[near]].indices
-    instants = graph.weighted(as_factors(graph.timed_as("immediate")))
+    instants = graph.weighted(as_factors(graph.immediate_events()))
     passed = _all_states(kernel)[levels.counter][reachable(instants, first_steps)]
     return not ((passed >= levels.floor) & (passed < levels.floor + step)).any()
 

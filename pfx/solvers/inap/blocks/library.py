@@ -35,11 +35,11 @@ class Source(Block):
     def batch(cls, blocks: Sequence[Source]) -> Batch:
         return Sources(np.array([block.rate for block in blocks]), len(blocks[0].ports.outputs))
 
-    def free(self, loose: Collection[End]) -> Iterable[End]:
+    def undoable(self, nonbinding: Collection[End]) -> Iterable[End]:
         return [End(label, False) for label in self.ports.outputs]
 
     def balances(self) -> Iterable[Mapping[End, int]]:
-        return [{end: 1} for end in self.free(())]
+        return [{end: 1} for end in self.undoable(())]
 
 
 class Sources(Batch):
@@ -83,23 +83,23 @@ class SignalledQueue(Block):
     def batch(cls, blocks: Sequence[SignalledQueue]) -> Batch:
         return SignalledQueues(blocks)
 
-    def _unbound(self, label: str, loose: Collection[End]) -> bool:
-        return label not in self.ports.outputs or End(label, False) in loose
+    def _unbound(self, label: str, nonbinding: Collection[End]) -> bool:
+        return label not in self.ports.outputs or End(label, False) in nonbinding
 
-    def _moves_alone(self, loose: Collection[End]) -> bool:
-        driven = {label for label in self.ports.inputs if End(label, True) in loose}
-        triggered = "trigger" in driven and self._unbound("triggered", loose)
-        return self._unbound("depart", loose) or bool(driven - {"trigger"}) or triggered
+    def _moves_alone(self, nonbinding: Collection[End]) -> bool:
+        driven = {label for label in self.ports.inputs if End(label, True) in nonbinding}
+        triggered = "trigger" in driven and self._unbound("triggered", nonbinding)
+        return self._unbound("depart", nonbinding) or bool(driven - {"trigger"}) or triggered
 
-    def free(self, loose: Collection[End]) -> Iterator[End]:
-        if self._moves_alone(loose):
+    def undoable(self, nonbinding: Collection[End]) -> Iterator[End]:
+        if self._moves_alone(nonbinding):
             # A trigger has no effect at all on an empty queue, so it too can be undone.
             yield from (End(label, True) for label in self.ports.inputs)
-            fired = [label for label in self.ports.outputs if label == "depart" or End("trigger", True) in loose]
+            fired = [label for label in self.ports.outputs if label == "depart" or End("trigger", True) in nonbinding]
             yield from (End(label, False) for label in fired)
 
-    def uncovered(self, loose: Collection[End], certain: Collection[str]) -> str:
-        return "" if self._moves_alone(loose) else f"queue '{self.name}' changes only with moves of other blocks"
+    def uncovered(self, nonbinding: Collection[End], certain: Collection[str]) -> str:
+        return "" if self._moves_alone(nonbinding) else f"queue '{self.name}' changes only with moves of other blocks"
 
     def balances(self) -> Iterator[Mapping[End, int]]:
         ends = [End(label, True) for label in self.ports.inputs] + [End(label, False) for label in self.ports.outputs]

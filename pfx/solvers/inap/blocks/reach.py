@@ -45,24 +45,24 @@ class Reach:
         self.recurrent[kept[classes >= 0]] = True
         self.core, self.judged = core, self.recurrent & core
 
-    def pieces(self, loose: Collection[End]) -> Indices:
+    def pieces(self, nonbinding: Collection[End]) -> Indices:
         """The connected components of the recurrent states under the moves that bind no other block."""
         kernel = self.kernel
         alone = csr_array((kernel.size, kernel.size))
         for cause, moves in kernel.moves.items():
-            if cause is None or End(cause, True) in loose:
-                binding = [kernel.fired[label][cause] for label in self._binding(cause, loose)]
+            if cause is None or End(cause, True) in nonbinding:
+                binding = [kernel.fired[label][cause] for label in self._binding(cause, nonbinding)]
                 alone = alone + (without(moves, sum(binding)) if binding else moves)
         alone = csr_array(alone.multiply(self.recurrent[:, None]))
         alone.eliminate_zeros()
         pieces: Indices = connected_components(alone, directed=False)[1]
         return pieces
 
-    def _binding(self, cause: str | None, loose: Collection[End]) -> list[str]:
-        return [label for label, by in self.kernel.fired.items() if cause in by and End(label, False) not in loose]
+    def _binding(self, cause: str | None, nonbinding: Collection[End]) -> list[str]:
+        return [label for label, by in self.kernel.fired.items() if cause in by and End(label, False) not in nonbinding]
 
-    def free(self, loose: Collection[End]) -> Iterator[End]:
-        pieces, kernel = self.pieces(loose), self.kernel
+    def undoable(self, nonbinding: Collection[End]) -> Iterator[End]:
+        pieces, kernel = self.pieces(nonbinding), self.kernel
 
         def undone(matrix: Sparse) -> bool:
             source = entry_rows(matrix)
@@ -70,10 +70,10 @@ class Reach:
             return bool((pieces[source] == pieces[matrix.indices])[judged].all())
 
         for label in kernel.ports.inputs:
-            if not self._binding(label, loose) and undone(kernel.moves[label]):
+            if not self._binding(label, nonbinding) and undone(kernel.moves[label]):
                 yield End(label, True)
         for label, by in kernel.fired.items():
-            if all((cause is None or End(cause, True) in loose) and undone(moves) for cause, moves in by.items()):
+            if all((cause is None or End(cause, True) in nonbinding) and undone(moves) for cause, moves in by.items()):
                 yield End(label, False)
 
     def stranded(self, certain: Collection[str]) -> int | None:

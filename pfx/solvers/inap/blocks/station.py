@@ -10,7 +10,7 @@ import numpy as np
 
 from pfx.core.dynamics import Floats
 from pfx.solvers.inap.blocks.balance import solutions
-from pfx.solvers.inap.blocks.base import Batch, Block, Census, End, Ports, Steady
+from pfx.solvers.inap.blocks.base import Batch, Block, ClosedChains, End, Ports, Steady
 from pfx.solvers.inap.blocks.station_form import StationForm, Stream
 from pfx.solvers.inap.blocks.station_steady import ClosedStation, OpenStation
 
@@ -44,23 +44,25 @@ class StationBlock(Block):
         """Whether the class's jobs come or go with no connection."""
         return bool(stream.poisson) or sum(p for label, p in stream.exits if label in self.ports.outputs) < _WHOLE
 
-    def _is_open(self, stream: Stream, loose: Collection[End]) -> bool:
-        return self._leaks(stream) or any(end in loose for end in self._ends(stream))
+    def _is_open(self, stream: Stream, nonbinding: Collection[End]) -> bool:
+        return self._leaks(stream) or any(end in nonbinding for end in self._ends(stream))
 
     def chain_of(self, stream: Stream) -> int | None:
-        """The place in the census of a closed class's chain."""
-        if self.census is None:
+        """The place of a closed class's chain among those that visit the block."""
+        if self.closed_chains is None:
             return None
-        carried = next(filter(None, map(self.census.carried.get, self._ends(stream))), None)
+        carried = next(filter(None, map(self.closed_chains.carried.get, self._ends(stream))), None)
         return None if carried is None else carried.index(1)
 
-    def free(self, loose: Collection[End]) -> Iterator[End]:
-        bound = {end for stream in self.form.streams if not self._is_open(stream, loose) for end in self._ends(stream)}
+    def undoable(self, nonbinding: Collection[End]) -> Iterator[End]:
+        bound = {
+            end for stream in self.form.streams if not self._is_open(stream, nonbinding) for end in self._ends(stream)
+        }
         return (end for stream in self.form.streams for end in self._ends(stream) if end not in bound)
 
-    def uncovered(self, loose: Collection[End], certain: Collection[str]) -> str:
+    def uncovered(self, nonbinding: Collection[End], certain: Collection[str]) -> str:
         for stream in self.form.streams:
-            if not self._is_open(stream, loose) and self.chain_of(stream) is None:
+            if not self._is_open(stream, nonbinding) and self.chain_of(stream) is None:
                 return f"the jobs '{stream.key}' of block '{self.name}' come and go only with moves of other blocks"
         return ""
 
@@ -79,11 +81,11 @@ class StationBlock(Block):
             s.initial * max((carried.get(end, 0) for end in self._ends(s)), default=0) for s in self.form.streams
         )
 
-    def within(self, census: Census) -> Block | None:
-        if self.form.obstacle or any(sum(jobs) != 1 for jobs in census.carried.values()):
+    def within(self, closed_chains: ClosedChains) -> Block | None:
+        if self.form.obstacle or any(sum(jobs) != 1 for jobs in closed_chains.carried.values()):
             return None
         closed = copy.copy(self)
-        closed.census = census
+        closed.closed_chains = closed_chains
         return closed
 
     def may_fire(self, label: str) -> bool:
@@ -92,8 +94,8 @@ class StationBlock(Block):
     def solution(self, inputs: Sequence[float], flows: Sequence[float]) -> Steady:
         """`flows` are those into each class."""
         rates = dict(zip(self.ports.inputs, inputs, strict=True))
-        if self.census is not None:
-            return ClosedStation(self.form, rates, flows, [*map(self.chain_of, self.form.streams)], self.census)
+        if self.closed_chains is not None:
+            return ClosedStation(self.form, rates, flows, [*map(self.chain_of, self.form.streams)], self.closed_chains)
         steady = OpenStation(self.form, rates, flows)
         return self.solver(steady) if self.solver and steady.stable else steady
 
@@ -114,7 +116,7 @@ class Stations(Batch):
                 for label, share in stream.exits:
                     if label in block.ports.outputs:
                         self.leaving[row, column, block.ports.outputs.index(label)] += share
-                if block.census is not None:
+                if block.closed_chains is not None:
                     self.open[row, column] = block.chain_of(stream) is None
         self.poisson = np.array([[s.poisson for s in block.form.streams] for block in blocks]).reshape(size, classes)
         self.times = np.array([[s.time for s in block.form.streams] for block in blocks]).reshape(size, classes)

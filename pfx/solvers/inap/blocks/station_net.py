@@ -15,7 +15,7 @@ from pfx.ir.network import Arrival, QueueingNetwork
 from pfx.kinds.net.dynamics import NetDynamics
 from pfx.kinds.network.to_net.build import network_to_net
 from pfx.solvers.inap.blocks.base import Numerics, Ports, Steady, Table
-from pfx.solvers.inap.blocks.explored import explored_block
+from pfx.solvers.inap.blocks.exploring import explored_block
 from pfx.solvers.inap.blocks.station_steady import OpenStation
 
 _MOST_ORDERS = 2000
@@ -67,11 +67,11 @@ class SeenAsStation(Steady):
     def residual(self, label: str) -> float:
         return self.inner.residual(label)
 
-    def census_weights(self) -> Floats:
-        return self.inner.census_weights()
+    def population_weights(self) -> Floats:
+        return self.inner.population_weights()
 
-    def census_keys(self) -> Sequence[Expr]:
-        return self.inner.census_keys()
+    def population_keys(self) -> Sequence[Expr]:
+        return self.inner.population_keys()
 
     def conditioned(self, marginal: Floats, throughputs: Floats) -> Steady:
         return SeenAsStation(self.inner.conditioned(marginal, throughputs), self.subnet)

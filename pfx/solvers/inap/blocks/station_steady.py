@@ -21,7 +21,7 @@ from pfx.markov.logarithms import counts_on, log_of, log_sum
 from pfx.markov.msccc import msccc_weights
 from pfx.markov.stations import SummedOut, log_weights, open_station
 from pfx.markov.tilting import Queue
-from pfx.solvers.inap.blocks.base import MOST_CELLS, Census, Steady, Table, evaluated, weighted_sum
+from pfx.solvers.inap.blocks.base import MOST_CELLS, ClosedChains, Steady, Table, evaluated, weighted_sum
 from pfx.solvers.inap.blocks.station_form import StationForm
 from pfx.solvers.inap.blocks.thresholds import NeverRepeats, tail
 
@@ -189,10 +189,10 @@ class ClosedStation(OpenStation):
         rates: Mapping[str, float],
         flows: Sequence[float],
         chains: Sequence[int | None],
-        census: Census,
+        closed_chains: ClosedChains,
     ) -> None:
         super().__init__(form, rates, flows)
-        self.chains, self.populations = chains, census.populations
+        self.chains, self.populations = chains, closed_chains.populations
         self.open = [r for r, chain in enumerate(chains) if chain is None]
         self._assess([self.loads[r] for r in self.open])
         self.load = self.load if self.open else None
@@ -231,15 +231,17 @@ class ClosedStation(OpenStation):
         inside, index = self._by_chain(groups, jobs, len(weights))
         found = np.where(inside, weights, -np.inf)
         if self._marginal is not None:
-            found[inside] += (log_of(self._marginal) - np.where(self._marginal > 0, self.census_weights(), 0))[index]
+            found[inside] += (log_of(self._marginal) - np.where(self._marginal > 0, self.population_weights(), 0))[
+                index
+            ]
         return found
 
-    def census_queue(self) -> Queue | None:
+    def population_queue(self) -> Queue | None:
         if self.form.servers.class_limit is not None:
             return None
         return Queue(self._demands, self._summed_out.speeds.tolist() if self.form.servers.count else None)
 
-    def census_weights(self) -> Floats:
+    def population_weights(self) -> Floats:
         if self.form.servers.class_limit is None:
             loads = [self.loads[r] for r in self.open]
             return log_weights(self.form.servers, self._demands.tolist(), self.populations, loads)
@@ -250,7 +252,7 @@ class ClosedStation(OpenStation):
         np.logaddexp.at(found, index, weights[inside])
         return found
 
-    def census_keys(self) -> Sequence[Expr]:
+    def population_keys(self) -> Sequence[Expr]:
         own = list(zip(self.form.streams, self.chains, strict=True))
         return [add(Count(s.key) for s, chain in own if chain == i) for i in range(len(self.populations))]
 

@@ -16,7 +16,7 @@ from pfx.ir.diagnostics import NoAnswer
 from pfx.ir.expr import Count, Enabled, Expr, Leaf, counts, leaves, show, substitute
 from pfx.markov.hessenberg import Geometric
 from pfx.markov.logarithms import log_of
-from pfx.solvers.inap.blocks.base import MOST_CELLS, Census, End, Steady, Table, evaluated, weighted_sum
+from pfx.solvers.inap.blocks.base import MOST_CELLS, ClosedChains, End, Steady, Table, evaluated, weighted_sum
 from pfx.solvers.inap.blocks.counted import Counted
 from pfx.solvers.inap.blocks.kernel import Cause, Kernel, Mask, as_factors, combined, row_sums, without
 from pfx.solvers.inap.blocks.levels import Levels
@@ -30,11 +30,11 @@ def jobs_in(kernel: Kernel) -> Integers:
     return kernel.states[dynamics.first :]
 
 
-def room_for(kernel: Kernel, census: Census | None, end: End) -> Mask:
+def room_for(kernel: Kernel, closed_chains: ClosedChains | None, end: End) -> Mask:
     """The states that leave elsewhere in the model the jobs which an end carries. RCAT asks nothing of the others."""
-    if census is None or end not in census.carried:
+    if closed_chains is None or end not in closed_chains.carried:
         return kernel.reached
-    most = np.subtract(census.populations, census.carried[end])
+    most = np.subtract(closed_chains.populations, closed_chains.carried[end])
     return np.asarray((jobs_in(kernel) <= most[:, None]).all(axis=0) & kernel.reached)
 
 
@@ -44,12 +44,12 @@ class FiniteSteady(Steady):
     def __init__(
         self,
         kernel: Kernel,
-        census: Census | None,
+        closed_chains: ClosedChains | None,
         rates: Mapping[Cause, float],
         passing: Mapping[str, float],
         probabilities: Floats,
     ) -> None:
-        self.kernel, self.census, self.rates, self.passing = kernel, census, rates, passing
+        self.kernel, self.closed_chains, self.rates, self.passing = kernel, closed_chains, rates, passing
         self.dynamics, self.probabilities = kernel.space.dynamics, probabilities
         self._rest: Floats | None = None
         """In a closed model, for each vector n of counts: log G_others(N − n) − log G(N)."""
@@ -64,10 +64,14 @@ class FiniteSteady(Steady):
         return min(1.0, float(self.probabilities @ self.kernel.enabled[label]) / (self._room(End(label, True)) or 1))
 
     def _room(self, end: End) -> float:
-        return 1.0 if self.census is None else float(self.probabilities @ room_for(self.kernel, self.census, end))
+        return (
+            1.0
+            if self.closed_chains is None
+            else float(self.probabilities @ room_for(self.kernel, self.closed_chains, end))
+        )
 
     def residual(self, label: str) -> float:
-        rate, room = self.reversed_rate(label), room_for(self.kernel, self.census, End(label, False))
+        rate, room = self.reversed_rate(label), room_for(self.kernel, self.closed_chains, End(label, False))
         if not rate:
             return 0.0
         return self._imbalance(combined(self.kernel.fired[label], self.rates, self.kernel.size), rate, room)
@@ -78,31 +82,31 @@ class FiniteSteady(Steady):
 
     def _factors(self, cause: Cause = None) -> Floats:
         """What turns the block's own probabilities into those that a cause finds in the whole model."""
-        if self._rest is None or self.census is None:
+        if self._rest is None or self.closed_chains is None:
             return np.ones(self.kernel.size)
         end = End(cause or "", True)
-        brought = np.array(self.census.carried.get(end, (0,) * self._rest.ndim))
-        possible = room_for(self.kernel, self.census, end) & (self.probabilities > 0)
+        brought = np.array(self.closed_chains.carried.get(end, (0,) * self._rest.ndim))
+        possible = room_for(self.kernel, self.closed_chains, end) & (self.probabilities > 0)
         factors = np.zeros(self.kernel.size)
         factors[possible] = np.exp(
             np.minimum(self._rest[tuple(jobs_in(self.kernel)[:, possible] + brought[:, None])], 700)
         )
         return factors
 
-    def census_weights(self) -> Floats:
-        assert self.census is not None
-        weights = np.zeros(np.add(self.census.populations, 1))
+    def population_weights(self) -> Floats:
+        assert self.closed_chains is not None
+        weights = np.zeros(np.add(self.closed_chains.populations, 1))
         reached = self.kernel.reached
         np.add.at(weights, tuple(jobs_in(self.kernel)[:, reached]), self.probabilities[reached])
         return log_of(weights)
 
-    def census_keys(self) -> Sequence[Expr]:
+    def population_keys(self) -> Sequence[Expr]:
         assert isinstance(self.dynamics, Counted)
         return [Count(key) for key in self.dynamics.keys]
 
     def conditioned(self, marginal: Floats, throughputs: Floats) -> Steady:
         other = copy.copy(self)
-        other._rest = log_of(marginal) - np.where(marginal > 0, self.census_weights(), 0)
+        other._rest = log_of(marginal) - np.where(marginal > 0, self.population_weights(), 0)
         for cached in ("_weights", "_means", "_throughputs"):
             other.__dict__.pop(cached, None)
         return other
@@ -171,7 +175,7 @@ class LevelSteady(FiniteSteady):
     def __init__(
         self,
         kernel: Kernel,
-        census: Census | None,
+        closed_chains: ClosedChains | None,
         rates: Mapping[Cause, float],
         passing: Mapping[str, float],
         levels: Levels,
@@ -179,7 +183,7 @@ class LevelSteady(FiniteSteady):
     ) -> None:
         folded = np.zeros(kernel.size)
         folded[levels.rows] = geometric.folded()
-        super().__init__(kernel, census, rates, passing, folded)
+        super().__init__(kernel, closed_chains, rates, passing, folded)
         self.levels, self.geometric, self.stable = levels, geometric, geometric.stable
 
     def assess(self, is_qbd: bool) -> None:

@@ -17,7 +17,7 @@ from pfx.markov.reversible import detailed_balance
 from pfx.markov.stationary import stationary
 from pfx.markov.stationary.reducible import escapes
 from pfx.solvers.inap.blocks.balance import solutions
-from pfx.solvers.inap.blocks.base import Census, End, Numerics, Steady, weighted_sum
+from pfx.solvers.inap.blocks.base import ClosedChains, End, Numerics, Steady, weighted_sum
 from pfx.solvers.inap.blocks.explored import FiniteBlock, Single
 from pfx.solvers.inap.blocks.kernel import Cause, Kernel, Mask, row_sums
 from pfx.solvers.inap.blocks.levels import Survey
@@ -26,10 +26,9 @@ from pfx.solvers.inap.blocks.steady import FiniteSteady
 from pfx.solvers.inap.blocks.thresholds import NeverRepeats, repetition
 from pfx.statespace.explore import explore
 from pfx.statespace.explore.outlook import outlooks
-from pfx.statespace.explore.truncation import PILED_SHARE
+from pfx.statespace.explore.tails import MOST_GROWTH, PILED_SHARE, growth_between, steps_to, tail_ratio
 
 _LARGEST_FOR_SLOPES = 5000
-_MOST_GROWTH = 8
 _STRICTEST = 1e-25
 _OFTEN = 1e-6
 _PILED = 0.2
@@ -56,10 +55,10 @@ class Side(NamedTuple):
 
 
 class TruncatedSteady(FiniteSteady):
-    """`edge` holds the states with a move that is cut; `leaning` is the largest share of a measure that they gave."""
+    """`edge` holds the states with a move that is cut; `boundary_share` is their largest share of any measure."""
 
     edge: Mask
-    leaning: list[float]
+    boundary_share: list[float]
     escaping: float
     """About the probability of meeting the edge before a closed class. Beyond it there may be no way back."""
 
@@ -67,7 +66,9 @@ class TruncatedSteady(FiniteSteady):
         if not isinstance(expr, Count):
             sizes = np.abs(self._values([expr], self.kernel.states)[0])
             if whole := weighted_sum(sizes, self._weights, expr):
-                self.leaning[0] = max(self.leaning[0], weighted_sum(sizes, self._weights * self.edge, expr) / whole)
+                self.boundary_share[0] = max(
+                    self.boundary_share[0], weighted_sum(sizes, self._weights * self.edge, expr) / whole
+                )
         return super().mean(expr)
 
 
@@ -79,13 +80,13 @@ class TruncatedBlock(FiniteBlock):
 
     kind = "truncated"
 
-    def __init__(self, name: str, found: Survey, numerics: Numerics, census: Census | None) -> None:
+    def __init__(self, name: str, found: Survey, numerics: Numerics, closed_chains: ClosedChains | None) -> None:
         self.caps, self._runs_away = dict(found.caps), False
         self._coarse: FiniteBlock | None = None
         self._allowed = numerics.tolerance / 4
         self._shape: dict[int, Side] = {}
         self._rarest, self._misses = math.inf, 0
-        super().__init__(name, found, numerics, census)
+        super().__init__(name, found, numerics, closed_chains)
 
     def _adopt(self, kernel: Kernel) -> None:
         super()._adopt(kernel)
@@ -122,7 +123,7 @@ class TruncatedBlock(FiniteBlock):
     def _passes_on(self) -> Floats | None:
         """The matrix from inputs to outputs, if every job that comes in goes out by one label and nothing else does."""
         ends, outputs = self._ledger.ends, [End(label, False) for label in self.ports.outputs]
-        if self.census or self.blocking or self.ports.loops or not self.ports.inputs:
+        if self.closed_chains or self.blocking or self.ports.loops or not self.ports.inputs:
             return None
         matrix = np.full((len(outputs), len(self.ports.inputs)), np.nan)
         for jobs in solutions(self.balances(), ends):
@@ -155,8 +156,8 @@ class TruncatedBlock(FiniteBlock):
             if (transient & edge[kept]).any():
                 exits = csr_array((row_sums(generator) * edge[kept])[:, None])
                 escaping = float(escapes(generator, exits, initial, transient)[0])
-        steady = TruncatedSteady(kernel, self.census, rates, passing, probabilities)
-        steady.edge, steady.leaning, steady.escaping = edge, [0.0], escaping
+        steady = TruncatedSteady(kernel, self.closed_chains, rates, passing, probabilities)
+        steady.edge, steady.boundary_share, steady.escaping = edge, [0.0], escaping
         return steady
 
     def slopes(self, inputs: Floats, differences: Callable[[], Floats]) -> Floats:
@@ -192,13 +193,13 @@ class TruncatedBlock(FiniteBlock):
         ahead = outlooks(self.kernel.space, steady.probabilities, caps, drive)
         for row in (row for row, outlook in ahead.items() if outlook.reach < math.inf):
             sides[row] = sides[row]._replace(ratio=1.0, error=1.0, piled=False)
-        if steady.leaning[0] > self.numerics.tolerance and self._allowed > _STRICTEST:
+        if steady.boundary_share[0] > self.numerics.tolerance and self._allowed > _STRICTEST:
             worst = min(self._allowed, max(side.error for side in sides.values()))
-            self._allowed = max(_STRICTEST, worst * self.numerics.tolerance / steady.leaning[0] / 10)
+            self._allowed = max(_STRICTEST, worst * self.numerics.tolerance / steady.boundary_share[0] / 10)
         wanted = {row: self._next_cap(row, side) for row, side in sides.items() if side.error > self._allowed}
         weight = max(side.weight for side in sides.values())
-        cornered = weight * float(steady.probabilities @ leaving(self.kernel, self._kept)) if self._shape else 0.0
-        if not wanted and cornered <= self._allowed:
+        corner_error = weight * float(steady.probabilities @ leaving(self.kernel, self._kept)) if self._shape else 0.0
+        if not wanted and corner_error <= self._allowed:
             for outlook in ahead.values():
                 raise outlook.refusal()
             return False
@@ -206,7 +207,7 @@ class TruncatedBlock(FiniteBlock):
             self._runs_away = True
             return False
         wanted = self._affordable(wanted, len(sides) > 1 and float(steady.probabilities @ steady.edge) > _PILED)
-        self._reshape(sides, weight, cornered)
+        self._reshape(sides, weight, corner_error)
         self.caps, self._solved = self.caps | wanted, {}
         del self._kept
         if wanted:
@@ -219,23 +220,23 @@ class TruncatedBlock(FiniteBlock):
         if piled and wanted:
             most = 4 ** (1 / len(wanted))
             wanted = {row: min(cap, math.ceil(most * self.caps[row])) for row, cap in wanted.items()}
-        size = self.kernel.size * math.prod((cap + 1) / (self.caps[row] + 1) for row, cap in wanted.items())
+        size = self.kernel.size * growth_between(self.caps, wanted)
         if piled and self.kernel.size >= min(_MANY, limits().states / 20) and size > limits().states / PILED_SHARE:
             raise past_limit("states", f"block '{self.name}' may be unstable: its probability stays at the cut")
         if size > limits().states:
             raise past_limit("states", f"block '{self.name}' needs too many states before its tail is negligible")
         return wanted
 
-    def _reshape(self, sides: dict[int, Side], weight: float, cornered: float) -> None:
+    def _reshape(self, sides: dict[int, Side], weight: float, corner_error: float) -> None:
         """Keep the states that would be likely enough if the variables were independent, and more if that fell short.
 
-        `cornered` is the error from the corners left out so far. If it does not yield, the whole box is kept.
+        `corner_error` is the error from the corners left out so far. If it does not yield, the whole box is kept.
         """
-        rarest = math.log(_MOST_GROWTH * weight / self._allowed)
+        rarest = math.log(MOST_GROWTH * weight / self._allowed)
         rarest += (len(sides) - 1) * math.log(rarest) - math.lgamma(len(sides)) if rarest > len(sides) else 0
-        if cornered > self._allowed:
+        if corner_error > self._allowed:
             self._misses += 1
-            rarest = max(rarest, self._rarest + 1 + 1.5 * math.log(cornered / self._allowed))
+            rarest = max(rarest, self._rarest + 1 + 1.5 * math.log(corner_error / self._allowed))
         falling = all(side.ratio < 1 for side in sides.values())
         self._shape, self._rarest = sides if len(sides) > 1 and falling and self._misses < 3 else {}, rarest
 
@@ -243,8 +244,8 @@ class TruncatedBlock(FiniteBlock):
         cap = self.caps[row]
         if side.ratio >= 1:
             return 2 * cap
-        more = math.log(self._allowed / side.error / _MOST_GROWTH) / math.log(max(side.ratio, 1e-3))
-        return min(cap + math.ceil(more) + 1, _MOST_GROWTH * cap)
+        more = steps_to(self._allowed / MOST_GROWTH, side.error, max(side.ratio, 1e-3))
+        return min(cap + math.ceil(more) + 1, MOST_GROWTH * cap)
 
     def _is_far(self, row: int, side: Side) -> bool:
         dynamics, states = self.kernel.space.dynamics, self.kernel.states
@@ -269,11 +270,9 @@ class TruncatedBlock(FiniteBlock):
 def _side(shares: Floats, at_cap: float) -> Side:
     """Extrapolate a variable's distribution from its top two quarters. `at_cap` is the probability of its edge."""
     top = len(shares) - 1
-    width = max(top // 4, 1)
-    upper, lower = float(shares[-width:].sum()), float(shares[-2 * width : -width].sum())
-    ratio = (upper / lower) ** (1 / width) if lower else float(upper > 0)
+    ratio = tail_ratio(shares, top)
     mean = float(shares @ np.arange(top + 1)) or 1.0
     # Where the probability does not fall, what lies beyond is unknown, and only a vanishing share will do.
     weight = max(top / mean, 1) / (1 - ratio if ratio < 1 else 1e-9)
     tails = np.maximum(np.cumsum(shares[::-1])[::-1][: top // 2 + 1], 1e-300)
-    return Side(top, ratio, at_cap * weight, upper > 0.5, weight, -np.log(tails))
+    return Side(top, ratio, at_cap * weight, bool(shares[-max(top // 4, 1) :].sum() > 0.5), weight, -np.log(tails))

@@ -98,7 +98,7 @@ class ChainWriter:
     def _leaf(self, leaf: Leaf) -> Expr:
         if isinstance(leaf, Enabled):
             events = self.dynamics.labels.get(leaf.name, ())
-            waits = any(self.dynamics.events[event].timing != "immediate" for event in events)
+            waits = any(not self.dynamics.events[event].is_immediate for event in events)
             return next(map(Enabled, self.labels((leaf.name,), leaf.name) if waits else ()), False)
         quantity = self.dynamics.quantities[leaf.name]
         if self.levels and self.dynamics.variables[self.levels.counter] in counts(quantity):
@@ -169,7 +169,7 @@ class ChainWriter:
         """
         space, by_outputs = self.kernel.space, dict[tuple[str, ...], list[int]]()
         for number, event in enumerate(self.dynamics.events):
-            if event.timing == "timed":
+            if event.is_timed:
                 fired = (label for label in self.kernel.ports.outputs if number in self.dynamics.labels.get(label, ()))
                 by_outputs.setdefault(tuple(fired), []).append(number)
         for cause, matrix in self.kernel.moves.items():
