@@ -41,7 +41,7 @@ def _untagged(name: str) -> str:
     return name.partition("|")[0] or name
 
 
-def _tell_apart(nodes: list[dict[str, Any]]) -> set[str]:
+def _number_repeated_names(nodes: list[dict[str, Any]]) -> set[str]:
     """Composed nets repeat names. Number the repeats, and return the names that only one node has."""
     uses = Counter(node["name"] for node in nodes)
     space = NameSpace(str, reserved=uses)
@@ -73,12 +73,12 @@ class _Reader:
         self.marking_parameters = [self.parameter(integer=True) for _ in range(markings)]
         for _ in range(places):
             self.place()
-        self.place_names |= _tell_apart(self.builder.places)
+        self.place_names |= _number_repeated_names(self.builder.places)
         self.rate_parameters = [self.parameter(integer=False) for _ in range(rates)]
         self.priorities = [self.lines.whole(self.lines.record("a group", 4)[3], "its priority") for _ in range(groups)]
         for _ in range(transitions):
             self.transition()
-        _tell_apart(self.builder.transitions)
+        _number_repeated_names(self.builder.transitions)
         self.lines.expect_end()
 
     def header(self) -> list[int]:

@@ -45,7 +45,7 @@ class Expressions:
         expr = self.builder.value(lambda text: self._parsed(text, integer), text, what, at)
         if self._loose_minus:
             message = f"{what}: GreatSPN, and so pfx, applies the minus sign in {text[:60]!r} to the whole sum after it"
-            self.builder.caution(TOOLS_DIFFER, message, at, "Storm applies it to the first term only; add brackets")
+            self.builder.warn_once(TOOLS_DIFFER, message, at, "Storm applies it to the first term only; add brackets")
         elif faults == len(self.builder.problems.errors):
             self._known[text, integer] = expr
         return expr

@@ -104,7 +104,7 @@ class _Page:
         value = self.expressions.read(text, what, element, integer)
         if not is_number(value) and not (named and isinstance(value, Name)):
             hint = "pfx works it out; GreatSPN's solvers put 1 for it"
-            self.builder.caution(TOOLS_DIFFER, f"{what} is {text[:40]!r}, not a number", element, hint)
+            self.builder.warn_once(TOOLS_DIFFER, f"{what} is {text[:40]!r}, not a number", element, hint)
         return value
 
     def parameter(self, name: str, element: Element) -> None:
@@ -158,7 +158,7 @@ class _Page:
         if not reads_state(rate) or text != "Infinite":
             message = f"{what} has {text} servers, but GreatSPN, and so pfx, takes {delay[:40]!r} as its whole rate"
             hint = "Storm would multiply it by the busy servers; make the rate a REAL constant, or the servers 1"
-            self.builder.caution(TOOLS_DIFFER, message, element, hint)
+            self.builder.warn_once(TOOLS_DIFFER, message, element, hint)
         return 1
 
     def arc(self, element: Element) -> None:

@@ -12,9 +12,9 @@ from pfx.ir.net import Arc, Gspn, Transition
 from pfx.toolkit import DECLARATION, Written, effect
 from pfx_converters.greatspn.conventions import CENTRES, UNIT
 from pfx_converters.greatspn.prepare import Prepared, prepared
+from pfx_converters.names import printable
 from pfx_converters.petri.layout import bottom_of
 from pfx_converters.petri.markup import attributes, coordinate
-from pfx_converters.petri.names import printable
 from pfx_converters.petri.stand_ins import more
 
 STORM_MISREADS = Code("storm-misreads", "The file is right for GreatSPN, but Storm would read it as another net.")
@@ -25,7 +25,7 @@ def write(document: Document) -> Written:
     if guarded := [ready.original(each) for each in ready.net.transitions if each.guard is not None]:
         message = f"Storm ignores guards without a word, and transition '{guarded[0]}'{more(guarded)} has one"
         warn(STORM_MISREADS, message, ("transitions", guarded[0]), "for Storm, write JANI or PRISM")
-    if twins := [ready.original(each) for each in _twins(ready.net)]:
+    if twins := [ready.original(each) for each in _transitions_with_same_effect(ready.net)]:
         message = (
             f"beside immediate transitions, Storm drops the rate of '{twins[0]}' or '{twins[1]}' where both can fire"
         )
@@ -38,7 +38,7 @@ def write(document: Document) -> Written:
     return Written("\n".join(_lines(ready, printable(document.name or "net"))) + "\n")
 
 
-def _twins(net: Gspn) -> tuple[Transition, ...]:
+def _transitions_with_same_effect(net: Gspn) -> tuple[Transition, ...]:
     """Two timed transitions that change the marking alike, in a net that Storm takes for a Markov automaton."""
     seen: dict[object, Transition] = {}
     if any(each.timing == "immediate" for each in net.transitions):

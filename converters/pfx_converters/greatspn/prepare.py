@@ -17,7 +17,7 @@ from pfx_converters.greatspn.conventions import IN_DEF
 from pfx_converters.greatspn.parser import FUNCTIONS
 from pfx_converters.greatspn.printer import Printer
 from pfx_converters.petri.edits import simplified
-from pfx_converters.petri.formulas import spelt_or_lost
+from pfx_converters.petri.formulas import text_or_loss
 from pfx_converters.petri.guards import guards_as_arcs
 from pfx_converters.petri.layout import in_view
 from pfx_converters.petri.names import exported, labels_and_captions, net_of, one_name_space
@@ -54,18 +54,18 @@ class Prepared:
     def speed(self, transition: Transition) -> str:
         """The rate of a timed transition, or the weight of an immediate one."""
         what, expr = ("the weight", transition.weight) if transition.rate is None else ("the rate", transition.rate)
-        return spelt_or_lost(self.printer.real, expr, what, self.original(transition), "1.0")
+        return text_or_loss(self.printer.real, expr, what, self.original(transition), "1.0")
 
     def guard(self, transition: Transition) -> str | None:
         if transition.guard is None:
             return None
-        text = spelt_or_lost(self.printer.condition, transition.guard, "the guard", self.original(transition), "True")
+        text = text_or_loss(self.printer.condition, transition.guard, "the guard", self.original(transition), "True")
         return None if text == "True" else text
 
     def multiplicity(self, transition: Transition, arc: Arc) -> str:
         if arc.multiplicity == 1:
             return "1"
-        return spelt_or_lost(self.printer.integer, arc.multiplicity, "an arc weight", self.original(transition))
+        return text_or_loss(self.printer.integer, arc.multiplicity, "an arc weight", self.original(transition))
 
     def original(self, transition: Transition) -> str:
         return self.extras.original("transitions", transition.name)

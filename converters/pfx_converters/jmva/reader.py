@@ -14,7 +14,7 @@ from pfx.ir.expr import Expr, add, is_number
 from pfx.ir.network import Arrival, JobClass, QueueingNetwork, Route, Service, Station
 from pfx.toolkit import MARK, NOISE, VISITS_ONLY, Extras, ReadOptions, Source, child, children, local_name, text_of
 from pfx_converters.jmva.routing import routing
-from pfx_converters.queueing.keeping import finished
+from pfx_converters.queueing.extras import restored_document
 from pfx_converters.queueing.reading import IGNORED, TOOL_DIFFERS, Reading, Skip
 from pfx_converters.queueing.writing import server_count
 
@@ -45,7 +45,7 @@ def read(source: Source, options: ReadOptions) -> Document:
     reading = Reading(source)
     if root.get("jaba") == "true":
         reading.refuse("this is a JABA bottleneck study, with no workload to solve", root)
-        reading.settle()
+        reading.raise_or_report()
     for region in root.iter("{*}blockingRegion"):
         reading.refuse("the model has a finite capacity region (blockingRegion)", region)
     for unknown in children(parameters):
@@ -57,7 +57,7 @@ def read(source: Source, options: ReadOptions) -> Document:
     text = text_of(root, "description") or ""
     extras = Extras.decode(text, source.locate(root) if MARK in text else Location(source.name))
     description = extras.description or text.partition(MARK)[0].strip() or None
-    return finished(reading, network, spots, extras.replace(description=description))
+    return restored_document(reading, network, spots, extras.replace(description=description))
 
 
 class _Reader:
@@ -70,7 +70,7 @@ class _Reader:
             with suppress(Skip):
                 self._class(element)
         if len(self.classes) < len(listed) or not listed:
-            reading.settle()  # the stations' entries could not be matched to classes
+            reading.raise_or_report()  # the stations' entries could not be matched to classes
         self.population = add(part.population for part in self.classes.values() if part.population is not None)
 
     def network(self) -> tuple[QueueingNetwork, dict[Pointer, Spot]]:
@@ -78,7 +78,7 @@ class _Reader:
         for element in self._listed("stations"):
             with suppress(Skip):
                 stations.append(self._station(element))
-        self.reading.settle()
+        self.reading.raise_or_report()
         listing = child(self.parameters, "ReferenceStation")
         references = {} if listing is None else {e.get("name"): e.get("refStation") for e in children(listing)}
         classes = [self._job_class(name, references.get(name)) for name in self.classes]
@@ -208,7 +208,7 @@ class _Reader:
         for job_class, entry in entries.items():
             what, text = f"the service time of class '{job_class}' at '{name}'", text_of(entry) or ""
             listed = text.rstrip(";").split(";") if local_name(station) == "ldstation" else [text]
-            with suppress(Skip) if job_class in visiting else self.reading.trial():
+            with suppress(Skip) if job_class in visiting else self.reading.unreported():
                 times[job_class] = [self.reading.value(time, what, entry) for time in listed]
         if not visiting <= times.keys():
             raise Skip

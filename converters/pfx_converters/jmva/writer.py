@@ -18,11 +18,12 @@ from pfx.ir.limits import limits, past_limit
 from pfx.ir.names import NameSpace
 from pfx.ir.network import Station
 from pfx.toolkit import MARK, Written, add, legal_text, mean_time, serialise, simplest
+from pfx_converters.names import printable
+from pfx_converters.queueing.extras import population_suffix
 from pfx_converters.queueing.flows import OUTSIDE, common_destination, visits_per_cycle
-from pfx_converters.queueing.keeping import for_population
 from pfx_converters.queueing.reading import TOOL_DIFFERS
 from pfx_converters.queueing.times import is_bcmp
-from pfx_converters.queueing.writing import SCHEMA_LOCATION, XSI, Outgoing, printable, server_count
+from pfx_converters.queueing.writing import SCHEMA_LOCATION, XSI, PreparedNetwork, server_count
 
 if TYPE_CHECKING:
     from lxml.etree import _Element as Element
@@ -42,9 +43,9 @@ class _Workload:
 
 
 def write(document: Document) -> Written:
-    outgoing = Outgoing(document, "JMVA")
-    order = {job_class.name: i for i, job_class in enumerate(outgoing.network.classes)}
-    workloads = [*_open_workloads(outgoing), *_closed_workloads(outgoing)]
+    prepared = PreparedNetwork(document, "JMVA")
+    order = {job_class.name: i for i, job_class in enumerate(prepared.network.classes)}
+    workloads = [*_open_workloads(prepared), *_closed_workloads(prepared)]
     if not workloads:
         raise NoAnswer.of(LOSS, "the network has no jobs, and JMVA needs a class that has some")
     workloads.sort(key=lambda workload: order.get(workload.name, len(order)))
@@ -52,7 +53,7 @@ def write(document: Document) -> Written:
     root = etree.Element("model", {SCHEMA_LOCATION: "JMTmodel.xsd"}, nsmap=XSI)
     description, parameters = add(root, "description"), add(root, "parameters")
     classes = add(parameters, "classes", {"number": str(len(workloads))})
-    stations = add(parameters, "stations", {"number": str(len(outgoing.network.stations))})
+    stations = add(parameters, "stations", {"number": str(len(prepared.network.stations))})
     references = add(parameters, "ReferenceStation", {"number": str(len(workloads))})
     for workload in workloads:
         if workload.population is None:
@@ -60,33 +61,33 @@ def write(document: Document) -> Written:
         else:
             add(classes, "closedclass", {"name": workload.name, "population": str(workload.population)})
         add(references, "Class", {"name": workload.name, "refStation": workload.reference})
-    for station in outgoing.network.stations:
-        _station(stations, outgoing, outgoing.without_msccc(station), workloads)
-    outgoing.keep_positions()
-    description.text = _description(document, outgoing, workloads)
+    for station in prepared.network.stations:
+        _station(stations, prepared, prepared.without_msccc(station), workloads)
+    prepared.keep_positions()
+    description.text = _description(document, prepared, workloads)
     if not description.text:
         root.remove(description)
     return Written(serialise(root))
 
 
-def _description(document: Document, outgoing: Outgoing, workloads: list[_Workload]) -> str:
+def _description(document: Document, prepared: PreparedNetwork, workloads: list[_Workload]) -> str:
     """The extras go here and not into a comment, since JMVA keeps the description when it saves."""
     text = document.description or ""
     visible = legal_text(text).replace(MARK, "").strip()
-    measures = _surviving_measures(outgoing, {workload.name for workload in workloads})
-    extras = outgoing.extras(description=None if visible == text else text, measures=measures)
+    measures = _surviving_measures(prepared, {workload.name for workload in workloads})
+    extras = prepared.extras(description=None if visible == text else text, measures=measures)
     return "\n\n".join(filter(None, (visible, extras)))
 
 
-def _surviving_measures(outgoing: Outgoing, written: set[str]) -> tuple[Measure, ...]:
+def _surviving_measures(prepared: PreparedNetwork, written: set[str]) -> tuple[Measure, ...]:
     gone = {
-        f"{outgoing.original('stations', station.name)}.{outgoing.original('classes', name)}"
-        for station in outgoing.network.stations
+        f"{prepared.original('stations', station.name)}.{prepared.original('classes', name)}"
+        for station in prepared.network.stations
         for name in station.service
         if name not in written
     }
     kept = []
-    for measure in outgoing.network.measures:
+    for measure in prepared.network.measures:
         if gone.isdisjoint([*measure.labels, *(leaf.name for leaf in leaves(measure.value or 0))]):
             kept.append(measure)
         else:
@@ -95,42 +96,42 @@ def _surviving_measures(outgoing: Outgoing, written: set[str]) -> tuple[Measure,
     return tuple(kept)
 
 
-def _open_workloads(outgoing: Outgoing) -> list[_Workload]:
+def _open_workloads(prepared: PreparedNetwork) -> list[_Workload]:
     """Each open class keeps its own flows, even if it switches: its rate is that at which jobs come into it."""
-    flows = visits_per_cycle(outgoing.rows, OUTSIDE)
+    flows = visits_per_cycle(prepared.rows, OUTSIDE)
     entering: defaultdict[str, list[float]] = defaultdict(list)
     for state, flow in flows.items():
-        for (_, name), share in outgoing.rows[state].items():
+        for (_, name), share in prepared.rows[state].items():
             if name and name != state[1]:
                 entering[name].append(flow * share)
     workloads = {name: _Workload(name, rate=rate) for name, parts in entering.items() if (rate := fsum(parts))}
     for (station, name), flow in flows.items():
         if name in workloads:
             workloads[name].visits[station][name] = flow / workloads[name].rate
-    for chain in dict.fromkeys(outgoing.chain[name] for name in workloads):
-        if len(outgoing.members[chain]) > 1:
-            outgoing.rewrote("classes", chain, "and those that it switches with become separate, with the same flows")
+    for chain in dict.fromkeys(prepared.chain[name] for name in workloads):
+        if len(prepared.members[chain]) > 1:
+            prepared.rewrote("classes", chain, "and those that it switches with become separate, with the same flows")
     return list(workloads.values())
 
 
-def _closed_workloads(outgoing: Outgoing) -> list[_Workload]:
+def _closed_workloads(prepared: PreparedNetwork) -> list[_Workload]:
     workloads = []
-    class_names = NameSpace(printable, reserved=outgoing.chain, separator=" ")
-    for chain, leader in outgoing.leaders.items():
-        starts = outgoing.starts(chain)
+    class_names = NameSpace(printable, reserved=prepared.chain, separator=" ")
+    for chain, leader in prepared.leaders.items():
+        starts = prepared.starts(chain)
         if not starts:
-            outgoing.rewrote("classes", chain, "has no jobs, which JMVA rejects, and is left out")
+            prepared.rewrote("classes", chain, "has no jobs, which JMVA rejects, and is left out")
             continue
-        anchor = common_destination(outgoing.rows, starts)
+        anchor = common_destination(prepared.rows, starts)
         if anchor is None:
-            outgoing.lose("classes", chain, "has jobs that settle in separate parts of the network", "it is left out")
+            prepared.lose("classes", chain, "has jobs that settle in separate parts of the network", "it is left out")
             continue
-        visits = visits_per_cycle(outgoing.rows, anchor)
+        visits = visits_per_cycle(prepared.rows, anchor)
         used = list(dict.fromkeys(name for _, name in visits))
         if len(used) > 1:
-            outgoing.lose("classes", chain, "switches class in a closed chain", "the chain is one class")
+            prepared.lose("classes", chain, "switches class in a closed chain", "the chain is one class")
         workload = _Workload(used[0] if len(used) == 1 else class_names.fresh("+".join(sorted(used))))
-        workload.population = outgoing.population(chain)
+        workload.population = prepared.population(chain)
         reference = leader.reference or leader.start
         workload.reference = next((station for station, _ in visits if station == reference), anchor[0])
         per_cycle = fsum(count for (station, _), count in visits.items() if station == workload.reference)
@@ -141,14 +142,14 @@ def _closed_workloads(outgoing: Outgoing) -> list[_Workload]:
     return workloads
 
 
-def _station(parent: Element, outgoing: Outgoing, station: Station, workloads: list[_Workload]) -> None:
-    felt = simplest(station, outgoing.flow)
-    if felt.capacity is not None and outgoing.visitors[station.name]:
-        outgoing.lose("stations", station.name, "has a finite capacity", "it has none")
-    if not is_bcmp(felt.replace(capacity=None), outgoing.visitors[station.name]):
+def _station(parent: Element, prepared: PreparedNetwork, station: Station, workloads: list[_Workload]) -> None:
+    felt = simplest(station, prepared.flow)
+    if felt.capacity is not None and prepared.visitors[station.name]:
+        prepared.lose("stations", station.name, "has a finite capacity", "it has none")
+    if not is_bcmp(felt.replace(capacity=None), prepared.visitors[station.name]):
         what = "is FCFS with times that are not exponential, or that differ by class"
-        outgoing.lose("stations", station.name, what, "it is processor sharing")
-    tag, servers, speeds = _form(outgoing, station, workloads)
+        prepared.lose("stations", station.name, what, "it is processor sharing")
+    tag, servers, speeds = _form(prepared, station, workloads)
     element = add(parent, tag, {"name": station.name, **({} if tag == "delaystation" else {"servers": str(servers)})})
     times, counts = add(element, "servicetimes"), add(element, "visits")
     for workload in workloads:
@@ -164,15 +165,15 @@ def _station(parent: Element, outgoing: Outgoing, station: Station, workloads: l
         add(counts, "visit", label, f"{total:.15g}")
 
 
-def _form(outgoing: Outgoing, station: Station, workloads: list[_Workload]) -> tuple[str, int, list[float]]:
+def _form(prepared: PreparedNetwork, station: Station, workloads: list[_Workload]) -> tuple[str, int, list[float]]:
     """The station's element, its `servers`, and the speeds that divide each time."""
     if station.discipline == "is":
         return "delaystation", 1, [1.0]
     jobs = sum(workload.population or 0 for workload in workloads)
     only_closed = all(workload.population for workload in workloads)
-    servers, speed = outgoing.as_servers(station) or (0, 1.0)
+    servers, speed = prepared.as_servers(station) or (0, 1.0)
     if servers == 1 or (servers and not only_closed):
-        outgoing.keep_speeds(station, speed, servers)
+        prepared.keep_speeds(station, speed, servers)
     if servers == 1:
         return "listation", 1, [speed]
     if only_closed:
@@ -181,16 +182,16 @@ def _form(outgoing: Outgoing, station: Station, workloads: list[_Workload]) -> t
         table = [evaluate(value) for value in station.speeds] or list(range(1, min(servers, jobs) + 1))
         speeds = [float(table[min(n, len(table) - 1)]) for n in range(jobs)]
         if not station.speeds:
-            outgoing.rewrote("stations", station.name, "is written as load-dependent, which JMVA solves exactly")
+            prepared.rewrote("stations", station.name, "is written as load-dependent, which JMVA solves exactly")
         relative = [value / speeds[0] for value in speeds]
         as_servers = server_count(relative)
-        topic = "speeds" + for_population(jobs)
-        outgoing.keep_speeds(station, speeds[0], as_servers or 1, () if as_servers else relative, topic)
+        topic = "speeds" + population_suffix(jobs)
+        prepared.keep_speeds(station, speeds[0], as_servers or 1, () if as_servers else relative, topic)
         return "ldstation", 1, speeds
     if not servers:
-        outgoing.lose("stations", station.name, "has speeds in a network with open classes", "its speed is 1")
+        prepared.lose("stations", station.name, "has speeds in a network with open classes", "its speed is 1")
     elif jobs:
-        name = outgoing.original("stations", station.name)
+        name = prepared.original("stations", station.name)
         message = f"station '{name}' has {servers} servers, which JMVA only approximates in a mixed network"
         warn(TOOL_DIFFERS, message, ("stations", name), "the file is right, but JMVA's results will not be exact")
     return "listation", servers or 1, [speed]

@@ -21,9 +21,9 @@ from pfx_converters.jsim.distributions import read_time
 from pfx_converters.jsim.parameters import java_class, name_in, parts, per_class, value_of
 from pfx_converters.jsim.stations import StationReader, service_array
 from pfx_converters.queueing.collapse import collapse
+from pfx_converters.queueing.extras import restored_document
 from pfx_converters.queueing.flows import Row
 from pfx_converters.queueing.graph import GraphClass, GraphNode, NodeGraph, NodeKind, Queueing
-from pfx_converters.queueing.keeping import finished
 from pfx_converters.queueing.reading import IGNORED, TOOL_DIFFERS, Reading, Skip
 from pfx_converters.queueing.times import TimeReader
 
@@ -61,7 +61,9 @@ def read(source: Source, options: ReadOptions) -> Document:
     network, spots = collapse(graph)
     comments = (comment.text or "" for comment in root.iter(etree.Comment))
     marked = next((text for text in comments if MARK in text), None)
-    return finished(reading, network, spots, Extras.decode(marked, source.locate(root)) if marked else Extras())
+    return restored_document(
+        reading, network, spots, Extras.decode(marked, source.locate(root)) if marked else Extras()
+    )
 
 
 class _Graph(NodeGraph):
@@ -106,7 +108,7 @@ class _Graph(NodeGraph):
             if shape and shape[0] in _PETRI_NODES:
                 # A transition may fire with no job reaching it, so these are refused wherever they stand.
                 self.foreign[name] = f"{_PETRI_NODES[shape[0]]} of a Petri net"
-                self.judge(self.nodes[name], ())
+                self.check_supported(self.nodes[name], ())
 
     def _link(self, element: Element) -> None:
         source, target = (
@@ -151,7 +153,7 @@ class _Graph(NodeGraph):
         for station in children(drawing, "station"):
             node, position = self.nodes.get(station.get("name", "")), child(station, "position")
             if node and position is not None:
-                with self.reading.trial():
+                with self.reading.unreported():
                     x, y = (self.reading.number(position.get(axis), axis, position, -inf) for axis in "xy")
                     node.position = Point(x=x, y=y)
         if (sweep := child(drawing, "parametric")) is not None and sweep.get("enabled") != "false":
@@ -192,11 +194,11 @@ class _Graph(NodeGraph):
     def queueing(self, node: GraphNode, visitors: Collection[str]) -> Queueing:
         return self._station(node, visitors).queueing()
 
-    def judge(self, node: GraphNode, visitors: Collection[str]) -> None:
+    def check_supported(self, node: GraphNode, visitors: Collection[str]) -> None:
         if node.name in self.foreign:
             self.reading.refuse(f"node '{node.name}' is {self.foreign[node.name]}", node.at)
         elif node.kind in ("station", "relay"):
-            self._station(node, visitors).judge()
+            self._station(node, visitors).check_supported()
 
     def switch(self, node: GraphNode, job_class: str) -> dict[str, float]:
         """JMT divides each row by its sum."""
@@ -223,7 +225,7 @@ class _Graph(NodeGraph):
                 for target, share in self._choice(node, job_class, entry).items():
                     row[target] = row.get(target, 0) + share
         elif sort != "DisabledRoutingStrategy":
-            row = self.evenly(node, job_class)
+            row = self.equal_shares(node, job_class)
             if sort != "RandomStrategy" and (len(node.links) > 1 or sort not in _ROUTING_NAMES):
                 what = f"node '{node.name}' routes class '{job_class}' by {_ROUTING_NAMES.get(sort, sort)}"
                 self.reading.refuse(what, router if strategy is None else strategy, "route it by probabilities")

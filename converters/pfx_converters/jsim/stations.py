@@ -61,7 +61,7 @@ class StationReader:
         self.parameters = [*_flattened(self.queue), *_flattened(self.server)]
         self.named = {parameter.get("name"): parameter for parameter in self.parameters}
 
-    def judge(self) -> None:
+    def check_supported(self) -> None:
         """Refuse each parameter that is not known to be harmless."""
         for parameter in _flattened(self.queue):
             name, sort = parameter.get("name", ""), java_class(parameter)

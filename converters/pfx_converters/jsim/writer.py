@@ -17,9 +17,10 @@ from pfx.ir.network import JobClass, Station
 from pfx.toolkit import Written, add, serialise
 from pfx_converters.jsim.layout import positions
 from pfx_converters.jsim.sections import Sections
+from pfx_converters.names import printable
 from pfx_converters.queueing.flows import OUTSIDE
 from pfx_converters.queueing.times import Family, family_of
-from pfx_converters.queueing.writing import SCHEMA_LOCATION, XSI, Outgoing, printable
+from pfx_converters.queueing.writing import SCHEMA_LOCATION, XSI, PreparedNetwork
 
 if TYPE_CHECKING:
     from lxml.etree import _Element as Element
@@ -32,26 +33,26 @@ _Table = defaultdict[str, dict[str, float]]
 
 
 def write(document: Document) -> Written:
-    outgoing = Outgoing(document, "JSIM")
+    prepared = PreparedNetwork(document, "JSIM")
     name = f"{printable(document.name or 'model')}.jsimg"
     # The timestamp is required but free, and a real one would make the output differ from run to run.
     root = etree.Element("archive", {"name": name, "timestamp": "", SCHEMA_LOCATION: "Archive.xsd"}, nsmap=XSI)
-    writer = _Writer(outgoing, add(root, "sim", {"name": name, SCHEMA_LOCATION: "SIMmodeldefinition.xsd"}))
+    writer = _Writer(prepared, add(root, "sim", {"name": name, SCHEMA_LOCATION: "SIMmodeldefinition.xsd"}))
     writer.model()
     writer.drawing(add(root, "jmodel", {SCHEMA_LOCATION: "JModelGUI.xsd"}))
-    if extras := outgoing.extras():
+    if extras := prepared.extras():
         root.append(etree.Comment(f" {extras} "))
     return Written(serialise(root))
 
 
 class _Writer:
-    def __init__(self, outgoing: Outgoing, sim: Element) -> None:
-        self.outgoing, self.network, self.sim = outgoing, outgoing.network, sim
+    def __init__(self, prepared: PreparedNetwork, sim: Element) -> None:
+        self.prepared, self.network, self.sim = prepared, prepared.network, sim
         self.sections = Sections([job_class.name for job_class in self.network.classes])
-        self.source, self.sink = outgoing.node_names.fresh("Source"), outgoing.node_names.fresh("Sink")
+        self.source, self.sink = prepared.node_names.fresh("Source"), prepared.node_names.fresh("Sink")
         self.links: dict[str, dict[str, None]] = {}
         self.arrivals: _Table = defaultdict(dict)
-        for (station, name), rate in outgoing.rows[OUTSIDE].items():
+        for (station, name), rate in prepared.rows[OUTSIDE].items():
             self.arrivals[name][station] = rate
 
     def model(self) -> None:
@@ -60,7 +61,7 @@ class _Writer:
         if self.arrivals:
             self._source()
         for station in self.network.stations:
-            self._station(self.outgoing.without_msccc(station))
+            self._station(self.prepared.without_msccc(station))
         if any(self.sink in targets for targets in self.links.values()):
             add(self._node(self.sink), "section", {"className": "JobSink"})
         if not any(self.links.values()):
@@ -74,13 +75,13 @@ class _Writer:
     def _class(self, job_class: JobClass) -> None:
         name = job_class.name
         attributes = {"name": name, "priority": "0"}
-        if leader := self.outgoing.leaders.get(chain := self.outgoing.chain[name]):
+        if leader := self.prepared.leaders.get(chain := self.prepared.chain[name]):
             reference = leader.reference or leader.start or self.network.stations[0].name
             jobs = int(evaluate(job_class.population or 0))
             attributes |= {"referenceSource": reference, "type": "closed", "customers": str(jobs)}
             if jobs:
                 read_back = None if reference == job_class.start else reference
-                self.outgoing.keep_reference(chain, job_class.replace(reference=read_back, reference_visits=1))
+                self.prepared.keep_reference(chain, job_class.replace(reference=read_back, reference_visits=1))
         else:
             attributes |= {"referenceSource": self.source if name in self.arrivals else "ClassSwitch", "type": "open"}
         add(self.sim, "userClass", attributes)
@@ -102,14 +103,14 @@ class _Writer:
         self._router(node, self.source, defaultdict(dict, shares))
 
     def _station(self, station: Station) -> None:
-        outgoing = self.outgoing
-        if (form := outgoing.as_servers(station)) is None:
-            outgoing.lose(
+        prepared = self.prepared
+        if (form := prepared.as_servers(station)) is None:
+            prepared.lose(
                 "stations", station.name, "has speeds other than those of identical servers", "its speed is 1"
             )
         servers, speed = form or (int(evaluate(station.servers)), 1.0)
         if form:
-            outgoing.keep_speeds(station, speed, servers)
+            prepared.keep_speeds(station, speed, servers)
         node = self._node(station.name)
         size = -1 if station.capacity is None else int(evaluate(station.capacity))
         self.sections.queue(node, size, "LCFSPRStrategy" if station.discipline == "lcfspr" else "TailStrategy")
@@ -121,7 +122,7 @@ class _Writer:
         """All moves to a station go through one class-switch node if any of them changes class."""
         moves: defaultdict[str, _Table] = defaultdict(lambda: defaultdict(dict))
         for old in station.service:
-            for (target, new), share in self.outgoing.rows[station.name, old].items():
+            for (target, new), share in self.prepared.rows[station.name, old].items():
                 moves[target or self.sink][old][new or old] = share
         rows: _Table = defaultdict(dict)
         for target, matrix in moves.items():
@@ -132,7 +133,7 @@ class _Writer:
         self._router(node, station.name, rows)
 
     def _switch(self, source: str, target: str, matrix: _Table) -> str:
-        name = self.outgoing.node_names.fresh(f"{source} to {target}")
+        name = self.prepared.node_names.fresh(f"{source} to {target}")
         node = self._node(name)
         self.sections.queue(node)
         self.sections.switch(node, matrix)
@@ -144,7 +145,7 @@ class _Writer:
         """JMT simulates only what it is asked for."""
         settings = {"alpha": "0.01", "precision": "0.03", "verbose": "false", "nodeType": "station"}
         for station in self.network.stations:
-            for name in self.outgoing.visitors[station.name]:
+            for name in self.prepared.visitors[station.name]:
                 for measure in ("Number of Customers", "Throughput"):
                     subject = {"type": measure, "referenceNode": station.name, "referenceUserClass": name}
                     add(self.sim, "measure", {"name": f"{station.name}_{name}_{measure}", **subject, **settings})

@@ -17,9 +17,9 @@ from pfx.toolkit import MARK, Extras, ReadOptions, Source, Visit
 from pfx_converters.line.distributions import read_time
 from pfx_converters.line.values import Json
 from pfx_converters.queueing.collapse import collapse
+from pfx_converters.queueing.extras import restored_document
 from pfx_converters.queueing.flows import Row
 from pfx_converters.queueing.graph import GraphClass, GraphNode, NodeGraph, NodeKind, Queueing
-from pfx_converters.queueing.keeping import finished
 from pfx_converters.queueing.reading import IGNORED, TOOL_DIFFERS, Reading, Skip
 from pfx_converters.queueing.times import TimeReader
 
@@ -78,13 +78,13 @@ def read(source: Source, options: ReadOptions) -> Document:
         name, comment = model["name"].text(), root["comment"].text()
         graph = _Graph(model)
     except Skip:
-        reading.settle()
+        reading.raise_or_report()
         raise
     network, spots = collapse(graph)
     with suppress(Skip):
         network = network.replace(measures=_rewards(model["rewards"], network))
     extras = Extras.decode(comment, source.locate(root["comment"].at)) if MARK in comment else Extras()
-    return finished(reading, network, spots, extras.replace(name=name or None))
+    return restored_document(reading, network, spots, extras.replace(name=name or None))
 
 
 def _rewards(rewards: Json, network: QueueingNetwork) -> tuple[Measure, ...]:
@@ -141,7 +141,7 @@ class _Graph(NodeGraph):
         self.nodes[name], self.specs[name] = GraphNode(name, _KINDS.get(sort, "relay"), spec.at), spec
         if sort in ("Place", "Transition", "Source"):
             # These act with no job reaching them.
-            self.judge(self.nodes[name], ())
+            self.check_supported(self.nodes[name], ())
 
     def _class(self, spec: Json) -> None:
         reading, sort = self.reading, spec["type"].text()
@@ -193,7 +193,7 @@ class _Graph(NodeGraph):
         spec = self.specs[node.name]["service"][job_class]
         return read_time(spec, TimeReader(self.reading, self.describe_time(node, job_class), spec.at))
 
-    def judge(self, node: GraphNode, visitors: Collection[str]) -> None:
+    def check_supported(self, node: GraphNode, visitors: Collection[str]) -> None:
         spec = self.specs[node.name]
         if (sort := spec["type"].text()) in _KINDS:
             spec.refuse_other_keys(_NODE_KEYS, f"node '{node.name}'")
@@ -235,7 +235,7 @@ class _Graph(NodeGraph):
             policy = f"{_ROUTING_NAMES[sort]} ({sort})" if sort in _ROUTING_NAMES else sort
             what = f"node '{node.name}' routes class '{job_class}' by {policy}"
             raise self.reading.refuse(what, strategy.at, "route it by probabilities")
-        row = self.matrix.get(state) or ({} if sort in ("PROB", "DISABLED") else self.evenly(node, job_class))
+        row = self.matrix.get(state) or ({} if sort in ("PROB", "DISABLED") else self.equal_shares(node, job_class))
         return self.normalised(row, node, job_class, self.row_spots[state].at if state in self.row_spots else node.at)
 
     def queueing(self, node: GraphNode, visitors: Collection[str]) -> Queueing:

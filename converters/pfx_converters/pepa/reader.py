@@ -70,10 +70,10 @@ class _Reading:
         actions = [word for before, word, after in triples if before.kind == "(" and after.kind == ","]
         distinct = set()
         for sort in (declared, actions):
-            spelt = {token.text: token.start for token in reversed(sort)}
-            for word in (word for word in spelt if word[0] in QUOTES and word[1:-1] in spelt):
+            first_offsets = {token.text: token.start for token in reversed(sort)}
+            for word in (word for word in first_offsets if word[0] in QUOTES and word[1:-1] in first_offsets):
                 message = f"{word} and {word[1:-1]} are different names here and in the Eclipse Plug-in, but not in ipc"
-                warn(QUOTED_NAME, message, self.source.locate(spelt[word]), "spell each name in one way")
+                warn(QUOTED_NAME, message, self.source.locate(first_offsets[word]), "spell each name in one way")
                 distinct.add(word)
         return distinct
 

@@ -29,7 +29,7 @@ def write(document: Document) -> Written:
     sections = [printer.arithmetic.definitions(), [*map(printer.definition, plain.definitions)]]
     system = printer.system(plain.tree, top=True)
     if printer.stops:
-        sections[1].append(f"{printer.stopped} = {printer.idling(printer.stopped)};")
+        sections[1].append(f"{printer.stopped} = {printer.self_loop(printer.stopped)};")
     if printer.idles:
         note(REWRITTEN, f"the Plug-in has no Stop, so a process that stops loops on the action '{printer.idle}'")
     measured = document.replace(model=document.model.replace(measures=plain.measures))
@@ -61,7 +61,7 @@ class _Printer:
         self.arithmetic = Arithmetic(document.parameters, self.rates)
         self._weights: Mapping[tuple[str, Expr], int] = whole_weights(plain.prefixes, document.parameters)
 
-    def idling(self, name: str) -> str:
+    def self_loop(self, name: str) -> str:
         self.idles = True
         return f"({self.idle}, 1.0).{name}"
 
@@ -69,7 +69,7 @@ class _Printer:
         name, body = self.processes[definition.name], definition.body
         head = name + _arguments(self.rates[argument] for argument in definition.arguments)
         options = body.options if isinstance(body, Choice) else (body,)
-        texts = [self.idling(head)] if body.kind == "stop" else [self._term(option) for option in options]
+        texts = [self.self_loop(head)] if body.kind == "stop" else [self._term(option) for option in options]
         line = f"{head} = {' + '.join(texts)};"
         return line if len(line) <= 120 else f"{head} = " + "\n    + ".join(texts) + ";"
 

@@ -73,7 +73,7 @@ class NetBuilder:
     def fault(self, code: Code, message: str, at: Spot, hint: str = "") -> None:
         self.problems.add(code, message, self.source.locate(at), hint)
 
-    def caution(self, code: Code, message: str, at: Spot, hint: str) -> None:
+    def warn_once(self, code: Code, message: str, at: Spot, hint: str) -> None:
         """Warn once for each code and hint, with a count: a large net may have one trap ten thousand times."""
         first, spot, count = self._warnings.get((code, hint), (message, at, 0))
         self._warnings[code, hint] = first, spot, count + 1
@@ -123,7 +123,7 @@ class NetBuilder:
                 self.source.locate(at),
                 hint,
             )
-        self._forget_heaped_drawing()
+        self._drop_coincident_positions()
         transitions = (
             Transition.model_validate({**fields, **{side: tuple(arcs.values()) for side, arcs in sides.items()}})
             for fields, sides in zip(self.transitions, self.arcs, strict=True)
@@ -131,12 +131,12 @@ class NetBuilder:
         net = Gspn(places=tuple(map(Place.model_validate, self.places)), transitions=tuple(transitions))
         return Document(name=name or None, parameters=self.parameters, model=net)
 
-    def _forget_heaped_drawing(self) -> None:
+    def _drop_coincident_positions(self) -> None:
         """Generators that must write coordinates put all places on one spot, and all transitions too."""
 
-        def heaped(nodes: Sequence[Mapping[str, Any]]) -> bool:
+        def coincide(nodes: Sequence[Mapping[str, Any]]) -> bool:
             return all(node.get("position") == nodes[0].get("position") for node in nodes)
 
-        if max(len(self.places), len(self.transitions)) > 1 and heaped(self.places) and heaped(self.transitions):
+        if max(len(self.places), len(self.transitions)) > 1 and coincide(self.places) and coincide(self.transitions):
             for node in (*self.places, *self.transitions):
                 node.pop("position", None)

@@ -43,7 +43,7 @@ def simplified(net: Gspn) -> Gspn:
     return each_expression(net, lambda expr: substitute(expr, lambda leaf: leaf))
 
 
-def reporting(net: Gspn, tokens: Mapping[str, Expr]) -> tuple[Measure, ...]:
+def as_named_measures(net: Gspn, tokens: Mapping[str, Expr]) -> tuple[Measure, ...]:
     """All that the net reports, as named measures. `tokens` has the new expression for a place that changes."""
     keys = (key for transition in net.transitions for key in (transition.name, transition.label) if key)
     quantities = {place.name: tokens.get(place.name, Count(place.name)) for place in net.places}
@@ -54,7 +54,7 @@ def with_places(net: Gspn, added: Sequence[Place]) -> Gspn:
     """The net with more places, which it does not report."""
     if not added:
         return net
-    return net.replace(places=(*net.places, *added), measures=reporting(net, {}), default_measures=False)
+    return net.replace(places=(*net.places, *added), measures=as_named_measures(net, {}), default_measures=False)
 
 
 def place_names(net: Gspn) -> NameSpace:

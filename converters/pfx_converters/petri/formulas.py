@@ -29,7 +29,7 @@ def balanced(operands: Sequence[Expr], join: Callable[[Expr, Expr], Expr]) -> Ex
     return join(balanced(operands[:half], join), balanced(operands[half:], join))
 
 
-def spelt_or_lost(spell: Callable[[Expr], str], expr: Expr, what: str, transition: str, instead: str = "1") -> str:
+def text_or_loss(spell: Callable[[Expr], str], expr: Expr, what: str, transition: str, instead: str = "1") -> str:
     """The text of a transition's expression. Where there is none that is a loss, and `instead` is written."""
     try:
         return spell(expr)

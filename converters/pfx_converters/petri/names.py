@@ -20,13 +20,6 @@ def net_of(document: Document) -> Gspn:
     return document.model
 
 
-def printable(name: str) -> str:
-    """The nearest text that comes back from an XML file as it went in."""
-    if name.isprintable() and name == name.strip():
-        return name
-    return "".join(character if character.isprintable() else "_" for character in name).strip() or "_"
-
-
 def one_name_space(document: Document, space: NameSpace) -> dict[str, dict[str, str]]:
     """Legal names for a format in which a place, a transition and a parameter cannot share one."""
     net = net_of(document)

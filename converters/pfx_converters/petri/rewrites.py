@@ -19,11 +19,11 @@ from pfx.ir.expr.ranges import current_value, is_whole
 from pfx.ir.net import Arc, Gspn, Place, Transition
 from pfx.toolkit import guarded, single_server, speed
 from pfx_converters.petri.edits import (
+    as_named_measures,
     each_expression,
     each_transition,
     inhibited,
     place_names,
-    reporting,
     weight_on,
     with_places,
     with_weight,
@@ -160,7 +160,7 @@ def with_spare_tokens(net: Gspn, chosen: Container[str]) -> Gspn:
     folded = servers_as_rates(net, lambda each: any(arc.place in spare for arc in each.inputs))
     return each_transition(each_expression(folded, lowered), rewired).replace(
         places=tuple(shifted(place) if place.name in spare else place for place in net.places),
-        measures=reporting(net, tokens),
+        measures=as_named_measures(net, tokens),
         default_measures=False,
     )
 

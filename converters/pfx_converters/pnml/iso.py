@@ -153,7 +153,7 @@ class Iso:
             message = (
                 "GreatSPN's PNML export has no rates or priorities, and puts 1 for a marking or weight that is a name"
             )
-            self.builder.caution(TOOLS_DIFFER, message, self.graph.net, "read the .PNPRO file to get the whole net")
+            self.builder.warn_once(TOOLS_DIFFER, message, self.graph.net, "read the .PNPRO file to get the whole net")
         for node in self.graph.transitions:
             for element in children(node.labels["@pfx"]) if "@pfx" in node.labels else ():
                 if local_name(element) == "inhibitor":

@@ -112,7 +112,7 @@ class Pipe(Iso):
         if by_id and by_id.sort == "place":
             if len(by_name) == 1 and by_name[0] is not by_id:
                 message = f"#({text}) is the id of {by_id} and the name of another place"
-                self.builder.caution(TOOLS_DIFFER, message, by_id.element, "pfx takes the id, as PIPE 5 does")
+                self.builder.warn_once(TOOLS_DIFFER, message, by_id.element, "pfx takes the id, as PIPE 5 does")
             return by_id
         if len(by_name) != 1:
             hint = "" if by_name else suggestion(text, (place.name for place in self.graph.places[:1000]))
@@ -211,7 +211,7 @@ class Pipe(Iso):
         if infinite:
             message = f"{node} is an infinite server, which pfx reads as PIPE 5 does: times the enabling degree"
             hint = "PIPE 2.5 ignores the flag, and PIPE 4 drops the rate, so their numbers differ"
-            self.builder.caution(TOOLS_DIFFER, message, node.element, hint)
+            self.builder.warn_once(TOOLS_DIFFER, message, node.element, hint)
         if timed:
             return {"rate": value, "servers": "infinite" if infinite else 1}
         if infinite:
@@ -227,14 +227,14 @@ class Pipe(Iso):
         if not label_text(labels.get("inscription")):
             if side != "inhibitors":
                 hint = "pfx reads 1, as PIPE 2.5 does; in PIPE 5 such an arc moves nothing"
-                self.builder.caution(TOOLS_DIFFER, f"{what} has no weight", arc, hint)
+                self.builder.warn_once(TOOLS_DIFFER, f"{what} has no weight", arc, hint)
             return 1
         weight = self._amount(labels["inscription"], what)
         if side == "inhibitors" and weight == 0:
             return 1
         if side == "inhibitors" and weight != 1:
             hint = "pfx honours the weight, as PIPE 2.5 does; PIPE 4 and 5 block on any token"
-            self.builder.caution(TOOLS_DIFFER, f"{what} is an inhibitor whose weight is not 1", arc, hint)
+            self.builder.warn_once(TOOLS_DIFFER, f"{what} is an inhibitor whose weight is not 1", arc, hint)
         if not is_whole(weight):
             weight = apply("floor" if self.version_5 else "round", weight)
         if side == "inputs" and self.version_5 and least(weight) < 1:

@@ -15,7 +15,7 @@ from pfx.ir.names import NameSpace, identifier
 from pfx.ir.net import Arc, Gspn, Place, Transition
 from pfx.toolkit import DECLARATION, Extras, Written
 from pfx_converters.petri.edits import each_transition, simplified
-from pfx_converters.petri.formulas import spelt_or_lost
+from pfx_converters.petri.formulas import text_or_loss
 from pfx_converters.petri.guards import guards_as_arcs, guards_as_gates
 from pfx_converters.petri.layout import in_view
 from pfx_converters.petri.markup import coordinate
@@ -134,17 +134,17 @@ class _Writer:
             yield from (self.arc(transition, arc, "inhibits") for arc in transition.inhibitors)
         yield "  </net>\n</pnml>"
 
-    def spelt(self, expr: Expr, what: str, transition: Transition) -> str:
+    def expression_text(self, expr: Expr, what: str, transition: Transition) -> str:
         if is_number(expr):
             return number_text(expr)
-        return spelt_or_lost(spell, expr, what, self.extras.original("transitions", transition.name))
+        return text_or_loss(spell, expr, what, self.extras.original("transitions", transition.name))
 
     def transition(self, transition: Transition) -> str:
         timed = transition.rate is not None
         speed = transition.weight if transition.rate is None else transition.rate
         labels = {
             "orientation": 0,
-            "rate": self.spelt(speed, "the rate" if timed else "the weight", transition),
+            "rate": self.expression_text(speed, "the rate" if timed else "the weight", transition),
             "timed": str(timed).lower(),
             "infiniteServer": "false",
             "priority": 1 if timed else int(evaluate(transition.priority)),
@@ -160,7 +160,9 @@ class _Writer:
             for number, at in enumerate(filter(None, path))
         )
         weight = int(arc.multiplicity) if is_number(arc.multiplicity) else arc.multiplicity
-        inscription = _label("inscription", f"Default,{self.spelt(weight, 'an arc weight', transition)}", "<graphics/>")
+        inscription = _label(
+            "inscription", f"Default,{self.expression_text(weight, 'an arc weight', transition)}", "<graphics/>"
+        )
         kind, verb = ("inhibitor", role) if role == "inhibits" else ("normal", "to")
         return (
             f'    <arc id="{source} {verb} {target}" source="{source}" target="{target}">\n'

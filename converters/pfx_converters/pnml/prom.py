@@ -60,7 +60,7 @@ class Prom(Iso):
             return {}
         if self.by_prom and not found.get("priority"):
             hint = "ProM takes such a transition as untimed, and so does pfx; add the property"
-            self.builder.caution(MISSING, f"{node} has no priority", element, hint)
+            self.builder.warn_once(MISSING, f"{node} has no priority", element, hint)
             return {"timing": "untimed"}
         priority = found.get("priority") or ("1" if kind == "IMMEDIATE" else "0")
         rank = self.builder.value(_number, priority, f"the priority of {node}", element)
@@ -84,7 +84,7 @@ class Prom(Iso):
         weight = super().multiplicity(arc, labels, place, transition, side)
         if self.by_prom and (weight != 1 or side == "inhibitors"):
             hint = "pfx honours it; ProM's stochastic importer makes every arc an ordinary one"
-            self.builder.caution(TOOLS_DIFFER, f"the arc between {place} and {transition} is not ordinary", arc, hint)
+            self.builder.warn_once(TOOLS_DIFFER, f"the arc between {place} and {transition} is not ordinary", arc, hint)
         return weight
 
     def finish(self) -> None:
@@ -93,7 +93,7 @@ class Prom(Iso):
         for node, rank in self.timed:
             if rank != self.timed[0][1] or rank > lowest:
                 hint = "in a GSPN all timed transitions race, below every immediate one; ProM obeys the priority"
-                self.builder.caution(TOOLS_DIFFER, f"the priority of timed {node} is ignored", node.element, hint)
+                self.builder.warn_once(TOOLS_DIFFER, f"the priority of timed {node} is ignored", node.element, hint)
 
     def reviewed(self, document: Document) -> Document:
         if not self.timed:

@@ -105,7 +105,7 @@ class _Reader:
             elif self.strict or name.lower().endswith("arc"):
                 self.builder.fault(UNKNOWN_KEY, message, label, "delete it if it does not change what the net does")
             else:
-                self.builder.caution(UNKNOWN_KEY, message, label, f"the net was read without its <{name}> elements")
+                self.builder.warn_once(UNKNOWN_KEY, message, label, f"the net was read without its <{name}> elements")
         if element is not None and not _FOREIGN_ATTRIBUTES.isdisjoint(keys := element.keys()):
             message = f"this {sort} has the attribute '{min(_FOREIGN_ATTRIBUTES.intersection(keys))}'"
             self.builder.fault(UNSUPPORTED, f"{message}, which belongs to another kind of net", element)

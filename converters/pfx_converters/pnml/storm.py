@@ -40,7 +40,7 @@ class Storm(Iso):
         )
         if not is_number(value):
             hint = "pfx takes the whole expression; Storm takes only the number that it starts with"
-            self.builder.caution(TOOLS_DIFFER, f"the rate of {node} is an expression", node.labels["rate"], hint)
+            self.builder.warn_once(TOOLS_DIFFER, f"the rate of {node} is an expression", node.labels["rate"], hint)
         if flag(node, "timed", self.builder):
             return {"rate": value}
         if value == 0:
@@ -62,9 +62,11 @@ class Storm(Iso):
         what = f"arc between {place} and {transition}"
         if weight != 1 and child(labels.get("inscription"), "value") is None:
             hint = "pfx honours it; Storm reads 1, so write it in <value>"
-            self.builder.caution(TOOLS_DIFFER, f"the {what} has its weight in <text>", arc, hint)
+            self.builder.warn_once(TOOLS_DIFFER, f"the {what} has its weight in <text>", arc, hint)
         if place.name in self.builder.arcs[transition.index][side]:
-            self.builder.caution(TOOLS_DIFFER, f"there is a second {what}", arc, "pfx joins them; Storm keeps only one")
+            self.builder.warn_once(
+                TOOLS_DIFFER, f"there is a second {what}", arc, "pfx joins them; Storm keeps only one"
+            )
         return weight
 
     def reviewed(self, document: Document) -> Document:

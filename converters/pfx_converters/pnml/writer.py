@@ -15,9 +15,10 @@ from pfx.ir.expr.ranges import current_value
 from pfx.ir.names import NameSpace, identifier
 from pfx.ir.net import Arc, Gspn, Place, Transition
 from pfx.toolkit import DECLARATION, Extras, Written
+from pfx_converters.names import printable
 from pfx_converters.petri.layout import laid_out
 from pfx_converters.petri.markup import attributes, coordinate, escaped
-from pfx_converters.petri.names import exported, labels_and_captions, net_of, printable
+from pfx_converters.petri.names import exported, labels_and_captions, net_of
 from pfx_converters.pnml.iso import TOOL_VERSION
 
 ONLY_FOR_PFX = Code("only-for-pfx", "The file keeps a feature for pfx that other tools will not see.")
@@ -60,7 +61,7 @@ def _plain(text: str | None) -> str | None:
     return text if text and text == printable(text) else None
 
 
-def _own(data: Mapping[str, str | None], more: str = "") -> str:
+def _toolspecific(data: Mapping[str, str | None], more: str = "") -> str:
     found = attributes(data)
     return f"{_OPEN}{f'<data{found}/>' if found else ''}{more}</toolspecific>" if found or more else ""
 
@@ -79,7 +80,7 @@ class _Writer:
     def lines(self, extras: Extras) -> Iterator[str]:
         yield DECLARATION.rstrip()
         yield f'<pnml xmlns="{_GRAMMAR}pnml">'
-        if unseen := self.unseen():
+        if unseen := self.features_without_iso_label():
             yield f"  <!-- Only pfx reads this net's {unseen}. Without them it may reach other markings. -->"
             hint = "they are kept for pfx; write PNPRO to hand another tool the whole net"
             warn(ONLY_FOR_PFX, f"other tools read this PNML without its {unseen}, so as another net", hint=hint)
@@ -102,7 +103,7 @@ class _Writer:
             yield from (self.arc(own, self.place_ids[arc.place], arc) for arc in transition.outputs if arc.multiplicity)
         yield "    </page>\n  </net>\n</pnml>"
 
-    def unseen(self) -> str:
+    def features_without_iso_label(self) -> str:
         """What decides which markings are reached, but has no ISO label."""
         places, transitions = self.net.places, self.net.transitions
         weights = (arc.multiplicity for each in transitions for arc in (*each.inputs, *each.outputs))
@@ -139,7 +140,7 @@ class _Writer:
         if not is_number(place.tokens):
             data |= {"tokens": show(place.tokens), "written": str(count or 0)}
         marking = f"<initialMarking><text>{count}</text></initialMarking>" if count else ""
-        return self.node("place", self.place_ids[place.name], place, marking + _own(data))
+        return self.node("place", self.place_ids[place.name], place, marking + _toolspecific(data))
 
     def transition(self, transition: Transition) -> str:
         """Inhibitor arcs stay inside their transition: as `arc` elements, other tools would take them for inputs."""
@@ -154,7 +155,9 @@ class _Writer:
             "label": _plain(transition.label),
         }
         inhibitors = "".join(map(self.inhibitor, transition.inhibitors))
-        return self.node("transition", self.transition_ids[transition.name], transition, _own(data, inhibitors))
+        return self.node(
+            "transition", self.transition_ids[transition.name], transition, _toolspecific(data, inhibitors)
+        )
 
     def inhibitor(self, arc: Arc) -> str:
         found = attributes({"place": self.place_ids[arc.place], "multiplicity": _shown(arc.multiplicity, 1)})
@@ -167,6 +170,6 @@ class _Writer:
         if arc.bends:
             body += f"<graphics>{''.join(f'<position{_xy(bend)}/>' for bend in arc.bends)}</graphics>"
         if not is_number(arc.multiplicity):
-            body += _own({"multiplicity": show(arc.multiplicity), "written": str(count)})
+            body += _toolspecific({"multiplicity": show(arc.multiplicity), "written": str(count)})
         start = f'      <arc id="{next(self.arc_ids)}" source="{source}" target="{target}"'
         return f"{start}>{body}</arc>" if body else f"{start}/>"

@@ -50,12 +50,12 @@ class _Collapse:
     def network(self) -> tuple[QueueingNetwork, dict[Pointer, Spot]]:
         nodes = self.graph.nodes
         stations = [station for node in nodes.values() if (station := self._node(node))]
-        self._judge_orders(stations)
-        self.reading.settle()
+        self._check_service_orders(stations)
+        self.reading.raise_or_report()
         self._remove_relays()
-        self.reading.settle()
+        self.reading.raise_or_report()
         classes = self._classes()
-        self.reading.settle()
+        self.reading.raise_or_report()
         arrivals = self._arrivals()
         routes = [
             Route(source=node, job_class=old, target=target, to_class=None if new == old else new, probability=share)
@@ -108,14 +108,14 @@ class _Collapse:
                 self.rows[state] = self._checked(self.graph.moves(node, name), name, node.at)
             except Skip:
                 # The file is refused already. Going on by the links finds the obstacles further along.
-                self.rows[state] = {to: 1 for to in self.graph.evenly(node, name) if self._takes(*to)}
+                self.rows[state] = {to: 1 for to in self.graph.equal_shares(node, name) if self._accepts_class(*to)}
         return self.rows.get(state, {})
 
-    def _takes(self, name: str, job_class: str) -> bool:
+    def _accepts_class(self, name: str, job_class: str) -> bool:
         node = self.graph.nodes[name]
         disabled = False
         if node.kind == "station":
-            with self.reading.trial():
+            with self.reading.unreported():
                 disabled = self.graph.time(node, job_class) is None
         return node.kind in ("station", "relay") and not disabled
 
@@ -143,7 +143,7 @@ class _Collapse:
         visitors = self.visitors[node.name]
         if visitors:
             with suppress(Skip):
-                self.graph.judge(node, visitors)
+                self.graph.check_supported(node, visitors)
         if node.kind != "station":
             return None
         service = self._service(node)
@@ -151,8 +151,8 @@ class _Collapse:
             with suppress(Skip):
                 return self._station(node, self.graph.queueing(node, visitors), service)
             return None
-        with self.reading.trial() as faults:
-            self.graph.judge(node, visitors)
+        with self.reading.unreported() as faults:
+            self.graph.check_supported(node, visitors)
             station = self._station(node, self.graph.queueing(node, visitors), service)
         if faults or not service:
             self.reading.warn(UNUSED, f"no job reaches station '{node.name}', so it is left out", node.at)
@@ -164,7 +164,7 @@ class _Collapse:
         visitors = self.visitors[node.name]
         service = {}
         for name in dict.fromkeys([*self.graph.timed_classes(node), *visitors]):
-            with suppress(Skip) if name in visitors else self.reading.trial():
+            with suppress(Skip) if name in visitors else self.reading.unreported():
                 if (time := self.graph.time(node, name)) is None:
                     message = f"class '{name}' reaches station '{node.name}', which does not serve it"
                     raise self.reading.error(MISSING, message, node.at, "give it a service time there")
@@ -202,7 +202,7 @@ class _Collapse:
             self.reading.refuse(f"station '{node.name}' has a finite capacity that closed jobs can exceed", node.at)
         return capacity
 
-    def _judge_orders(self, stations: list[Station]) -> None:
+    def _check_service_orders(self, stations: list[Station]) -> None:
         """Any order without preemption gives FCFS's counts if the jobs are alike, or if the network is BCMP."""
         bcmp = all(is_bcmp(station, self.visitors[station.name]) for station in stations)
         for name, order in self.reordered.items():

@@ -95,7 +95,7 @@ class NodeGraph(ABC):
         """How a station serves these classes."""
 
     @abstractmethod
-    def judge(self, node: GraphNode, visitors: Collection[str]) -> None:
+    def check_supported(self, node: GraphNode, visitors: Collection[str]) -> None:
         """Record whatever else about a node of any kind pfx does not support."""
 
     def moves(self, node: GraphNode, job_class: str) -> Row:
@@ -110,7 +110,7 @@ class NodeGraph(ABC):
         sort = "inter-arrival" if node.kind == "source" else "service"
         return f"the {sort} time of class '{job_class}' at '{node.name}'"
 
-    def evenly(self, node: GraphNode, job_class: str) -> Row:
+    def equal_shares(self, node: GraphNode, job_class: str) -> Row:
         """Equal shares for a node's links. Both tools keep closed classes away from sinks."""
         closed = self.classes[job_class].population is not None
         targets = [name for name in node.links if not (closed and self.nodes[name].kind == "sink")]

@@ -58,7 +58,7 @@ class Reading:
         self._found.append(_Finding(code, message, at, hint, "note"))
 
     @contextmanager
-    def trial(self) -> Iterator[list[Code]]:
+    def unreported(self) -> Iterator[list[Code]]:
         """Read a part that no job reaches. Nothing is reported; afterwards the list holds the codes of its faults."""
         outer, self._found = self._found, []
         faults: list[Code] = []
@@ -69,7 +69,7 @@ class Reading:
             faults += [finding.code for finding in self._found if finding.severity == "error"]
             self._found = outer
 
-    def settle(self) -> None:
+    def raise_or_report(self) -> None:
         """Raise all faults so far, in the file's order. With none, pass on the warnings and notes."""
         errors = [finding for finding in self._found if finding.severity == "error"]
         placed = dict.fromkeys(

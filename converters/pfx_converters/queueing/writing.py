@@ -16,17 +16,13 @@ from pfx.ir.expr import evaluate
 from pfx.ir.names import NameSpace
 from pfx.ir.network import JobClass, QueueingNetwork, Route, Station
 from pfx.toolkit import NOISE, Extras, Flow, Visit, discipline_of, obstacles, reachable, simplest, start_of, target_of
+from pfx_converters.names import printable
+from pfx_converters.queueing.extras import ONE_CLASS, renamed, restoring_note
 from pfx_converters.queueing.flows import OUTSIDE, Row, Rows, chains_of
-from pfx_converters.queueing.keeping import ONE_CLASS, memo, renamed
 from pfx_converters.queueing.times import one_exponential_rate
 
 XSI = {"xsi": "http://www.w3.org/2001/XMLSchema-instance"}
 SCHEMA_LOCATION = f"{{{XSI['xsi']}}}noNamespaceSchemaLocation"
-
-
-def printable(name: str) -> str:
-    """A name that survives XML and the tools' trimming."""
-    return "".join(c if c.isprintable() else "_" for c in name).strip() or "_"
 
 
 def server_count(speeds: list[float]) -> int | None:
@@ -37,7 +33,7 @@ def server_count(speeds: list[float]) -> int | None:
     return servers if all(math.isclose(a, b, rel_tol=NOISE) for a, b in zip(speeds, wanted, strict=True)) else None
 
 
-class Outgoing:
+class PreparedNetwork:
     """`network` is bound and has the file's names. `rows[OUTSIDE]` holds the arrival rates."""
 
     def __init__(self, document: Document, tool: str, legal_class: Callable[[str], str] = printable) -> None:
@@ -93,7 +89,7 @@ class Outgoing:
     def keep(self, topic: str, part: Station | JobClass, fields: tuple[str, ...], **provided: object) -> None:
         """Have these fields restored on reading, if the part then has the `provided` values."""
         sort = "stations" if isinstance(part, Station) else "classes"
-        self._notes[f"{sort} {topic}"][part.name] = memo(part, fields, **provided)
+        self._notes[f"{sort} {topic}"][part.name] = restoring_note(part, fields, **provided)
 
     def keep_positions(self) -> None:
         for station in self.network.stations:

@@ -80,26 +80,31 @@ def lower(model: Model) -> Composition:
             blocks.append(_lowered(part.component, ports.opened(), own, builder, templates))
             update(len(blocks))
     doubts = (Caveat(kind="approximate", reason=block.doubt) for block in blocks if block.doubt)
-    speaking = {i for i, (part, block) in enumerate(zip(parts.parts, blocks, strict=True)) if _must_speak(part, block)}
+    self_reporting = {
+        i
+        for i, (part, block) in enumerate(zip(parts.parts, blocks, strict=True))
+        if _needs_default_measures(part, block)
+    }
     return Composition(
         components=tuple(
-            _voiced(block.component, i in speaking) if speaking else block.component for i, block in enumerate(blocks)
+            _with_default_measures(block.component, i in self_reporting) if self_reporting else block.component
+            for i, block in enumerate(blocks)
         ),
         connections=tuple(connection for connection in parts.connections if connection.probability != 0),
-        measures=tuple(_carried(measures, numbers, blocks, speaking)),
-        default_measures=bool(speaking),
+        measures=tuple(_carried(measures, numbers, blocks, self_reporting)),
+        default_measures=bool(self_reporting),
         caveats=(*parts.caveats, *doubts),
     )
 
 
-def _must_speak(part: Part, block: _Lowered) -> bool:
+def _needs_default_measures(part: Part, block: _Lowered) -> bool:
     """Whether a station has a utilisation that no expression gives, and can itself report it under the right key."""
     return part.prefix == part.component.name + "." and None in block.leaves.values()
 
 
-def _voiced(component: Component, speaks: bool) -> Component:
+def _with_default_measures(component: Component, wanted: bool) -> Component:
     model = component.model
-    return component.replace(model=model.replace(default_measures=speaks)) if model else component
+    return component.replace(model=model.replace(default_measures=wanted)) if model else component
 
 
 def _shown(part: Part) -> Iterator[Measure]:
@@ -137,7 +142,7 @@ def _wanted(measures: Iterable[Measure], numbers: Mapping[str, int]) -> list[_Wa
 
 
 def _carried(
-    measures: Iterable[Measure], numbers: Mapping[str, int], blocks: list[_Lowered], speaking: Container[int]
+    measures: Iterable[Measure], numbers: Mapping[str, int], blocks: list[_Lowered], self_reporting: Container[int]
 ) -> Iterator[Measure]:
     def inner(leaf: Leaf) -> Expr | None:
         part, key = _home(leaf.name, numbers)
@@ -156,7 +161,7 @@ def _carried(
             for label in blocks[part].labels.get(group, group)
         )
         if None in terms.values():
-            lost += [measure.name for leaf in terms if _home(leaf.name, numbers)[0] not in speaking]
+            lost += [measure.name for leaf in terms if _home(leaf.name, numbers)[0] not in self_reporting]
         elif labels or measure.kind != "response_time":
             value = None if measure.value is None else substitute(measure.value, terms.__getitem__)  # type: ignore[arg-type]
             homes = (_home(leaf.name, numbers) for leaf in terms if measure.kind == "mean")

@@ -28,13 +28,13 @@ ONE_CLASS = "one class"
 """The topic of a note that restores an MSCCC station. It holds while one class is served, and is applied last."""
 
 
-def memo(original: Node, fields: tuple[str, ...], **provided: Any) -> str:
+def restoring_note(original: Node, fields: tuple[str, ...], **provided: Any) -> str:
     """A note that restores some fields of a part, provided that it comes back with the given values in others."""
     kept = original.model_dump(mode="json", include=set(fields))
     return json.dumps([kept, provided], separators=(",", ":"))
 
 
-def for_population(jobs: object) -> str:
+def population_suffix(jobs: object) -> str:
     """The end of the topic of a note that holds only while the model has this many closed jobs."""
     return f" for {jobs} jobs"
 
@@ -61,7 +61,7 @@ class _AsRead:
 
 def _holds(topic: str, part: Node, read: _AsRead) -> bool:
     if topic.endswith(" jobs"):
-        return topic.endswith(for_population(read.jobs))
+        return topic.endswith(population_suffix(read.jobs))
     if not isinstance(part, Station):
         return True
     discipline = discipline_of(part)
@@ -75,7 +75,7 @@ def _holds(topic: str, part: Node, read: _AsRead) -> bool:
     return True
 
 
-def _recalled(part: _Part, notes: Mapping[str, Mapping[str, str]], sort: str, read: _AsRead) -> _Part:
+def _with_notes_applied(part: _Part, notes: Mapping[str, Mapping[str, str]], sort: str, read: _AsRead) -> _Part:
     for topic, table in sorted(notes.items(), key=lambda note: note[0].endswith(ONE_CLASS)):
         if topic.startswith(sort) and part.name in table and _holds(topic, part, read):
             # A note that is damaged, or that an edit has overtaken, leaves the part as the file has it.
@@ -111,13 +111,15 @@ def renamed(network: QueueingNetwork, stations: Mapping[str, str], classes: Mapp
     )
 
 
-def finished(reading: Reading, network: QueueingNetwork, spots: Mapping[Pointer, Spot], extras: Extras) -> Document:
+def restored_document(
+    reading: Reading, network: QueueingNetwork, spots: Mapping[Pointer, Spot], extras: Extras
+) -> Document:
     """The document of a network that was read, with all that its extras restore."""
-    reading.settle()
+    reading.raise_or_report()
     read = _AsRead(network)
     network = network.replace(
-        stations=tuple(_recalled(part, extras.notes, "stations", read) for part in network.stations),
-        classes=tuple(_recalled(part, extras.notes, "classes", read) for part in network.classes),
+        stations=tuple(_with_notes_applied(part, extras.notes, "stations", read) for part in network.stations),
+        classes=tuple(_with_notes_applied(part, extras.notes, "classes", read) for part in network.classes),
         measures=(*extras.measures, *network.measures),
         default_measures=extras.default_measures,
         caveats=tuple(dict.fromkeys((*extras.caveats, *network.caveats))),
