@@ -8,8 +8,10 @@ COMPILE := $(BIN)/python -m compileall -q pfx converters
 demo: .venv/.installed
 	$(BIN)/pfx solve samples/case-study/system.pfx.json
 
+# Bytecode is kept, or each worker and subprocess would compile the source and the tests again. With worksteal a
+# worker takes neighbouring tests, so that two seldom compile the same Numba kernel at once.
 test: .venv/.installed-test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4
+	PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/.installed-lint
 	$(BIN)/ruff check .

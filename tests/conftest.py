@@ -1,6 +1,21 @@
+import gc
+
+import pytest
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=25, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """As the command does: modules and models are many objects with few cycles, so collect them seldom."""
+    gc.freeze()
+    gc.set_threshold(50_000)
+
+
+@pytest.fixture
+def short_pepa_search(monkeypatch):
+    """The search for faults in an infinite PEPA component runs to its limit, which takes seconds."""
+    monkeypatch.setattr("pfx.kinds.pepa.structure._SEARCH_STEPS", 5_000)

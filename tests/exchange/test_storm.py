@@ -52,6 +52,7 @@ def assert_storm_agrees(model, path, most=None):
 
 @both_formats
 @pytest.mark.parametrize("sample", list(models_in(SAMPLES)), ids=lambda path: path.name)
+@pytest.mark.usefixtures("short_pepa_search")
 def test_every_sample_agrees_or_is_refused(sample, suffix, tmp_path):
     model, path = pfx.load(sample), tmp_path / f"model{suffix}"
     if is_bounded(model):

@@ -53,6 +53,7 @@ def test_a_net_has_plain_rates_and_arcs_where_it_can():
     assert not think.inhibitors
 
 
+@pytest.mark.usefixtures("short_pepa_search")
 def test_a_component_keeps_its_passive_actions_in_a_net():
     net = pepa_to_net(model(QUEUE + "Q(0)"))
     assert [(one.label, one.timing) for one in net.transitions] == [("a", "passive"), ("d", "timed")]

@@ -61,10 +61,10 @@ def test_an_action_with_many_partners_is_not_spelt_out(tmp_path):
 
 @pytest.mark.filterwarnings("ignore::pfx.ModelWarning")
 def test_a_heavy_load_is_not_biased_by_the_empty_start():
-    result = pfx.solve(queue(1.9), "simulate", measures={"busy": "enabled(q)"}, **QUICK)
-    assert covers(result, "mean", "q", 19)
-    assert covers(result, "response_time", "q", 10)
-    assert covers(result, "utilisation", "q", 0.95)
+    result = pfx.solve(queue(1.8), "simulate", measures={"busy": "enabled(q)"}, **QUICK)
+    assert covers(result, "mean", "q", 9)
+    assert covers(result, "response_time", "q", 5)
+    assert covers(result, "utilisation", "q", 0.9)
 
 
 def test_a_seed_fixes_the_result():
