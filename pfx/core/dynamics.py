@@ -5,11 +5,12 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pfx.core.program import Timing
 from pfx.core.vectorise import vectorise
 from pfx.ir.expr import Expr
 
@@ -21,10 +22,10 @@ States = Integers
 
 @dataclass(frozen=True)
 class Event:
-    """A sort of move. An untimed one has rate 1 for the sake of exploring, and must never be solved with."""
+    """A sort of move."""
 
     name: str
-    timing: Literal["timed", "immediate", "passive", "untimed"] = "timed"
+    timing: Timing = "timed"
 
     @property
     def is_timed(self) -> bool:
@@ -84,7 +85,7 @@ class Dynamics(ABC):
     """For each key of the default throughputs, how many times each event counts towards it: nearly always once."""
     quantities: Mapping[str, Expr]
     """For each key of the default means, which is each `#key` of a measure, its value over `Count(variable)`."""
-    fleeting: Collection[int] = ()
+    zero_when_tangible: Collection[int] = ()
     """The rows that are 0 in every tangible state."""
 
     @abstractmethod

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from pfx.ir.base import Caveat, Measure
-from pfx.ir.composition import Component, Connection, Model
+from pfx.ir.composition import Component, Composition, Connection, Model
 from pfx.ir.diagnostics import Diagnostic
 
 if TYPE_CHECKING:
+    from pfx.core.program import Program
     from pfx.kinds.dot import Graph, Results
 
 Facts = dict[str, Any]
@@ -63,6 +64,37 @@ class Split:
     caveats: tuple[Caveat, ...] = ()
 
 
+class FixedPoint(NamedTuple):
+    loads: Mapping[str, float]
+    product_form: bool
+
+
+Finder = Callable[[Composition, Sequence[str]], FixedPoint]
+"""A solver of flat compositions, given the queues whose loads are wanted. Callers pass one in from above."""
+
+
+class Compiled(NamedTuple):
+    """A program, after the model whose measures and caveats are in that program's terms."""
+
+    model: Model
+    program: Program
+
+
+@dataclass(frozen=True)
+class Context:
+    """How a model is to be compiled, and what the layers above can find out for a composition."""
+
+    passive_ok: bool = False
+    """Whether the model is a component, whose passive moves a connection may drive."""
+    in_order: bool = False
+    """Whether a station keeps its jobs in order wherever the limit on states leaves room for that."""
+    counted: tuple[str, ...] = ()
+    """Keys whose whole distribution is wanted. Of the others, a network's net may keep only the mean."""
+    finder: Finder | None = None
+    largest_values: Callable[[Compiled], Mapping[str, float] | None] | None = None
+    """Gives the largest value that each named mean takes in a reachable state; None if there are too many states."""
+
+
 class Kind(ABC, Generic[_Model]):
     """One formalism. Each method imports what it needs when called, so that checking a model loads little."""
 
@@ -83,6 +115,10 @@ class Kind(ABC, Generic[_Model]):
     @abstractmethod
     def interface(self, model: _Model) -> Interface:
         """The model need not be valid. Its own named measures are left out, but not those of its components."""
+
+    @abstractmethod
+    def to_program(self, model: _Model, context: Context) -> Compiled:
+        """The meaning of a valid model. Parameters stay, unless the program's shape needs them (`NeedsValues`)."""
 
     @abstractmethod
     def draw(self, model: _Model, results: Results) -> Graph: ...

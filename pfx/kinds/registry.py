@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from pfx.ir.composition import Kind as KindName
     from pfx.ir.composition import Model
-    from pfx.kinds.base import Kind
+    from pfx.kinds.base import Compiled, Context, Kind
 
 KINDS: Mapping[KindName, str] = {
     "queueing_network": "pfx.kinds.network",
@@ -30,3 +30,10 @@ def kind_named(name: KindName) -> Kind[Any]:
 
 def kind_of(model: Model) -> Kind[Any]:
     return kind_named(model.kind)
+
+
+def to_program(model: Model, context: Context) -> Compiled:
+    """What a translation on the way cannot keep is reported as a loss, and is a caveat of the compiled model too."""
+    if context.in_order:
+        model = kind_of(model).in_order(model)
+    return kind_of(model).to_program(model, context)

@@ -9,12 +9,12 @@ from pfx.ir.base import Measure
 from pfx.ir.composition import Composition, Model
 from pfx.ir.diagnostics import collecting
 from pfx.ir.expr import Count, apply
+from pfx.kinds.base import FixedPoint
 from pfx.kinds.common.interface import QUEUE_LENGTH
-from pfx.kinds.composition.reset_loads import FixedPoint
 from pfx.solvers.result import Options
 
 if TYPE_CHECKING:
-    from pfx.core.dynamics import Dynamics
+    from pfx.core.batch.backend import ProgramDynamics
 
 
 def by_inap(flat: Composition, queues: Sequence[str]) -> FixedPoint:
@@ -34,7 +34,7 @@ def by_inap(flat: Composition, queues: Sequence[str]) -> FixedPoint:
 
 def prepare(
     model: Model, passive_ok: bool = False, *, in_order: bool = False, counted: Sequence[str] = ()
-) -> tuple[Model, Dynamics]:
+) -> tuple[Model, ProgramDynamics]:
     """`pfx.statespace.prepare.prepare` for a model that may be a composition."""
     from pfx.statespace import prepare as statespace  # loads NumPy, which a translation need not
 

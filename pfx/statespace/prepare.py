@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from functools import partial
-from typing import assert_never
 
+from pfx.core.batch.backend import ProgramDynamics
 from pfx.core.dynamics import Dynamics
 from pfx.ir.composition import Model
 from pfx.ir.diagnostics import Code, InvalidModel, collecting, report
-from pfx.kinds.composition.reset_loads import Finder
-from pfx.kinds.registry import kind_of
+from pfx.kinds.base import Compiled, Context, Finder
+from pfx.kinds.registry import to_program
 
 UNTIMED = Code("untimed", "A net without rates can be explored and converted, but not solved.")
+_MOST_STATES_FOR_BOUNDS = 200_000
 
 
 def prepare(
@@ -22,40 +22,33 @@ def prepare(
     in_order: bool = False,
     finder: Finder | None = None,
     counted: Iterable[str] = (),
-) -> tuple[Model, Dynamics]:
+) -> tuple[Model, ProgramDynamics]:
     """The dynamics of a bound model, after the model whose measures are in that dynamics' terms.
 
     `passive_ok` says that the model is a component, whose passive moves a connection may drive. With `in_order`, a
     station keeps its jobs in order wherever the limit on states leaves room for that. A composition may need `finder`.
-    `counted` are keys whose whole distribution is wanted: of the others, a network's net may keep only the mean.
+    `counted` are keys whose whole distribution is wanted.
     """
-    if in_order:
-        model = kind_of(model).in_order(model)
-    if model.kind == "queueing_network":
-        from pfx.kinds.network.to_net.build import network_to_net
+    with collecting() as found:
+        model, program = to_program(model, Context(passive_ok, in_order, tuple(counted), finder, _largest_values))
+    for diagnostic in found:
+        if diagnostic.severity != "loss":  # the model has that as a caveat, which marks the result
+            report(diagnostic)
+    return model, ProgramDynamics(program)
 
-        with collecting() as found:
-            model = network_to_net(model, counted=counted)
-        for diagnostic in found:
-            if diagnostic.severity != "loss":  # the net has that as a caveat, which marks the result
-                report(diagnostic)
-    if model.kind == "gspn":
-        from pfx.kinds.net.dynamics import NetDynamics
 
-        return model, NetDynamics(model)
-    if model.kind == "chain":
-        from pfx.kinds.chain.dynamics import ChainDynamics
+def _largest_values(compiled: Compiled) -> dict[str, float] | None:
+    from pfx.statespace.explore import finite_space
+    from pfx.statespace.measures import Rewards
 
-        return model, ChainDynamics(model)
-    if model.kind == "pepa":
-        from pfx.kinds.pepa.dynamics import PepaDynamics
-
-        return model, PepaDynamics(model, passive_ok)
-    if model.kind == "composition":
-        from pfx.statespace.joint import prepare_composition
-
-        return prepare_composition(model, partial(prepare, in_order=in_order), finder)
-    assert_never(model)
+    model, dynamics = compiled.model, ProgramDynamics(compiled.program)
+    if (space := finite_space(dynamics, most=_MOST_STATES_FOR_BOUNDS)) is None:
+        return None
+    rewards = Rewards(model.replace(measures=tuple(m for m in model.measures if m.kind == "mean")), dynamics)
+    most: dict[str, float] = {}
+    for _, states in space.batches():
+        most |= {m.name: max(most.get(m.name, 0), float(values.max())) for m, values in rewards.values(states)}
+    return most
 
 
 def require_timed(dynamics: Dynamics) -> None:

@@ -15,8 +15,8 @@ from pfx.ir.composition import Model
 from pfx.ir.diagnostics import InvalidModel
 from pfx.ir.expr import Count, Expr
 from pfx.ir.names import NameSpace
+from pfx.kinds.base import Finder
 from pfx.kinds.common.measures import carry
-from pfx.kinds.composition.reset_loads import Finder
 from pfx.markov.sparse import Sparse
 from pfx.statespace.edges import entries, labelled, marked
 from pfx.statespace.explore import StateSpace, whole_graph

@@ -7,9 +7,8 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from pfx.ir.diagnostics import InvalidModel, UsageError
-from pfx.kinds.net.dynamics import NetDynamics
 from pfx.statespace.explore import count_states, explore
-from support import bound, net
+from support import bound, dynamics_of, net
 from support.chains import immediate, measures, result_and_warnings, timed
 
 
@@ -80,7 +79,7 @@ def test_a_timeless_trap_is_named():
 def test_a_net_without_time_is_counted_but_not_solved(timing):
     moves = timed("t", None, "a", "b", timing=timing), timed("u", None, "b", "a", timing=timing)
     model = bound(net({"a": 4, "b": 0}, *moves))
-    assert count_states(NetDynamics(model)) == 5
+    assert count_states(dynamics_of(model)) == 5
     with pytest.raises(InvalidModel, match="untimed"):
         result_and_warnings(model)
 
@@ -105,7 +104,7 @@ def test_named_measures_queue_lengths_and_the_distribution():
 def test_passive_moves_and_what_they_emit():
     signal = timed("hit", None, "q", "h", timing="passive")
     model = bound(net({"q": 1, "h": 0}, signal, immediate("pass", "h", weight=3), immediate("miss", "h", "q")))
-    space = explore(NetDynamics(model), passive=["hit"])
+    space = explore(dynamics_of(model), passive=["hit"])
     assert space.states().tolist() == [[1, 0], [0, 0]]
     assert space.passive("hit").toarray() == approx(np.array([[0.25, 0.75], [0, 0]]))
     assert space.matrix("pass", cause="hit").toarray() == approx(np.array([[0, 0.75], [0, 0]]))
@@ -162,6 +161,6 @@ def test_random_nets_agree_with_a_plain_interpreter(drawn):
     found = measures(model)
     assert list(found["mean"].values()) == approx(means, abs=1e-6)
     assert list(found["throughput"].values()) == approx(flows, abs=1e-5)
-    space = explore(NetDynamics(model))
+    space = explore(dynamics_of(model))
     probabilities = result_and_warnings(model, distribution=True)[0].distribution.probabilities
     assert [(probabilities @ space.matrix(node["name"])).sum() for node in nodes] == approx(flows, abs=1e-5)

@@ -9,13 +9,12 @@ from pfx.ir.binding import NeedsValues, bind
 from pfx.ir.diagnostics import collecting
 from pfx.ir.document import Document
 from pfx.kinds.check import check
-from pfx.kinds.net.dynamics import NetDynamics
 from pfx.kinds.network.split import original_keys, split_network
 from pfx.kinds.network.to_net.build import network_to_net
 from pfx.solvers import ctmc
 from pfx.solvers.result import Options
 from pfx.statespace.explore import explore
-from support import bound, document
+from support import bound, document, dynamics_of
 from support.networks import (
     LiteralQueues,
     assert_agree,
@@ -220,7 +219,7 @@ def test_an_arrival_port_is_enabled_even_when_the_station_is_full():
         arrivals={("p", "job"): "port:in"},
     )
     net = network_to_net(valid(model))
-    space = explore(NetDynamics(net), passive=["in"])
+    space = explore(dynamics_of(net), passive=["in"])
     assert space.size == 5
     assert space.passive("in").sum(axis=1) == pytest.approx(np.ones(5))
     assert space.matrix("out").sum() == pytest.approx(2 * 4)
@@ -258,6 +257,6 @@ def test_a_split_closed_network_keeps_its_jobs_and_measures():
 def test_an_open_fcfs_station_has_one_unbounded_place(service):
     model = network([station("p", "fcfs", service, servers=2)], arrivals={("p", name): 1 for name in service})
     net = network_to_net(valid(model))
-    space = explore(NetDynamics(net), caps=dict.fromkeys(range(len(net.places)), 6))
+    space = explore(dynamics_of(net), caps=dict.fromkeys(range(len(net.places)), 6))
     assert net.caveats == ()
     assert (space.states().max(axis=1) > 2).sum() == 1

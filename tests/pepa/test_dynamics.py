@@ -5,9 +5,8 @@ import pytest
 
 from pfx.ir.diagnostics import InvalidModel, LimitExceeded
 from pfx.ir.expr import parse
-from pfx.kinds.pepa.dynamics import PepaDynamics
 from pfx.statespace.explore import explore
-from support import SAMPLES
+from support import SAMPLES, dynamics_of
 from support.pepa import assert_measures, ctmc_measures, model
 
 FLIP = "P = (a, 1).Q; Q = (b, 3).P;"
@@ -28,7 +27,7 @@ FLIP = "P = (a, 1).Q; Q = (b, 3).P;"
     ],
 )
 def test_state_counts(text, states):
-    assert explore(PepaDynamics(model(text))).size == states
+    assert explore(dynamics_of(model(text))).size == states
 
 
 @pytest.mark.parametrize(
@@ -47,7 +46,7 @@ def test_apparent_rates(text, throughput):
 
 
 def test_a_large_array_that_moves_at_once_branches_binomially():
-    dynamics = PepaDynamics(model("P = (a, 1).P + (a, 3).Q; Q = (b, 1).P; P[2000][a]"))
+    dynamics = dynamics_of(model("P = (a, 1).P + (a, 3).Q; Q = (b, 1).P; P[2000][a]"))
     (moves,) = dynamics.moves(dynamics.initial)
     assert (moves.rate.sum(), moves.rate @ moves.changes[1]) == pytest.approx((4, 4 * 1500), rel=1e-10)
 
@@ -63,8 +62,8 @@ def test_a_rate_that_its_argument_makes_zero_switches_the_activity_off():
         ("P = (a, 1).Q; Q = (b, infty).P; P", "passive action 'b' has no active partner in the state Q"),
         ("P = (a, infty).P; Q = (a, 1).Q; P/{a} <> Q", "passive action 'a'"),
         ("P = (a, 1).P + (a, infty).P; Q = (a, 1).Q; P <a> Q", "both actively and passively"),
-        ("Q(n) = (a, 3 - 2 * n).Q(n + 1); Q(0)", r"Q\(2\) has the rate -1"),
-        ("Q(n) = (a, 1).Q(n / 2); Q(4)", r"Q\(1\) gives an argument the value 0.5"),
+        ("Q(n) = (a, 3 - 2 * n).Q(n + 1); Q(0)", r"rate of activity 'a' is -1 in the state \(Q\(2\)\)"),
+        ("Q(n) = (a, 1).Q(n / 2); Q(4)", r"'Q.n' of activity 'a' is 0.5 in the state \(Q\(1\)\)"),
     ],
 )
 def test_faults_of_a_reachable_state(text, words):
@@ -79,7 +78,7 @@ def test_a_fault_in_a_state_that_is_never_reached_is_harmless():
 
 def test_a_huge_array_is_refused():
     with pytest.raises(LimitExceeded, match="--max-states"):
-        PepaDynamics(model(FLIP + "P[1000000000000]"))
+        dynamics_of(model(FLIP + "P[1000000000000]"))
 
 
 def test_a_move_with_too_many_outcomes_is_refused():
@@ -89,7 +88,7 @@ def test_a_move_with_too_many_outcomes_is_refused():
 
 def test_families_that_pass_a_count_on_share_its_variable():
     text = "Up(n) = (a, infty).Up(n + 1) + (f, 1).Down(n); Down(m) = (r, 2).Up(m); B(k) = [k < 70] (b, 1).B(k + 1);"
-    dynamics = PepaDynamics(model(text + "Up(0) <> B(0)"), passive_ok=True)
+    dynamics = dynamics_of(model(text + "Up(0) <> B(0)"), passive_ok=True)
     assert (dynamics.variables, dynamics.bounds()) == (["Up", "Up.n", "B.k"], [1, None, 70])
     assert next(iter(dynamics.rules())).updates == {1: parse("#Up.n + 1")}
     states = np.array([[0, 1], [3, 5], [0, 0]])

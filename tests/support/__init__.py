@@ -53,6 +53,12 @@ def net(places, *transitions, capacities=None, **fields):
     return {"kind": "gspn", "places": [place(*each) for each in places.items()], "transitions": listed, **fields}
 
 
+def dynamics_of(model, passive_ok=False):
+    from pfx.solvers.fixed_point import prepare
+
+    return prepare(model, passive_ok)[1]
+
+
 def solved(model, method="auto", **options):
     """The result for a model in the native format's keys, a document or a path, without its warnings."""
     with warnings.catch_warnings():

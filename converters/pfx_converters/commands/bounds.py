@@ -42,7 +42,8 @@ def place_bounds(net: Gspn) -> dict[str, Expr]:
     bounds = structural_bounds(net)
     if len(bounds) == len(net.places):
         return bounds
-    from pfx.kinds.net.dynamics import NetDynamics
+    from pfx.core.batch.backend import ProgramDynamics
+    from pfx.kinds.net.to_program import net_to_program
     from pfx.statespace.explore import finite_space
 
     shape = net.replace(measures=(), transitions=tuple(map(_without_speed, net.transitions)))
@@ -50,7 +51,7 @@ def place_bounds(net: Gspn) -> dict[str, Expr]:
         raise NeedsValues(needed)
     numeric = bind(Document(model=shape))
     assert numeric.kind == "gspn"
-    dynamics = NetDynamics(numeric)
+    dynamics = ProgramDynamics(net_to_program(numeric))
     # Vanishing markings count too, so the explorer must not remove them.
     dynamics.events = [replace(e, timing="timed") if e.timing == "immediate" else e for e in dynamics.events]
     if space := finite_space(dynamics):

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pfx.analysis.labelled import tidy
+from pfx.core.batch.backend import ProgramDynamics
 from pfx.core.dynamics import Floats
 from pfx.ir.base import FrozenDict
 from pfx.ir.chain import Chain, Edge
@@ -17,7 +18,7 @@ from pfx.ir.diagnostics import Inapplicable
 from pfx.ir.expr import evaluate
 from pfx.ir.limits import limits, past_limit
 from pfx.ir.names import NameSpace
-from pfx.kinds.chain.dynamics import ChainDynamics
+from pfx.kinds.chain.to_program import chain_to_program
 from pfx.kinds.common.interface import interface
 from pfx.solvers.inap.blocks.base import Numerics, Ports
 from pfx.solvers.inap.blocks.exploring import explored_block
@@ -67,7 +68,7 @@ class ReversedBlock:
     def _solve(self) -> Floats:
         """π by phase and level. Past the last level it falls by `_decay` at each."""
         ports = Ports(tuple(self._inputs), tuple(self._outputs))
-        block = explored_block(self.name, ChainDynamics(self._chain), ports, Numerics(_ROUNDING))
+        block = explored_block(self.name, ProgramDynamics(chain_to_program(self._chain)), ports, Numerics(_ROUNDING))
         if block.kind == "truncated" or block.blocking or block.flaw():
             raise _refuse(self.name, "does not meet RCAT's conditions in every state")
         steady = block.solved(np.array(list(self._inputs.values())))

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from pfx.ir.chain import Chain
 from pfx.ir.composition import Model
 from pfx.ir.diagnostics import Diagnostic
-from pfx.kinds.base import Interface, Kind
+from pfx.kinds.base import Compiled, Context, Interface, Kind
 
 if TYPE_CHECKING:
     from pfx.kinds.dot import Graph, Results
@@ -34,6 +34,11 @@ class ChainKind(Kind[Chain]):
 
     def sizes(self, model: Chain) -> dict[str, int]:
         return {"phases" if model.counter else "states": len(model.states), "edges": len(model.edges)}
+
+    def to_program(self, model: Chain, context: Context) -> Compiled:
+        from pfx.kinds.chain.to_program import chain_to_program
+
+        return Compiled(model, chain_to_program(model))
 
     def draw(self, model: Chain, results: Results) -> Graph:
         from pfx.kinds.chain.draw import draw_chain

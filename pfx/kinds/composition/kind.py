@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from pfx.ir.binding import NeedsValues
 from pfx.ir.composition import Composition
 from pfx.ir.diagnostics import Diagnostic
-from pfx.kinds.base import Facts, Interface, Kind, Split
+from pfx.kinds.base import Compiled, Context, Facts, Interface, Kind, Split
 from pfx.kinds.common.interface import component_facts, component_interface
 
 if TYPE_CHECKING:
@@ -57,6 +57,11 @@ class CompositionKind(Kind[Composition]):
         with suppress(NeedsValues):
             return {"components": list(map(component_facts, flatten(model).components))}
         return {}
+
+    def to_program(self, model: Composition, context: Context) -> Compiled:
+        from pfx.kinds.composition.to_program import composition_to_program
+
+        return composition_to_program(model, context)
 
     def draw(self, model: Composition, results: Results) -> Graph:
         from pfx.kinds.composition.draw import draw_composition

@@ -5,22 +5,13 @@ A reset refills its queue by the queue's load. A net may serve in random order o
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
 
 from pfx.ir.binding import NeedsValues, free_names
 from pfx.ir.composition import Composition
 from pfx.ir.diagnostics import NoAnswer
+from pfx.kinds.base import Finder, FixedPoint
 from pfx.kinds.composition.measures import entered_labels
-
-
-class FixedPoint(NamedTuple):
-    loads: Mapping[str, float]
-    product_form: bool
-
-
-Finder = Callable[[Composition, Sequence[str]], FixedPoint]
-"""A solver of flat compositions, given the queues whose loads are wanted. Callers pass one in from above."""
 
 
 def _fixed_point(flat: Composition, queues: Sequence[str], finder: Finder | None) -> FixedPoint:

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 
+from pfx.core.distributions import takes_no_time
 from pfx.ir.base import Caveat
 from pfx.ir.codes import LOSS
-from pfx.ir.composition import Component
+from pfx.ir.composition import Component, Composition
 from pfx.ir.diagnostics import collecting, lose
+from pfx.ir.expr import evaluate
 from pfx.ir.net import Gspn
+from pfx.ir.network import QueueingNetwork, Station
+from pfx.kinds.network.disciplines import discipline_of
 
 
 def fit_to_compose(
@@ -42,3 +46,27 @@ def fit_to_compose(
     hint = "the station would need a capacity for a net to keep the order"
     lose(LOSS, f"in '{component.name}' {reason}", ("components", component.name), hint)
     return ordered.replace(caveats=(*ordered.caveats, Caveat(kind="approximate", reason=reason)))
+
+
+def with_capacities(flat: Composition, shuffled: Collection[str], most: Mapping[str, float]) -> Composition:
+    """The composition with a capacity that no job ever feels at each station of the `shuffled` networks.
+
+    A net can then keep their order. Serving in random order reaches every count that serving in order does, so the
+    `most` jobs at a station in that smaller chain are a bound.
+    """
+
+    def limited(name: str, station: Station) -> Station:
+        if station.capacity is not None or not discipline_of(station).has_waiting:
+            return station
+        # A job that is served in no time may raise the count only within an instant, which no state shows.
+        if any(map(takes_no_time, station.service.values())):
+            return station
+        return station.replace(capacity=round(max(most[f"{name}.{station.name}"], evaluate(station.servers), 1)))
+
+    def bounded(part: Component) -> Component:
+        if part.name not in shuffled or not isinstance(part.model, QueueingNetwork):
+            return part
+        stations = tuple(limited(part.name, station) for station in part.model.stations)
+        return part.replace(model=part.model.replace(stations=stations))
+
+    return flat.replace(components=tuple(map(bounded, flat.components)))

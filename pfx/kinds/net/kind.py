@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, get_args
 
 from pfx.ir.diagnostics import Diagnostic
 from pfx.ir.net import Gspn, Timing
-from pfx.kinds.base import Facts, Interface, Kind
+from pfx.kinds.base import Compiled, Context, Facts, Interface, Kind
 from pfx.kinds.common.interface import answers_to
 
 if TYPE_CHECKING:
@@ -54,6 +54,11 @@ class NetKind(Kind[Gspn]):
         from pfx.kinds.net.invariants import invariants_and_bounds
 
         return super().describe(model) | invariants_and_bounds(model)
+
+    def to_program(self, model: Gspn, context: Context) -> Compiled:
+        from pfx.kinds.net.to_program import net_to_program
+
+        return Compiled(model, net_to_program(model))
 
     def draw(self, model: Gspn, results: Results) -> Graph:
         from pfx.kinds.net.draw import draw_net

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pfx.core.batch.backend import ProgramDynamics
 from pfx.ir.net import Gspn
-from pfx.kinds.net.dynamics import NetDynamics
+from pfx.kinds.net.to_program import net_to_program
 
 _CELLS = 400_000
 """The search gives up after this many markings × places, or this many steps × transitions."""
@@ -23,7 +24,9 @@ def search_for_overflow(net: Gspn) -> Overflow | int | None:
 
     Gives None if there is none, and the number of markings seen if the search gave up.
     """
-    dynamics = NetDynamics(net.replace(places=tuple(place.replace(capacity=None) for place in net.places)))
+    dynamics = ProgramDynamics(
+        net_to_program(net.replace(places=tuple(place.replace(capacity=None) for place in net.places)))
+    )
     capacities = {place.name: place.capacity for place in net.places}
     limits = np.array([np.inf if capacities[name] is None else capacities[name] for name in dynamics.variables])
     frontier, steps = dynamics.initial, 0

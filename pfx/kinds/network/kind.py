@@ -10,7 +10,7 @@ from pfx.ir.composition import Model
 from pfx.ir.diagnostics import Diagnostic, PfxError, collecting
 from pfx.ir.limits import limits
 from pfx.ir.network import QueueingNetwork
-from pfx.kinds.base import Facts, Interface, Kind, Split
+from pfx.kinds.base import Compiled, Context, Facts, Interface, Kind, Split
 from pfx.kinds.common.interface import component_facts
 
 if TYPE_CHECKING:
@@ -66,6 +66,13 @@ class NetworkKind(Kind[QueueingNetwork]):
         except PfxError:
             stations = ()
         return {"components": [component_facts(station) | {"kind": "station"} for station in stations]}
+
+    def to_program(self, model: QueueingNetwork, context: Context) -> Compiled:
+        from pfx.kinds.net.to_program import net_to_program
+        from pfx.kinds.network.to_net.build import network_to_net
+
+        net = network_to_net(model, counted=context.counted)
+        return Compiled(net, net_to_program(net))
 
     def draw(self, model: QueueingNetwork, results: Results) -> Graph:
         from pfx.kinds.network.draw import draw_network

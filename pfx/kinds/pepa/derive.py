@@ -1,6 +1,6 @@
 """The derivation graph of a small part of a PEPA system, one state at a time and with its rates kept symbolic.
 
-It turns a composite or a finite family into a plain automaton. Whole models are explored by `PepaDynamics` instead.
+It turns a composite or a finite family into a plain automaton. Whole models are compiled to a program instead.
 """
 
 from __future__ import annotations
@@ -9,11 +9,12 @@ from collections.abc import Collection, Iterator, Sequence
 from itertools import product
 from typing import NamedTuple
 
+from pfx.core.faults import mixed_rates
 from pfx.ir.binding import NeedsValues, constant
 from pfx.ir.diagnostics import LimitExceeded
 from pfx.ir.expr import Expr, add, apply, is_number, multiply, names
 from pfx.ir.limits import limits, past_limit
-from pfx.kinds.pepa.faults import bad_argument, bad_rate, mixed_rates
+from pfx.kinds.pepa.faults import bad_argument, bad_rate
 from pfx.kinds.pepa.local import Activity, Automaton, LocalState, with_counts
 from pfx.kinds.pepa.tree import Copies, Either, Hidden, Join, Partners, Process, Tree, alphabet, channels, processes
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from pfx.ir.binding import NeedsValues
 from pfx.ir.diagnostics import Diagnostic
 from pfx.ir.pepa import Pepa
-from pfx.kinds.base import Facts, Interface, Kind, Part, Split
+from pfx.kinds.base import Compiled, Context, Facts, Interface, Kind, Part, Split
 
 if TYPE_CHECKING:
     from pfx.kinds.dot import Graph, Results
@@ -37,9 +37,8 @@ class PepaKind(Kind[Pepa]):
         return Split(parts, list(groups.connections), list(groups.measures), groups.caveats)
 
     def passive_labels(self, model: Pepa) -> list[str]:
-        from pfx.kinds.pepa.dynamics import PepaDynamics
-
-        return list(dict.fromkeys(e.name for e in PepaDynamics(model, True).events if e.timing == "passive"))
+        actions = self.to_program(model, Context(passive_ok=True)).program.actions
+        return list(dict.fromkeys(action.name for action in actions if action.timing == "passive"))
 
     def may_be_one_counter(self, model: Pepa) -> bool:
         return len(model.definitions) == 1 and bool(model.definitions[0].arguments)
@@ -51,6 +50,11 @@ class PepaKind(Kind[Pepa]):
         with suppress(NeedsValues):
             return {"components": list(_processes(model))}
         return {}
+
+    def to_program(self, model: Pepa, context: Context) -> Compiled:
+        from pfx.kinds.pepa.to_program import pepa_to_program
+
+        return Compiled(model, pepa_to_program(model, context.passive_ok))
 
     def draw(self, model: Pepa, results: Results) -> Graph:
         from pfx.kinds.pepa.draw import draw_pepa

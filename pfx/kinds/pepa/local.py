@@ -17,7 +17,6 @@ from pfx.ir.expr import (
     all_of,
     apply,
     counts,
-    is_number,
     multiply,
     names,
     reads_state,
@@ -112,15 +111,6 @@ def with_names(expr: Expr, values: Mapping[str, Expr]) -> Expr:
     return _within_limits(
         substitute(expr, lambda leaf: values.get(leaf.name, leaf) if isinstance(leaf, Name) else leaf)
     )
-
-
-def step_of(update: Expr, slot: str) -> int | None:
-    """c, if the update is slot + c for a whole number c."""
-    if isinstance(update, Op) and update.op in ("+", "-") and len(update.args) == 2:
-        old, change = update.args
-        if old == Count(slot) and is_number(change) and change == int(change):
-            return int(change) if update.op == "+" else -int(change)
-    return None
 
 
 def _not_zero(rate: Expr) -> Expr:

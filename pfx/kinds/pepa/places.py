@@ -7,11 +7,12 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
+from pfx.core.shapes import step_of
 from pfx.ir.expr import Count, Expr, Op, and_operands, apply, is_number
 from pfx.ir.names import NameSpace
 from pfx.ir.net import Place
 from pfx.kinds.pepa.derive import require_shape
-from pfx.kinds.pepa.local import Activity, step_of, with_counts
+from pfx.kinds.pepa.local import Activity, with_counts
 from pfx.kinds.pepa.ranges import slot_ranges
 from pfx.kinds.pepa.tree import Process
 
@@ -113,7 +114,7 @@ def _step(update: Expr, slot: str, values: Mapping[str, Expr]) -> int | None:
     before, after = values[slot], with_counts(update, values)
     if is_number(before) and is_number(after) and after == int(after):
         return int(after - before)
-    return 0 if update == Count(slot) else step_of(update, slot)
+    return step_of(update, slot)
 
 
 def _count_arcs(arcs: Arcs, place: str, allowed: tuple[float, float], step: int | None, after: Expr) -> None:

@@ -6,12 +6,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 
+from pfx.core.faults import lone_passive, mixed_rates
 from pfx.ir.codes import INAPPLICABLE
 from pfx.ir.diagnostics import Inapplicable, InvalidModel, LimitExceeded
 from pfx.ir.expr import is_number, multiply
 from pfx.ir.pepa import TAU, Pepa
 from pfx.kinds.pepa.derive import Derivation, expanded, repeated, written_out
-from pfx.kinds.pepa.faults import lone_passive, mixed_rates
 from pfx.kinds.pepa.interface import pepa_keys
 from pfx.kinds.pepa.local import Automaton
 from pfx.kinds.pepa.tree import (

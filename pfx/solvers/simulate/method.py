@@ -12,7 +12,6 @@ from pfx.ir.diagnostics import Code, Inapplicable, NoAnswer, Unstable, warn
 from pfx.ir.limits import limits, past_limit
 from pfx.ir.progress import progress
 from pfx.kinds.common.results import Measures
-from pfx.kinds.net.dynamics import NetDynamics
 from pfx.solvers.fixed_point import prepare
 from pfx.solvers.result import Options, Result
 from pfx.solvers.simulate import settling
@@ -40,7 +39,7 @@ def solve(model: Model, options: Options) -> Result:
     require_timed(dynamics)
     try:
         net = as_net(model, prepared)
-        firing = dynamics if isinstance(dynamics, NetDynamics) else NetDynamics(net)
+        firing = dynamics if net is prepared else prepare(net)[1]
         gauges = Gauges(net, firing)
         return estimate(prepared, Replications(NetWalker(firing, gauges, options.seed), gauges), options)
     except NotCompiled:

@@ -7,13 +7,13 @@ from itertools import chain, groupby
 
 import numpy as np
 
+from pfx.core.batch.backend import ProgramDynamics
 from pfx.core.dynamics import Floats, Integers, States
+from pfx.core.shapes import step_of
 from pfx.ir.composition import Model
 from pfx.ir.diagnostics import PfxError, collecting
 from pfx.ir.expr import Count, Enabled, Expr, Leaf, Op, and_operands, any_of, apply, counts, evaluate, substitute
 from pfx.ir.net import Gspn
-from pfx.kinds.net.dynamics import NetDynamics
-from pfx.kinds.net.firing import effect
 from pfx.solvers.simulate import kernel
 from pfx.solvers.simulate.replications import Gauges, Tally
 from pfx.solvers.simulate.walk import Observer, Walker
@@ -105,9 +105,9 @@ def _packed(lists: Sequence[Sequence[int]]) -> tuple[Integers, Integers]:
 class NetWalker(Walker):
     """The same walk as `Walker`'s, 10 to 50 times as fast. The kernel has the transitions by falling priority."""
 
-    def __init__(self, dynamics: NetDynamics, gauges: Gauges, seed: int) -> None:
+    def __init__(self, dynamics: ProgramDynamics, gauges: Gauges, seed: int) -> None:
         super().__init__(dynamics, seed)
-        transitions, rows, rules = dynamics.net.transitions, dynamics.rows, list(dynamics.rules())
+        transitions, rows, rules = dynamics.program.actions, dynamics.rows, list(dynamics.program.commands())
 
         def rank(event: int) -> float:
             return -evaluate(transitions[event].priority) if transitions[event].timing == "immediate" else np.inf
@@ -126,7 +126,10 @@ class NetWalker(Walker):
         self._measures, self._measure_of_row = len(distinct), [distinct[value] for value in values]
         guards = [rules[event].guard for event in self._order]
         rates = [rules[event].rate for event in self._order]
-        effects = [effect(transitions[event]) for event in self._order]
+        effects = [
+            {place: step_of(new, place) or apply("-", new, Count(place)) for place, new in rules[event].updates.items()}
+            for event in self._order
+        ]
         self._effects = _packed([[rows[place] for place in changes] for changes in effects])
         self._readers = _readers([*zip(guards, rates, strict=True), *((value,) for value in distinct)], rows)
         exprs = [*rates, *distinct, *(change for changes in effects for change in changes.values())]

@@ -104,12 +104,12 @@ def rule_expressions(dynamics: Dynamics) -> list[Expr]:
 def find_pump(graph: Graph) -> Pump | None:
     """A run of moves that shows the model to be infinite, looked for on the way to each variable's largest value.
 
-    The run leads from a state s to s + d, and no bounded or fleeting variable differs. It must be possible again from
+    The run leads from a state s to s + d, and no bounded variable or signal differs. It must be possible again from
     s + k d for every small k, for k in a geometric series up to 2⁴⁰, and around each k at which a variable meets a
     constant of the rules. That is where any guard that is linear in the variables, or periodic, would stop it.
     """
     dynamics = graph.dynamics
-    rows = [row for row in unbounded_rows(dynamics) if row not in dynamics.fleeting]
+    rows = [row for row in unbounded_rows(dynamics) if row not in dynamics.zero_when_tangible]
     if not rows:
         return None
     order, before = graph.predecessors()

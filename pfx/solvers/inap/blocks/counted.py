@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 from scipy.sparse import csr_array
 
+from pfx.core.batch.offers import only
 from pfx.core.dynamics import Dynamics, Floats, Integers, Moves, Rule, States
 from pfx.ir.expr import Count
 from pfx.ir.names import NameSpace
@@ -15,7 +16,6 @@ from pfx.markov.reversible import sums_from_root
 from pfx.markov.sparse import search_from
 from pfx.solvers.inap.blocks.base import ClosedChains, End, Ports
 from pfx.statespace.explore import StateSpace
-from pfx.statespace.joint_moves import only
 
 
 def ends_of(ports: Ports) -> list[End]:

@@ -7,12 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
+from pfx.core.batch.backend import ProgramDynamics
 from pfx.core.dynamics import Floats
 from pfx.ir.diagnostics import collecting
 from pfx.ir.expr import Enabled, Expr, Leaf, any_of, substitute
 from pfx.ir.net import Gspn
 from pfx.ir.network import Arrival, QueueingNetwork
-from pfx.kinds.net.dynamics import NetDynamics
+from pfx.kinds.net.to_program import net_to_program
 from pfx.kinds.network.to_net.build import network_to_net
 from pfx.solvers.inap.blocks.base import Numerics, Ports, Steady, Table
 from pfx.solvers.inap.blocks.exploring import explored_block
@@ -97,7 +98,9 @@ class PoissonFed(Steady):
         arrivals = tuple(Arrival(station=station.name, job_class=name, rate=rate) for name, rate in rates)
         classes = tuple(job_class.replace(population=None, start=None) for job_class in self.network.classes)
         subnet = TranslatedNetwork(self.network.replace(arrivals=arrivals, classes=classes), self.counted)
-        block = explored_block(station.name, NetDynamics(subnet.net), Ports((), self.ports.left), self.numerics)
+        block = explored_block(
+            station.name, ProgramDynamics(net_to_program(subnet.net)), Ports((), self.ports.left), self.numerics
+        )
         while block.grow(np.zeros(0)):
             pass
         self.kind, self.size = block.kind, block.size

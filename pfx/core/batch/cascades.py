@@ -1,80 +1,22 @@
-"""Array work for the joint chain: pairing active with passive moves, and dropping cascades that end blocked."""
+"""Dropping the cascades of signals that end blocked."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pfx.core.dynamics import Dynamics, Floats, Integers, Moves, States
+from pfx.core.batch.offers import Mask, some, totals
+from pfx.core.dynamics import Dynamics, Floats, Moves, States
 from pfx.ir.diagnostics import Code, InvalidModel
 from pfx.ir.limits import limits, past_limit
 
 BLOCKED_START = Code("blocked-start", "A composition begins with immediate moves whose partner is not enabled.")
 
-Mask = NDArray[np.bool_]
 Settle = Callable[[States], tuple[list[Moves], Mask]]
 """Gives a batch's immediate moves, and which of its states are not tangible."""
 
 _NEGLIGIBLE = 1e-18
-
-
-def _at(value: Any, picked: Any) -> Any:
-    return value[picked] if isinstance(value, np.ndarray) and value.ndim else value
-
-
-def _part(move: Moves, picked: Any) -> Moves:
-    changes = {row: _at(by, picked) for row, by in move.changes.items()}
-    return Moves(move.event, move.source[picked], _at(move.rate, picked), changes)
-
-
-def only(moves: Sequence[Moves], wanted: Mask) -> list[Moves]:
-    """The moves out of the `wanted` states."""
-    if wanted.all():
-        return list(moves)
-    return [_part(move, kept) for move in moves if (kept := wanted[move.source]).any()]
-
-
-def _totals(moves: Sequence[Moves], size: int) -> Floats:
-    totals = np.zeros(size)
-    for move in moves:
-        totals += np.bincount(move.source, np.broadcast_to(move.rate, move.source.shape), size)
-    return totals
-
-
-class Partner(NamedTuple):
-    """Passive moves with probabilities for rates, at most one out of each state; `entry` finds it, or is -1."""
-
-    move: Moves
-    entry: Integers
-
-
-def partners(passive: Sequence[Moves], size: int) -> list[Partner]:
-    """The moves of one passive label in a batch of `size` states, ready for `combined`."""
-    totals, found = _totals(passive, size), []
-    for weighted in passive:
-        move = weighted._replace(rate=weighted.rate / totals[weighted.source])
-        left = np.arange(len(move.source))
-        while left.size:
-            entry = np.full(size, -1)
-            entry[move.source[left]] = left
-            found.append(Partner(move, entry))
-            left = left[entry[move.source[left]] != left]
-    return found
-
-
-def combined(active: Moves, share: float, offers: Sequence[Partner]) -> Iterator[Moves]:
-    """A share of the active moves, each with every passive move of its state, under the passive move's event."""
-    for passive, entry in offers:
-        picked = entry[active.source]
-        mine, met = active, picked >= 0
-        if not met.all():
-            mine, picked = _part(active, met), picked[met]
-        if picked.size:
-            changes = {**mine.changes, **{row: _at(by, picked) for row, by in passive.changes.items()}}
-            yield Moves(passive.event, mine.source, mine.rate * share * _at(passive.rate, picked), changes)
 
 
 def _targets(states: States, moves: Sequence[Moves]) -> States:
@@ -98,8 +40,8 @@ def without_blocked(
         ends = np.cumsum([len(move.source) for move in moves])[:-1]
         for move, chance in zip(moves, np.split(_success(_targets(states, moves), settle), ends), strict=True):
             if (possible := chance > 0).any():
-                kept.append(_part(move._replace(rate=move.rate * chance), possible))
-    stuck = np.flatnonzero(unsettled & (_totals(kept, unsettled.size) == 0))
+                kept.append(some(move._replace(rate=move.rate * chance), possible))
+    stuck = np.flatnonzero(unsettled & (totals(kept, unsettled.size) == 0))
     if stuck.size:
         where = dynamics.describe(states[:, stuck[0]])
         message = f"the immediate moves at the start signal a label that is not enabled ({where})"
@@ -121,7 +63,7 @@ def _success(states: States, settle: Settle) -> Floats:
             return success
         source = np.concatenate([move.source for move in moves])
         rates = np.concatenate([np.broadcast_to(move.rate, move.source.shape) for move in moves])
-        flows = weight[source] * rates / _totals(moves, unsettled.size)[source]
+        flows = weight[source] * rates / totals(moves, unsettled.size)[source]
         distinct, which = np.unique(np.vstack([origin[source], _targets(states, moves)]), axis=1, return_inverse=True)
         weight = np.bincount(which.ravel(), flows).astype(np.float64)
         alive = weight > _NEGLIGIBLE
