@@ -55,9 +55,7 @@ class Inap(Method):
 
         if Problem(model, Options()).is_one_block:
             return Conditions(False, ["the model is a single block, with no active–passive cooperation"])
-        found = structure(model)
-        blocks = [{"name": block.name, "kind": block.kind, "size": block.size} for block in found.blocks]
-        return Conditions(found.holds, found.obstacles, {"blocks": blocks})
+        return structure(model)
 
 
 METHOD = Inap()

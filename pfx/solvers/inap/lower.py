@@ -33,12 +33,14 @@ from pfx.statespace.edges import is_unordered
 
 MEASURE_NOT_KEPT = Code("measure-not-kept", "A lowered block has no expression for one of its source's measures.")
 
-_BUSY = "\0"
-"""Begins the made-up key of a utilisation, until the block that has an expression for it is known."""
 _MOST_LEVELS = 2000
 _TEMPLATE = "queue"
 
 ACCEPTS = RELEASED
+
+
+class _Utilisation(Count):
+    """The utilisation of a key, until the block that has an expression for it is known."""
 
 
 @dataclass(frozen=True)
@@ -113,7 +115,7 @@ def _shown(part: Part) -> Iterator[Measure]:
         for station in model.stations:
             for key in (station.name, *(key_of((station.name, job_class)) for job_class in station.service)):
                 own = f"{name}.{key}"
-                yield Measure(name=part.prefix + key, kind="utilisation", value=Count(f"{name}.{_BUSY}{key}"))
+                yield Measure(name=part.prefix + key, kind="utilisation", value=_Utilisation(own))
                 yield Measure(name=part.prefix + key, kind="response_time", value=Count(own), labels=(own,))
     yield from shown_measures(part)
 
@@ -187,7 +189,7 @@ def _lowered(
             return _written(component.name, block, wanted, builder)
     bare = component.replace(model=model.replace(measures=(), default_measures=True, caveats=()))
     shares = _busy_shares(model) if model.kind == "queueing_network" else {}
-    return _Lowered(bare, {leaf: shares.get(leaf.name[1:]) for leaf in wanted.leaves if leaf.name[0] == _BUSY}, {})
+    return _Lowered(bare, {leaf: shares.get(leaf.name) for leaf in wanted.leaves if isinstance(leaf, _Utilisation)}, {})
 
 
 def _of_library(component: Component, ports: Ports, wanted: _Wanted) -> _Lowered:
@@ -210,7 +212,7 @@ def _written(name: str, block: FiniteBlock, wanted: _Wanted, builder: Builder) -
     def in_block(leaf: Leaf) -> Expr:
         if subnet is None:
             return leaf
-        return subnet.shares[leaf.name[1:]] if leaf.name[0] == _BUSY else subnet.in_net_terms(leaf)
+        return subnet.shares[leaf.name] if isinstance(leaf, _Utilisation) else subnet.in_net_terms(leaf)
 
     def members(group: tuple[str, ...]) -> tuple[str, ...]:
         return group if subnet is None else tuple(member for label in group for member in subnet.labels[label])
@@ -275,14 +277,13 @@ def _from_template(
         routes=tuple(route.replace(source=_TEMPLATE) for route in network.routes),
     )
     keys = {station.name: _TEMPLATE, key_of((station.name, job_class)): key_of((_TEMPLATE, job_class))}
-    keys |= {_BUSY + key: _BUSY + common for key, common in keys.items()}
     asked = {leaf: type(leaf)(keys.get(leaf.name, leaf.name)) for leaf in wanted.leaves}
     groups = {group: tuple(keys.get(label, label) for label in group) for group in wanted.groups}
     shape = unit, ports, tuple(asked.values()), tuple(groups.values())
     if shape not in templates:
-        block = builder.explored(Component(name=_BUSY, model=unit), ports)
+        block = builder.explored(Component(name=component.name, model=unit), ports)
         common = _Wanted(dict.fromkeys(asked.values()), {group: group[0] for group in groups.values()})
-        templates[shape] = _written(_BUSY, block, common, builder)
+        templates[shape] = _written(component.name, block, common, builder)
     template, chain = templates[shape], templates[shape].component.model
     assert isinstance(chain, Chain)
     factors = {-1: number(exponential_rate(service)), 1: poisson}
