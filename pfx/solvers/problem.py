@@ -9,7 +9,6 @@ from functools import cached_property
 from pfx.ir.composition import Composition, Model
 from pfx.ir.diagnostics import collecting
 from pfx.ir.limits import limits
-from pfx.kinds.network.size import log_fewest_states
 from pfx.kinds.registry import kind_of
 from pfx.solvers.result import Options
 
@@ -64,6 +63,8 @@ class Problem:
     @cached_property
     def is_past_limit(self) -> bool:
         """Whether the whole chain is known, without exploring it, to have more states than the limit."""
+        from pfx.kinds.network.size import log_fewest_states
+
         return self.model.kind == "queueing_network" and log_fewest_states(self.model) > math.log(limits().states)
 
     @cached_property

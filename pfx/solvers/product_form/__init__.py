@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from pfx.ir.composition import Model
 from pfx.ir.feature_names import RELEASED
 from pfx.ir.network import QueueingNetwork
-from pfx.kinds.network.form import product_form_obstacles
 from pfx.solvers.budget import Cost
 from pfx.solvers.interface import Assessment, Conditions, Method
 from pfx.solvers.problem import Problem
@@ -23,6 +22,8 @@ class ProductForm(Method):
         yield Assessment("product-form", "the network has a product form", Cost.FORMULA, applies=None, exact=True)
 
     def conditions(self, model: Model) -> Conditions:
+        from pfx.kinds.network.form import product_form_obstacles
+
         assert isinstance(model, QueueingNetwork)
         obstacles = product_form_obstacles(model)
         return Conditions(not obstacles, obstacles)

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 
 from pfx.ir.composition import Model
 from pfx.ir.feature_names import RELEASED
-from pfx.kinds.common.separation import NotSeparable
 from pfx.solvers.budget import Cost
 from pfx.solvers.interface import Assessment, Conditions, Method
 from pfx.solvers.problem import Problem
@@ -24,6 +23,7 @@ class QuasiSeparable(Method):
             yield Assessment("scheduler", why, cost, applies=None, exact=True)
 
     def conditions(self, model: Model) -> Conditions:
+        from pfx.kinds.common.separation import NotSeparable
         from pfx.solvers.quasi_separable.method import separation
 
         try:
