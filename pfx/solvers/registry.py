@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import math
 from importlib import import_module
-from typing import Literal, get_args
+from typing import TYPE_CHECKING, Literal, get_args
 
 from pfx.ir.codes import INAPPLICABLE, NOT_CONVERGED
 from pfx.ir.composition import Model
 from pfx.ir.diagnostics import Inapplicable, NoAnswer
 from pfx.ir.features import require
-from pfx.solvers.interface import Method
 from pfx.solvers.result import Options, Result
+
+if TYPE_CHECKING:
+    from pfx.solvers.interface import Method
 
 MethodName = Literal["auto", "product-form", "inap", "quasi-separable", "ctmc", "simulate"]
 """Each name after `auto` is a package of `pfx.solvers`. Among attempts of equal cost, the earlier name goes first."""
