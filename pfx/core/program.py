@@ -21,11 +21,17 @@ weights. An untimed one has rate 1 for the sake of exploring, and must never be 
 
 @dataclass(frozen=True)
 class Variable:
-    """An integer. With `chances` it starts at random: each value with its weight, independently of other variables."""
+    """An integer. With `chances` it starts at random: each value with its weight, independently of other variables.
+
+    A local state has the names of its values 0, 1, 2, … in `states`. `range` finds the least and the greatest value
+    that a variable can take, whatever the parameters are. A variable with neither is a count, and never negative.
+    """
 
     name: str
     initial: Expr = 0
     chances: Mapping[int, Expr] = field(default_factory=dict)
+    states: Sequence[str] = ()
+    range: Callable[[], tuple[float, float]] | None = None
 
 
 class WholeNumber(NamedTuple):
@@ -255,6 +261,15 @@ class Program:
     def variables(self) -> Sequence[Variable]:
         """Those of the modules, and then the signals. Their names are distinct."""
         return [*(variable for module in self.modules for variable in module.variables), *map(Variable, self.signals)]
+
+    @cached_property
+    def fired(self) -> Sequence[Mapping[str, float]]:
+        """For each action, the mean number of times that it fires each label."""
+        fired: list[dict[str, float]] = [{} for _ in self.actions]
+        for label, counts in self.labels.items():
+            for action, count in counts.items():
+                fired[action][label] = count
+        return fired
 
     def commands(self) -> Iterator[Command]:
         return (command for module in self.modules for command in module.commands)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import cache
 
@@ -14,8 +15,10 @@ from pfx.ir.expr import Count, Expr, Op, add, multiply
 def chain_to_program(chain: Chain) -> Program:
     """Edges with the same label, emissions and passivity are one action."""
     numbers = {state.name: number for number, state in enumerate(chain.states)}
-    phase = Variable("phase" if chain.counter == "state" else "state", 0, _chances(chain))
-    variables = [phase] if chain.counter is None else [phase, Variable(chain.counter, chain.initial_level)]
+    phase = Variable("phase" if chain.counter == "state" else "state", 0, _chances(chain), list(numbers))
+    variables = [phase]
+    if chain.counter is not None:
+        variables.append(Variable(chain.counter, chain.initial_level, range=lambda: (0, math.inf)))
     keys: dict[object, str] = {}
     firsts: list[Edge] = []
     rows = []
@@ -40,10 +43,15 @@ def chain_to_program(chain: Chain) -> Program:
     labels: dict[str, dict[int, float]] = {}
     for number, edge in enumerate(firsts):
         actions.append(Action(edge.label or "", Part(table, str(number)), "passive" if edge.passive else "timed"))
-        for label, count in [*([(edge.label, 1)] if edge.label else []), *edge.emits.items()]:
-            counts = labels.setdefault(label, {})
-            counts[number] = counts.get(number, 0.0) + constant(count)
+        for label, count in firings(edge).items():
+            labels.setdefault(label, {})[number] = float(count)
     return Program([table], actions, labels, _quantities(chain, Count(phase.name)), describe)
+
+
+def firings(edge: Edge) -> dict[str, float]:
+    """The mean number of times that an edge fires each label, its own among them."""
+    means = {label: constant(mean) for label, mean in edge.emits.items()}
+    return {edge.label: 1 + means.pop(edge.label, 0), **means} if edge.label else means
 
 
 def _chances(chain: Chain) -> dict[int, Expr]:

@@ -52,7 +52,7 @@ class _Joint:
         passive: dict[Port, list[tuple[Action, Sequence[Outcome]]]] = {port: [] for port in self._wiring.entered}
         for name, member in self._members.items():
             self._outcomes[name] = []
-            for action, means in zip(member.program.actions, _fired(member.program), strict=True):
+            for action, means in zip(member.program.actions, member.program.fired, strict=True):
                 self._outcomes[name].append(outcomes := self._outcomes_of(member, action, means))
                 for label in (means if member.in_net else [action.name]) if action.timing == "passive" else ():
                     passive.get(Port(name, label), []).append((action, outcomes))
@@ -142,12 +142,3 @@ class _Joint:
             if component.use != "poisson":
                 yield f"{name}: {program.describe(own)}"
         yield from (f"{port} is signalled" for port, count in zip(self._waiting, state[start:], strict=True) if count)
-
-
-def _fired(program: Program) -> list[dict[str, float]]:
-    """For each action, the mean number of times that it fires each label."""
-    fired: list[dict[str, float]] = [{} for _ in program.actions]
-    for label, counts in program.labels.items():
-        for action, count in counts.items():
-            fired[action][label] = count
-    return fired

@@ -14,7 +14,7 @@ from pfx.ir.diagnostics import Inapplicable
 from pfx.ir.expr import Count, Enabled, Expr, add, apply, leaves, multiply
 from pfx.ir.names import NameSpace
 from pfx.ir.pepa import TAU, Choice, Constant, Cooperation, Definition, Pepa, Prefix, Stop, Term
-from pfx.kinds.chain.to_net import firings
+from pfx.kinds.chain.to_program import firings
 from pfx.kinds.common.interface import interface
 from pfx.kinds.common.measures import named_measures
 from pfx.kinds.composition.flatten import flatten

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from pfx.ir.chain import Chain
 from pfx.ir.composition import Component, Model
 from pfx.ir.expr import Count, Expr
+from pfx.ir.names import NameSpace
 from pfx.ir.net import Gspn, Place, Transition
-from pfx.kinds.chain.to_net import ChainNet, firings
+from pfx.kinds.chain.to_program import chain_to_program
 from pfx.kinds.common.interface import answers_to
 from pfx.kinds.composition.library_net import library_net
 from pfx.kinds.composition.station_order import fit_to_compose
 from pfx.kinds.composition.wiring import Outcome, Wiring
+from pfx.kinds.net.from_program.places import Places
 
 
 class Piece(NamedTuple):
@@ -89,12 +91,15 @@ def _state_places(net: Gspn) -> frozenset[str]:
 
 
 def _of_chain(name: str, chain: Chain, wiring: Wiring) -> ComponentSubnet:
-    net = ChainNet(chain)
-
-    def pieces() -> Iterator[Piece]:
-        yield from (Piece(starter, [Outcome(1, {}, ())]) for starter in net.starters)
-        for edge in chain.edges:
-            entry = edge.label if edge.passive else None
-            yield Piece(net.transition(edge), wiring.of_move(name, firings(edge), entry), (entry,) if entry else ())
-
-    return ComponentSubnet(chain, net.places, list(pieces()), net.quantities(), frozenset(net.state_places.values()))
+    program = chain_to_program(chain)
+    places = Places(program, NameSpace(str))
+    pieces = [Piece(starter, [Outcome(1, {}, ())]) for starter in places.starters()]
+    for action, means, commands in zip(
+        program.actions, program.fired, program.modules[0].by_action.values(), strict=True
+    ):
+        entry = action.name if action.timing == "passive" and action.name else None
+        outcomes = wiring.of_move(name, means, entry)
+        transitions = (places.transition(command, action) for command in commands)
+        pieces += [Piece(transition, outcomes, (entry,) if entry else ()) for transition in transitions if transition]
+    quantities = {key: places.over_places(value) for key, value in program.quantities.items()}
+    return ComponentSubnet(chain, places.places, pieces, quantities, frozenset().union(*places.states.values()))
