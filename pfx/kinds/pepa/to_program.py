@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
+from functools import cache, partial
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -16,11 +16,11 @@ from pfx.ir.expr import Count, Expr, add, all_of, apply, evaluate, is_number, mu
 from pfx.ir.limits import limits, past_limit
 from pfx.ir.names import NameSpace
 from pfx.ir.pepa import TAU, Pepa
-from pfx.kinds.pepa.derive import describe
+from pfx.kinds.pepa.derive import describe, require_shape
 from pfx.kinds.pepa.faults import bad_rate
 from pfx.kinds.pepa.local import Activity, with_counts
 from pfx.kinds.pepa.ranges import slot_ranges
-from pfx.kinds.pepa.structure import structure
+from pfx.kinds.pepa.structure import Structure, structure
 from pfx.kinds.pepa.tree import Either, Partners, Process, can_be
 
 _MOST_PROCESSES_SHOWN = 12
@@ -37,8 +37,24 @@ class _Encoded(NamedTuple):
 
 def pepa_to_program(model: Pepa, passive_ok: bool = False) -> Program:
     """With `passive_ok` the model is a component, so a passive move may reach the top, unless it is hidden."""
-    system, names = structure(model), NameSpace(str)
-    encoded = {process: _encoded(process, names) for process in system.processes}
+    system = structure(model)
+    for process in system.processes:
+        _refuse_unexplorable(process)
+    return system_to_program(system, passive_ok)
+
+
+def _refuse_unexplorable(process: Process) -> None:
+    for activity in process.automaton.activities:
+        if is_number(activity.rate) and not activity.rate > 0:
+            raise bad_rate(activity.action, activity.rate, process.automaton.states[activity.source].name)
+    if is_number(process.copies) and process.copies > limits().states:
+        what = f"the array of {round(process.copies):,} copies of '{process.name}' would have too many states"
+        raise past_limit("states", what, ("system",))
+
+
+def system_to_program(system: Structure, passive_ok: bool) -> Program:
+    names = NameSpace(str)
+    encoded = {process: (_single if process.copies == 1 else _counted)(process, names) for process in system.processes}
     actions: list[Action] = []
     labels: dict[str, dict[int, float]] = {label: {} for label in system.labels}
     for action, label, partners in system.channels:
@@ -77,13 +93,6 @@ def _tree(partners: Partners, action: str, encoded: dict[Process, _Encoded]) -> 
     return core.AllMembers(action, partners.copies, options)
 
 
-def _encoded(process: Process, names: NameSpace) -> _Encoded:
-    for activity in process.automaton.activities:
-        if is_number(activity.rate) and not activity.rate > 0:
-            raise bad_rate(activity.action, activity.rate, process.automaton.states[activity.source].name)
-    return (_single if process.copies == 1 else _counted)(process, names)
-
-
 def _command(process: Process, activity: Activity, guard: Expr, updates: dict[str, Expr], rate: Expr) -> Command:
     at = "definitions", process.automaton.states[activity.source].name
     return Command(activity.action, guard, updates, rate, "passive" if activity.passive else "timed", at)
@@ -92,8 +101,18 @@ def _command(process: Process, activity: Activity, guard: Expr, updates: dict[st
 def _single(process: Process, names: NameSpace) -> _Encoded:
     """One variable for the local state, unless there is only one, and a variable for each slot."""
     automaton = process.automaton
-    local = [Variable(names.fresh(process.name))] if len(automaton.states) > 1 else []
-    held = {slot: Variable(names.fresh(f"{process.name}.{slot}"), value) for slot, value in process.values.items()}
+    states, ranges = [state.name for state in automaton.states], cache(partial(slot_ranges, process))
+
+    def range_of(slot: str) -> tuple[float, float]:
+        if ranges()[slot][0] < 0:
+            require_shape(process)  # with numbers for its parameters it may yet prove never to be negative
+        return ranges()[slot]
+
+    local = [Variable(names.fresh(process.name), states=states)] if len(states) > 1 else []
+    held = {
+        slot: Variable(names.fresh(f"{process.name}.{slot}"), value, range=partial(range_of, slot))
+        for slot, value in process.values.items()
+    }
     slots = {slot: Count(variable.name) for slot, variable in held.items()}
     is_in = [apply("==", Count(local[0].name), state) if local else True for state in range(len(automaton.states))]
 
@@ -104,10 +123,8 @@ def _single(process: Process, names: NameSpace) -> _Encoded:
         guard = all_of((is_in[activity.source], with_counts(activity.guard, slots)))
         return _command(process, activity, guard, updates, with_counts(activity.rate, slots))
 
-    @cache
     def bounds() -> list[int | None]:
-        ranges = slot_ranges(process)
-        highest = [int(ranges[slot][1]) if ranges[slot][1] < math.inf else None for slot in slots]
+        highest = [int(ranges()[slot][1]) if ranges()[slot][1] < math.inf else None for slot in slots]
         return [*(len(automaton.states) - 1 for _ in local), *highest]
 
     def words(values: Sequence[int]) -> str:
@@ -120,16 +137,14 @@ def _single(process: Process, names: NameSpace) -> _Encoded:
 def _counted(process: Process, names: NameSpace) -> _Encoded:
     """An array: a variable for each local state, holding the number of members that are in it."""
     copies, states = process.copies, process.automaton.states
-    if is_number(copies) and copies > limits().states:
-        what = f"the array of {round(copies):,} copies of '{process.name}' would have too many states"
-        raise past_limit("states", what, ("system",))
     variables = [Variable(names.fresh(state.name), 0 if i else copies) for i, state in enumerate(states)]
     counts = [Count(variable.name) for variable in variables]
 
     def command(activity: Activity) -> Command:
         source, target = counts[activity.source], counts[activity.target]
         updates = {} if source == target else {source.name: apply("+", source, -1), target.name: apply("+", target, 1)}
-        return _command(process, activity, apply(">", source, 0), updates, multiply(activity.rate, source))
+        guard = apply(">", source, 0) if len(states) > 1 else True
+        return _command(process, activity, guard, updates, multiply(activity.rate, source))
 
     def words(values: Sequence[int]) -> str:
         return ", ".join(f"{state.name}[{count}]" for state, count in zip(states, values, strict=True) if count)
