@@ -29,12 +29,12 @@ def behaviour(model: Model) -> dict[str, Any]:
     """
     require(model, ACCEPTS, "pfx info --states")
     prepared, dynamics = prepare(model, passive_ok=True)
-    timings = [event.timing for event in dynamics.events]
-    free = [label for label, events in dynamics.labels.items() if any(timings[e] == "passive" for e in events)]
+    events = dynamics.events
+    free = [label for label, own in dynamics.labels.items() if any(events[e].is_passive for e in own)]
     graph = graph_or_pump(dynamics, free)
     if isinstance(graph, Pump):
         return {"states": None, "infinite": graph.describe(dynamics)}
-    vanishing = int(graph.vanishing().sum()) if "timed" in timings or "passive" in timings else 0
+    vanishing = int(graph.vanishing().sum()) if any(e.is_timed or e.is_passive for e in events) else 0
     dead = dead_labels(graph)
     if prepared.kind != model.kind:  # the transitions of a translation are not the user's
         dead = _dead_keys(prepared, dead, list(interface(model).labels))

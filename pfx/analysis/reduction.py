@@ -32,9 +32,9 @@ Choice = Callable[[Measures], Measures]
 ACCEPTS = RELEASED
 
 
-def reduce(model: Model, choose: Choice = dict) -> tuple[Model, int, int]:
+def reduce(model: Model, choose: Choice = dict) -> tuple[Model, int, int, bool]:
     """The coarsest lumping of a bound model that keeps the chosen measures and its passive labels, with the numbers
-    of states before and after. An infinite model is lumped block by block instead, and comes back as a composition.
+    of states before and after, and whether it was lumped block by block instead, as an infinite model is.
     """
     require(model, ACCEPTS, "lumping")
     passive = kind_of(model).passive_labels(model)
@@ -42,12 +42,13 @@ def reduce(model: Model, choose: Choice = dict) -> tuple[Model, int, int]:
     require_timed(dynamics)
     measures = _chosen(reported(prepared, dynamics), choose)
     if (space := finite_space(dynamics, passive=passive)) is None:
-        return _by_block(model, choose, passive)
+        return *_by_block(model, choose, passive), True
     whole = labelled_chain(prepared, space, measures, passive)
     classes = lump(whole.moves[None], [*(whole.moves[label] for label in passive), *whole.flows.values()], whole.values)
     initial = np.bincount(classes, whole.initial).astype(np.float64)
     values = whole.values[np.unique(classes, return_index=True)[1]]
-    return whole.mapped(lambda matrix: quotient(matrix, classes), initial, values).written(), whole.size, len(initial)
+    lumped = whole.mapped(lambda matrix: quotient(matrix, classes), initial, values)
+    return lumped.written(), whole.size, len(initial), False
 
 
 def _chosen(measures: Sequence[Measure], choose: Choice) -> tuple[Measure, ...]:

@@ -84,8 +84,7 @@ def reduce(
 
     document = prepared(model, parameters, measures)
     with placing(document):
-        lumped, before, after = lump(bind(document), _chooser(select))
-    by_block = lumped.kind != "chain" or lumped.counter is not None
+        lumped, before, after, by_block = lump(bind(document), _chooser(select))
     return Reduction(model=_like(document, lumped), states_before=before, states_after=after, by_block=by_block)
 
 

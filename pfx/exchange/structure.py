@@ -92,7 +92,7 @@ def _means(source: Model) -> Iterator[tuple[dict[str, float], int]]:
 
 def _jump(dynamics: Dynamics, states: States, weights: Floats) -> tuple[list[float], States, Floats]:
     """Each event's mean rate, and the distribution after one move. A dead state stays where it is."""
-    moves = [move for move in dynamics.moves(states) if dynamics.events[move.event].timing != "passive"]
+    moves = [move for move in dynamics.moves(states) if not dynamics.events[move.event].is_passive]
     totals = np.zeros(states.shape[1])
     for move in moves:
         np.add.at(totals, move.source, move.rate)
@@ -104,7 +104,7 @@ def _jump(dynamics: Dynamics, states: States, weights: Floats) -> tuple[list[flo
             target[row] += change
         targets.append(target)
         shares.append(weights[move.source] * move.rate / totals[move.source])
-        immediate = dynamics.events[move.event].timing == "immediate"
+        immediate = dynamics.events[move.event].is_immediate
         flows[move.event] += float(np.sum(shares[-1] if immediate else weights[move.source] * move.rate))
     distinct, numbers = np.unique(np.hstack(targets), axis=1, return_inverse=True)
     return flows, distinct, np.bincount(numbers.ravel(), np.concatenate(shares)).astype(np.float64)

@@ -51,6 +51,9 @@ FEATURES: Mapping[str, tuple[str, ...]] = {
 It never grows, as a format may claim all of it.
 """
 
+HEADINGS = {"any": "any model", "gspn": "nets", "queueing_network": "networks", "pepa": "PEPA"}
+"""Those of the tables of features."""
+
 _RELEASED: Mapping[str, str] = {
     "measures": "Measure Measure.value Measure.value# Measure.labels Measure.mean_only Measure.unordered "
     "Measure.kind=throughput Measure.kind=utilisation Measure.kind=response_time Measure.kind=probability "

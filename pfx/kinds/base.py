@@ -103,6 +103,8 @@ class Kind(ABC, Generic[_Model]):
     short_noun: ClassVar[str]
     """The name of the one part of a model that is not split."""
     labels_noun: ClassVar[str] = "labels"
+    cooperates: ClassVar[bool] = False
+    """Whether a model is written as components that move together."""
     lists: ClassVar[tuple[str, ...]]
     """The fields whose lengths give the model's size."""
     nodes: ClassVar[tuple[str, ...]]

@@ -8,12 +8,11 @@ from typing import Any
 
 from pfx.formats.format import Format
 from pfx.formats.registry import all_formats
-from pfx.ir.feature_names import ADDED, FEATURES
+from pfx.ir.feature_names import ADDED, FEATURES, HEADINGS
 from pfx.ir.library import LIBRARY
 from pfx.kinds.registry import KINDS
 from pfx.report.table import Row, text_table
 
-_TITLES = {"any": "any model", "gspn": "nets", "queueing_network": "networks", "pepa": "PEPA"}
 _LEGEND = "kept: written as it is.  encoded: written in another form with the same meaning.  refused: a loss.\n"
 
 
@@ -59,7 +58,7 @@ def feature_tables() -> Iterator[tuple[list[str], list[Row]]]:
         holders = [found for found in foreign if kind == "any" or kind in found.kinds]
         features = (*FEATURES.get(kind, ()), *ADDED.get(kind, ()))
         rows: list[Row] = [[feature, *(support(found, feature) for found in holders)] for feature in features]
-        yield [_TITLES.get(kind, kind), *(found.name for found in holders)], rows
+        yield [HEADINGS.get(kind, kind), *(found.name for found in holders)], rows
 
 
 def _library_text() -> str:

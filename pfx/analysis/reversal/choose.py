@@ -31,12 +31,12 @@ def reverse(model: Model) -> Reversed:
     if passive := kind_of(model).passive_labels(model):
         message = f"the model has no steady state of its own to reverse: '{passive[0]}' waits for a connection"
         raise Inapplicable.of(INAPPLICABLE, message, hint="reverse the composition that it is a component of")
-    if model.kind == "queueing_network" and (found := reversed_network(model)):
+    if found := reversed_network(model):
         doubts_of(found[0])
         return found[0], "network", found[1]
     prepared, dynamics = prepare(model, in_order=True)
     require_timed(dynamics)
-    cooperates = model.kind in ("composition", "pepa") and bool(partition(model).connections)
+    cooperates = kind_of(model).cooperates and bool(partition(model).connections)
     if cooperates and not isinstance(outcome := _by_components(model), str):
         return outcome
     if (space := finite_space(dynamics)) is not None:

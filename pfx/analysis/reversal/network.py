@@ -10,6 +10,7 @@ import numpy as np
 from pfx.analysis.labelled import tidy
 from pfx.core.distributions import phases
 from pfx.ir.base import Caveat, FrozenDict
+from pfx.ir.composition import Model
 from pfx.ir.expr import Enabled, evaluate, leaves
 from pfx.ir.network import Arrival, QueueingNetwork, Route, Service, Station
 from pfx.kinds.network.disciplines import discipline_of
@@ -24,11 +25,13 @@ _Flows = dict[tuple[Visit | None, Visit | None], float]
 """Jobs in a unit of time from one visit to the next. None is the world outside."""
 
 
-def reversed_network(network: QueueingNetwork) -> tuple[QueueingNetwork, bool] | None:
+def reversed_network(network: Model) -> tuple[QueueingNetwork, bool] | None:
     """With λ the visit rates, p̄(j, i) = λ(i) p(i, j) / λ(j), and jobs arrive where they used to leave.
 
     Also says whether the network is reversible. None if its reverse is not a network.
     """
+    if network.kind != "queueing_network":
+        return None
     flow = Flow(network)
     asks_moves = any(isinstance(leaf, Enabled) for m in network.measures for leaf in leaves(m.value or 0))
     recurrent = all([*map(len, flow.circuits(c))] == [len(c.visits)] for c in flow.chains if c.closed)

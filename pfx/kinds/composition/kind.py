@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 class CompositionKind(Kind[Composition]):
     noun = short_noun = "composition"
+    cooperates = True
     lists, nodes = ("components", "connections"), ("components",)
 
     def check(self, model: Composition, entered: Collection[str] | None) -> Iterator[Diagnostic]:

@@ -2,15 +2,44 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 
+from pfx.core.distributions import exponential_rate
 from pfx.ir.base import Measure
-from pfx.ir.expr import Count, Expr
-from pfx.ir.network import QueueingNetwork
+from pfx.ir.expr import Count, Expr, evaluate, substitute
+from pfx.ir.network import QueueingNetwork, Station
 from pfx.kinds.base import Part, Split
+from pfx.kinds.common.interface import endpoint
 from pfx.kinds.common.measures import named_measures
+from pfx.kinds.network.disciplines import discipline_of
 from pfx.kinds.network.flow import key_of, ports_of
 from pfx.kinds.network.split import original_keys, split_network
+
+
+def station_keys(station: Station) -> tuple[str, ...]:
+    return station.name, *(key_of((station.name, job_class)) for job_class in station.service)
+
+
+def busy_shares(network: QueueingNetwork) -> dict[str, Expr]:
+    """The utilisations that the counts of jobs determine."""
+    split = split_network(network.replace(measures=(), default_measures=True))
+    names = {component.name for component in split.components}
+    return {
+        measure.name: substitute(measure.value, lambda leaf: Count((endpoint(leaf.name, names) or ("", ""))[1]))
+        for measure in split.measures
+        if measure.kind == "utilisation" and measure.value is not None
+    }
+
+
+def is_birth_death(network: QueueingNetwork, entered: Collection[str], most_levels: int) -> bool:
+    """Whether it is one station and class with exponential service, whose rates repeat within `most_levels`."""
+    station, *others = network.stations
+    if others or len(station.service) > 1 or station.capacity is not None or discipline_of(station).is_delay:
+        return False
+    rate = next(map(exponential_rate, station.service.values()), None)
+    few = max(evaluate(station.servers), len(station.speeds)) <= most_levels
+    fed = any(arrival.port in entered or arrival.rate for arrival in network.arrivals)
+    return rate is not None and few and fed and not any(route.target for route in network.routes)
 
 
 def is_divisible(network: QueueingNetwork) -> bool:
@@ -27,7 +56,7 @@ class Stations:
         self.network, self.prefix = network, prefix
         self.split = split_network(network.replace(measures=()), carry_defaults=False)
         homes = {key: prefix + inner for inner, key in original_keys(self.split).items()}
-        keys = [k for s in network.stations for k in (s.name, *(key_of((s.name, name)) for name in s.service))]
+        keys = [key for station in network.stations for key in station_keys(station)]
         self.quantities: Mapping[str, Expr] = {key: Count(homes[key]) if key in homes else 0 for key in keys}
         self.labels: dict[str, list[str]] = {key: [homes[key]] if key in homes else [] for key in keys}
         self.ports: dict[str, list[str]] = {port: [] for port in ports_of(network)}

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 class PepaKind(Kind[Pepa]):
     noun, short_noun, labels_noun = "PEPA model", "system", "actions"
+    cooperates = True
     lists = nodes = ("definitions",)
 
     def check(self, model: Pepa, entered: Collection[str] | None) -> Iterator[Diagnostic]:

@@ -21,7 +21,7 @@ from pfx.kinds.composition.library import library_chain, library_labels
 from pfx.kinds.composition.measures import behind
 from pfx.kinds.network.disciplines import discipline_of
 from pfx.kinds.network.flow import Flow, key_of
-from pfx.kinds.network.split import split_network
+from pfx.kinds.network.parts import busy_shares, is_birth_death, station_keys
 from pfx.solvers.inap.blocks import station_form
 from pfx.solvers.inap.blocks.base import Numerics, Ports
 from pfx.solvers.inap.blocks.build import Builder
@@ -113,7 +113,7 @@ def _shown(part: Part) -> Iterator[Measure]:
     name, model = part.component.name, part.component.model
     if part.prefix is not None and model and model.kind == "queueing_network" and model.default_measures:
         for station in model.stations:
-            for key in (station.name, *(key_of((station.name, job_class)) for job_class in station.service)):
+            for key in station_keys(station):
                 own = f"{name}.{key}"
                 yield Measure(name=part.prefix + key, kind="utilisation", value=_Utilisation(own))
                 yield Measure(name=part.prefix + key, kind="response_time", value=Count(own), labels=(own,))
@@ -181,14 +181,14 @@ def _lowered(
     model = component.model
     if model is None:
         return _of_library(component, ports, wanted)
-    if model.kind == "queueing_network" and _is_plain(model, ports):
+    if model.kind == "queueing_network" and is_birth_death(model, ports.inputs, _MOST_LEVELS):
         return _from_template(component, model, ports, wanted, builder, templates)
     if model.kind != "chain" and (model.kind != "queueing_network" or _may_have_levels(model)):
         block = builder.explored(component, ports)
         if can_be_written(block):
             return _written(component.name, block, wanted, builder)
     bare = component.replace(model=model.replace(measures=(), default_measures=True, caveats=()))
-    shares = _busy_shares(model) if model.kind == "queueing_network" else {}
+    shares = busy_shares(model) if model.kind == "queueing_network" else {}
     return _Lowered(bare, {leaf: shares.get(leaf.name) for leaf in wanted.leaves if isinstance(leaf, _Utilisation)}, {})
 
 
@@ -225,17 +225,6 @@ def _written(name: str, block: FiniteBlock, wanted: _Wanted, builder: Builder) -
     return replace(lowered, doubt=subnet.doubt, mean_only=subnet.mean_only) if subnet else lowered
 
 
-def _busy_shares(network: QueueingNetwork) -> dict[str, Expr]:
-    """The utilisations that the counts of jobs determine."""
-    split = split_network(network.replace(measures=(), default_measures=True))
-    names = {component.name for component in split.components}
-    return {
-        measure.name: substitute(measure.value, lambda leaf: Count((endpoint(leaf.name, names) or ("", ""))[1]))
-        for measure in split.measures
-        if measure.kind == "utilisation" and measure.value is not None
-    }
-
-
 def _may_have_levels(network: QueueingNetwork) -> bool:
     """Whether a station's subnet is worth exploring: it is finite, or its waiting jobs make a single count."""
     if len(network.stations) > 1 or (form := station_form.of_network(network)) is None:
@@ -244,17 +233,6 @@ def _may_have_levels(network: QueueingNetwork) -> bool:
     in_line = discipline_of(station).in_arrival_order and number(station.servers) <= _MOST_LEVELS
     poisson = bool(form.obstacle) and not any(arrival.port for arrival in network.arrivals)
     return in_line and not flow.starters and (len(flow.visitors[station.name]) == 1 or poisson)
-
-
-def _is_plain(network: QueueingNetwork, ports: Ports) -> bool:
-    """One class with exponential service, whose rates repeat soon: a birth–death chain."""
-    station, *others = network.stations
-    if others or len(station.service) > 1 or station.capacity is not None or discipline_of(station).is_delay:
-        return False
-    rate = next(map(exponential_rate, station.service.values()), None)
-    few = max(number(station.servers), len(station.speeds)) <= _MOST_LEVELS
-    fed = any(arrival.port in ports.inputs or arrival.rate for arrival in network.arrivals)
-    return rate is not None and few and fed and not any(route.target for route in network.routes)
 
 
 def _from_template(
