@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from pfx.ir.base import FrozenDict
 from pfx.ir.binding import free_names, parameter_order
 from pfx.ir.codes import BAD_VALUE, UNBOUND_PARAMETER, UNKNOWN_NAME
-from pfx.ir.composition import Component, Model
+from pfx.ir.composition import Component, Model, components_of
 from pfx.ir.diagnostics import InvalidModel, Location, Pointer, Problems, suggestion
 from pfx.ir.document import Document
 from pfx.ir.expr import Expr, Name, Op, evaluate, is_number, names, operation, reads_state
@@ -43,7 +43,7 @@ def as_part(document: Document, load: Load) -> Part:
 
 def inline_files(document: Document, load: Load) -> Document:
     """The document with each `file` component made an inline one. Places inside it still lead to its own file."""
-    if document.model.kind != "composition":
+    if not components_of(document.model):
         return document
     inliner = _Inliner(load)
     model = inliner.model(document.model, ())
@@ -75,9 +75,9 @@ class _Inliner:
         self._load = load
 
     def model(self, model: Model, at: Pointer) -> Model:
-        if model.kind != "composition":
+        if not (components := components_of(model)):
             return model
-        parts = (self._component(part, (*at, "components", i)) for i, part in enumerate(model.components))
+        parts = (self._component(part, (*at, "components", i)) for i, part in enumerate(components))
         return model.replace(components=tuple(parts))
 
     def _component(self, part: Component, at: Pointer) -> Component:

@@ -48,3 +48,8 @@ class Composition(Formalism):
 
 Model = Annotated[QueueingNetwork | Gspn | Pepa | Chain | Composition, Field(discriminator="kind")]
 Kind = Literal["queueing_network", "gspn", "pepa", "chain", "composition"]
+
+
+def components_of(model: Model) -> tuple[Component, ...]:
+    """Empty unless it is a composition."""
+    return model.components if isinstance(model, Composition) else ()

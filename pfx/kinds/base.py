@@ -105,6 +105,8 @@ class Kind(ABC, Generic[_Model]):
     labels_noun: ClassVar[str] = "labels"
     cooperates: ClassVar[bool] = False
     """Whether a model is written as components that move together."""
+    shows_components: ClassVar[bool] = True
+    """Whether `pfx info` prints the table of components even if the first has no passive label."""
     lists: ClassVar[tuple[str, ...]]
     """The fields whose lengths give the model's size."""
     nodes: ClassVar[tuple[str, ...]]

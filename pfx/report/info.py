@@ -58,7 +58,7 @@ def _heading(facts: Facts) -> Iterator[str]:
 
 def _components(facts: Facts) -> str:
     components = facts.get("components", [])
-    if not components or (facts["kind"] == "gspn" and not components[0]["passive"]):
+    if not components or not (kind_named(facts["kind"]).shows_components or components[0]["passive"]):
         return ""
     rows = ([c["name"], c["kind"], _listed(c["active"], 8), _listed(c["passive"], 8)] for c in components[:_MOST_ROWS])
     more = f"… {len(components) - _MOST_ROWS:,} more\n" if len(components) > _MOST_ROWS else ""

@@ -9,6 +9,8 @@ from pfx.ir.base import Measure
 from pfx.ir.composition import Composition, Model
 from pfx.ir.diagnostics import collecting
 from pfx.ir.expr import Count, apply
+from pfx.ir.feature_names import RELEASED
+from pfx.ir.features import require
 from pfx.kinds.base import FixedPoint
 from pfx.kinds.common.interface import QUEUE_LENGTH
 from pfx.solvers.result import Options
@@ -16,11 +18,14 @@ from pfx.solvers.result import Options
 if TYPE_CHECKING:
     from pfx.core.batch.backend import ProgramDynamics
 
+ACCEPTS = RELEASED
+
 
 def by_inap(flat: Composition, queues: Sequence[str]) -> FixedPoint:
     """The chance that each of these one-server library queues is busy, at INAP's fixed point, and its verdict."""
     from pfx.solvers.inap.method import solve  # loads SciPy, which only a model with a reset should pay for
 
+    require(flat, ACCEPTS, "the search for a fixed point")
     busy = tuple(
         Measure(name=name, kind="utilisation", value=apply("min", Count(f"{name}.{QUEUE_LENGTH}"), 1))
         for name in queues

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from pfx.ir.base import Caveat
 from pfx.ir.codes import APPROXIMATE, USAGE
-from pfx.ir.composition import Composition, Model
+from pfx.ir.composition import Model, components_of
 from pfx.ir.diagnostics import NoAnswer, UsageError, suggestion, warn
 from pfx.kinds.common.mean_only import beyond_the_mean, mean_only_keys
 from pfx.solvers.auto import solve_automatically
@@ -18,7 +18,7 @@ from pfx.solvers.result import Options, Result
 def caveats(model: Model) -> Iterator[Caveat]:
     """Those of the model and of its components."""
     yield from model.caveats
-    for component in model.components if isinstance(model, Composition) else ():
+    for component in components_of(model):
         if component.model:
             yield from caveats(component.model)
 

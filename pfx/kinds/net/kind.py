@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 class NetKind(Kind[Gspn]):
     noun, short_noun, labels_noun = "Petri net", "net", "transitions"
+    shows_components = False
     lists = nodes = ("places", "transitions")
 
     def check(self, model: Gspn, entered: Collection[str] | None) -> Iterator[Diagnostic]:
