@@ -70,7 +70,7 @@ class Flattening:
 
     def _moves(self, tree: Tree) -> list[Move]:
         if isinstance(tree, Part):
-            return _own_moves(tree.module.by_action.get(tree.action, ()))
+            return _own_moves(tree)
         if isinstance(tree, AllMembers):
             return list(self._of_all_members(tree))
         if isinstance(tree, Either):
@@ -110,6 +110,10 @@ class Flattening:
         """The apparent rate, or weight, in any state. It is 0 where the tree has no move of that sort."""
         if isinstance(tree, Either):
             return add(self.total(part, passive) for part in tree.parts)
+        if isinstance(tree, Part | AllMembers) and (steady := tree.steady()) is not None:
+            commands = tree.module.by_action[tree.action] if isinstance(tree, Part) else ()
+            waits = tree.options[0].passive if isinstance(tree, AllMembers) else commands[0].timing == "passive"
+            return steady if waits == passive else 0
         if not (isinstance(tree, Together) and tree.rule == "apparent"):
             return add(_rate_or_zero(move.guard, move.rate) for move in self.moves(tree) if move.passive == passive)
         rate, weight = (self.total(tree.parts[0], sort) for sort in (False, True))
@@ -170,15 +174,22 @@ def _rate_or_zero(guard: Expr, rate: Expr) -> Expr:
     return rate if is_mass_action else apply("if", guard, rate, 0)
 
 
-def _own_moves(commands: Sequence[Command]) -> list[Move]:
+def _own_moves(part: Part) -> list[Move]:
+    commands = part.module.by_action.get(part.action, ())
+    first = part.module.variables[0].name if part.module.variables else ""
+    by_state: dict[int | None, list[Command]] = {None: []}  # so that a large automaton does not cost its square
+    for command in commands:
+        by_state.setdefault(_fixed(command.guard).get(first), []).append(command)
+
     def apparent(own: Command) -> Expr:
-        known = set(and_operands(own.guard))
+        known, state = set(and_operands(own.guard)), _fixed(own.guard).get(first)
         terms = []
-        for other in commands:
+        for other in commands if state is None else by_state[state] + by_state[None]:
             if (other.timing == "passive") == (own.timing == "passive"):
                 rest = _given(own.guard, all_of(part for part in and_operands(other.guard) if part not in known))
                 terms.append(_rate_or_zero(rest, other.rate))
-        return add(terms)
+        total = add(terms)
+        return (part.steady() or total) if reads_state(total) and total != own.rate else total
 
     return [
         Move(one.guard, one.updates, one.rate, one.timing == "passive", cache(partial(apparent, one)), (one,))
@@ -194,28 +205,37 @@ def _least(values: Sequence[Expr]) -> Expr:
     return 0 if 0 in values else apply("min", *dict.fromkeys(values))
 
 
-def _joint(moves: Sequence[Move], guards: Sequence[Expr], rate: Expr, apparent: Callable[[], Expr]) -> Move:
+def _joint(moves: Sequence[Move], rate: Expr, apparent: Callable[[], Expr]) -> Move:
     updates = {variable: value for move in moves for variable, value in move.updates.items()}
     commands = [command for move in moves for command in move.commands]
-    return Move(all_of(guards), updates, rate, all(move.passive for move in moves), cache(apparent), commands)
+    guard = all_of(move.guard for move in moves)
+    return Move(guard, updates, rate, all(move.passive for move in moves), cache(apparent), commands)
 
 
 def _multiplied(moves: Sequence[Move]) -> Move:
     rate = multiply(*(move.rate for move in moves))
-    return _joint(moves, [move.guard for move in moves], rate, lambda: multiply(*(move.apparent() for move in moves)))
+    return _joint(moves, rate, lambda: multiply(*(move.apparent() for move in moves)))
 
 
 def _cooperating(moves: Sequence[Move]) -> Move:
-    """At the rate Π (xᵢ / Xᵢ) · min Xᵢ. A lone active side keeps its own rate, because its apparent rate cancels."""
+    """At the `shared_rate`. A lone active side keeps its own rate, because its apparent rate cancels."""
     pacing = [move for move in moves if not move.passive] or moves
 
     def pace() -> Expr:
         return _least([move.apparent() for move in pacing])
 
-    lone = pacing[0] if len(pacing) == 1 else None
-    shares = [_ratio(move.rate, move.apparent()) for move in moves if move is not lone]
-    guards = [move.guard if move is lone else enabled(move) for move in moves]
-    return _joint(moves, guards, multiply(pace() if lone is None else lone.rate, *shares), pace)
+    apparent = [move.rate if len(pacing) == 1 and move is pacing[0] else move.apparent() for move in moves]
+    rate = shared_rate([move.rate for move in moves], apparent, [move.passive for move in moves])
+    return _joint(moves, rate, pace)
+
+
+def shared_rate(rates: Sequence[Expr], apparent: Sequence[Expr], passive: Sequence[bool]) -> Expr:
+    """Π (xᵢ / Xᵢ) · min Xᵢ, for rates x and apparent rates X. The minimum is over the active partners, if any."""
+    pacing = [i for i, waits in enumerate(passive) if not waits or all(passive)]
+    pace = _least([apparent[i] for i in pacing])
+    leader = next((i for i in pacing if apparent[i] == pace), None)
+    shares = (_ratio(rates[i], apparent[i]) for i in range(len(rates)) if i != leader)
+    return multiply(pace if leader is None else rates[leader], *shares)
 
 
 def _branched(tree: Branch, move: Move) -> Move:

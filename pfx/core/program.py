@@ -131,12 +131,17 @@ def _by_action(commands: Sequence[Command]) -> dict[str, list[Command]]:
     return found
 
 
+Steady = Callable[[], Expr | None]
+"""Finds the total rate, or weight, of some moves, if it is the same in every state and they are all of one sort."""
+
+
 @dataclass(frozen=True, eq=False)
 class Part:
     """The moves of one module's commands for one action."""
 
     module: Module | Table
     action: str
+    steady: Steady = lambda: None
 
 
 class Option(NamedTuple):
@@ -155,6 +160,7 @@ class AllMembers:
     action: str
     copies: Expr
     options: Sequence[Option]
+    steady: Steady = lambda: None
 
 
 @dataclass(frozen=True, eq=False)
@@ -170,6 +176,7 @@ class Together:
 
     Under the rule "product" the rates are multiplied, as in PRISM. Under "apparent" the rate is Π (xᵢ / Xᵢ) · min Xᵢ,
     as in PEPA: X is the sum of a part's rates, and the minimum is over the parts that are not passive, if there is one.
+    A command's guard must then rule out the states in which its rate is 0.
     """
 
     action: str

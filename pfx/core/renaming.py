@@ -47,7 +47,7 @@ def renamed(program: Program, prefix: str, names: Mapping[str, str]) -> Program:
     @cache
     def tree(old: Tree) -> Tree:
         if isinstance(old, Part):
-            return Part(module(old.module), old.action)
+            return replace(old, module=module(old.module))
         if isinstance(old, AllMembers):
             return replace(
                 old, options=[o._replace(source=names[o.source], target=names[o.target]) for o in old.options]

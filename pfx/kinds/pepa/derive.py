@@ -5,14 +5,15 @@ It turns a composite or a finite family into a plain automaton. Whole models are
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from itertools import product
 from typing import NamedTuple
 
 from pfx.core.faults import mixed_rates
+from pfx.core.flattening import shared_rate
 from pfx.ir.binding import NeedsValues, constant
 from pfx.ir.diagnostics import LimitExceeded
-from pfx.ir.expr import Expr, add, apply, is_number, multiply, names
+from pfx.ir.expr import Expr, add, is_number, names
 from pfx.ir.limits import limits, past_limit
 from pfx.kinds.pepa.faults import bad_argument, bad_rate
 from pfx.kinds.pepa.local import Activity, Automaton, LocalState, with_counts
@@ -51,24 +52,6 @@ def repeated(tree: Tree, copies: Expr, actions: tuple[str, ...]) -> Tree:
     if count * len(processes(tree)) > limits().expression_size:
         raise too_large(f"an array of {count:,} must be written out here, and it has too many components")
     return Join(tuple(written_out(tree, False) for _ in range(count)), (tuple(dict.fromkeys(actions)),) * (count - 1))
-
-
-def share(rate: Expr, apparent: Expr) -> Expr:
-    return 1 if rate == apparent else apply("/", rate, apparent)
-
-
-def least(rates: Sequence[Expr]) -> Expr:
-    """The least of some rates, none of them negative."""
-    return 0 if 0 in rates else apply("min", *dict.fromkeys(rates))
-
-
-def shared_rate(rates: Sequence[Expr], apparent: Sequence[Expr], passive: Sequence[bool]) -> Expr:
-    """Π (xᵢ / Xᵢ) · min Xᵢ, for rates x and apparent rates X. The minimum is over the active partners, if any."""
-    pacing = [i for i, waits in enumerate(passive) if not waits or all(passive)]
-    pace = least([apparent[i] for i in pacing])
-    leader = next((i for i in pacing if apparent[i] == pace), None)
-    shares = (share(rates[i], apparent[i]) for i in range(len(rates)) if i != leader)
-    return multiply(pace if leader is None else rates[leader], *shares)
 
 
 class Derivation:

@@ -19,7 +19,7 @@ from pfx.ir.pepa import TAU, Pepa
 from pfx.kinds.pepa.derive import describe, require_shape
 from pfx.kinds.pepa.faults import bad_rate
 from pfx.kinds.pepa.local import Activity, with_counts
-from pfx.kinds.pepa.ranges import slot_ranges
+from pfx.kinds.pepa.ranges import slot_ranges, steady_rate
 from pfx.kinds.pepa.structure import Structure, structure
 from pfx.kinds.pepa.tree import Either, Partners, Process, can_be
 
@@ -84,13 +84,13 @@ def _tree(partners: Partners, action: str, encoded: dict[Process, _Encoded]) -> 
     if not isinstance(partners, Process):
         parts = [_tree(part, action, encoded) for part in partners.parts]
         return core.Either(parts) if isinstance(partners, Either) else core.Together(action, parts, "apparent")
-    module = encoded[partners].module
+    module, steady = encoded[partners].module, cache(partial(steady_rate, partners, action))
     if partners.copies == 1 or action not in partners.together:
-        return core.Part(module, action)
+        return core.Part(module, action, steady)
     counts = [variable.name for variable in module.variables]
     activities = partners.automaton.by_action[action]
     options = [Option(counts[one.source], counts[one.target], one.rate, one.passive) for one in activities]
-    return core.AllMembers(action, partners.copies, options)
+    return core.AllMembers(action, partners.copies, options, steady)
 
 
 def _command(process: Process, activity: Activity, guard: Expr, updates: dict[str, Expr], rate: Expr) -> Command:

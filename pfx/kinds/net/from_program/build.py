@@ -31,7 +31,8 @@ def program_to_net(program: Program, model: Formalism, commands: Iterable[Sequen
         for share, counts in whole_counts(means):
             tokens = tuple(Arc(place=due[label], multiplicity=count) for label, count in counts.items())
             for command in own:
-                if one := places.transition(replace(command, rate=multiply(command.rate, share)), action):
+                part = command if share == 1 else replace(command, rate=multiply(command.rate, share))
+                if one := places.transition(part, action):
                     found.append(one.replace(outputs=one.outputs + tokens) if tokens else one)
     found += [Transition(name=key, timing="immediate", label=key, inputs=(Arc(place=due[key]),)) for key in due]
     transitions = tuple(_named(found, NameSpace(str, program.labels)))
