@@ -13,6 +13,8 @@ LONE_PASSIVE = Code("lone-passive", "A passive PEPA action has no active partner
 
 RATE = "a finite number, 0 or more"
 COUNT = "a whole number, 0 or more"
+ROUNDING = 1e-9
+"""How far the arithmetic of an update or a multiplicity may miss its whole number."""
 
 
 class Wording(NamedTuple):

@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple, assert_never
 
 from pfx.core.faults import Wording
 from pfx.ir.diagnostics import Pointer
-from pfx.ir.expr import Count, Expr, Op, all_of, apply
+from pfx.ir.expr import Count, Expr, Op, all_of, apply, evaluate
 
 Timing = Literal["timed", "immediate", "passive", "untimed"]
 """A timed move has an exponential rate. An immediate one takes no time and a passive one waits for a partner; both have
@@ -245,6 +245,13 @@ class Action:
     delivers: str | None = None
 
 
+class Level(NamedTuple):
+    """The numbers of the actions that compete at one priority. They may all deliver one `signal`."""
+
+    actions: list[int]
+    signal: str | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class Program:
     """`labels` gives, for each key of the default throughputs, how many times each action counts towards it.
@@ -277,6 +284,15 @@ class Program:
             for action, count in counts.items():
                 fired[action][label] = count
         return fired
+
+    def levels(self) -> list[Level]:
+        """The immediate actions by falling priority, and last all the others. The program must have no parameters."""
+        levels: dict[float, Level] = {rank: Level([], name) for name, rank in self.signals.items()}
+        last = Level([])
+        for number, action in enumerate(self.actions):
+            immediate = action.timing == "immediate"
+            (levels.setdefault(evaluate(action.priority), Level([])) if immediate else last).actions.append(number)
+        return [*(levels[priority] for priority in sorted(levels, reverse=True)), last]
 
     def commands(self) -> Iterator[Command]:
         return (command for module in self.modules for command in module.commands)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from pfx.ir.expr import Count, Expr, Op, is_number
+from pfx.ir.expr import Count, Expr, Op, and_operands, is_number
 
 _MIRRORED = {"==": "==", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
 
@@ -35,6 +35,13 @@ def step_of(update: Expr, variable: str) -> int | None:
     return int(found[1]) if found and found[0] == variable and found[1] == int(found[1]) else None
 
 
+def constant_step(update: Expr, variable: str, known: int | None, bits: int) -> int | None:
+    """As `step_of`, or else the step from a `known` value to a whole number that is less than 2^`bits` in size."""
+    if known is not None and is_number(update) and update == int(update) and abs(update) < 2**bits:
+        return int(update) - known
+    return step_of(update, variable)
+
+
 def within(condition: Expr) -> Within | None:
     """The condition as a range, if it compares one variable with a number."""
     if not isinstance(condition, Op) or condition.op not in _MIRRORED:
@@ -48,3 +55,16 @@ def within(condition: Expr) -> Within | None:
     low = math.floor(limit) + 1 if op == ">" else math.ceil(limit) if op in (">=", "==") else -math.inf
     high = math.ceil(limit) - 1 if op == "<" else math.floor(limit) if op in ("<=", "==") else math.inf
     return Within(found[0], low, high)
+
+
+def guard_parts(guard: Expr) -> tuple[list[Within], list[Expr]]:
+    """The ranges of a guard, and in order the other values that must not be 0."""
+    ranges, others = [], []
+    for condition in and_operands(guard):
+        if found := within(condition):
+            ranges.append(found)
+        elif isinstance(condition, Op) and condition.op == "!=" and condition.args[1] == 0:
+            others.append(condition.args[0])  # so that a value which does not exist is seen
+        elif not (is_number(condition) and condition):
+            others.append(condition)
+    return ranges, others

@@ -16,32 +16,16 @@ from pfx.solvers.fixed_point import by_inap
 from pfx.statespace.whole_chain import whole_chain
 from support import bound, document
 from support.builders import composition, poisson, queue
-from support.compositions import arcs, assert_same, assert_valid, buffer, chain, edge, whole_chain_measures
-
-
-@st.composite
-def compositions(draw):
-    """Two or three chains with a ring of local moves. `a` and `b` are active, `b` is emitted too, `p` is passive."""
-    size, rate = draw(st.integers(2, 3)), st.integers(1, 5)
-    state, never_blocks = st.integers(0, size - 1), draw(st.booleans())
-    emits = st.sampled_from([{}, {}, {"b": 0.5}, {"b": 1}, {"count": 2.5}])
-    parts = {}
-    for name in "xyz"[: draw(st.integers(2, 3))]:
-        edges = [edge(n, (n + 1) % size, None, draw(rate)) for n in range(size)]
-        edges += [
-            edge(draw(state), draw(state), "a", draw(rate), emits=draw(emits)),
-            edge(0, draw(state), "b", draw(rate)),
-        ]
-        for source in [*range(size if never_blocks else 1), *draw(st.lists(state, max_size=2))]:
-            relayed = draw(st.sampled_from([{}, {}, {}, {}, {"b": 0.5}]))
-            edges.append(edge(source, draw(state), "p", draw(rate), passive=True, emits=relayed))
-        parts[name] = chain(size, *edges)
-    names = st.sampled_from(list(parts))
-    sources = draw(st.lists(st.tuples(names, st.sampled_from("ab")), min_size=1, max_size=4, unique=True))
-    shares = st.sampled_from([[1], [0.3], [0.5, 0.5]])
-    return bound(
-        composition(parts, *((f"{n}.{label}", f"{draw(names)}.p", p) for n, label in sources for p in draw(shares)))
-    )
+from support.compositions import (
+    arcs,
+    assert_same,
+    assert_valid,
+    buffer,
+    chain,
+    compositions,
+    edge,
+    whole_chain_measures,
+)
 
 
 @settings(max_examples=10)

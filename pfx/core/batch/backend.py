@@ -70,16 +70,13 @@ class ProgramDynamics(Dynamics):
 
     @cached_property
     def _levels(self) -> list[_Level]:
-        """The immediate actions by falling priority, and then all the others."""
-        actions = self.program.actions
-        levels: dict[float, _Level] = {rank: _Level(self.rows[name]) for name, rank in self.program.signals.items()}
-        levels[-math.inf] = _Level()
-        for event, tree in enumerate(compile_trees((action.tree for action in actions), self.rows)):
-            priority = evaluate(actions[event].priority) if actions[event].timing == "immediate" else -math.inf
-            if priority not in levels:
-                levels[priority] = _Level()
-            levels[priority].add(event, tree)
-        return [levels[priority] for priority in sorted(levels, reverse=True)]
+        trees = compile_trees((action.tree for action in self.program.actions), self.rows)
+        levels = []
+        for events, signal in self.program.levels():
+            levels.append(level := _Level(None if signal is None else self.rows[signal]))
+            for event in events:
+                level.add(event, trees[event])
+        return levels
 
     def moves(self, states: States) -> list[Moves]:
         if not states.shape[1]:

@@ -10,14 +10,13 @@ import numpy as np
 
 from pfx.core.batch.offers import Batch, Mask, Offering, Offers, either, pick, spread
 from pfx.core.dynamics import Floats, Integers, States
-from pfx.core.faults import COUNT, RATE, Wording
+from pfx.core.faults import COUNT, RATE, ROUNDING, Wording
 from pfx.core.program import Command
-from pfx.core.shapes import step_of, within
+from pfx.core.shapes import constant_step, guard_parts
 from pfx.core.vectorise import Compiled, vectorise
-from pfx.ir.expr import Expr, Op, and_operands, is_condition, is_number
+from pfx.ir.expr import Expr, is_condition, is_number
 
 Rows = Mapping[str, int]
-_ROUNDING = 1e-9
 
 
 def commands_offering(commands: Sequence[Command], rows: Rows, wording: Wording) -> tuple[Offering, frozenset[int]]:
@@ -53,15 +52,9 @@ class _Guard:
     """Ranges are tested first, on the whole batch. The other conditions are judged only where they matter."""
 
     def __init__(self, guard: Expr, rows: Rows) -> None:
-        self.ranges: list[tuple[int, float, float]] = []
-        self.others: list[Compiled] = []
-        for condition in and_operands(guard):
-            if found := within(condition):
-                self.ranges.append((rows[found.variable], found.low, found.high))
-            elif not (is_number(condition) and condition):
-                if isinstance(condition, Op) and condition.op == "!=" and condition.args[1] == 0:
-                    condition = condition.args[0]  # so that a value which does not exist is seen
-                self.others.append(vectorise(condition, rows))
+        ranges, others = guard_parts(guard)
+        self.ranges = [(rows[variable], low, high) for variable, low, high in ranges]
+        self.others = [vectorise(condition, rows) for condition in others]
         self.needs = frozenset(row for row, low, high in self.ranges if low > 0 or high < 0)
 
     def in_ranges(self, states: States) -> Mask | None:
@@ -88,9 +81,7 @@ class _Command:
         self.steps: dict[int, int] = {}
         self.computed: list[tuple[str, int, Compiled]] = []
         for name, update in command.updates.items():
-            step, row = step_of(update, name), rows[name]
-            if is_number(update) and row in known and update == int(update) and abs(update) < 2**wording.bits:
-                step = int(update) - known[row]
+            step, row = constant_step(update, name, known.get(rows[name]), wording.bits), rows[name]
             if step is None:
                 self.computed.append((name, row, vectorise(update, rows)))
             elif step:
@@ -136,7 +127,7 @@ class _Command:
     def _whole(self, values: Floats, least: int, what: str, wanted: str, batch: Batch, source: Integers) -> Integers:
         whole = np.rint(values)
         with np.errstate(invalid="ignore"):
-            legal = (np.abs(values - whole) <= _ROUNDING) & (whole >= least) & (whole < 2**self.wording.bits)
+            legal = (np.abs(values - whole) <= ROUNDING) & (whole >= least) & (whole < 2**self.wording.bits)
         self._require(legal, values, what, wanted, batch, source)
         return np.asarray(whole, dtype=np.int64)
 
