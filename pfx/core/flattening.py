@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cache, partial
 from itertools import combinations_with_replacement, product
 from typing import NamedTuple, assert_never
@@ -115,7 +115,7 @@ class Flattening:
             waits = tree.options[0].passive if isinstance(tree, AllMembers) else commands[0].timing == "passive"
             return steady if waits == passive else 0
         if not (isinstance(tree, Together) and tree.rule == "apparent"):
-            return add(_rate_or_zero(move.guard, move.rate) for move in self.moves(tree) if move.passive == passive)
+            return _sum((move.guard, move.rate) for move in self.moves(tree) if move.passive == passive)
         rate, weight = (self.total(tree.parts[0], sort) for sort in (False, True))
         for part in tree.parts[1:]:
             other_rate, other_weight = (self.total(part, sort) for sort in (False, True))
@@ -169,9 +169,14 @@ def _given(guard: Expr, expr: Expr) -> Expr:
     return substitute(expr, lambda leaf: values.get(leaf.name, leaf) if isinstance(leaf, Count) else leaf)
 
 
-def _rate_or_zero(guard: Expr, rate: Expr) -> Expr:
-    is_mass_action = any(guard == Op(">", (factor, 0)) for factor in _factors(rate) if isinstance(factor, Count))
-    return rate if is_mass_action else apply("if", guard, rate, 0)
+def _sum(rates: Iterable[tuple[Expr, Expr]]) -> Expr:
+    """The sum of some rates, each where its guard holds. A count that several are in proportion to stands once."""
+    groups: dict[tuple[Expr, Expr], list[Expr]] = {}
+    for guard, rate in rates:
+        *others, last = _factors(rate)
+        count, each = (last, multiply(*others)) if isinstance(last, Count) else (1, rate)
+        groups.setdefault((guard == Op(">", (count, 0)) or guard, count), []).append(each)
+    return add(apply("if", guard, multiply(add(found), count), 0) for (guard, count), found in groups.items())
 
 
 def _own_moves(part: Part) -> list[Move]:
@@ -187,8 +192,8 @@ def _own_moves(part: Part) -> list[Move]:
         for other in commands if state is None else by_state[state] + by_state[None]:
             if (other.timing == "passive") == (own.timing == "passive"):
                 rest = _given(own.guard, all_of(part for part in and_operands(other.guard) if part not in known))
-                terms.append(_rate_or_zero(rest, other.rate))
-        total = add(terms)
+                terms.append((rest, other.rate))
+        total = _sum(terms)
         return (part.steady() or total) if reads_state(total) and total != own.rate else total
 
     return [

@@ -119,7 +119,7 @@ class Places:
         known = {name: int(low) for name, (low, high) in allowed.items() if low == high}
         for name in (name for name in allowed if name in self.states and name not in known):
             others += [apply(">=", Count(name), allowed[name][0]), apply("<=", Count(name), allowed[name][1])]
-        guard = self.over_places(all_of(others), known, is_condition=True)
+        guard = self.over_places(all_of(others), known, is_condition=True) if others else True
         if not guard:
             return None
         arcs: list[_Arcs] = []
@@ -161,6 +161,8 @@ class Places:
 
 
 def _given(expr: Expr, values: Mapping[str, Expr]) -> Expr:
+    if not values:
+        return expr
     return substitute(expr, lambda leaf: values.get(leaf.name, leaf) if isinstance(leaf, Count) else leaf)
 
 
