@@ -10,11 +10,11 @@ from itertools import combinations_with_replacement, product
 from typing import NamedTuple, assert_never
 
 from pfx.core.program import Action, AllMembers, Branch, Command, Either, Only, Part, Program, Share, Together, Tree
-from pfx.core.shapes import within
+from pfx.core.shapes import with_values, within
 from pfx.ir.binding import constant
 from pfx.ir.codes import LOSS
 from pfx.ir.diagnostics import Inapplicable
-from pfx.ir.expr import Count, Expr, Op, add, all_of, and_operands, apply, multiply, reads_state, substitute
+from pfx.ir.expr import Count, Expr, Op, add, all_of, and_operands, apply, multiply, reads_state
 from pfx.ir.limits import limits
 
 
@@ -115,7 +115,7 @@ class Flattening:
             waits = tree.options[0].passive if isinstance(tree, AllMembers) else commands[0].timing == "passive"
             return steady if waits == passive else 0
         if not (isinstance(tree, Together) and tree.rule == "apparent"):
-            return _sum((move.guard, move.rate) for move in self.moves(tree) if move.passive == passive)
+            return _sum(tree, ((move.guard, move.rate) for move in self.moves(tree) if move.passive == passive))
         rate, weight = (self.total(tree.parts[0], sort) for sort in (False, True))
         for part in tree.parts[1:]:
             other_rate, other_weight = (self.total(part, sort) for sort in (False, True))
@@ -165,16 +165,17 @@ def _fixed(guard: Expr) -> dict[str, int]:
 
 def _given(guard: Expr, expr: Expr) -> Expr:
     """The expression with the values that the guard fixes."""
-    values = _fixed(guard)
-    return substitute(expr, lambda leaf: values.get(leaf.name, leaf) if isinstance(leaf, Count) else leaf)
+    return with_values(expr, _fixed(guard))
 
 
-def _sum(rates: Iterable[tuple[Expr, Expr]]) -> Expr:
+def _sum(tree: Tree, rates: Iterable[tuple[Expr, Expr]]) -> Expr:
     """The sum of some rates, each where its guard holds. A count that several are in proportion to stands once."""
+    variables = tree.module.variables if isinstance(tree, Part) else ()
+    counts = {Count(variable.name) for variable in variables if variable.range is None}  # these are never negative
     groups: dict[tuple[Expr, Expr], list[Expr]] = {}
     for guard, rate in rates:
         *others, last = _factors(rate)
-        count, each = (last, multiply(*others)) if isinstance(last, Count) else (1, rate)
+        count, each = (last, multiply(*others)) if last in counts else (1, rate)
         groups.setdefault((guard == Op(">", (count, 0)) or guard, count), []).append(each)
     return add(apply("if", guard, multiply(add(found), count), 0) for (guard, count), found in groups.items())
 
@@ -193,7 +194,7 @@ def _own_moves(part: Part) -> list[Move]:
             if (other.timing == "passive") == (own.timing == "passive"):
                 rest = _given(own.guard, all_of(part for part in and_operands(other.guard) if part not in known))
                 terms.append((rest, other.rate))
-        total = _sum(terms)
+        total = _sum(part, terms)
         return (part.steady() or total) if reads_state(total) and total != own.rate else total
 
     return [

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
-from pfx.ir.expr import Count, Expr, Op, and_operands, is_number
+from pfx.ir.expr import Count, Expr, Op, and_operands, is_number, substitute
 
 _MIRRORED = {"==": "==", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
 
@@ -68,3 +69,10 @@ def guard_parts(guard: Expr) -> tuple[list[Within], list[Expr]]:
         elif not (is_number(condition) and condition):
             others.append(condition)
     return ranges, others
+
+
+def with_values(expr: Expr, values: Mapping[str, Expr]) -> Expr:
+    """The expression with `values` put for those of its variables that they cover."""
+    if not values:
+        return expr
+    return substitute(expr, lambda leaf: values.get(leaf.name, leaf) if isinstance(leaf, Count) else leaf)

@@ -7,8 +7,8 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from pfx.core.program import Action, Command, Program
-from pfx.core.shapes import Within, step_of, within
-from pfx.ir.expr import Count, Expr, Op, add, all_of, and_operands, apply, is_number, multiply, reads_state, substitute
+from pfx.core.shapes import Within, step_of, with_values, within
+from pfx.ir.expr import Count, Expr, Op, add, all_of, and_operands, apply, is_number, multiply, reads_state
 from pfx.ir.expr.ranges import Range
 from pfx.ir.names import NameSpace
 from pfx.ir.net import Arc, Place, Transition
@@ -68,7 +68,7 @@ class Places:
 
     def over_places(self, expr: Expr, known: Mapping[str, Expr] | None = None, is_condition: bool = False) -> Expr:
         """An expression over the variables as one over the marking, where some variables have `known` values."""
-        return self._translated(_given(_given(expr, known or {}), self._constants), is_condition)
+        return self._translated(with_values(with_values(expr, known or {}), self._constants), is_condition)
 
     def _translated(self, expr: Expr, is_condition: bool = False) -> Expr:
         if isinstance(expr, Count) and expr.name in self.states:
@@ -113,7 +113,7 @@ class Places:
 
         Comparisons with a number become input and inhibitor arcs, which every tool has.
         """
-        allowed, others = self._ranges(_given(command.guard, self._constants))
+        allowed, others = self._ranges(with_values(command.guard, self._constants))
         if any(low > high for low, high in allowed.values()):
             return None
         known = {name: int(low) for name, (low, high) in allowed.items() if low == high}
@@ -158,12 +158,6 @@ class Places:
             return [(place, apply("max", Count(place), low) if low else Count(place), after, limit)]
         needed = max(low, -step)
         return [(place, needed, needed + step, limit)]
-
-
-def _given(expr: Expr, values: Mapping[str, Expr]) -> Expr:
-    if not values:
-        return expr
-    return substitute(expr, lambda leaf: values.get(leaf.name, leaf) if isinstance(leaf, Count) else leaf)
 
 
 def _parts(value: Expr) -> tuple[Expr, Expr]:
