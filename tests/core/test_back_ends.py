@@ -1,7 +1,7 @@
 """The compiled back end against the NumPy one. They share only the program that they are given."""
 
-import math
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -32,7 +32,7 @@ from pfx.core.program import (
 from pfx.core.vectorise import vectorise
 from pfx.ir.binding import bind
 from pfx.ir.diagnostics import InvalidModel, PfxError, collecting
-from pfx.ir.expr import Count, Op
+from pfx.ir.expr import Count, Op, counts
 from pfx.ir.expr.tree import ARITY
 from support import bound, dynamics_of, net, transition
 from support.compositions import compositions
@@ -158,8 +158,7 @@ def test_random_compositions(composition):
     if drawn.may_block:
         assert encode(drawn) is Unsupported.BLOCKING
         assert encode(drawn, undoes_blocked=True).signals.max() > 0
-    else:
-        assert_agree(drawn)
+    assert_agree(replace(drawn, may_block=False))  # a blocked state is then one with no move
 
 
 @given(st.randoms(use_true_random=False))
@@ -183,16 +182,15 @@ def test_every_operator(op):
     states = np.array(np.meshgrid([-3, -1, 0, 1, 2, 7, 40, 400], [-3, -2, 0, 1, 4, 6], [0, 1, 2])).reshape(3, -1)
     for state, expected in zip(states.T, vectorise(expr, {"x": 0, "y": 1, "z": 2})(states), strict=True):
         probe(encoded.code, encoded.workspace(state), np.zeros(0), value, -1, 0.0)
-        if op != "binomial" or np.isfinite(state[0] / (state[2] or math.nan)):
-            assert value[1] == pytest.approx(float(expected), rel=1e-12, nan_ok=True), state
-    assert encoded.formula_readers.items.tolist() == [1, 1, 1][: len(encoded.formula_readers.items)]
+        assert value[1] == pytest.approx(float(expected), rel=1e-12, nan_ok=True), state
+    assert encoded.formula_readers.items.tolist() == [1] * len(counts(expr))
 
 
 def members(copies, passive=False):
-    counts = module("array", x=copies, y=0, z=0)
+    array = module("array", x=copies, y=0, z=0)
     options = [Option("x", "y", 1, False), Option("x", "z", 2, False), Option("x", "x", 3, False)]
     options += [Option("y", "x", 2, passive), Option("z", "y", 1, passive), Option("z", "x", 4, passive)]
-    return program([counts], AllMembers("a", copies, options))
+    return program([array], AllMembers("a", copies, options))
 
 
 @pytest.mark.parametrize("passive", [False, True])

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pfx.core.compiled import layout as at
-from pfx.core.compiled.machine import Machine, inlined, inner
+from pfx.core.compiled.machine import Machine, inlined, inner, prebuilt
 from pfx.core.faults import ROUNDING
 
 
@@ -18,6 +18,7 @@ def formula_value(machine: Machine, number: int) -> float:
     return value_at(machine, machine.code[machine.code[at.FORMULAS] + number])
 
 
+@prebuilt
 @inlined
 def value_at(machine: Machine, address: int) -> float:
     return _interpret(machine.code, machine.real, machine.state, machine.stack, address)

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar, cast
 
@@ -38,13 +39,24 @@ def inlined(function: _Function) -> _Function:
     return cast(_Function, _without_literals(njit(forceinline=True, **_OPTIONS)(function)))
 
 
-def kernel(function: _Function) -> _Function:
-    """A cached function that Python may call, and that calls this back end.
+def prebuilt(function: _Function) -> _Function:
+    """Gives an `inner` or `inlined` function a cache, so that what it calls is compiled once for all the kernels."""
+    dispatcher: Any = function
+    _stamped(dispatcher.py_func)
+    with suppress(RuntimeError):  # no folder can be written to
+        dispatcher.enable_caching()
+    return function
 
-    Numba renews a cache only when the function's own file changes, so the name carries a checksum of this package.
-    """
+
+def kernel(function: _Function) -> _Function:
+    """A cached function that Python may call, and that calls this back end."""
+    return compiled(_stamped(function))
+
+
+def _stamped(function: _Function) -> _Function:
+    """Numba renews a cache only when the function's own file changes, so the name gets a checksum of this package."""
     function.__qualname__ += f"_{_SOURCES:08x}"
-    return compiled(function)
+    return function
 
 
 def _pointer_to(element: Any) -> Any:

@@ -12,7 +12,7 @@ import numpy as np
 
 from pfx.core.compiled import layout as at
 from pfx.core.compiled.formulas import log_binomial, value_at
-from pfx.core.compiled.machine import Machine, inlined, inner
+from pfx.core.compiled.machine import Machine, inlined, inner, prebuilt
 from pfx.core.compiled.rates import action_rate, kept
 
 FAULT, TOO_LARGE = -1, -2
@@ -22,6 +22,7 @@ _IN_TURN = -1.0
 _GOLDEN, _FIRST_MIXER, _SECOND_MIXER = map(np.uint64, (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB))
 
 
+@prebuilt
 @inlined
 def fire(machine: Machine, action: int, uniform: float) -> int:
     """Make one move of an action whose rate is positive, drawn in proportion to its rate by a number in [0, 1).
@@ -57,6 +58,7 @@ def _drawn(machine: Machine, action: int, root: int, uniform: float) -> int:
     return _descend(machine, root, 0, uniform)[1] if action_rate(machine, action) > 0 else FAULT
 
 
+@prebuilt
 @inlined
 def next_move(machine: Machine, action: int, total: float, position: int) -> tuple[float, int, int]:
     """A move's rate, its number of `machine.changes` or `FAULT`, and the position of the next move or `ABSENT`.
@@ -107,6 +109,7 @@ def _added(machine: Machine, count: int, variable: int, change: int) -> int:
     return count + 1
 
 
+@prebuilt
 @inner
 def _descend(machine: Machine, root: int, fixed: int, uniform: float) -> tuple[float, int, int]:
     """A move's rate, its number of changes and its number of choices.

@@ -6,9 +6,10 @@ import math
 
 from pfx.core.compiled import layout as at
 from pfx.core.compiled.formulas import value_at
-from pfx.core.compiled.machine import Machine, inlined, inner
+from pfx.core.compiled.machine import Machine, inlined, inner, prebuilt
 
 
+@prebuilt
 @inlined
 def action_rate(machine: Machine, action: int) -> float:
     """The sum of the rates or weights of the action's moves, whatever its priority. The cost is that of its tree.
