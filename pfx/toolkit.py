@@ -8,19 +8,23 @@ from __future__ import annotations
 
 import ast
 from functools import cache
-from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from pfx.core import program
     from pfx.core.distributions import exponential_rate, mean_time, same_rate, takes_no_time
+    from pfx.core.flattening import Flattening, factors, given, ratio
     from pfx.core.graphs import connected_parts, reachable
+    from pfx.core.program import Command, Program
+    from pfx.core.shapes import step_of, within
     from pfx.core.value_checks import NOISE
     from pfx.exchange.generator import whole_generator
     from pfx.formats.extras import MARK, Extras
     from pfx.formats.format import FEATURES, Format, ReadOptions, Support, Written, lazy
     from pfx.formats.source import Source, Spot
     from pfx.formats.xml import DECLARATION, add, child, children, legal_text, local_name, serialise, text_of
+    from pfx.kinds.base import Context
     from pfx.kinds.check import check
     from pfx.kinds.common.measures import carry
     from pfx.kinds.net.edits import guarded, single_server
@@ -35,6 +39,9 @@ if TYPE_CHECKING:
     from pfx.kinds.pepa.nesting import within_nesting
     from pfx.kinds.pepa.plain import PlainPepa, plain_pepa
     from pfx.kinds.pepa.tree import Hidden, Join, Process, Tree
+    from pfx.kinds.registry import to_program
+    from pfx.solvers.fixed_point import by_inap
+    from pfx.statespace.bounds import variable_ranges
 else:
 
     @cache
@@ -46,4 +53,4 @@ else:
     def __getattr__(name: str) -> object:
         if name not in _homes():
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(import_module(_homes()[name]), name)
+        return getattr(__import__(_homes()[name], fromlist=[name]), name)  # unlike import_module, it finds a module too

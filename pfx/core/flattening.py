@@ -14,7 +14,7 @@ from pfx.core.shapes import with_values, within
 from pfx.ir.binding import constant
 from pfx.ir.codes import LOSS
 from pfx.ir.diagnostics import Inapplicable
-from pfx.ir.expr import Count, Expr, Op, add, all_of, and_operands, apply, multiply, reads_state
+from pfx.ir.expr import Count, Expr, Op, add, all_of, and_operands, apply, is_condition, multiply, reads_state
 from pfx.ir.limits import limits
 
 
@@ -99,12 +99,12 @@ class Flattening:
         """The total of `whole` where a move of its part `own` is enabled."""
         if isinstance(whole, Either) and whole is not own:
             return add(self._among(part, own, move) for part in whole.parts)
-        return move.apparent() if whole is own else _given(move.guard, self.total(whole, move.passive))
+        return move.apparent() if whole is own else given(move.guard, self.total(whole, move.passive))
 
     def _share(self, tree: Share, move: Move) -> Move:
         total = self._among(tree.whole, tree.part, move)
-        apparent = cache(lambda: _ratio(move.apparent(), total))
-        return move._replace(guard=enabled(move), rate=_ratio(move.rate, total), apparent=apparent)
+        apparent = cache(lambda: ratio(move.apparent(), total))
+        return move._replace(guard=enabled(move), rate=ratio(move.rate, total), apparent=apparent)
 
     def _total(self, tree: Tree, passive: bool) -> Expr:
         """The apparent rate, or weight, in any state. It is 0 where the tree has no move of that sort."""
@@ -133,24 +133,24 @@ class Flattening:
             guard = all_of(apply(">=", Count(source), members) for source, members in left.items())
             passive, steps = all(options[i].passive for i in taken), Counter(options[i].target for i in chosen)
             steps.subtract(left)
-            factors = [pace := _least([totals[options[i].source] for i in taken if options[i].passive == passive])]
+            terms = [pace := _least([totals[options[i].source] for i in taken if options[i].passive == passive])]
             for i, members in taken.items():
                 source = options[i].source
-                probability = apply("^", _ratio(options[i].rate, totals[source]), members)
-                factors += [apply("binomial", left[source], members), probability]
+                probability = apply("^", ratio(options[i].rate, totals[source]), members)
+                terms += [apply("binomial", left[source], members), probability]
                 left[source] -= members
             updates = {count: apply("+", Count(count), step) for count, step in steps.items() if step}
-            yield Move(guard, updates, multiply(*factors), passive, partial(_least, [pace]))
+            yield Move(guard, updates, multiply(*terms), passive, partial(_least, [pace]))
 
 
 def enabled(move: Move | Command) -> Expr:
     """The guard, and that each factor of the rate that reads the state is positive."""
     positive = _positive_counts(move.guard)
-    open_factors = (factor for factor in _factors(move.rate) if reads_state(factor) and factor not in positive)
+    open_factors = (factor for factor in factors(move.rate) if reads_state(factor) and factor not in positive)
     return all_of([move.guard, *(apply(">", factor, 0) for factor in open_factors)])
 
 
-def _factors(rate: Expr) -> Sequence[Expr]:
+def factors(rate: Expr) -> Sequence[Expr]:
     return rate.args if isinstance(rate, Op) and rate.op == "*" else (rate,)
 
 
@@ -163,9 +163,16 @@ def _fixed(guard: Expr) -> dict[str, int]:
     return {found.variable: int(found.low) for found in ranges if found and found.low == found.high}
 
 
-def _given(guard: Expr, expr: Expr) -> Expr:
-    """The expression with the values that the guard fixes."""
-    return with_values(expr, _fixed(guard))
+def given(guard: Expr, expr: Expr) -> Expr:
+    """The expression in the states where the guard holds."""
+    if not isinstance(expr, Op | Count):
+        return expr
+    known = set(filter(is_condition, and_operands(guard)))
+
+    def assumed(node: Expr) -> Expr:
+        return (node in known or Op(node.op, tuple(map(assumed, node.args)))) if isinstance(node, Op) else node
+
+    return with_values(assumed(expr), _fixed(guard))
 
 
 def _sum(tree: Tree, rates: Iterable[tuple[Expr, Expr]]) -> Expr:
@@ -174,7 +181,7 @@ def _sum(tree: Tree, rates: Iterable[tuple[Expr, Expr]]) -> Expr:
     counts = {Count(variable.name) for variable in variables if variable.range is None}  # these are never negative
     groups: dict[tuple[Expr, Expr], list[Expr]] = {}
     for guard, rate in rates:
-        *others, last = _factors(rate)
+        *others, last = factors(rate)
         count, each = (last, multiply(*others)) if last in counts else (1, rate)
         groups.setdefault((guard == Op(">", (count, 0)) or guard, count), []).append(each)
     return add(apply("if", guard, multiply(add(found), count), 0) for (guard, count), found in groups.items())
@@ -192,7 +199,7 @@ def _own_moves(part: Part) -> list[Move]:
         terms = []
         for other in commands if state is None else by_state[state] + by_state[None]:
             if (other.timing == "passive") == (own.timing == "passive"):
-                rest = _given(own.guard, all_of(part for part in and_operands(other.guard) if part not in known))
+                rest = given(own.guard, all_of(part for part in and_operands(other.guard) if part not in known))
                 terms.append((rest, other.rate))
         total = _sum(part, terms)
         return (part.steady() or total) if reads_state(total) and total != own.rate else total
@@ -203,7 +210,7 @@ def _own_moves(part: Part) -> list[Move]:
     ]
 
 
-def _ratio(part: Expr, whole: Expr) -> Expr:
+def ratio(part: Expr, whole: Expr) -> Expr:
     return 1 if part == whole else apply("/", part, whole)
 
 
@@ -240,7 +247,7 @@ def shared_rate(rates: Sequence[Expr], apparent: Sequence[Expr], passive: Sequen
     pacing = [i for i, waits in enumerate(passive) if not waits or all(passive)]
     pace = _least([apparent[i] for i in pacing])
     leader = next((i for i in pacing if apparent[i] == pace), None)
-    shares = (_ratio(rates[i], apparent[i]) for i in range(len(rates)) if i != leader)
+    shares = (ratio(rates[i], apparent[i]) for i in range(len(rates)) if i != leader)
     return multiply(pace if leader is None else rates[leader], *shares)
 
 

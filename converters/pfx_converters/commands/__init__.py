@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from pfx.formats.format import FEATURES, Support
+from pfx.toolkit import FEATURES, Support
 
 SHARED_FEATURES: Mapping[str, Support] = {
     **{feature: "encoded" for feature in FEATURES["gspn"] if feature != "positions"},  # neither has a drawing

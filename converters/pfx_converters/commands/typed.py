@@ -4,16 +4,23 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
+from typing import NamedTuple
 
 from pfx.ir.binding import constant, parameter_order
 from pfx.ir.codes import LOSS
 from pfx.ir.diagnostics import Inapplicable
 from pfx.ir.expr import Count, Expr, Name, Op, apply, is_condition, is_number, names, reads_state
-from pfx_converters.commands.program import Constant
 
 _KEEPS_INTEGERS = ("+", "-", "*", "neg", "min", "max")
 _SHARED = (*_KEEPS_INTEGERS, "floor", "ceil", "==", "!=", "<", "<=", ">", ">=")
 _LARGEST_INTEGER = 2**31 - 1
+
+
+class Constant(NamedTuple):
+    name: str
+    integer: bool
+    value: Expr | None
+    original: str
 
 
 class Typer:

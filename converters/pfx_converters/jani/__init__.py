@@ -1,6 +1,6 @@
 """JANI, for Storm, Modest and others. Written only."""
 
-from pfx.formats.format import Format, lazy
+from pfx.toolkit import Format, lazy
 from pfx_converters.commands import SHARED_FEATURES
 
 JANI = Format(
@@ -8,6 +8,6 @@ JANI = Format(
     title="JANI",
     extensions=(".jani",),
     write=lazy("pfx_converters.jani.writer", "write"),
-    kinds=("gspn", "chain"),
+    kinds=("gspn", "chain", "pepa", "composition"),
     features={**SHARED_FEATURES, "immediate transitions": "kept"},
 )

@@ -5,12 +5,12 @@ from __future__ import annotations
 import json
 from typing import Any
 
-from pfx.formats.format import Written
 from pfx.ir.document import Document
 from pfx.ir.expr import Expr, Name, Op, add, apply
-from pfx_converters.commands.from_chain import chain_program
-from pfx_converters.commands.from_net import net_program
-from pfx_converters.commands.program import Branch, Command, Program, Reward, Variable
+from pfx.toolkit import Written
+from pfx.toolkit import program as core
+from pfx_converters.commands.choices import Choice
+from pfx_converters.commands.listing import Listing, Reward, listing_of
 
 Json = dict[str, Any]
 
@@ -43,30 +43,29 @@ def _named(name: str, original: str) -> Json:
     return {"name": name} if name.endswith(original) else {"name": name, "comment": original}
 
 
-def _variable(variable: Variable) -> Json:
-    bounded = {"kind": "bounded", "base": "int", "lower-bound": 0}
-    kind = "int" if variable.bound is None else {**bounded, "upper-bound": _expression(variable.bound)}
-    return {**_named(variable.name, variable.original), "type": kind, "initial-value": _expression(variable.initial)}
+def _variable(listing: Listing, variable: core.Variable) -> Json:
+    kind: Json | str = "int"
+    if ends := listing.range_of(variable):
+        kind = {"kind": "bounded", "base": "int", "lower-bound": ends[0], "upper-bound": _expression(ends[1])}
+    initial = _expression(listing.typer.integer(variable.initial))
+    return {**_named(listing.names[variable.name], variable.name), "type": kind, "initial-value": initial}
 
 
-def _destination(branch: Branch, probability: Expr) -> Json:
-    values = {**branch.updates, **{reward: float(times) for reward, times in branch.earns.items()}}
-    return {
-        "location": _LOCATION,
-        **({} if probability == 1 else {"probability": {"exp": _expression(probability)}}),
-        "assignments": [{"ref": name, "value": _expression(value)} for name, value in values.items()],
-    }
-
-
-def _edge(command: Command) -> Json:
-    edge = {"location": _LOCATION, "guard": {"exp": _expression(command.guard)}}
-    edge |= {"comment": command.name} if command.name else {}
-    if command.immediate:
-        return {**edge, "destinations": [_destination(branch, branch.rate) for branch in command.branches]}
-    total = add(branch.rate for branch in command.branches)
-    alone = len(command.branches) == 1
-    destinations = [_destination(branch, 1 if alone else apply("/", branch.rate, total)) for branch in command.branches]
-    return {**edge, "rate": {"exp": _expression(total)}, "destinations": destinations}
+def _edge(listing: Listing, choice: Choice, shared: bool) -> Json:
+    edge: Json = {"location": _LOCATION, "guard": {"exp": _expression(listing.typer.condition(choice.guard))}}
+    edge |= {"action" if shared else "comment": choice.name} if choice.name else {}
+    shares = [listing.typer.real(command.rate) for command in choice.branches]
+    if not choice.actions:
+        edge["rate"] = {"exp": _expression(total := add(shares))}
+        shares = [apply("/", rate, total) for rate in shares] if shares[1:] else [1]
+    destinations = []
+    for i, (command, share) in enumerate(zip(choice.branches, shares, strict=True)):
+        earned = listing.earned[choice.actions[i]] if choice.actions else {}
+        values = [*listing.updates(command), *((reward, float(times)) for reward, times in earned.items())]
+        probability = {} if share == 1 else {"probability": {"exp": _expression(share)}}
+        assignments = [{"ref": name, "value": _expression(value)} for name, value in values]
+        destinations.append({"location": _LOCATION, **probability, "assignments": assignments})
+    return {**edge, "destinations": destinations}
 
 
 def _property(reward: Reward) -> Json:
@@ -77,36 +76,47 @@ def _property(reward: Reward) -> Json:
     }
 
 
-def _model(document: Document, program: Program) -> Json:
+def _model(document: Document, listing: Listing) -> Json:
     constants = [
         {**_named(each.name, each.original), "type": "int" if each.integer else "real"}
         | ({} if each.value is None else {"value": _expression(each.value)})
-        for each in program.constants
+        for each in listing.typer.constants
     ]
     rewards = [
         {**_named(each.name, each.original), "type": "real", "transient": True, "initial-value": 0.0}
-        for each in program.rewards
+        for each in listing.rewards
     ]
-    values = [{"ref": each.name, "value": _expression(each.value)} for each in program.rewards if each.value != 0]
-    remarks = filter(None, [document.description, *(caveat.reason for caveat in document.model.caveats)])
-    automaton = {
-        "name": "net",
-        "locations": [{"name": _LOCATION, "transient-values": values}],
-        "initial-locations": [_LOCATION],
-        "edges": list(map(_edge, program.commands)),
-    }
+    values = [{"ref": each.name, "value": _expression(each.value)} for each in listing.rewards if each.value != 0]
+    remarks = filter(None, [document.description, *(caveat.reason for caveat in listing.model.caveats)])
+    partners: dict[str, set[int]] = {}
+    for choice in listing.choices:
+        partners.setdefault(choice.name, set()).add(choice.module)
+    shared = {name: modules for name, modules in partners.items() if len(modules) > 1}
+    automata = [
+        {
+            "name": name,
+            "locations": [{"name": _LOCATION, "transient-values": [] if number else values}],
+            "initial-locations": [_LOCATION],
+            "edges": [_edge(listing, one, one.name in shared) for one in listing.choices if one.module == number],
+        }
+        for number, name in enumerate(listing.modules)
+    ]
+    syncs = [
+        {"synchronise": [name if i in modules else None for i in range(len(automata))], "result": name}
+        for name, modules in shared.items()
+    ]
     return {
         "jani-version": 1,
         "name": document.name or "model",
         "metadata": {"description": " ".join([*remarks, "Written by pfx."])},
-        "type": "ma" if any(command.immediate for command in program.commands) else "ctmc",
+        "type": "ma" if any(choice.actions for choice in listing.choices) else "ctmc",
         "features": ["derived-operators"],
-        "actions": [],
+        "actions": [{"name": name} for name in shared],
         "constants": constants,
-        "variables": [*map(_variable, program.variables), *rewards],
-        "properties": list(map(_property, program.rewards)),
-        "automata": [automaton],
-        "system": {"elements": [{"automaton": "net"}]},
+        "variables": [*(_variable(listing, variable) for variable in listing.program.variables), *rewards],
+        "properties": list(map(_property, listing.rewards)),
+        "automata": automata,
+        "system": {"elements": [{"automaton": name} for name in listing.modules]} | ({"syncs": syncs} if syncs else {}),
     }
 
 
@@ -122,7 +132,4 @@ def _text(value: Any, depth: int = 0) -> str:
 
 
 def write(document: Document) -> Written:
-    model = document.model
-    assert model.kind in ("chain", "gspn")
-    program = chain_program(document, model) if model.kind == "chain" else net_program(document, model)
-    return Written(_text(_model(document, program)) + "\n")
+    return Written(_text(_model(document, listing_of(document, immediates=True))) + "\n")

@@ -1,6 +1,6 @@
 """The PRISM language, for PRISM and Storm. Written only."""
 
-from pfx.formats.format import Format, lazy
+from pfx.toolkit import Format, lazy
 from pfx_converters.commands import SHARED_FEATURES
 
 PRISM = Format(
@@ -8,6 +8,6 @@ PRISM = Format(
     title="PRISM",
     extensions=(".prism", ".sm"),
     write=lazy("pfx_converters.prism.writer", "write"),
-    kinds=("gspn", "chain"),
+    kinds=("gspn", "chain", "pepa", "composition"),
     features=SHARED_FEATURES,
 )

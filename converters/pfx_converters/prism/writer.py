@@ -1,4 +1,4 @@
-"""A CTMC in the PRISM language. It is one module, because PRISM multiplies the rates of modules that synchronise."""
+"""A CTMC in the PRISM language."""
 
 from __future__ import annotations
 
@@ -7,14 +7,10 @@ import math
 from collections.abc import Iterator
 from functools import reduce
 
-from pfx.formats.format import Written
-from pfx.ir.codes import LOSS
-from pfx.ir.diagnostics import Inapplicable
 from pfx.ir.document import Document
 from pfx.ir.expr import Expr, Leaf, Op, Style
-from pfx_converters.commands.from_chain import chain_program
-from pfx_converters.commands.from_net import net_program
-from pfx_converters.commands.program import Branch, Program
+from pfx.toolkit import Command, Written
+from pfx_converters.commands.listing import Listing, listing_of
 
 _SIGNS = {"&&": "&", "||": "|", "==": "=", "^": None}
 
@@ -48,18 +44,12 @@ _show = _Prism().show
 
 
 def write(document: Document) -> Written:
-    model = document.model
-    if model.kind == "chain":
-        program = chain_program(document, model)
-    else:
-        assert model.kind == "gspn"
-        if any(transition.timing == "immediate" for transition in model.transitions):
-            raise Inapplicable.of(LOSS, "PRISM has no immediate transitions")
-        program = net_program(document, model)
-    remarks = [document.name, document.description, *(caveat.reason for caveat in model.caveats)]
+    listing = listing_of(document, immediates=False)
+    remarks = [document.name, document.description, *(caveat.reason for caveat in listing.model.caveats)]
     head = [f"// {json.dumps(remark)}" for remark in remarks if remark]
     head += ['// Written by pfx. A measure is R{"name"}=? [ S ]. Storm needs --prismcompat.', "ctmc"]
-    parts = (head, list(_constants(program)), list(_module(program)), list(_rewards(program)))
+    modules = (list(_module(listing, number)) for number in range(len(listing.modules)))
+    parts = (head, list(_constants(listing)), *modules, list(_rewards(listing)))
     return Written("\n".join("".join(line + "\n" for line in part) for part in parts if part))
 
 
@@ -67,31 +57,34 @@ def _origin(original: str, name: str) -> str:
     return "" if name.endswith(original) else f" // {json.dumps(original)}"
 
 
-def _constants(program: Program) -> Iterator[str]:
-    for each in program.constants:
+def _constants(listing: Listing) -> Iterator[str]:
+    for each in listing.typer.constants:
         value = "" if each.value is None else f" = {_show(each.value)}"
         yield f"const {'int' if each.integer else 'double'} {each.name}{value};{_origin(each.original, each.name)}"
 
 
-def _branch(branch: Branch) -> str:
-    updates = " & ".join(f"({name}' = {_show(value)})" for name, value in branch.updates.items())
-    rate = f"({_show(branch.rate)})" if isinstance(branch.rate, Op) else _show(branch.rate)
-    return f"{rate} : {updates or 'true'}"
+def _branch(listing: Listing, command: Command) -> str:
+    updates = " & ".join(f"({name}' = {_show(value)})" for name, value in listing.updates(command))
+    rate = listing.typer.real(command.rate)
+    return f"{f'({_show(rate)})' if isinstance(rate, Op) else _show(rate)} : {updates or 'true'}"
 
 
-def _module(program: Program) -> Iterator[str]:
-    yield "module net"
-    for each in program.variables:
-        values = "int" if each.bound is None else f"[0..{_show(each.bound)}]"
-        yield f"  {each.name} : {values} init {_show(each.initial)};{_origin(each.original, each.name)}"
-    if not program.variables:
-        yield "  net : bool init false; // a module needs a variable"
+def _module(listing: Listing, number: int) -> Iterator[str]:
+    variables, typer = listing.program.modules[number].variables, listing.typer
+    yield f"module {listing.modules[number]}"
+    for each in variables:
+        name, ends = listing.names[each.name], listing.range_of(each)
+        values = "int" if ends is None else "[{}..{}]".format(*map(_show, ends))
+        yield f"  {name} : {values} init {_show(typer.integer(each.initial))};{_origin(each.name, name)}"
+    if not variables:
+        yield f"  {listing.modules[number]} : bool init false; // a module needs a variable"
     yield ""
-    for command in program.commands:
-        yield f"  [{command.name}] {_show(command.guard)} -> {' + '.join(map(_branch, command.branches))};"
+    for choice in (choice for choice in listing.choices if choice.module == number):
+        branches = " + ".join(_branch(listing, command) for command in choice.branches)
+        yield f"  [{choice.name}] {_show(typer.condition(choice.guard))} -> {branches};"
     yield "endmodule"
 
 
-def _rewards(program: Program) -> Iterator[str]:
-    for each in program.rewards:
+def _rewards(listing: Listing) -> Iterator[str]:
+    for each in listing.rewards:
         yield f'rewards "{each.name}" true : {_show(each.value)}; endrewards{_origin(each.original, each.name)}'
