@@ -69,6 +69,28 @@ def test_random_nets(suffix, model):
         assert_storm_agrees(model, Path(folder, f"net{suffix}"))
 
 
+TWO_WAYS = "P = (a, 1).Q + (a, 2).P; Q = (b, 3).P + (a, 4).P; W = (a, infty).V + (a, 2 * infty).W; V = (c, 5).W;"
+
+
+@both_formats
+@pytest.mark.parametrize(
+    ("system", "modules"),
+    [
+        ("(P <> Q) <a> (W <> W)", 4),
+        ("(P <a> Q) <a> (P[2] <> Q)", 4),
+        ("((W <a> W) <> W) <a> P", 4),
+        ("P[2][a] <a> W[2]", 2),
+        ("S(0) <a> P", 2),
+        ("M <a> P", 1),
+    ],
+)
+def test_processes_stay_modules_unless_an_action_changes_its_sort(suffix, system, modules, tmp_path):
+    others = "S(n) = [n > 0] (a, n + 1).S(n - 1) + [n < 3] (up, 2).S(n + 1); M = (a, 1).N; N = (a, infty).M;"
+    model = pfx.load(saved(tmp_path, TWO_WAYS + others + system, "model.pepa"))
+    assert_storm_agrees(model, path := tmp_path / f"model{suffix}")
+    assert len(re.findall("endmodule|initial-locations", path.read_text(encoding="utf-8"))) == modules
+
+
 def repairmen(first="up", second="down", rate="mu", **parameters):
     transitions = [
         {
