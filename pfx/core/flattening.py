@@ -14,7 +14,19 @@ from pfx.core.shapes import with_values, within
 from pfx.ir.binding import constant
 from pfx.ir.codes import LOSS
 from pfx.ir.diagnostics import Inapplicable
-from pfx.ir.expr import Count, Expr, Op, add, all_of, and_operands, apply, is_condition, multiply, reads_state
+from pfx.ir.expr import (
+    Count,
+    Expr,
+    Op,
+    add,
+    all_of,
+    and_operands,
+    apply,
+    is_condition,
+    multiply,
+    reads_state,
+    substitute,
+)
 from pfx.ir.limits import limits
 
 
@@ -172,7 +184,7 @@ def given(guard: Expr, expr: Expr) -> Expr:
     def assumed(node: Expr) -> Expr:
         return (node in known or Op(node.op, tuple(map(assumed, node.args)))) if isinstance(node, Op) else node
 
-    return with_values(assumed(expr), _fixed(guard))
+    return substitute(with_values(assumed(expr), _fixed(guard)), lambda leaf: leaf)  # folds what is now constant
 
 
 def _sum(tree: Tree, rates: Iterable[tuple[Expr, Expr]]) -> Expr:
