@@ -54,10 +54,10 @@ def _largest_values(compiled: Compiled) -> dict[str, float] | None:
 def require_timed(dynamics: Dynamics) -> None:
     """Refuse a model in which time has no meaning. Whatever solves or simulates calls this first."""
     hint = "give the transitions rates; `pfx info --states` counts the markings without any"
-    if untimed := [event.name for event in dynamics.events if event.timing == "untimed"]:
+    if untimed := [event.name for event in dynamics.events if event.is_untimed]:
         others = f" and {len(untimed) - 1:,} more have" if untimed[1:] else " has"
         message = f"the net is untimed: transition '{untimed[0]}'{others} no rate, so there is nothing to solve"
         raise InvalidModel.of(UNTIMED, message, ("transitions", untimed[0]), hint)
-    if dynamics.events and all(event.timing == "immediate" for event in dynamics.events):
+    if dynamics.events and all(event.is_immediate for event in dynamics.events):
         message = "the net is untimed: it has no timed transition, only immediate ones, so time never passes"
         raise InvalidModel.of(UNTIMED, message, ("transitions", dynamics.events[0].name), hint)
