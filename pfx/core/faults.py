@@ -1,4 +1,4 @@
-"""The faults of a program that show only in a reachable state. Every back end words them the same."""
+"""The faults of a program, most of which show only in a reachable state. Every back end words them the same."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from typing import NamedTuple
 from pfx.ir.diagnostics import Code, InvalidModel, Pointer
 
 BAD_IN_STATE = Code("bad-value-in-state", "A rate, weight, guard or multiplicity has no legal value in some state.")
+UNTIMED = Code("untimed", "A net without rates can be explored and converted, but not solved.")
 MIXED_RATES = Code("active-and-passive", "One PEPA term offers an action both actively and passively.")
 LONE_PASSIVE = Code("lone-passive", "A passive PEPA action has no active partner to give it a rate.")
 

@@ -6,12 +6,12 @@ from collections.abc import Iterable
 
 from pfx.core.batch.backend import ProgramDynamics
 from pfx.core.dynamics import Dynamics
+from pfx.core.faults import UNTIMED
 from pfx.ir.composition import Model
-from pfx.ir.diagnostics import Code, InvalidModel, collecting, report
+from pfx.ir.diagnostics import InvalidModel, collecting, report
 from pfx.kinds.base import Compiled, Context, Finder
 from pfx.kinds.registry import to_program
 
-UNTIMED = Code("untimed", "A net without rates can be explored and converted, but not solved.")
 _MOST_STATES_FOR_BOUNDS = 200_000
 
 
