@@ -30,11 +30,12 @@ class Choice(NamedTuple):
     branches: Sequence[Command]
     module: int = 0
     actions: Sequence[int] = ()
+    idle: bool = False
 
 
 def idling(guard: Expr) -> Choice:
     """A self-loop for states with no other move. Storm would add one itself, but then give them no rewards."""
-    return Choice("idle", guard, [Command("idle", True, {}, 1)])
+    return Choice("idle", guard, [Command("idle", True, {}, 1)], idle=True)
 
 
 class ByAction:

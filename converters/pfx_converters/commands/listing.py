@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from pfx import toolkit
 from pfx.ir.base import Measure
-from pfx.ir.binding import NeedsValues
+from pfx.ir.binding import NeedsValues, parameter_values
 from pfx.ir.codes import LOSS
 from pfx.ir.diagnostics import Inapplicable, collecting, lose, report
 from pfx.ir.document import Document
 from pfx.ir.expr import Count, Expr, Name, apply
+from pfx.ir.expr.ranges import ANYTHING, Range, current_value, value_range
 from pfx.ir.names import NameSpace, identifier
 from pfx.toolkit import Command, Context, Program, carry, step_of, to_program, variable_ranges
 from pfx.toolkit import program as core
@@ -35,6 +37,8 @@ class Reward(NamedTuple):
     name: str
     value: Expr
     original: str
+    parts: tuple[str, ...] = ()
+    """If the value may be negative, the names for its positive part and its negative part."""
 
 
 def listing_of(document: Document, immediates: bool) -> Listing:
@@ -83,14 +87,30 @@ class Listing:
         self.earned: dict[int, Counter[str]] = defaultdict(Counter)
         """What each action adds to the rewards if it is immediate."""
         measures = carry(self.model, layout.quantities, {label: [label] for label in program.labels})
+        values, signed = parameter_values(document.parameters), []
         for measure, wanted in _reward_names(measures).items():
-            name = space.fresh(wanted)
-            self.rewards.append(Reward(name, self.typer.number(layout.value(measure)), measure.name))
+            name, value = space.fresh(wanted), layout.value(measure)
+            self.rewards.append(Reward(name, self.typer.number(value), measure.name))
+            if measure.value is not None and self._may_be_negative(value, values):
+                signed.append(len(self.rewards) - 1)
             for label in measure.labels if measure.value is None else ():
                 for action, times in program.labels[label].items():
                     self.earned[action].update({name: times})
+        for number in signed:
+            parts = (space.fresh(f"{self.rewards[number].name}_{sign}") for sign in ("plus", "minus"))
+            self.rewards[number] = self.rewards[number]._replace(parts=tuple(parts))
+        self.in_storm = space.fresh("in_storm")
         several = len(program.modules) > 1
         self.modules = [space.fresh(f"m_{module.name}") if several else "net" for module in program.modules]
+
+    def _may_be_negative(self, value: Expr, values: Mapping[str, float]) -> bool:
+        """Judged at the parameters' present values."""
+
+        def variable(name: str) -> Range:
+            low, high = (current_value(end, values) for end in self._ranges.get(name, (0, math.inf)))
+            return low or 0, math.inf if high is None else high
+
+        return value_range(value, variable, lambda name: (values[name],) * 2 if name in values else ANYTHING)[0] < 0
 
     def range_of(self, variable: core.Variable) -> tuple[Expr, Expr] | None:
         """PRISM refuses a range of one value."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
+from itertools import takewhile
 from typing import NamedTuple
 
 from pfx.ir.binding import constant, parameter_order
@@ -14,6 +15,8 @@ from pfx.ir.expr import Count, Expr, Name, Op, apply, is_condition, is_number, n
 _KEEPS_INTEGERS = ("+", "-", "*", "neg", "min", "max")
 _SHARED = (*_KEEPS_INTEGERS, "floor", "ceil", "==", "!=", "<", "<=", ">", ">=")
 _LARGEST_INTEGER = 2**31 - 1
+_LARGE_COUNT = 10**6
+"""What a variable or an integer parameter is allowed for, in judging whether arithmetic may overflow."""
 
 
 class Constant(NamedTuple):
@@ -78,6 +81,8 @@ class Typer:
 
     def _function(self, expr: Op, args: tuple[Expr, ...]) -> Expr:
         first, op = args[0], expr.op
+        if op in ("+", "-", "*") and self._may_overflow(op, args):
+            return Op(op, (self._real(first), *args[1:]))
         if op in _SHARED:
             return Op(op, args)
         if op in ("/", "^", "log"):  # Storm divides integers as integers, and PRISM has no negative integer powers
@@ -94,6 +99,11 @@ class Typer:
             raise Inapplicable.of(LOSS, f"the target has no function {op}()")
         return self.number(constant(expr))
 
+    def _may_overflow(self, op: str, args: tuple[Expr, ...]) -> bool:
+        """PRISM works from the left, in 32-bit integers until it meets a real."""
+        whole = tuple(takewhile(self._is_integer, args))
+        return len(whole) > 1 and _magnitude(Op(op, whole)) > _LARGEST_INTEGER
+
     def _real(self, typed: Expr) -> Expr:
         if is_number(typed):
             return float(typed)
@@ -105,3 +115,11 @@ class Typer:
             keeps = typed.op in (*_KEEPS_INTEGERS, "if")
             return typed.op in ("floor", "ceil") or (keeps and all(map(self._is_integer, operands)))
         return typed.name in self._integers if isinstance(typed, Name) else isinstance(typed, int)
+
+
+def _magnitude(whole: Expr) -> float:
+    """How large an integer expression, or a step on the way to it, may be."""
+    if not isinstance(whole, Op) or whole.op in ("floor", "ceil"):
+        return max(abs(whole), 1) if is_number(whole) else _LARGE_COUNT
+    sizes = map(_magnitude, whole.args[1:] if whole.op == "if" else whole.args)
+    return math.prod(sizes) if whole.op == "*" else sum(sizes) if whole.op in ("+", "-") else max(sizes)

@@ -7,12 +7,16 @@ import math
 from collections.abc import Iterator
 from functools import reduce
 
+from pfx.ir.diagnostics import Code, note
 from pfx.ir.document import Document
-from pfx.ir.expr import Expr, Leaf, Op, Style
+from pfx.ir.expr import Expr, Leaf, Name, Op, Style, all_of
 from pfx.toolkit import Command, Written
 from pfx_converters.commands.listing import Listing, listing_of
 
+SIGNED_REWARD = Code("signed-reward", "A measure may be negative, so PRISM needs it as the difference of two rewards.")
+
 _SIGNS = {"&&": "&", "||": "|", "==": "=", "^": None}
+IN_STORM = "!(false => false => false)"
 
 
 class _Prism(Style):
@@ -61,6 +65,9 @@ def _constants(listing: Listing) -> Iterator[str]:
     for each in listing.typer.constants:
         value = "" if each.value is None else f" = {_show(each.value)}"
         yield f"const {'int' if each.integer else 'double'} {each.name}{value};{_origin(each.original, each.name)}"
+    if any(choice.idle for choice in listing.choices):
+        yield "// Storm gives a deadlock no rewards, so it needs the self-loop `idle`, which would hide one from PRISM."
+        yield f"const bool {listing.in_storm} = {IN_STORM}; // Storm groups => to the left, and PRISM to the right"
 
 
 def _branch(listing: Listing, command: Command) -> str:
@@ -81,10 +88,18 @@ def _module(listing: Listing, number: int) -> Iterator[str]:
     yield ""
     for choice in (choice for choice in listing.choices if choice.module == number):
         branches = " + ".join(_branch(listing, command) for command in choice.branches)
-        yield f"  [{choice.name}] {_show(typer.condition(choice.guard))} -> {branches};"
+        guard = typer.condition(choice.guard)
+        guard = all_of([Name(listing.in_storm), guard]) if choice.idle else guard
+        yield f"  [{choice.name}] {_show(guard)} -> {branches};"
     yield "endmodule"
 
 
 def _rewards(listing: Listing) -> Iterator[str]:
     for each in listing.rewards:
         yield f'rewards "{each.name}" true : {_show(each.value)}; endrewards{_origin(each.original, each.name)}'
+        if each.parts:
+            query = " - ".join(f'R{{"{part}"}}=? [ S ]' for part in each.parts)
+            note(SIGNED_REWARD, f"'{each.original}' may be negative, which a reward in PRISM may not: ask for {query}")
+            yield f"// PRISM refuses a negative reward. There, {each.name} is {query}"
+            for part, value in zip(each.parts, (each.value, Op("neg", (each.value,))), strict=True):
+                yield f'rewards "{part}" true : {_show(Op("max", (value, 0)))}; endrewards'
