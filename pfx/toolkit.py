@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from pfx.core.value_checks import NOISE
     from pfx.exchange.generator import whole_generator
     from pfx.formats.extras import MARK, Extras
-    from pfx.formats.format import FEATURES, Format, ReadOptions, Support, Written, lazy
+    from pfx.formats.format import FEATURES, Format, ReadOptions, SeveralNets, Support, Written, lazy
     from pfx.formats.source import Source, Spot
     from pfx.formats.xml import DECLARATION, add, child, children, legal_text, local_name, serialise, text_of
     from pfx.kinds.base import Context

@@ -13,6 +13,7 @@ from pfx.api.inputs import (
     placing,
     prepared,
     read,
+    read_each,
     with_parameters,
 )
 from pfx.formats.format import Format, Written
@@ -45,17 +46,28 @@ def validate(
     net: str | None = None,
     exponential: Exponential | None = None,
 ) -> list[Diagnostic]:
-    """Every error, warning and note about a model, in the order of the file. It is valid if none is an error."""
+    """Every error, warning and note about a model, in the order of the file. It is valid if none is an error.
+
+    Without `net`, every net of a file with several is checked, and each takes those `parameters` that it has.
+    """
     from pfx.kinds.check import check
 
     with collecting() as found:
         try:
-            document = model if isinstance(model, Document) else read(model, format, net, exponential)
-            document = with_parameters(document, parameters)
-            found += check(document)
-            found += map(document.placed, missing_values(document))
+            documents = [model] if isinstance(model, Document) else read_each(model, format, net, exponential)
         except InvalidModel as error:
+            documents = []
             found += error.diagnostics
+        known = {name for document in documents for name in document.parameters}
+        for document in documents:
+            elsewhere = known.difference(document.parameters)
+            own = {name: value for name, value in (parameters or {}).items() if name not in elsewhere}
+            try:
+                defined = with_parameters(document, own)
+                found += check(defined)
+                found += map(defined.placed, missing_values(defined))
+            except InvalidModel as error:
+                found += error.diagnostics
     return sorted(dict.fromkeys(found), key=_file_order)
 
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 from weakref import WeakValueDictionary
 
 from pfx.ir.base import Measure
@@ -17,6 +17,9 @@ from pfx.ir.codes import USAGE
 from pfx.ir.diagnostics import Diagnostic, InvalidModel, PfxError, UsageError, collecting, report
 from pfx.ir.document import Document
 from pfx.ir.expr import Count, Expr, Name, is_condition, parse, substitute
+
+if TYPE_CHECKING:
+    from pfx.formats.source import Source
 
 PathLike = str | os.PathLike[str]
 ModelLike = Document | PathLike
@@ -53,10 +56,37 @@ def placing(document: Document) -> Iterator[None]:
 def read(path: PathLike, format: str | None, net: str | None, exponential: Exponential | None) -> Document:
     from pfx.formats.format import ReadOptions
     from pfx.formats.reading import read_document
+
+    return read_document(_source(path), format, ReadOptions(net=net, exponential=exponential))
+
+
+def read_each(path: PathLike, format: str | None, net: str | None, exponential: Exponential | None) -> list[Document]:
+    """The model in a file, or every net of a file with several. Those that cannot be read report their faults."""
+    from pfx.formats.format import ReadOptions, SeveralNets
+    from pfx.formats.reading import read_document
+
+    source, documents = _source(path), []
+    try:
+        with collecting() as said:
+            return [read_document(source, format, ReadOptions(net=net, exponential=exponential))]
+    except SeveralNets as several:
+        choices = several.choices
+    finally:
+        for diagnostic in said:
+            report(diagnostic)
+    for choice in choices:
+        try:
+            documents.append(read_document(source, format, ReadOptions(net=choice, exponential=exponential)))
+        except InvalidModel as error:
+            for diagnostic in error.diagnostics:
+                report(diagnostic)
+    return documents
+
+
+def _source(path: PathLike) -> Source:
     from pfx.formats.source import Source
 
-    source = Source.from_stdin() if path == "-" else Source.open(Path(path))
-    return read_document(source, format, ReadOptions(net=net, exponential=exponential))
+    return Source.from_stdin() if path == "-" else Source.open(Path(path))
 
 
 def expression(text: float | str, what: str) -> Expr:

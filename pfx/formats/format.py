@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, Literal
 
+from pfx.ir.diagnostics import InvalidModel
 from pfx.ir.feature_names import FEATURES as FEATURES
 from pfx.ir.feature_names import RELEASED
 
@@ -25,6 +26,12 @@ class ReadOptions:
     """Which net to take from a file that holds several."""
     exponential: Literal["rate", "mean"] | None = None
     """What the parameter of an exponential time is, in a format that does not say."""
+
+
+class SeveralNets(InvalidModel):
+    """The file holds several models and none was chosen. `choices` has a `ReadOptions.net` for each."""
+
+    choices: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from pfx.ir.codes import SYNTAX, UNKNOWN_NAME, UNSUPPORTED
 from pfx.ir.diagnostics import InvalidModel, suggestion
 from pfx.ir.expr import Count, Expr, Name, apply, is_number, names, operation, parse
+from pfx.ir.expr.ranges import is_whole
 from pfx.ir.limits import past_limit
 from pfx_converters.petri.builder import COLOURED, TOOLS_DIFFER, UNFOLD, NetBuilder
 from pfx_converters.petri.ranges import least
@@ -35,18 +36,18 @@ class Expressions:
     def __init__(self, builder: NetBuilder, places: Container[str], integers: Mapping[str, bool], editor: bool) -> None:
         self.builder, self.places, self.integers, self.editor = builder, places, integers, editor
         self._known: dict[tuple[str, bool], Expr] = {}
-        self._loose_minus = False
+        self._differences: dict[str, str] = {}
+        """What another tool reads otherwise in the expression at hand, with a hint."""
 
     def read(self, text: str, what: str, at: Spot, integer: bool = False) -> Expr:
         text = text.strip()
         if (text, integer) in self._known:
             return self._known[text, integer]
-        self._loose_minus, faults = False, len(self.builder.problems.errors)
+        self._differences, faults = {}, len(self.builder.problems.errors)
         expr = self.builder.value(lambda text: self._parsed(text, integer), text, what, at)
-        if self._loose_minus:
-            message = f"{what}: GreatSPN, and so pfx, applies the minus sign in {text[:60]!r} to the whole sum after it"
-            self.builder.warn_once(TOOLS_DIFFER, message, at, "Storm applies it to the first term only; add brackets")
-        elif faults == len(self.builder.problems.errors):
+        for message, hint in self._differences.items():
+            self.builder.warn_once(TOOLS_DIFFER, f"{what}: {message.format(repr(text[:60]))}", at, hint)
+        if not self._differences and faults == len(self.builder.problems.errors):
             self._known[text, integer] = expr
         return expr
 
@@ -80,7 +81,9 @@ class Expressions:
             sign = _OLD_SIGNS.get(parts[1], str(parts[1]))
             return operation(sign, self._built(parts[0], whole), self._built(parts[2], whole))
         if kind == "minus":
-            self._loose_minus |= getattr(parts[1], "data", "") == "sum"
+            if getattr(parts[1], "data", "") == "sum":
+                message = "GreatSPN, and so pfx, applies the minus sign in {} to the whole sum after it"
+                self._differences[message] = "Storm applies it to the first term only; add brackets"
             inner = self._built(parts[1], integer)
             return -inner if is_number(inner) else operation("neg", inner)
         return _joined(kind, [self._built(part, integer) for part in parts])
@@ -146,7 +149,13 @@ class Expressions:
         if function == "Mod" and not self._not_negative(*args):
             return operation("-", args[0], operation("*", args[1], self._quotient(*args)))
         if function == "Log" and len(args) == 2:
-            raise InvalidModel.of(UNSUPPORTED, "Log has a base", hint="write it as Log[x] / Log[base]")
+            return operation("/", *(operation("log", arg) for arg in args))
+        if function == "Binomial":
+            message = "pfx takes Binomial[n, 0] and Binomial[n, n] in {} for 1"
+            self._differences[message] = "GreatSPN's solver takes them for 0; write the product out"
+        if function in ("Factorial", "Binomial"):  # the solver drops the fraction of each argument
+            whole = [name for name, is_integer in self.integers.items() if is_integer]
+            args = [arg if is_whole(arg, whole) else operation("floor", arg) for arg in args]
         return operation("^" if function == "Pow" else function.lower(), *args)
 
 

@@ -153,6 +153,10 @@ class _Page:
         if text in ("1", "Single"):
             return 1
         delay = _given(element, "delay", "1.0")
+        if not self.integers.get(delay, True) and element.get("delay") != delay:
+            message = f"{what} has a blank beside its rate '{delay}', so GreatSPN, and so pfx, gives it one server"
+            self.builder.warn_once(TOOLS_DIFFER, message, element, f"delete the blank to have its {text} servers count")
+            return 1
         if (is_number(rate) and "(" not in delay) or not self.integers.get(delay, True):
             return "infinite" if text == "Infinite" else self.plain(text, f"the number of servers of {what}", element)
         if not reads_state(rate) or text != "Infinite":

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import TYPE_CHECKING, Any, Literal
@@ -13,7 +14,7 @@ from pfx.ir.diagnostics import Code, InvalidModel, Pointer, Problems, UsageError
 from pfx.ir.document import Document
 from pfx.ir.expr import Expr, add, apply
 from pfx.ir.net import Arc, Gspn, Place, Transition
-from pfx.toolkit import Source
+from pfx.toolkit import SeveralNets, Source
 
 if TYPE_CHECKING:
     from pfx.toolkit import Spot
@@ -47,9 +48,14 @@ def choose_net(source: Source, nets: Sequence[Sequence[str]], wanted: str | None
     listed = ", ".join(repr(name or str(number)) for number, name in enumerate(shown, 1))
     if wanted is None:
         message = f"the file holds {len(nets)} nets: {listed}"
-        raise InvalidModel.of(SEVERAL_NETS, message, source.locate(at), "choose one with --net NAME")
+        error = SeveralNets.of(SEVERAL_NETS, message, source.locate(at), "choose one with --net NAME")
+        uses = Counter(name for names in nets for name in set(names))
+        error.choices = tuple(
+            next((name for name in names if uses[name] == 1), f"#{number}") for number, names in enumerate(nets, 1)
+        )
+        raise error
     matches = [index for index, names in enumerate(nets) if wanted in names]
-    matches = matches or [index for index in range(len(nets)) if wanted == str(index + 1)]
+    matches = matches or [index for index in range(len(nets)) if wanted.removeprefix("#") == str(index + 1)]
     if len(matches) != 1:
         message = f"the file has {'several nets' if matches else 'no net'} named '{wanted}'; its nets are {listed}"
         raise UsageError.of(USAGE, message, source.locate(at), "" if matches else suggestion(wanted, shown))

@@ -137,6 +137,12 @@ class Iso:
                 fields[key] = self.builder.value(parse, text, f"the {key} of {node}", node.element)
         return fields
 
+    def other_arc_type(self, word: str, arc: Element) -> str | None:
+        """What an arc is whose type is none of the usual words; None after a fault."""
+        hint = "pfx reads normal, inhibitor and reset arcs"
+        self.builder.fault(UNSUPPORTED, f"an arc has the type '{word[:40]}'", arc, hint)
+        return None
+
     def multiplicity(
         self, arc: Element, labels: Mapping[str, Element], place: Node, transition: Node, side: Side
     ) -> Expr:

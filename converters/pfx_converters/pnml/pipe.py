@@ -68,6 +68,7 @@ class Pipe(Iso):
         "net": Iso.labels["net"] | {"definition", "stategroup", "tokenclass"},
         "place": Iso.labels["place"] | {"tagged"},
         "transition": Iso.labels["transition"] | {"rate", "timed", "infiniteServer", "priority"},
+        "arc": Iso.labels["arc"] | {"exported"},
     }
 
     def __init__(self, graph: Graph, builder: NetBuilder) -> None:
@@ -209,8 +210,10 @@ class Pipe(Iso):
                 self.expression, node.text("rate") or "1", what, node.labels.get("rate", node.element)
             )
         if infinite:
-            message = f"{node} is an infinite server, which pfx reads as PIPE 5 does: times the enabling degree"
-            hint = "PIPE 2.5 ignores the flag, and PIPE 4 drops the rate, so their numbers differ"
+            message = f"{node} is an infinite server, so pfx multiplies its rate or weight by the enabling degree"
+            hint = (
+                "PIPE's own numbers differ: PIPE 2.5 and 5 ignore the flag when they solve, and PIPE 4 drops the rate"
+            )
             self.builder.warn_once(TOOLS_DIFFER, message, node.element, hint)
         if timed:
             return {"rate": value, "servers": "infinite" if infinite else 1}
@@ -219,6 +222,14 @@ class Pipe(Iso):
         text = node.text("priority") or ("0" if self.version_5 else "1")
         priority = self.builder.value(parse, text.removeprefix("Default,"), f"the priority of {node}", node.element)
         return {"timing": "immediate", "weight": value, "priority": priority}
+
+    def other_arc_type(self, word: str, arc: Element) -> str | None:
+        """PIPE 5 takes any word for normal. One that names a sort of arc was meant for a variant that has it."""
+        if not self.version_5 or word.lower() in ("test", "read", "transfer", "flush"):
+            return super().other_arc_type(word, arc)
+        hint = "pfx reads a normal arc, as PIPE 5 does"
+        self.builder.warn_once(TOOLS_DIFFER, f"an arc has the type '{word[:40]}'", arc, hint)
+        return "normal"
 
     def multiplicity(
         self, arc: Element, labels: Mapping[str, Element], place: Node, transition: Node, side: Side

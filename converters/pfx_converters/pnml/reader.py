@@ -22,7 +22,11 @@ if TYPE_CHECKING:
     from lxml.etree import _Element as Element
 
 _HIGH_LEVEL = ("symmetricnet", "highlevelnet", "pt-hlpng")
-_ARC_TYPES = {"normal": "normal", "": "normal", "inhibitor": "inhibitor", "inhibition": "inhibitor", "reset": "reset"}
+_ARC_TYPES = {
+    **dict.fromkeys(("normal", "regular", ""), "normal"),
+    **dict.fromkeys(("inhibitor", "inhibition"), "inhibitor"),
+    "reset": "reset",
+}
 # Attributes by which other tools (TAPAAL, ProM's data nets) change what a net does.
 _FOREIGN_ATTRIBUTES = frozenset({"initialMarking", "guard", "inscription", "weight", "capacity", "rate", "priority"})
 _SUGGESTIONS = 20
@@ -123,7 +127,7 @@ class _Reader:
 
     def end(self, arc: Element, which: str) -> Node | None:
         key = arc.get(which, "")
-        node = self.graph.nodes.get(key)
+        node = self.graph.nodes.get(key) if which in arc.attrib else None
         if node is None:
             few = len(self.builder.problems.errors) < _SUGGESTIONS and len(self.graph.nodes) < 5000
             message = f"an arc's {which} is '{key}', which is no node's id" if key else f"an arc has no {which}"
@@ -133,10 +137,7 @@ class _Reader:
     def arc_type(self, arc: Element, labels: Mapping[str, Element]) -> str | None:
         label = labels.get("type", labels.get("arctype"))
         text = arc.get("type", "") if label is None else label.get("value") or label_text(label) or ""
-        if text.lower() not in _ARC_TYPES:
-            hint = "pfx reads normal, inhibitor and reset arcs"
-            self.builder.fault(UNSUPPORTED, f"an arc has the type '{text[:40]}'", arc, hint)
-        return _ARC_TYPES.get(text.lower())
+        return _ARC_TYPES.get(text.lower()) or self.dialect.other_arc_type(text, arc)
 
     def arc(self, arc: Element) -> None:
         labels = labels_of(arc)

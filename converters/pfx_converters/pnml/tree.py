@@ -82,7 +82,7 @@ def graph_of(net: Element, builder: NetBuilder) -> Graph:
             graph.arcs.append(element)
         elif sort not in ("place", "transition", *_REFERENCES):
             graph.others.append(element)
-        elif not (key := element.get("id")):
+        elif (key := element.get("id")) is None:  # PIPE 5 allows an empty one
             builder.fault(MISSING, f"a {sort} has no id", element, "arcs find their ends by id, so give it one")
         elif key in graph.nodes or key in references:
             builder.fault(DUPLICATE_NAME, f"the id '{key}' is used twice", element, "give each node its own id")
@@ -141,5 +141,5 @@ def _settle_names(nodes: list[Node]) -> None:
     uses = Counter(shown)
     space = NameSpace(str, reserved=(name for name in shown if uses[name] == 1))
     for node, name in zip(nodes, shown, strict=True):
-        node.name = name if name and uses[name] == 1 else space.fresh(node.id)
+        node.name = name if name and uses[name] == 1 else space.fresh(node.id or node.sort)
         node.caption = name if name and name != node.name else None

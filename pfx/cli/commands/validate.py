@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 from typer import Argument, Exit, Option
 
 from pfx.api.documents import validate
-from pfx.api.inputs import read
+from pfx.api.inputs import read_each
 from pfx.cli.options import Guards, Json, Reading
 from pfx.cli.terminal import emit, json_text, say
 from pfx.formats.folders import models_in
@@ -29,7 +29,8 @@ def run(
 ) -> None:
     """Report every problem of every file.
 
-    A folder is searched for models. Each -D goes to the files that have that parameter.
+    A folder is searched for models, and every net of a file is checked.
+    Each -D goes to the files that have that parameter.
 
     Example:
       pfx validate --strict --ignore unused samples/
@@ -41,15 +42,16 @@ def run(
     for file in files:
         with collecting() as reported:
             try:
-                document = read(file, reading.format_name, reading.net, reading.exponential)
-                parameters.update(document.parameters)
-                own = {name: value for name, value in reading.parameters.items() if name in document.parameters}
-                reported += validate(document, parameters=own)
+                for document in read_each(file, reading.format_name, reading.net, reading.exponential):
+                    parameters.update(document.parameters)
+                    own = {name: value for name, value in reading.parameters.items() if name in document.parameters}
+                    reported += validate(document, parameters=own)
             except PfxError as error:
                 reported += [replace(fault, location=fault.location or Location(file)) for fault in error.diagnostics]
                 status = max(status, 2 if isinstance(error, UsageError) else 1)
         found += reported
-    if not status and (unknown := [name for name in reading.parameters if name not in parameters]):
+    unread = status or any(fault.severity == "error" and fault.code != UNBOUND_PARAMETER for fault in found)
+    if not unread and (unknown := [name for name in reading.parameters if name not in parameters]):
         raise UsageError.of(USAGE, f"no model has a parameter '{unknown[0]}'", hint=suggestion(unknown[0], parameters))
 
     # A template is a sound file, so the want of a value is the one error that may be ignored.
