@@ -29,9 +29,3 @@ TIMENET = Format(
     detect=lambda source: source.root_tag == "net" and bool(re.search(r"netclass\s*=|/TimeNET/", source.text)),
     read=_refusal("a TimeNET net", "write it as PNML, PNPRO or a native net; its delays are means, not rates"),
 )
-PMIF = Format(
-    name="pmif",
-    title="PMIF (recognised, not read)",
-    detect=lambda source: source.root_tag == "QueueingNetworkModel",
-    read=_refusal("a PMIF queueing network", "write it as a JMVA, JSIM or native network"),
-)

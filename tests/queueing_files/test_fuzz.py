@@ -14,7 +14,7 @@ from pfx.formats.source import Source
 from pfx.ir.diagnostics import InvalidModel, NoAnswer, collecting
 from pfx.kinds.check import check
 from support import SAMPLES
-from support.queueing_files import FORMATS, JMVA, JSIM, LINE_JSON
+from support.queueing_files import FORMATS, JMVA, JSIM, LINE_JSON, PMIF
 
 WORDS = [
     *("", "0", "-1", "2.5", "1e400", "1e-320", "1e99", "NaN", "null", "$x", "$x +", "1;2;3;4;5;6;7;8", "open"),
@@ -39,7 +39,7 @@ def survives(reader, data):
             assert all(found.location for found in error.diagnostics)
             return
         if not document.parameters and all(found.severity != "error" for found in check(document)):
-            for writer in FORMATS:
+            for writer in (*FORMATS, PMIF):
                 with suppress(NoAnswer, InvalidModel):
                     assert writer.write(document).text
 
@@ -76,7 +76,9 @@ def damaged_json(data, rng, values):
     return json.dumps(root).encode()
 
 
-@pytest.mark.parametrize(("reader", "sample"), [(JMVA, "central-server.jmva"), (JSIM, "repair-shop.jsimg")])
+@pytest.mark.parametrize(
+    ("reader", "sample"), [(JMVA, "central-server.jmva"), (JSIM, "repair-shop.jsimg"), (PMIF, "bookshop.pmif")]
+)
 @settings(max_examples=60)
 @given(st.randoms(use_true_random=False))
 def test_damaged_xml(reader, sample, rng):
@@ -89,7 +91,7 @@ def test_damaged_json(rng, values):
     survives(LINE_JSON, damaged_json((SAMPLES / "web-cache.line.json").read_bytes(), rng, values))
 
 
-@pytest.mark.parametrize("reader", FORMATS, ids=lambda reader: reader.name)
+@pytest.mark.parametrize("reader", [*FORMATS, PMIF], ids=lambda reader: reader.name)
 @given(st.binary(max_size=20) | st.sampled_from([b"<sim/>", b"<archive/>", b"<model/>", b"[]", b"{}", b"3"]))
 def test_anything_else(reader, data):
     survives(reader, data)

@@ -79,6 +79,7 @@ def test_service_times_have_their_textbook_moments(time, mean, second_moment):
         (sharing("DPSStrategy", (2, 2.0)), {"both": True}, "ps"),
         (server(exp(4), "PreemptiveServer"), {"put": "LCFSPRStrategy"}, "lcfspr"),
         (PLAIN, {"put": "TailStrategyPriority"}, "fcfs"),
+        (server(exp(4), "PSServer", more=parameter("Boolean", "PSPriorityUsed", value="false")), {"both": True}, "ps"),
         (server({"a": exp(3), "b": exp(3.000000000003)}), {"put": "RandStrategy", "both": True}, "fcfs"),
         (PLAIN, {"drop": "BAS blocking", "route": sub("RoundRobinStrategy")}, "fcfs"),
         (PLAIN, {"queue": parameter("Impatience", "Impatience", by_class(sub("Impatience", value="null")))}, "fcfs"),
@@ -89,6 +90,35 @@ def test_service_times_have_their_textbook_moments(time, mean, second_moment):
 )
 def test_what_is_harmless(middle, options, discipline):
     assert model(one_queue(middle, **options)).stations[0].discipline == discipline
+
+
+@pytest.mark.parametrize(
+    ("function", "mean"),
+    [
+        ("log(1000)", 3),
+        ("LN(e ^ 2) + log2(8)", 5),
+        ("2 * 5 % 3", 4),
+        ("3 + -7 % 5", 1),
+        ("5 + -2^2", 1),
+        ("2^3^2", 512),
+        ("1/2sqrt(16)", 2),
+        ("gamma(4) * cot(pi/4) + erf(0) + abs(-1e-1)", 6.1),
+    ],
+)
+def test_a_function_means_what_it_does_in_jmt(function, mean):
+    assert moments(read(one_queue(server(load_dependent(function))))[0])[0] == approx(mean)
+
+
+@pytest.mark.parametrize(
+    ("function", "fault"),
+    [("1,5", "unexpected ','"), ("rand(2)", "random"), ("ln(0)", "no value"), ("(1", "lacks"), ("(" * 999, "deeply")],
+)
+def test_a_bad_function_is_named(function, fault):
+    assert fault in faults(one_queue(server(load_dependent(function))))
+
+
+def test_an_infinite_rate_takes_no_time():
+    assert model(one_queue(server(exp("Infinity"), "Delay"))).stations[0].service["a"].mean == 0
 
 
 def test_fields_that_look_like_others():

@@ -12,6 +12,7 @@ from pfx.kinds.check import check
 from pfx_converters.jmva import JMVA
 from pfx_converters.jsim import JSIM
 from pfx_converters.line import LINE_JSON
+from pfx_converters.pmif import PMIF
 from support import solved
 
 FORMATS = (JMVA, JSIM, LINE_JSON)
@@ -20,7 +21,7 @@ FORMATS = (JMVA, JSIM, LINE_JSON)
 def read(text):
     """The valid document in a file, and what was said about it."""
     source = Source(text.encode(), "model")
-    (found,) = (candidate for candidate in FORMATS if candidate.detect(source))
+    (found,) = (candidate for candidate in (*FORMATS, PMIF) if candidate.detect(source))
     with collecting() as said:
         document = found.read(source, ReadOptions())
     assert not [fault for fault in check(document) if fault.severity == "error"]

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import re
 from typing import TYPE_CHECKING
 
 from pfx.ir.codes import BAD_VALUE, MISSING
-from pfx.ir.diagnostics import InvalidModel
-from pfx.ir.expr import evaluate, parse
 from pfx.ir.network import Service
+from pfx_converters.jsim.functions import BadFunction, LoadFunction
 from pfx_converters.jsim.parameters import java_class, parts, value_of
 from pfx_converters.queueing.reading import TOOL_DIFFERS
 from pfx_converters.queueing.times import NO_TIME, TimeReader
@@ -96,10 +94,12 @@ def _range_time(fields: list[Element], reader: TimeReader) -> Service | None:
     """The time in one range of loads, if `function`, which overrides the distribution's mean, is a constant."""
     if len(fields) != 4:
         return None
-    try:
-        mean = evaluate(parse(re.sub(r"\bln\b", "log", value_of(fields[3]) or "")))
-    except InvalidModel:
+    if (function := LoadFunction(value_of(fields[3]) or "")).reads_load:
         return None
+    try:
+        mean = function(1)
+    except BadFunction as fault:
+        raise reader.reading.error(BAD_VALUE, f"the function in {reader.what} {fault}", fields[3]) from None
     time = _distribution(fields[1:3], reader)
     mean = reader.positive(float(mean), "the mean")
     if java_class(fields[1]) == "Exponential":

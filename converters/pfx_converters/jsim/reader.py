@@ -8,20 +8,18 @@ from contextlib import suppress
 from math import fsum, inf
 from typing import TYPE_CHECKING
 
-from lxml import etree
-
 from pfx.ir.base import Point
 from pfx.ir.codes import BAD_VALUE, MISSING
 from pfx.ir.diagnostics import InvalidModel
 from pfx.ir.document import Document
 from pfx.ir.expr import is_number
 from pfx.ir.network import Service
-from pfx.toolkit import MARK, Extras, ReadOptions, Source, child, children, local_name
+from pfx.toolkit import ReadOptions, Source, child, children, local_name
 from pfx_converters.jsim.distributions import read_time
 from pfx_converters.jsim.parameters import java_class, name_in, parts, per_class, value_of
 from pfx_converters.jsim.stations import StationReader, service_array
 from pfx_converters.queueing.collapse import collapse
-from pfx_converters.queueing.extras import restored_document
+from pfx_converters.queueing.extras import extras_in_comment, restored_document
 from pfx_converters.queueing.flows import Row
 from pfx_converters.queueing.graph import GraphClass, GraphNode, NodeGraph, NodeKind, Queueing
 from pfx_converters.queueing.reading import IGNORED, TOOL_DIFFERS, Reading, Skip
@@ -59,11 +57,7 @@ def read(source: Source, options: ReadOptions) -> Document:
     if (drawing := child(root, "jmodel")) is not None:
         graph.read_drawing(drawing)
     network, spots = collapse(graph)
-    comments = (comment.text or "" for comment in root.iter(etree.Comment))
-    marked = next((text for text in comments if MARK in text), None)
-    return restored_document(
-        reading, network, spots, Extras.decode(marked, source.locate(root)) if marked else Extras()
-    )
+    return restored_document(reading, network, spots, extras_in_comment(source))
 
 
 class _Graph(NodeGraph):

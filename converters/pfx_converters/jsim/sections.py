@@ -56,6 +56,9 @@ class Sections:
                 _parameter(array, _JAVA + "Integer", "numberOfVisits", 1)
         for array, job_class in self._each_class(section, _STRATEGIES + "ServiceStrategy", "ServiceStrategy"):
             _time(array, times.get(job_class), kind == "RandomSource")
+        if kind == "PreemptiveServer":
+            for array, _ in self._each_class(section, _STRATEGIES + "QueuePutStrategy", "PreemptiveStrategy"):
+                _parameter(array, _STRATEGIES + "QueuePutStrategies.LCFSPRStrategy", "LCFSPRStrategy")
         if kind == "PSServer":
             for array, _ in self._each_class(section, _STRATEGIES + "PSStrategy", "PSStrategy"):
                 _parameter(array, _STRATEGIES + "PSStrategies.EPSStrategy", "EPSStrategy")

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _ORDERS = {"TailStrategy": "", "HeadStrategy": "LCFS order without preemption", "RandStrategy": "random order"}
 _QUEUE_PARAMETERS = {"size", "drop", "dropStrategies", "retrialDistributions"}
 _SERVER_PARAMETERS = {
-    *("maxJobs", "numberOfVisits", "serviceWeights", "maxRunning", "classParallelism"),
+    *("maxJobs", "numberOfVisits", "serviceWeights", "maxRunning", "classParallelism", "PSPriorityUsed"),
     *("serverNames", "serversPerServerType", "serverCompatibilities", "schedulingPolicy"),
 }
 
@@ -120,6 +120,8 @@ class StationReader:
 
     def _sharing(self) -> Queueing:
         strategies = self._strategies("PSStrategy")
+        if "true" in self._values("PSPriorityUsed"):
+            self.graph.require_equal_priorities(self.node, self.visitors, "PSPriorityUsed", self.server)
         weights = {
             self.reading.number(text, f"a service weight at '{self.node.name}'", self.server)
             for text in (sorted(self._visitors_values("serviceWeights")) if "DPSStrategy" in strategies else ())

@@ -68,7 +68,8 @@ class _Writer:
             raise NoAnswer.of(LOSS, "the network has no routes and no arrivals, and JSIM needs a connection")
         self._measures()
         for source, targets in self.links.items():
-            for target in targets:
+            # The editor wants a link out of every station, even one that no job reaches.
+            for target in targets or [source] * (source != self.sink):
                 add(self.sim, "connection", {"source": source, "target": target})
         self._preload()
 
@@ -103,14 +104,7 @@ class _Writer:
         self._router(node, self.source, defaultdict(dict, shares))
 
     def _station(self, station: Station) -> None:
-        prepared = self.prepared
-        if (form := prepared.as_servers(station)) is None:
-            prepared.lose(
-                "stations", station.name, "has speeds other than those of identical servers", "its speed is 1"
-            )
-        servers, speed = form or (int(evaluate(station.servers)), 1.0)
-        if form:
-            prepared.keep_speeds(station, speed, servers)
+        servers, speed = self.prepared.identical_servers(station)
         node = self._node(station.name)
         size = -1 if station.capacity is None else int(evaluate(station.capacity))
         self.sections.queue(node, size, "LCFSPRStrategy" if station.discipline == "lcfspr" else "TailStrategy")

@@ -1,4 +1,4 @@
-"""What the three formats have no field for: put into extras when writing, and taken from them when reading."""
+"""What the formats of networks have no field for: put into extras when writing, and taken from them when reading."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from pfx.ir.diagnostics import Pointer
 from pfx.ir.document import Document
 from pfx.ir.expr import add
 from pfx.ir.network import JobClass, QueueingNetwork, Station
-from pfx.toolkit import Extras, check_network, discipline_of, product_form_obstacles, same_rate
+from pfx.toolkit import MARK, Extras, Source, check_network, discipline_of, product_form_obstacles, same_rate
 from pfx_converters.queueing.reading import Reading
 from pfx_converters.queueing.times import one_exponential_rate
 
@@ -32,6 +32,14 @@ def restoring_note(original: Node, fields: tuple[str, ...], **provided: Any) -> 
     """A note that restores some fields of a part, provided that it comes back with the given values in others."""
     kept = original.model_dump(mode="json", include=set(fields))
     return json.dumps([kept, provided], separators=(",", ":"))
+
+
+def extras_in_comment(source: Source) -> Extras:
+    """The extras of an XML file that has them in a comment."""
+    from lxml import etree
+
+    marked = next((comment.text for comment in source.xml.iter(etree.Comment) if MARK in (comment.text or "")), None)
+    return Extras.decode(marked, source.locate(source.xml)) if marked else Extras()
 
 
 def population_suffix(jobs: object) -> str:

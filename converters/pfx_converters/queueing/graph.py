@@ -82,9 +82,9 @@ class NodeGraph(ABC):
     def time(self, node: GraphNode, job_class: str) -> Service | None:
         """The service time at a station, or the time between arrivals at a source. None if the class is disabled."""
 
-    @abstractmethod
     def switch(self, node: GraphNode, job_class: str) -> dict[str, float]:
         """The classes that a job of this class may have when it comes to the node's router."""
+        return {job_class: 1}
 
     @abstractmethod
     def route(self, node: GraphNode, job_class: str) -> Row:
@@ -94,8 +94,7 @@ class NodeGraph(ABC):
     def queueing(self, node: GraphNode, visitors: Collection[str]) -> Queueing:
         """How a station serves these classes."""
 
-    @abstractmethod
-    def check_supported(self, node: GraphNode, visitors: Collection[str]) -> None:
+    def check_supported(self, node: GraphNode, visitors: Collection[str]) -> None:  # noqa: B027
         """Record whatever else about a node of any kind pfx does not support."""
 
     def moves(self, node: GraphNode, job_class: str) -> Row:

@@ -42,6 +42,8 @@ class TimeReader:
 
     def exponential(self, rate: object) -> Service:
         """A rate of 0 passes: at a source it means no arrivals, and at a station the model's check refuses it."""
+        if rate in ("Infinity", math.inf):
+            return NO_TIME
         return Service(rate=self.reading.value(rate, f"the rate in {self.what}", self.at))
 
     def erlang(self, rate: object, phases: object) -> Service:

@@ -36,7 +36,9 @@ def server_count(speeds: list[float]) -> int | None:
 class PreparedNetwork:
     """`network` is bound and has the file's names. `rows[OUTSIDE]` holds the arrival rates."""
 
-    def __init__(self, document: Document, tool: str, legal_class: Callable[[str], str] = printable) -> None:
+    def __init__(
+        self, document: Document, tool: str, legal_class: Callable[[str], str] = printable, one_name_space: bool = False
+    ) -> None:
         model = bind(document)
         assert isinstance(model, QueueingNetwork)
         if document.parameters:
@@ -44,9 +46,10 @@ class PreparedNetwork:
             note(REWRITTEN, f"{tool} has no parameters, so their values are written ({listed})")
         self.tool = tool
         # To JMT, the text "null" is no value at all.
-        self.node_names = NameSpace(printable, reserved=["null"], separator=" ")
+        class_names = NameSpace(legal_class, reserved=["null"], separator=legal_class("a b")[1])
+        self.node_names = class_names if one_name_space else NameSpace(printable, reserved=["null"], separator=" ")
         stations = self.node_names.assign(station.name for station in model.stations)
-        classes = NameSpace(legal_class, reserved=["null"], separator=" ").assign(part.name for part in model.classes)
+        classes = class_names.assign(part.name for part in model.classes)
         self._extras = Extras.of(document.replace(model=model), stations=stations, classes=classes)
         self._notes: defaultdict[str, dict[str, str]] = defaultdict(dict)
         self.network = renamed(model, stations, classes)
@@ -89,7 +92,10 @@ class PreparedNetwork:
     def keep(self, topic: str, part: Station | JobClass, fields: tuple[str, ...], **provided: object) -> None:
         """Have these fields restored on reading, if the part then has the `provided` values."""
         sort = "stations" if isinstance(part, Station) else "classes"
-        self._notes[f"{sort} {topic}"][part.name] = restoring_note(part, fields, **provided)
+        self.note(f"{sort} {topic}", part.name, restoring_note(part, fields, **provided))
+
+    def note(self, topic: str, name: str, text: str) -> None:
+        self._notes[topic][name] = text
 
     def keep_positions(self) -> None:
         for station in self.network.stations:
@@ -157,15 +163,21 @@ class PreparedNetwork:
             return servers, speeds[0]
         return None
 
+    def identical_servers(self, station: Station) -> tuple[int, float]:
+        """The number of servers and the speed of each, for a tool that has no other speeds."""
+        if (form := self.as_servers(station)) is None:
+            self.lose("stations", station.name, "has speeds other than those of identical servers", "its speed is 1")
+            return int(evaluate(station.servers)), 1.0
+        self.keep_speeds(station, form[1], form[0])
+        return form
+
     def only_speed_matters(self, station: Station) -> bool:
         """Whether the steady state is the same however many servers share the station's total speed."""
         times = [station.service[name] for name in self.visitors[station.name]]
-        return (
-            discipline_of(station).shares_servers or (len(times) < 2 and one_exponential_rate(times)) or self._is_bcmp
-        )
+        return discipline_of(station).shares_servers or (len(times) < 2 and one_exponential_rate(times)) or self.is_bcmp
 
     @cached_property
-    def _is_bcmp(self) -> bool:
+    def is_bcmp(self) -> bool:
         return not any(obstacles(self.flow))
 
     def _usable_routes(self) -> list[Route]:
