@@ -15,7 +15,58 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 
-ADDED: Mapping[str, Mapping[str, str]] = {}
+ADDED: Mapping[str, Mapping[str, str]] = {
+    "any": {
+        "deterministic times": "Service.deterministic",
+        "general times": "Service.uniform Uniform Service.normal Normal Service.lognormal Lognormal Service.weibull "
+        "Weibull Service.pareto Pareto Service.gamma Gamma",
+        "Poisson and Student times": "Service.poisson Service.student_t",
+        "MAP and MMPP": "Service.map MarkovianProcess Service.mmpp ModulatedPoisson",
+        "traces": "Service.trace Trace Trace.file Trace.times",
+    },
+    "queueing_network": {
+        "interarrival times": "Arrival.interarrival",
+        "state-dependent arrivals": "Arrival.rate#",
+        "preloaded stations": "Station.preload",
+        "routers": "QueueingNetwork.routers Router Router.position",
+        "round robin": "RoutingRule.rule=round_robin",
+        "weighted round robin": "Route.weight",
+        "shortest queue": "RoutingRule.rule=shortest_queue",
+        "power of k": "RoutingRule.rule=power_of_k RoutingRule.k",
+        "power of k with memory": "RoutingRule.memory",
+        "least utilisation": "RoutingRule.rule=least_utilisation",
+        "load-dependent routing": "Route.min_jobs",
+        "fork and join": "QueueingNetwork.forks Fork Fork.position QueueingNetwork.joins Join Join.position "
+        "Route.tasks",
+        "random forks": "Route.random_tasks Fork.subsets Subset Chance",
+        "fork limits": "Fork.limit Fork.order=lcfs Fork.order=random Fork.by_priority Fork.capacity",
+        "quorum joins": "JoinRule.quorum",
+        "guard joins": "JoinRule.tasks",
+        "dropping by class": "Station.when_full=drop Fork.when_full=drop JobPlace.when_full=drop",
+        "blocking after service": "Station.when_full=block Fork.when_full=block JobPlace.when_full=block",
+        "waiting outside": "Station.when_full=wait Fork.when_full=wait JobPlace.when_full=wait",
+        "repeated service": "Station.when_full=repeat",
+        "retrial": "Station.when_full=retry Station.retrial",
+        "balking": "Station.balking Balking Balking.by_priority BalkingStep",
+        "reneging": "Station.patience",
+        "regions": "QueueingNetwork.regions Region Region.capacity Region.memory Region.limits Region.weights "
+        "Region.sizes Region.when_full Region.when_full=drop Region.when_full=wait RegionLimit RegionLimit.capacity "
+        "RegionLimit.memory",
+        "class priorities": "JobClass.priority",
+        "non-preemptive priority": "Station.priority=non_preemptive",
+        "preemptive priority": "Station.priority=preemptive",
+        "LCFS": "Station.discipline=lcfs",
+        "random order": "Station.discipline=random",
+        "SJF and LJF": "Station.discipline=sjf Station.discipline=ljf",
+        "SEPT and LEPT": "Station.discipline=sept Station.discipline=lept",
+        "DPS and GPS": "Station.discipline=dps Station.discipline=gps Station.weights",
+        "LCFS-PR of the oldest job": "Station.discipline=lcfspr_oldest",
+        "places and transitions": "QueueingNetwork.places JobPlace JobPlace.tokens JobPlace.capacity JobPlace.position "
+        "JobPlace.class_capacity JobPlace.order=lcfs JobPlace.order=random QueueingNetwork.transitions JobTransition "
+        "JobTransition.position Mode Mode.time Mode.servers Mode.servers=infinite Mode.priority Mode.weight "
+        "Mode.inputs Mode.inhibitors Mode.outputs JobArc JobArc.count",
+    },
+}
 """The features that version 0.1 did not have: for each kind of model, or "any", their names and traits.
 
 The native format keeps them. Every other format, and every method, translation and analysis, must list them.
@@ -96,6 +147,12 @@ _RELEASED: Mapping[str, str] = {
     "compositions": "Composition Composition.connections Component Component.use Component.file Component.settings "
     "Component.model Connection Connection.probability",
 }
+
+HOLDERS = frozenset(
+    {"Station.routing", "Router.routing", "Join.routing", "RoutingRule", "Join.waits_for", "JoinRule"}
+    | {"Station.priority", "Station.when_full", "Fork.when_full", "JobPlace.when_full"}
+)
+"""Traits that are no feature, since they only hold a choice among others."""
 
 RELEASED = frozenset(_RELEASED).union(*FEATURES.values())
 """Every feature of version 0.1. It never grows: what accepts more says `RELEASED | {"its name"}`."""

@@ -16,7 +16,7 @@ from pfx.ir.base import Formalism, Node
 from pfx.ir.codes import INAPPLICABLE
 from pfx.ir.diagnostics import Code, Diagnostic, Inapplicable, Pointer, diagnose
 from pfx.ir.expr import Count, Enabled, Op, reads_state
-from pfx.ir.feature_names import feature_of, in_words
+from pfx.ir.feature_names import HOLDERS, feature_of, in_words
 
 
 class Use(NamedTuple):
@@ -40,7 +40,7 @@ def features(model: Node) -> Mapping[str, Use]:
     if id(model) not in _known:
         found: dict[str, Use] = {}
         for trait, locate, index in _of_nodes(type(model), [model], lambda _: Use()):
-            if (name := feature_of(trait)) not in found:
+            if trait not in HOLDERS and (name := feature_of(trait)) not in found:
                 found[name] = locate(index)
         _known[id(model)] = found
         finalize(model, _known.pop, id(model))

@@ -22,7 +22,7 @@ from pfx.ir.base import FrozenDict, Node
 from pfx.ir.composition import Component, Composition, Model
 from pfx.ir.document import Document
 from pfx.ir.expr import parse
-from pfx.ir.feature_names import NAMES, RELEASED
+from pfx.ir.feature_names import HOLDERS, NAMES, RELEASED
 from pfx.ir.features import _fields, features, refusals
 from pfx.ir.network import Station
 from pfx.report.pictures import dot_text
@@ -112,7 +112,7 @@ def test_every_writer_refuses_what_it_does_not_know_even_if_losses_are_allowed(t
 
 def test_a_new_optional_field_is_a_feature_only_where_it_is_set():
     later = create_model(
-        "Station", __base__=Station, patience=(float | None, None), full=(typing.Literal["a", "b"], "a")
+        "Station", __base__=Station, vacation=(float | None, None), full=(typing.Literal["a", "b"], "a")
     )
 
     def refused(**given):
@@ -120,15 +120,15 @@ def test_a_new_optional_field_is_a_feature_only_where_it_is_set():
         return [found.message for found in refusals(model, RELEASED, "it")]
 
     assert refused() == []
-    assert refused(patience=0, full="b") == [
-        "it does not support the station patience, which station 'q' uses",
+    assert refused(vacation=0, full="b") == [
+        "it does not support the station vacation, which station 'q' uses",
         "it does not support the station full 'b', which station 'q' uses",
     ]
 
 
 def test_reading_the_state_in_a_new_place_is_a_feature():
-    model = QUEUE.replace(arrivals=(QUEUE.arrivals[0].replace(rate=parse("1 + #q")),))
-    assert features(model)["the state-dependent arrival rate"].pointer == ("arrivals", 0, "rate")
+    model = QUEUE.replace(stations=(QUEUE.stations[0].replace(servers=parse("1 + #q")),))
+    assert features(model)["the state-dependent station servers"].pointer == ("stations", "q", "servers")
 
 
 def test_the_parts_of_a_refused_node_are_not_refused_again():
@@ -182,4 +182,4 @@ def declared_traits():
 
 
 def test_every_trait_of_the_typed_model_has_a_name_and_no_name_is_stale():
-    assert declared_traits() == {trait for trait in NAMES if not trait.endswith("#")}
+    assert declared_traits() == {trait for trait in NAMES if not trait.endswith("#")} | HOLDERS

@@ -19,6 +19,12 @@ class Order(IntEnum):
 
     OLDEST_FIRST = 0
     NEWEST_FIRST = 1
+    RANDOM = 2
+    SHORTEST_TIME = 3
+    """A job's service time is drawn as it arrives. Here and below, ties go to the oldest."""
+    LONGEST_TIME = 4
+    SHORTEST_MEAN = 5
+    LONGEST_MEAN = 6
 
 
 class Preemption(IntEnum):
@@ -27,6 +33,8 @@ class Preemption(IntEnum):
     NONE = 0
     RANDOM_JOB = 1
     """It takes the server of a job chosen at random, which waits and later resumes where it stopped."""
+    OLDEST_JOB = 2
+    """The same, from the job in service that arrived first."""
 
 
 class Sharing(IntEnum):
@@ -38,6 +46,10 @@ class Sharing(IntEnum):
     """Every job has an equal share of the servers, and at most one whole server."""
     UNLIMITED = 2
     """There is a server for every job."""
+    JOB_WEIGHTS = 3
+    """Shares are in proportion to the weights of the jobs' classes. What a job cannot use goes to the others."""
+    CLASS_WEIGHTS = 4
+    """The same, but each class that is present has its weight, which its jobs split evenly."""
 
 
 class Discipline:
@@ -66,7 +78,16 @@ class Discipline:
 
     @property
     def shares_servers(self) -> bool:
-        return self.sharing is Sharing.EQUAL
+        return self.sharing is Sharing.EQUAL or self.weighted
+
+    @property
+    def weighted(self) -> bool:
+        return self.sharing in (Sharing.JOB_WEIGHTS, Sharing.CLASS_WEIGHTS)
+
+    @property
+    def allows_priority(self) -> bool:
+        """Whether a station's `priority` may put levels above its order."""
+        return self.has_waiting and self.preemption is Preemption.NONE and not self.class_limited
 
     @property
     def is_delay(self) -> bool:
@@ -125,10 +146,45 @@ class Msccc(Discipline):
         return super().simplest(station, flow)
 
 
-DISCIPLINES: dict[str, Discipline] = {
-    each.name: each()
-    for each in (FirstComeFirstServed, ProcessorSharing, InfiniteServer, LastComeFirstServedPreemptive, Msccc)
-}
+class LastComeFirstServed(Discipline):
+    name, order = "lcfs", Order.NEWEST_FIRST
+
+
+class RandomOrder(Discipline):
+    name, order = "random", Order.RANDOM
+
+
+class ShortestJobFirst(Discipline):
+    name, order = "sjf", Order.SHORTEST_TIME
+
+
+class LongestJobFirst(Discipline):
+    name, order = "ljf", Order.LONGEST_TIME
+
+
+class ShortestExpectedTimeFirst(Discipline):
+    name, order = "sept", Order.SHORTEST_MEAN
+
+
+class LongestExpectedTimeFirst(Discipline):
+    name, order = "lept", Order.LONGEST_MEAN
+
+
+class DiscriminatoryProcessorSharing(Discipline):
+    name, sharing = "dps", Sharing.JOB_WEIGHTS
+
+
+class GeneralisedProcessorSharing(Discipline):
+    name, sharing = "gps", Sharing.CLASS_WEIGHTS
+
+
+class PreemptingTheOldest(Discipline):
+    """LCFS-PR that serves the newest jobs. With several servers it is not symmetric."""
+
+    name, order, preemption = "lcfspr_oldest", Order.NEWEST_FIRST, Preemption.OLDEST_JOB
+
+
+DISCIPLINES: dict[str, Discipline] = {each.name: each() for each in Discipline.__subclasses__()}
 _UNKNOWN = Discipline()
 
 

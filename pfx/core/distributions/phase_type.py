@@ -1,93 +1,23 @@
-"""The distributions of times: a class for each form in which a file may give one.
-
-A new family is an optional field of `Time` and a subclass in `DISTRIBUTIONS`.
-"""
+"""Exponential, Coxian and phase-type times."""
 
 from __future__ import annotations
 
-import math
-from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
-from enum import IntEnum
 from itertools import accumulate, chain
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar
 
+from pfx.core.distributions.base import BAD_SERVICE, Distribution, Draw, Phase, Sampler
 from pfx.core.graphs import reachable, reversed_graph
 from pfx.core.value_checks import NOISE, Found, range_faults
-from pfx.ir.codes import INAPPLICABLE
-from pfx.ir.diagnostics import Code, Inapplicable, InvalidModel, Pointer, diagnose
+from pfx.ir.diagnostics import Pointer, diagnose
 from pfx.ir.expr import Expr, add, apply, evaluate, is_number, multiply
-from pfx.ir.times import Time
-
-BAD_SERVICE = Code("bad-service", "A service time is not a distribution.")
-
-
-@dataclass(frozen=True)
-class Phase:
-    """One exponential phase: the probability to begin in it, the rates to the other phases, and the rate out."""
-
-    initial: Expr
-    moves: tuple[tuple[int, Expr], ...]
-    finish: Expr
-
-
-class Draw(IntEnum):
-    """How a simulator turns a `Sampler`'s table into a time."""
-
-    EXPONENTIAL = 0
-    """The table is the mean, which may be 0."""
-    STAGES = 1
-    """The table has a rate and a probability to continue for each exponential stage."""
-    PHASES = 2
-    """The table is the number of phases n, their n cumulative initial probabilities, and for each phase its total rate
-    and the n cumulative probabilities of the next phase. A uniform draw past the last of those ends the time."""
-
-
-class Sampler(NamedTuple):
-    """A distribution as plain numbers, for a simulator that is compiled once."""
-
-    draw: Draw
-    table: tuple[float, ...]
-
-
-class Distribution(ABC):
-    """What a time means. `mean` and `sampler` need its parameters bound; the rest do not."""
-
-    title: ClassVar[str]
-    """Its name in a message."""
-    fields: ClassVar[tuple[str, ...]]
-    """The fields of `Time` that give it."""
-    usage: ClassVar[str]
-    """Their keys in a file, for a hint."""
-
-    def __init__(self, time: Time) -> None:
-        self.time = time
-
-    @abstractmethod
-    def faults(self, of: str, at: Pointer) -> Found:
-        """Why the fields give no distribution. `of` names the time's owner."""
-
-    @abstractmethod
-    def mean(self) -> float: ...
-
-    @abstractmethod
-    def sampler(self) -> Sampler: ...
-
-    def phases(self) -> list[Phase] | None:
-        """The phases that a job can enter, in order; None unless it is phase-type. A time of 0 has no phase."""
-        return None
-
-    def values(self) -> list[Expr]:
-        """Every expression in its fields."""
-        return _flattened(tuple(getattr(self.time, field) for field in self.fields))
 
 
 class ExponentialByRate(Distribution):
     title, fields, usage = "'rate'", ("rate",), "'rate'"
 
     def faults(self, of: str, at: Pointer) -> Found:
-        return range_faults(self.time.rate, "positive", f"the service rate of {of}", (*at, "rate"))
+        return range_faults(self.time.rate, "positive", f"the {self.role} rate of {of}", (*at, "rate"))
 
     def mean(self) -> float:
         return 1 / evaluate(self.time.rate or 0)
@@ -103,7 +33,7 @@ class ExponentialByMean(Distribution):
     title, fields, usage = "'mean'", ("mean",), "'mean'"
 
     def faults(self, of: str, at: Pointer) -> Found:
-        return range_faults(self.time.mean, "0 or more", f"the mean service time of {of}", (*at, "mean"))
+        return range_faults(self.time.mean, "0 or more", f"the mean {self.role} time of {of}", (*at, "mean"))
 
     def mean(self) -> float:
         return evaluate(self.time.mean or 0)
@@ -152,7 +82,7 @@ class PhaseType(Distribution):
             back = reversed_graph({i: [j for j, _ in stage.moves] for i, stage in enumerate(stages)})
             if len(reachable((i for i, stage in enumerate(stages) if stage.finish), back.__getitem__)) < len(stages):
                 hint = "every phase must lead to a row that sums to less than 0"
-                yield diagnose(BAD_SERVICE, f"the service of {of} may never finish", (*at, "generator"), hint)
+                yield diagnose(BAD_SERVICE, f"the {self.role} time of {of} may never finish", (*at, "generator"), hint)
 
     def mean(self) -> float:
         """α (−T)⁻¹ 1.
@@ -227,66 +157,6 @@ class Coxian(PhaseType):
             for i, (rate, proceed) in enumerate(self._stages())
         ]
         return _entered(every)
-
-
-DISTRIBUTIONS: list[type[Distribution]] = [ExponentialByRate, ExponentialByMean, Coxian, PhaseType]
-
-
-def _forms(time: Time) -> Iterator[type[Distribution]]:
-    for form in DISTRIBUTIONS:
-        for field in form.fields:
-            if getattr(time, field) not in (None, ()):
-                yield form
-                break
-
-
-def distribution_of(time: Time) -> Distribution:
-    for form in _forms(time):
-        return form(time)
-    raise InvalidModel.of(BAD_SERVICE, "a time has no distribution that pfx knows")
-
-
-def time_faults(time: Time, of: str, at: Pointer) -> Found:
-    if len(given := list(_forms(time))) == 1:
-        yield from given[0](time).faults(of, at)
-    else:
-        *others, last = (form.usage for form in DISTRIBUTIONS)
-        message = f"the service of {of} has {' and '.join(form.title for form in given) or 'no time'}"
-        yield diagnose(BAD_SERVICE, message, at, f"give one of {', '.join(others)}, or {last}")
-
-
-def takes_no_time(time: Time) -> bool:
-    return time.mean == 0
-
-
-def mean_time(time: Time) -> float:
-    return distribution_of(time).mean()
-
-
-def phases(time: Time) -> list[Phase]:
-    """The phases of a time, for a method that cannot do without them."""
-    distribution = distribution_of(time)
-    if (found := distribution.phases()) is None:
-        raise Inapplicable.of(INAPPLICABLE, f"phase-type times are needed here, and one is {distribution.title}")
-    return found
-
-
-def exponential_rate(time: Time) -> Expr | None:
-    """The rate, if the time is exponential: every phase that a job can enter finishes at that one rate."""
-    if time.rate is not None:
-        return time.rate
-    rates = [phase.finish for phase in distribution_of(time).phases() or ()]
-    return rates[0] if rates and all(same_rate(rates[0], rate) for rate in rates) else None
-
-
-def same_rate(first: Expr, second: Expr) -> bool:
-    if is_number(first) and is_number(second):
-        return math.isclose(first, second, rel_tol=NOISE)
-    return first == second
-
-
-def _flattened(value: Expr | tuple[Any, ...]) -> list[Expr]:
-    return [part for item in value for part in _flattened(item)] if isinstance(value, tuple) else [value]
 
 
 def _entered(every: list[Phase]) -> list[Phase]:
