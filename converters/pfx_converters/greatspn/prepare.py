@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 from pfx.ir.binding import constant, parameter_values
 from pfx.ir.codes import REWRITTEN
-from pfx.ir.diagnostics import note
+from pfx.ir.diagnostics import Code, note, warn
 from pfx.ir.document import Document
-from pfx.ir.expr import Expr, Name, Op, is_condition, is_number, names
+from pfx.ir.expr import Expr, Name, Op, is_condition, is_number, names, reads_state
 from pfx.ir.names import NameSpace
 from pfx.ir.net import Arc, Gspn, Transition
 from pfx.toolkit import Extras
@@ -21,6 +21,7 @@ from pfx_converters.petri.formulas import text_or_loss
 from pfx_converters.petri.guards import guards_as_arcs
 from pfx_converters.petri.layout import in_view
 from pfx_converters.petri.names import exported, labels_and_captions, net_of, one_name_space
+from pfx_converters.petri.ranges import Values
 from pfx_converters.petri.rewrites import (
     capacities_as_inhibitors,
     priorities_from_one,
@@ -28,14 +29,17 @@ from pfx_converters.petri.rewrites import (
     without_derived_parameters,
     zeros_as_guards,
 )
-from pfx_converters.petri.stand_ins import passive_as_waiting, untimed_as_lost
+from pfx_converters.petri.stand_ins import more, passive_as_waiting, untimed_as_lost
 from pfx_converters.petri.steps import noted
+from pfx_converters.petri.weights import weights_as_cases
+
+TOOL_CANNOT_SOLVE = Code("tool-cannot-solve", "The file means the same, but its own tool has no way to solve it.")
 
 _GREATSPN_WORDS = (
     "True False Infinite clock Act PROB_TA in CN Card Subclass All when ever and or not is ordered unordered circular "
     "enum agent Call FromList FromTable FromTimeTable FBA A E F G I U X AF AG AX EF EG EX en bounds deadlock "
     "ndeadlock possibly impossibly invariantly Uniform Triangular Erlang TruncatedExp Pareto ID INT REAL UNION EXISTS "
-    "FORALL NEXT FUTURE GLOBALLY UNTIL ENABLED BOUNDS DEADLOCK"
+    "FORALL NEXT FUTURE GLOBALLY UNTIL ENABLED BOUNDS DEADLOCK Rect DiracDelta R S"
 )
 _STORM_WORDS = "true false min max floor ceil round pow mod log sin cos"
 _RESERVED = (*FUNCTIONS, *_GREATSPN_WORDS.split(), *_STORM_WORDS.split())
@@ -80,6 +84,7 @@ def prepared(document: Document, editor: bool) -> Prepared:
     values = parameter_values(plain.parameters)
     whole = {name for name in plain.parameters if float(values.get(name, 0)).is_integer()}
     net = untimed_as_lost(simplified(net_of(plain)), "GreatSPN")
+    net = _with_constant_weights(net, values)
     net = noted(net, capacities_as_inhibitors(net), "GreatSPN has no capacities, so they became inhibitor arcs")
     net = noted(net, zeros_as_guards(net, values, whole), "a rate, weight or arc that can be 0 became a condition")
     net = noted(net, guards_as_arcs(net, values, whole), "guards that bound one place became arcs")
@@ -100,6 +105,16 @@ def prepared(document: Document, editor: bool) -> Prepared:
     real_values = {new[name]: values.get(name) for name in reals}
     printer = Printer(whole_values, {new[name]: value for name, value in values.items()}, editor)
     return Prepared(net_of(plain), whole_values, real_values, extras, printer)
+
+
+def _with_constant_weights(net: Gspn, values: Values) -> Gspn:
+    message = "GreatSPN's solver takes no weight that reads the marking, so each became transitions NAME_1, NAME_2, ..."
+    net = noted(net, weights_as_cases(net, values), message)
+    if left := [each.name for each in net.transitions if each.timing == "immediate" and reads_state(each.weight)]:
+        message = f"GreatSPN's solver will stop at the weight of '{left[0]}'{more(left)}, which reads the marking"
+        hint = "constant weights can stand for it only if it has few values; give the places that it reads a capacity"
+        warn(TOOL_CANNOT_SOLVE, message, ("transitions", left[0]), hint)
+    return net
 
 
 def _with_plain_markings(net: Gspn) -> Gspn:

@@ -2,12 +2,15 @@
 
 The solver has two kinds of arithmetic. Rates and weights are real. Multiplicities and both sides of a comparison are
 integer: no real number, Floor or Ceil, and `/` drops the remainder. Of conditions it takes one comparison, but not !=.
+
+The editor hands a project to the solver in spellings of its own, of which the solver knows only Min, Max, Mod, Pow and
+If. So a project has no other function.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Container, Sequence
+from collections.abc import Callable, Container, Sequence
 from fractions import Fraction
 
 from pfx.ir.binding import constant
@@ -34,6 +37,9 @@ _LARGEST = 2**31 - 1
 _FINEST = 10**6
 """Denominators are multiplied out in 32 bits, which must leave room for the tokens."""
 _HIGHEST_POWER = 16
+_LONGEST_PRODUCT = 9
+"""The largest k for which k! is within `_FINEST`."""
+_THROUGH_THE_EDITOR = ("+", "-", "*", "/", "^", "neg", "min", "max", "mod", "if", "div", *COMPARISONS)
 
 Ratio = tuple[Expr, Expr]
 """An integer numerator over an integer denominator that is not negative."""
@@ -71,13 +77,38 @@ class Printer:
         self.spelling = _Spelling("==" if editor else "=")
 
     def real(self, expr: Expr) -> str:
-        return self.spelling.show(checked(self._real(expr)))
+        return self._text(self._real(expr))
 
     def integer(self, expr: Expr) -> str:
-        return self.spelling.show(checked(self._integer(expr)))
+        return self._text(self._integer(expr))
 
     def condition(self, expr: Expr) -> str:
-        return self.spelling.show(checked(self._comparison(expr)))
+        return self._text(self._comparison(expr))
+
+    def _text(self, expr: Expr) -> str:
+        return self.spelling.show(checked(self._for_editor(checked(expr)) if self.editor else expr))
+
+    def _for_editor(self, expr: Expr) -> Expr:
+        """Mod[x, 1.0] is the fraction of x, with the sign of x."""
+        if not isinstance(expr, Op):
+            return expr
+        op, args = expr.op, tuple(map(self._for_editor, expr.args))
+        if op in _THROUGH_THE_EDITOR:
+            return Op(op, args)
+        first = args[0]
+        if op == "abs":
+            return checked(Op("max", (first, Op("neg", args))))
+        if op in ("sqrt", "exp"):
+            return Op("^", (first, 0.5) if op == "sqrt" else (math.e, first))
+        fraction = Op("mod", (first, 1.0))
+        if op == "floor":
+            signless = least(expr.args[0], values=self.values) >= 0
+            return checked(Op("-", (first, fraction if signless else Op("mod", (Op("+", (fraction, 1.0)), 1.0)))))
+        if op == "ceil":
+            return checked(Op("+", (first, Op("mod", (Op("-", (1.0, fraction)), 1.0)))))
+        if reads_state(expr):
+            raise Inexpressible(f"GreatSPN's editor cannot hand '{op}' to its solver")
+        return constant(expr)
 
     def _real(self, expr: Expr) -> Expr:
         if not isinstance(expr, Op):
@@ -86,10 +117,8 @@ class Printer:
             return Op("if", (self._comparison(expr.args[0]), *map(self._real, expr.args[1:])))
         if is_condition(expr):
             return Op("if", (self._comparison(expr), 1.0, 0.0))
-        if expr.op == "log" and self.editor:
-            if reads_state(expr):
-                raise Inexpressible("GreatSPN's editor has no logarithm")
-            return self._real(constant(expr))
+        if expr.op == "binomial":
+            return _binomial(expr, self._real, self._comparison)
         args = tuple(map(self._real, expr.args))
         if expr.op == "round":
             return Op("floor", (Op("+", (args[0], 0.5)),))
@@ -177,8 +206,10 @@ class Printer:
             return self._floor(add((top, apply("-", bottom, 1))) if op == "ceil" else top, bottom), 1
         if op == "mod":
             return self._ratio(Op("-", (args[0], Op("*", (args[1], Op("floor", (Op("/", args),)))))))
-        if op in ("factorial", "binomial"):
-            return Op(op, tuple(map(self._integer, args))), 1
+        if op == "binomial":
+            return _binomial(expr, self._integer, self._comparison), 1
+        if op == "factorial":
+            return Op(op, (self._integer(args[0]),)), 1
         if op == "^" and not reads_state(args[1]) and (power := constant(args[1])) in range(_HIGHEST_POWER + 1):
             return self._product("*", [self._ratio(args[0])] * int(power))
         return None
@@ -189,3 +220,13 @@ class Printer:
             keeps_sign = least(top, values=self.values) >= 0
             ratios = [ratios[0], (bottom, top) if keeps_sign else (multiply(bottom, top), multiply(top, top))]
         return checked(multiply(*(top for top, _ in ratios))), checked(multiply(*(bottom for _, bottom in ratios)))
+
+
+def _binomial(expr: Op, number: Callable[[Expr], Expr], comparison: Callable[[Expr], Expr]) -> Expr:
+    """The solver takes Binomial[n, 0] and Binomial[n, n] for 0. For a fixed k it is n(n − 1)…(n − k + 1) / k!."""
+    n, k = expr.args
+    if not reads_state(k) and (count := constant(k)) in range(_LONGEST_PRODUCT + 1):
+        falling = multiply(*(apply("-", n, i) for i in range(int(count))))
+        return number(apply("/", falling, math.factorial(int(count))))
+    at_an_end = Op("||", (Op("==", (k, 0)), Op("==", (k, n))))
+    return Op("if", (comparison(at_an_end), number(1), Op("binomial", (number(n), number(k)))))
