@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from pfx.ir.binding import bind, fill_in, parameter_values, unbound_parameters
+from pfx.ir.binding import bind, fill_in, has_colours, parameter_values, unbound_parameters
 from pfx.ir.codes import UNBOUND_PARAMETER
 from pfx.ir.diagnostics import Problems, collecting, warn
 from pfx.ir.document import Document
@@ -11,7 +11,7 @@ from pfx.ir.features import require
 from pfx.kinds.base import Facts
 from pfx.kinds.registry import kind_of
 
-ACCEPTS = RELEASED
+ACCEPTS = RELEASED | {"colours"}
 
 
 def describe(document: Document, states: bool = False) -> Facts:
@@ -21,6 +21,7 @@ def describe(document: Document, states: bool = False) -> Facts:
     require(document.model, ACCEPTS, "pfx info")
     values, missing = parameter_values(document.parameters), unbound_parameters(document)
     model = fill_in(document.model, values, Problems()) if missing else bind(document)
+    declared = document.model if has_colours(document.model) else model
     facts: Facts = {
         "name": document.name,
         "format": document.origin.format or None,
@@ -31,6 +32,8 @@ def describe(document: Document, states: bool = False) -> Facts:
     }
     with collecting():  # what a translation has to say is for whoever converts or solves
         facts |= kind_of(model).describe(model)
+        if declared is not model:
+            facts |= kind_of(model).describe_colours(fill_in(declared, values, Problems()))
         if not missing:
             facts |= methods(model)
     if states and missing:

@@ -105,6 +105,7 @@ class Guards:
     max_memory: Annotated[float | None, _limit("memory", "the bytes of a solution")] = None
     max_iterations: Annotated[float | None, _limit("iterations", "the steps of an iteration")] = None
     max_points: Annotated[float | None, _limit("points", "the points of a sweep")] = None
+    max_unfolding: Annotated[float | None, _limit("unfolding", "the nodes and arcs of an unfolded net")] = None
 
     @property
     def ignored(self) -> frozenset[str]:

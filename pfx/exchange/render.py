@@ -9,9 +9,9 @@ from typing import TypeVar
 
 from pfx.exchange.routes import EXPLICIT_CHAIN, STATE_MACHINE, TO_CHAIN, Way, bound, follow, ways
 from pfx.formats.format import Format, Written
-from pfx.ir.binding import NeedsValues, expressions, freeze, parameter_values
+from pfx.ir.binding import NeedsValues, expressions, freeze, has_colours, parameter_values, unfolded
 from pfx.ir.bulk import in_bulk
-from pfx.ir.codes import LOSS, USAGE
+from pfx.ir.codes import LOSS, REWRITTEN, USAGE
 from pfx.ir.composition import Kind
 from pfx.ir.diagnostics import (
     Code,
@@ -84,6 +84,8 @@ def render(document: Document, target: Format, allow_loss: bool = False) -> Writ
         raise UsageError.of(USAGE, f"pfx does not write the format '{target.name}'", hint="see `pfx formats`")
 
     def write(fitted: Document) -> Written:
+        if has_colours(fitted.model) and "colours" not in target.accepts:
+            fitted = fitted.replace(model=unfolded(fitted.model))
         require(fitted.model, target.accepts, f"the format {target.name}", LOSS)
         return writer(fitted)
 
@@ -104,6 +106,8 @@ def render(document: Document, target: Format, allow_loss: bool = False) -> Writ
             written, found = _without_loss(document, kind, way, write, _losses(found)[0]) or (written, found)
         if declined and TO_CHAIN in way:
             note(EXPLICIT_CHAIN, f"written as an explicit chain, because {declined[0].message}")
+        if has_colours(document.model) and (way or "colours" not in target.accepts):
+            note(REWRITTEN, f"{target.title} has no colours, so the net was unfolded")
         _settle(found, allow_loss)
         return written
     raise NoAnswer(declined)

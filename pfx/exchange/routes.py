@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from pfx.formats.format import lazy
-from pfx.ir.binding import NeedsValues, bind, free_names
+from pfx.ir.binding import NeedsValues, bind, free_names, unfolded
 from pfx.ir.chain import Chain
 from pfx.ir.codes import LOSS
 from pfx.ir.composition import Composition, Kind, Model
@@ -35,6 +35,7 @@ class Route:
     """The kinds of measure for which the target lacks some of the source's keys."""
 
     def follow(self, model: Model) -> Model:
+        model = unfolded(model)
         require(model, self.accepts, f"the translation to a {kind_named(self.target).noun}", LOSS)
         return self.translate(model)
 
@@ -111,7 +112,7 @@ ROUTES = (
     Route(("queueing_network", "gspn", "chain"), "pepa", _to_one_process, RELEASED),
     TO_CHAIN,
 )
-"""A route from one kind alone to that same kind is a rewriting, such as unfolding, into fewer features."""
+"""A route from one kind alone to that same kind is a rewriting into fewer features. Every route unfolds first."""
 
 STATE_MACHINE: Way = (TO_CHAIN, _CHAIN_TO_NET)
 """To a net with a place for each state, which needs no feature that a tool might lack."""

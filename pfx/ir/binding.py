@@ -2,80 +2,37 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import cache
+from collections.abc import Iterable, Iterator, Mapping
 from graphlib import CycleError, TopologicalSorter
-from types import NoneType
 from typing import Any, TypeVar
 
-from pfx.ir.base import FrozenDict, Node, Point
+from pfx.ir.base import FrozenDict, Node
 from pfx.ir.codes import UNBOUND_PARAMETER, USAGE
-from pfx.ir.composition import Component, Model
-from pfx.ir.diagnostics import Code, Diagnostic, InvalidModel, Pointer, Problems, UsageError, diagnose, suggestion
+from pfx.ir.colours.scope import parameters_in, with_parameters
+from pfx.ir.composition import Component, Model, components_of
+from pfx.ir.diagnostics import (
+    Code,
+    Diagnostic,
+    InvalidModel,
+    PfxError,
+    Pointer,
+    Problems,
+    UsageError,
+    diagnose,
+    suggestion,
+)
 from pfx.ir.document import Document
-from pfx.ir.expr import Count, Enabled, Expr, Name, Op, evaluate, is_number, names, substitute
+from pfx.ir.expr import Expr, Name, is_number, names, substitute
+from pfx.ir.net import Gspn
 from pfx.ir.pepa import Definition
+from pfx.ir.rewriting import NeedsValues as NeedsValues
+from pfx.ir.rewriting import constant as constant
+from pfx.ir.rewriting import expressions as expressions
+from pfx.ir.rewriting import rewrite_expressions as rewrite_expressions
 
 PARAMETER_CYCLE = Code("parameter-cycle", "Parameters are defined in terms of each other.")
 
 _Part = TypeVar("_Part", bound=Node)
-_SYMBOLIC = (Name, Count, Enabled, Op)
-Rewrite = Callable[[Expr, Pointer], Expr]
-
-
-@cache
-def _keys(kind: type[Node]) -> dict[str, str]:
-    return {name: info.serialization_alias or name for name, info in kind.model_fields.items()}
-
-
-def rewrite_expressions(part: _Part, rewrite: Rewrite, stop_at: tuple[type, ...] = ()) -> _Part:
-    """A copy with `rewrite(expression, pointer)` for every expression that is not a plain number.
-
-    It knows nothing of scopes; nodes of the types in `stop_at` are left as they are, unless `part` is one.
-    """
-
-    # A net of 100,000 nodes has millions of fields, nearly all plain: they are passed over without a call or a pointer.
-    path: list[str | int] = []
-    skipped = {str, int, float, bool, NoneType, Point, *stop_at}
-
-    def changes(items: Iterable[tuple[Any, Any]], keys: Mapping[str, str] | None = None) -> dict[Any, Any]:
-        found = {}
-        for key, old in items:
-            if type(old) not in skipped and old:
-                path.append(keys[key] if keys else key)
-                if (new := visit(old)) is not old:
-                    found[key] = new
-                path.pop()
-        return found
-
-    def visit(value: Any) -> Any:
-        if type(value) in _SYMBOLIC:
-            return rewrite(value, tuple(path))
-        if isinstance(value, tuple):
-            new = changes(enumerate(value))
-            return tuple(new.get(i, item) for i, item in enumerate(value)) if new else value
-        if isinstance(value, dict):
-            new = changes(value.items())
-            return FrozenDict(value | new) if new else value
-        if not hasattr(value, "model_copy") or skipped.issuperset(map(type, value.__dict__.values())):
-            return value
-        new = changes(value.__dict__.items(), _keys(value.__class__))
-        return value.model_copy(update=new) if new else value
-
-    rewritten: _Part = visit(part)
-    return rewritten
-
-
-def expressions(part: Node, stop_at: tuple[type, ...] = ()) -> Iterator[tuple[Expr, Pointer]]:
-    """Every expression that is not a plain number, with its pointer."""
-    found: list[tuple[Expr, Pointer]] = []
-
-    def record(expr: Expr, at: Pointer) -> Expr:
-        found.append((expr, at))
-        return expr
-
-    rewrite_expressions(part, record, stop_at)
-    return iter(found)
 
 
 def _with_values(expr: Expr, values: Mapping[str, Expr]) -> Expr:
@@ -146,6 +103,16 @@ def fill_in(model: Model, values: Mapping[str, Expr], problems: Problems, at: Po
         inner = fill_in(part.model, {**values, **own} if own else values, problems, (*where, "model"))
         return part.replace(settings=FrozenDict(), model=inner)
 
+    def coloured(net: Gspn) -> Gspn:
+        def rewrite(expr: Expr, _: Pointer) -> Expr:
+            return with_parameters(expr, net.variables, lambda name: values.get(name.name, name))
+
+        declared = filled(net.replace(places=(), transitions=()), values, at)
+        nodes = rewrite_expressions(net.replace(classes=(), measures=()), rewrite)
+        return declared.replace(places=nodes.places, transitions=nodes.transitions)
+
+    if model.kind == "gspn" and model.classes:
+        return coloured(model)
     model = filled(model, values, at, (Definition, Component))
     if model.kind == "pepa":
         definitions = (definition(part, (*at, "definitions", i)) for i, part in enumerate(model.definitions))
@@ -165,6 +132,11 @@ def free_names(model: Model) -> Iterator[tuple[str, Pointer]]:
         for expr, pointer in expressions(part, stop_at):
             yield from ((name, (*where, *pointer)) for name in names(expr) if name not in own)
 
+    if model.kind == "gspn" and model.classes:
+        for expr, at in expressions(model):
+            found = parameters_in(expr, model.variables) if at[0] in ("places", "transitions") else names(expr)
+            yield from ((name, at) for name in found)
+        return
     yield from uses(model, (), stop_at=(Definition, Component))
     if model.kind == "pepa":
         for i, definition in enumerate(model.definitions):
@@ -198,28 +170,39 @@ def missing_values(document: Document) -> list[Diagnostic]:
     return [_no_value(name) for name in unbound_parameters(document)]
 
 
+def has_colours(model: Model) -> bool:
+    if model.kind == "gspn":
+        return bool(model.classes)
+    return any(part.model is not None and has_colours(part.model) for part in components_of(model))
+
+
+def unfolded(model: Model) -> Model:
+    """The model with each coloured net in it unfolded. Raises `NeedsValues` if a class's size is a parameter."""
+    if not has_colours(model):
+        return model
+    if model.kind == "gspn":
+        from pfx.ir.colours.unfolding import unfold
+
+        return unfold(model)
+    problems = Problems()
+    model = fill_in(model, {}, problems)  # a component's `with` may give a size
+    problems.raise_any()
+    components = list(components_of(model))
+    for index, part in enumerate(components):
+        try:
+            components[index] = part.replace(model=part.model and unfolded(part.model))
+        except PfxError as error:
+            raise type(error)(found.under("components", index, "model") for found in error.diagnostics) from None
+    return model.replace(components=tuple(components))
+
+
 def bind(document: Document) -> Model:
-    """The model with a number for every parameter. All that lowers or solves takes a model bound in this way."""
+    """The model with a number for every parameter, and unfolded. All that lowers or solves takes such a model."""
     problems = Problems()
     problems.errors += missing_values(document)
     model = fill_in(document.model, parameter_values(document.parameters), problems)
     problems.raise_any()
-    return model
-
-
-class NeedsValues(Exception):
-    """A translation or writer cannot keep these parameters symbolic. Its caller calls `freeze` and tries again."""
-
-    def __init__(self, parameters: Iterable[str]) -> None:
-        self.parameters = tuple(parameters)
-        super().__init__(self.parameters)
-
-
-def constant(expr: Expr) -> float:
-    """The number that a translation or writer must know in order to shape its output."""
-    if needed := names(expr):
-        raise NeedsValues(needed)
-    return evaluate(expr)
+    return unfolded(model)
 
 
 def freeze(document: Document, parameters: Iterable[str]) -> Document:

@@ -24,6 +24,11 @@ ADDED: Mapping[str, Mapping[str, str]] = {
         "MAP and MMPP": "Service.map MarkovianProcess Service.mmpp ModulatedPoisson",
         "traces": "Service.trace Trace Trace.file Trace.times",
     },
+    "gspn": {
+        "colours": "Gspn.classes Gspn.variables Place.domain ColourClass ColourClass.circular ColourClass.subclasses "
+        "ColourClass.colours ColourClass.prefix ColourClass.first ColourClass.last Subclass Subclass.name "
+        "Subclass.colours Subclass.prefix Subclass.first Subclass.last",
+    },
     "queueing_network": {
         "interarrival times": "Arrival.interarrival",
         "state-dependent arrivals": "Arrival.rate#",

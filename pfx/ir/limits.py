@@ -33,6 +33,8 @@ class Limits:
     """Steps of one fixed-point or linear iteration."""
     points: int = 100_000
     """Points of one sweep."""
+    unfolding: int = 2_000_000
+    """Places, transitions and arcs that one coloured net unfolds to."""
     allow_outside: bool = False
     """Whether a component file may lie outside its model's folder."""
 

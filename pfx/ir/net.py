@@ -1,21 +1,54 @@
-"""Generalised stochastic Petri nets."""
+"""Generalised stochastic Petri nets, plain or coloured."""
 
 from __future__ import annotations
 
 from typing import Literal
 
-from pfx.ir.base import Formalism, Label, Node, Point, Servers, Value
+from pfx.ir.base import Flag, Formalism, FrozenDict, Label, Node, Point, Servers, Table, Value
 
 Timing = Literal["timed", "immediate", "untimed", "passive"]
+
+Side = Literal["inputs", "outputs", "inhibitors"]
+SIDES: tuple[Side, ...] = ("inputs", "outputs", "inhibitors")
+
+
+class Colours(Node):
+    """Either a list of `colours`, or `prefix` followed by each number from `first` to `last`."""
+
+    colours: tuple[Label, ...] = ()
+    prefix: str = ""
+    first: Value = 1
+    last: Value | None = None
+
+
+class Subclass(Colours):
+    """Some colours of a class, listed or numbered. With a `name`, expressions can speak of them together."""
+
+    name: Label | None = None
+
+
+class ColourClass(Colours):
+    """An ordered set of colours: a list, a numbered range, or its `subclasses` one after the other.
+
+    If it is `circular`, the first colour follows the last.
+    """
+
+    name: Label
+    circular: Flag = False
+    subclasses: tuple[Subclass, ...] = ()
 
 
 class Place(Node):
     """A place. A transition that would raise it above `capacity` is disabled.
 
     `caption` is the text that an editor showed, where that could not be the name because it repeats.
+
+    With a `domain`, each token is a tuple with a colour of each of those classes. `tokens` and the multiplicities of
+    the place's arcs are then multisets, and `capacity` bounds the total.
     """
 
     name: Label
+    domain: tuple[Label, ...] = ()
     tokens: Value = 0
     capacity: Value | None = None
     caption: str | None = None
@@ -38,6 +71,9 @@ class Transition(Node):
     solved. A passive one fires only when a connection enters it; `weight` chooses among the enabled ones of one label.
     A rate or weight of 0 disables. Transitions with the same `label` also answer to it together, in connections and
     in measures.
+
+    In a coloured net it stands for one transition for each binding of the variables in its expressions that passes
+    the guard. Each has the full rate or weight, and servers of its own.
     """
 
     name: Label
@@ -56,8 +92,13 @@ class Transition(Node):
 
 
 class Gspn(Formalism):
-    """A net. Places and transitions have separate name spaces; `#name` is the number of tokens in a place."""
+    """A net. Places and transitions have separate name spaces; `#name` is the number of tokens in a place.
+
+    It is coloured if it has `classes`. `variables` gives the class of each variable.
+    """
 
     kind: Literal["gspn"] = "gspn"
+    classes: tuple[ColourClass, ...] = ()
+    variables: Table[Label] = FrozenDict()
     places: tuple[Place, ...]
     transitions: tuple[Transition, ...]

@@ -155,6 +155,10 @@ class Kind(ABC, Generic[_Model]):
         labels = self.interface(model)
         return {"name": name, "kind": model.kind, "active": list(labels.active), "passive": list(labels.passive)}
 
+    def describe_colours(self, model: _Model) -> Facts:
+        """What `pfx info` says of a coloured model as it was declared. The other facts are about its unfolding."""
+        return {}
+
     def describe(self, model: _Model) -> Facts:
         """What `pfx info` says of the model's structure. What needs a parameter without a value is left out."""
         return {"components": [self.as_component(model, self.short_noun)]}

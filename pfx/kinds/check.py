@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Iterator
 
-from pfx.ir.binding import expressions, fill_in, free_names
+from pfx.ir.binding import expressions, fill_in, free_names, has_colours
 from pfx.ir.bulk import in_bulk
 from pfx.ir.composition import Composition, Model
 from pfx.ir.diagnostics import Diagnostic, Problems
@@ -27,7 +27,7 @@ def check(document: Document) -> list[Diagnostic]:
     """The errors and warnings of a document, each with its place. A parameter without a value is neither."""
     model, problems = document.model, Problems()
     symbolic = list(expressions(model))
-    has_scopes = model.kind in ("pepa", "composition")  # the other kinds are spared a second walk
+    has_scopes = model.kind in ("pepa", "composition") or has_colours(model)  # others are spared a walk
     uses = list(free_names(model)) if has_scopes else [(name, at) for expr, at in symbolic for name in names(expr)]
     values = known_values(document, problems)
     problems.errors += [*undefined_parameters(document, uses), *misplaced_state(symbolic)]

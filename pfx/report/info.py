@@ -49,6 +49,12 @@ def _heading(facts: Facts) -> Iterator[str]:
         for part, count in sizes.items()
         if part not in _TIMINGS
     )
+    if colours := facts.get("colours"):
+        if not facts["needs_values"]:
+            folded = ", ".join(_counted(colours["sizes"][part], part) for part in ("places", "transitions", "arcs"))
+            yield f"unfolded from: {folded}"
+        for name, found in colours["classes"].items():
+            yield f"colour class: {name} = {found['definition']}"
     if parameters := facts["parameters"]:
         values = [f"{name} = {'?' if value is None else cell_text(value)}" for name, value in parameters.items()]
         yield f"parameters: {_listed(values, _MOST_ROWS)}"

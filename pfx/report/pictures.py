@@ -15,7 +15,7 @@ from pfx.kinds.registry import kind_of
 
 GRAPHVIZ = Code("graphviz", "Graphviz could not render a drawing.")
 
-ACCEPTS = RELEASED
+ACCEPTS = RELEASED | {"colours"}
 _PATIENCE = 120
 
 

@@ -21,7 +21,7 @@ VALUE = "value"
 _ATTRIBUTES = {"pfx": "version", "$schema": "schema"}
 _PROSE = frozenset({"description"})
 _WRAPPED = frozenset({"system"})
-_SINGULAR = {"classes": "class"}
+_SINGULAR = {"classes": "class", "subclasses": "subclass"}
 _ENTRY_KEYS = {"service": "class"}
 
 _ESCAPE = re.compile(r"_x([0-9A-F]{4})_")

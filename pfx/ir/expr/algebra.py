@@ -6,10 +6,10 @@ import math
 import operator
 from collections.abc import Callable, Iterable, Mapping
 
-from pfx.ir.codes import ARITHMETIC, UNBOUND_PARAMETER
+from pfx.ir.codes import ARITHMETIC, BAD_VALUE, UNBOUND_PARAMETER
 from pfx.ir.diagnostics import InvalidModel
 from pfx.ir.expr.printer import show
-from pfx.ir.expr.tree import NUMBERS, Expr, Leaf, Name, Op, is_condition, is_number, leaves
+from pfx.ir.expr.tree import COLOUR_ARITY, NUMBERS, Expr, Leaf, Name, Op, is_condition, is_number, leaves
 from pfx.ir.limits import limits, past_limit
 
 _EXACT_INTEGERS = 2**53
@@ -82,6 +82,9 @@ def apply(op: str, *args: Expr) -> Expr:
         if is_number(args[0]):
             return args[1] if args[0] else args[2]
         return args[1] if args[1] == args[2] else Op(op, args)
+    if op in COLOUR_ARITY:
+        message = f"{show(Op(op, args))[:80]} is about colours, so it belongs to a node of a coloured net"
+        raise InvalidModel.of(BAD_VALUE, message, hint="a net is coloured once it declares 'classes'")
     if op in ("min", "max") and len(args) == 1:
         return args[0]
     if all(map(is_number, args)):

@@ -9,7 +9,7 @@ from functools import lru_cache
 from pfx.ir.codes import SYNTAX
 from pfx.ir.diagnostics import InvalidModel, suggestion
 from pfx.ir.expr.printer import PLAIN_NAME, PRECEDENCE
-from pfx.ir.expr.tree import ARITY, COMPARISONS, Count, Enabled, Expr, Name, is_number, operation
+from pfx.ir.expr.tree import ARITY, COLOUR_ARITY, COMPARISONS, Count, Enabled, Expr, Name, is_number, operation
 from pfx.ir.limits import Limits, limits, past_limit
 
 _TOKEN = re.compile(
@@ -17,7 +17,7 @@ _TOKEN = re.compile(
     |(?P<quoted>"(?:[^"\\]|\\.)*")|(?P<sign>&&|\|\||[<>=!]=|\S)|(?P<end>$))""",
     re.VERBOSE,
 )
-_FUNCTIONS = [name for name in ARITY if name.isalpha() and name != "neg"]
+_FUNCTIONS = [name for name in (*ARITY, *COLOUR_ARITY) if name.isalpha() and name not in ("neg", "tuple")]
 _HINTS = {"=": "write == to compare", "&": "write && for 'and'", "|": "write || for 'or'", "%": "write mod(a, b)"}
 
 
@@ -58,6 +58,8 @@ class _Parser:
         hint = _HINTS.get(self.token, "")
         if self.token == "," and re.match(r"[0-9],[0-9]", self.text[max(self.end - 2, 0) :]):
             hint = "this looks like a decimal comma; write a point, and no thousands separator"
+        elif re.search(r"[\w)]\s*<[^<>=&|]+>(?!=)", self.text):
+            hint = "to multiply a tuple, write *, as in 2 * <x>"
         excerpt = self.text if len(self.text) <= 60 else "…" + self.text[max(self.end - 40, 0) : self.end + 20] + "…"
         return InvalidModel.of(SYNTAX, f"in the expression {excerpt!r}: expected {wanted}, found {found}", hint=hint)
 
@@ -92,6 +94,8 @@ class _Parser:
         if self.kind == "name":
             word = self.advance()
             return self.call(word) if self.token == "(" else {"true": True, "false": False}.get(word, Name(word))
+        if self.token == "<":
+            return self.tuple()
         if self.token not in ("(", "#", "-", "+", "!"):
             raise self.unexpected("a number, a name or '('")
         sign = self.advance()
@@ -105,6 +109,14 @@ class _Parser:
         if sign == "-":
             return -inner if is_number(inner) else operation("neg", inner)
         return inner if sign == "+" else operation("!", inner)
+
+    def tuple(self) -> Expr:
+        items: list[Expr] = []
+        while not items or self.token == ",":
+            self.advance()
+            items.append(self.expression(PRECEDENCE["+"]))
+        self.expect(">")
+        return operation("tuple", *items)
 
     def number(self, digits: str) -> float:
         value = float(digits)

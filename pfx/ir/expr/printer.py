@@ -56,7 +56,8 @@ class Style:
 
     def call(self, op: str, args: tuple[Expr, ...]) -> str:
         """Spell a function. The text must be able to stand as an operand without brackets."""
-        return f"{op}({', '.join(map(self.show, args))})"
+        listed = ", ".join(map(self.show, args))
+        return f"<{listed}>" if op == "tuple" else f"{op}({listed})"
 
     def bracketed(self, inner: Expr, outer: str) -> bool:
         """Whether to bracket an operand although pfx's own precedence would not."""

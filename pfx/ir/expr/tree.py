@@ -55,6 +55,7 @@ Expr = int | float | Name | Count | Enabled | Op
 
 NUMBERS = (int, float)  # `int | float` would be built anew at each of millions of tests
 COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
+_CONDITIONS = frozenset({*COMPARISONS, "&&", "||", "!", "member"})
 _UNARY = "neg ! abs floor ceil round sqrt exp log sin cos tan asin acos atan factorial"
 
 ARITY: dict[str, int | None] = {
@@ -65,11 +66,18 @@ ARITY: dict[str, int | None] = {
 }
 """How many arguments each operator takes; None is two or more. `/` is real division; `round` takes halves up."""
 
+COLOUR_ARITY: dict[str, int | None] = {
+    "tuple": None,
+    **dict.fromkeys(("next", "previous", "subclass", "index", "item", "card"), 1),
+    **dict.fromkeys(("member", "filter", "count"), 2),
+}
+"""The operators that only a coloured net has, and that its unfolding removes. A tuple has one item or more."""
+
 
 def operation(op: str, *args: Expr) -> Op:
     """A node just as a file spells it, checked against its arity and the limits. Readers build with this."""
-    wanted = ARITY[op]
-    if len(args) != wanted if wanted else len(args) < 2:
+    wanted = ARITY[op] if op in ARITY else COLOUR_ARITY[op]
+    if len(args) != wanted if wanted else len(args) < (1 if op == "tuple" else 2):
         raise InvalidModel.of(SYNTAX, f"'{op}' takes {wanted or 'two or more'} argument(s), not {len(args)}")
     node = Op(op, args)
     if node.depth > limits().nesting:
@@ -91,7 +99,7 @@ def and_operands(condition: Expr) -> tuple[Expr, ...]:
 def is_condition(expr: Expr) -> bool:
     """Whether the value is true or false. A condition counts as 1 or 0 in arithmetic."""
     if isinstance(expr, Op):
-        return expr.op in (*COMPARISONS, "&&", "||", "!") or (expr.op == "if" and all(map(is_condition, expr.args)))
+        return expr.op in _CONDITIONS or (expr.op == "if" and all(map(is_condition, expr.args)))
     return isinstance(expr, bool | Enabled)
 
 

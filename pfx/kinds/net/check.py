@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Container, Iterator
 
 from pfx.ir.codes import BAD_VALUE, DUPLICATE_NAME, MISSING, UNUSED
+from pfx.ir.colours.palette import Palette
 from pfx.ir.diagnostics import Code, Diagnostic, Pointer, diagnose
-from pfx.ir.expr import Expr, counts, is_number
-from pfx.ir.net import Arc, Gspn, Place, Transition
+from pfx.ir.expr import Count, Expr, Op, counts, is_number
+from pfx.ir.net import SIDES, Arc, Gspn, Place, Transition
+from pfx.ir.rewriting import rewrite_expressions
 from pfx.kinds.common.checks import Known, out_of_range, repeated_names, some_of
 
 ENDLESS_SERVERS = Code("infinite-server-source", "An infinite-server transition has no input arc to bound its rate.")
@@ -15,7 +17,6 @@ NO_EFFECT = Code("no-effect", "A field is given where it has no effect.")
 NEVER_ENABLED = Code("never-enabled", "A transition can never fire.")
 ALWAYS_ENABLED = Code("always-enabled", "An immediate transition is never disabled, so no time can pass.")
 
-_SIDES = ("inputs", "outputs", "inhibitors")
 _IGNORED = {"timed": ("weight", "priority"), "immediate": ("servers",)}
 
 
@@ -24,6 +25,14 @@ def check_net(net: Gspn, entered: Container[str] | None = None) -> Iterator[Diag
     yield from repeated_names((place.name for place in net.places), "places")
     yield from repeated_names((transition.name for transition in net.transitions), "transitions")
     places = Known("place", {place.name: place for place in net.places})
+    if net.classes or net.variables or any(place.domain for place in net.places):
+        from pfx.kinds.net.colour_checks import check_declarations, check_expressions
+
+        if faults := list(check_declarations(net)):
+            yield from faults
+            return
+        yield from check_expressions(net)
+        net = _over_whole_places(net)
     for index, place in enumerate(net.places):
         if place.tokens != 0 or place.capacity is not None:
             yield from _check_place(place, ("places", index))
@@ -37,6 +46,20 @@ def check_net(net: Gspn, entered: Container[str] | None = None) -> Iterator[Diag
             yield from _check_timing(transition, at, is_component=entered is not None)
     yield from _check_use(net, used)
     yield from _check_enabling(net)
+
+
+def _over_whole_places(net: Gspn) -> Gspn:
+    """The coloured net with `#P` for each `#P.c`, so that it refers only to what it declares."""
+    from pfx.kinds.net.colour_checks import place_of
+
+    palette = Palette(net)
+
+    def whole(expr: Expr) -> Expr:
+        if isinstance(expr, Op):
+            return Op(expr.op, tuple(map(whole, expr.args)))
+        return Count(place_of(expr.name, palette)) if isinstance(expr, Count) else expr
+
+    return rewrite_expressions(net, lambda expr, _: whole(expr))
 
 
 def _check_place(place: Place, at: Pointer) -> Iterator[Diagnostic]:
@@ -93,7 +116,7 @@ def _check_references(transition: Transition, places: Known, used: set[str], at:
     for key in ("rate", "weight", "guard"):
         if (expr := getattr(transition, key)) is not None and not is_number(expr):
             yield from reading(expr, (*at, key))
-    for side in _SIDES:
+    for side in SIDES:
         seen: set[str] = set()
         for index, arc in enumerate(getattr(transition, side)):
             if arc.place not in places:

@@ -8,6 +8,7 @@ from pfx.ir.base import Point
 from pfx.ir.expr import show
 from pfx.ir.net import Gspn, Place, Timing, Transition
 from pfx.kinds.dot import Graph, Results, figures, lines, small, text
+from pfx.kinds.net.coloured import declarations
 
 _POINTS_PER_PIXEL = 1.3  # an editor's drawing, spread a little to make room for the labels
 
@@ -51,11 +52,14 @@ def draw_net(net: Gspn, results: Results) -> Graph:
 
     for place in net.places:
         capacity = "" if place.capacity is None else f"capacity {show(place.capacity)}"
-        beside = lines(text(place.caption or place.name), small(capacity), figures(results, place.name, "mean"))
+        name = text(place.caption or place.name) + (text(f": {' × '.join(place.domain)}") if place.domain else "")
+        beside = lines(name, small(capacity), figures(results, place.name, "mean"))
         size = {"width": 0.42, "fixedsize": "shape"}
         graph.node(
             place.name, shape="circle", label=lines(_tokens(place)), xlabel=beside, pos=at(place.position), **size
         )
+    if net.classes:
+        graph.set(label=lines(*map(small, declarations(net))), labelloc="b", labeljust="l")
     for transition in net.transitions:
         key, name = (transition.name,), text(transition.caption or transition.name)
         graph.node(

@@ -25,6 +25,10 @@ class NetKind(Kind[Gspn]):
         return check_net(model, entered)
 
     def interface(self, model: Gspn) -> Interface:
+        if model.classes:
+            from pfx.kinds.net.coloured import coloured_interface
+
+            return coloured_interface(model, self.interface)
         timings = [(name, transition.timing) for transition in model.transitions for name in answers_to(transition)]
         immediate = {name for name, timing in timings if timing == "immediate"}
         return Interface.of(
@@ -54,7 +58,12 @@ class NetKind(Kind[Gspn]):
     def describe(self, model: Gspn) -> Facts:
         from pfx.kinds.net.invariants import invariants_and_bounds
 
-        return super().describe(model) | invariants_and_bounds(model)
+        return {} if model.classes else super().describe(model) | invariants_and_bounds(model)
+
+    def describe_colours(self, model: Gspn) -> Facts:
+        from pfx.kinds.net.coloured import colour_facts
+
+        return {"colours": colour_facts(model, self.sizes(model))}
 
     def to_program(self, model: Gspn, context: Context) -> Compiled:
         from pfx.kinds.net.to_program import net_to_program

@@ -1,0 +1,1 @@
+"""Coloured nets: the meaning of their expressions, and their unfolding into ordinary nets."""
