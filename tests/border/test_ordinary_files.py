@@ -70,3 +70,10 @@ def test_rates_as_greatspn_reads_them(tmp_path, delay, mean, warnings):
     path = saved(tmp_path, BLANK.replace('"r "', f'"{delay}"'), "net.pnpro")
     assert [found.code for found in pfx.validate(path)].count("tools-differ") == warnings
     assert solved(path).measures["mean"]["a"] == pytest.approx(mean)
+
+
+@pytest.mark.parametrize("analysis", ["", "\nODEs(stopTime = 5.0, stepSize = 0.1, density = 10){E[Users:C];}"])
+def test_grouped_pepa_is_refused_by_name(tmp_path, analysis):
+    text = "C = (ask, 1.0).C;\nS = (ask, 3.0).S;\nUsers{C[4]} <ask> Hosts{S}" + analysis
+    (found,) = pfx.validate(saved(tmp_path, text, "model.gpepa"))
+    assert (found.code, found.location.line, "Grouped PEPA" in found.message) == ("unsupported", 3, True)

@@ -18,6 +18,7 @@ from pfx.ir.limits import limits, past_limit
 from pfx.ir.names import NameSpace
 from pfx.ir.network import Station
 from pfx.toolkit import MARK, Written, add, legal_text, mean_time, serialise, simplest
+from pfx_converters.jmva.faults import stops_at_load_dependence
 from pfx_converters.names import printable
 from pfx_converters.queueing.extras import population_suffix
 from pfx_converters.queueing.flows import OUTSIDE, common_destination, visits_per_cycle
@@ -49,6 +50,10 @@ def write(document: Document) -> Written:
     if not workloads:
         raise NoAnswer.of(LOSS, "the network has no jobs, and JMVA needs a class that has some")
     workloads.sort(key=lambda workload: order.get(workload.name, len(order)))
+    if (
+        workloads[-1].population is None
+    ):  # JMVA would report the last closed class and this one under each other's names
+        workloads.sort(key=lambda workload: workload.population is not None)
     note(REWRITTEN, "JMVA keeps visits and mean times only: the steady state is the same, the behaviour in time is not")
     root = etree.Element("model", {SCHEMA_LOCATION: "JMTmodel.xsd"}, nsmap=XSI)
     description, parameters = add(root, "description"), add(root, "parameters")
@@ -61,8 +66,10 @@ def write(document: Document) -> Written:
         else:
             add(classes, "closedclass", {"name": workload.name, "population": str(workload.population)})
         add(references, "Class", {"name": workload.name, "refStation": workload.reference})
-    for station in prepared.network.stations:
-        _station(stations, prepared, prepared.without_msccc(station), workloads)
+    plain = [prepared.without_msccc(station) for station in prepared.network.stations]
+    tables = _takes_tables(prepared, plain, workloads)
+    for station in plain:
+        _station(stations, prepared, station, workloads, tables)
     prepared.keep_positions()
     description.text = _description(document, prepared, workloads)
     if not description.text:
@@ -142,14 +149,34 @@ def _closed_workloads(prepared: PreparedNetwork) -> list[_Workload]:
     return workloads
 
 
-def _station(parent: Element, prepared: PreparedNetwork, station: Station, workloads: list[_Workload]) -> None:
+def _takes_tables(prepared: PreparedNetwork, stations: list[Station], workloads: list[_Workload]) -> bool:
+    """Whether many servers may be written as load dependence. Warns of what JMVA makes of that with several classes."""
+    populations = [workload.population or 0 for workload in workloads]
+    if not all(populations):
+        return False
+    servers = {each.name: (prepared.as_servers(each) or (0,))[0] for each in stations if each.discipline != "is"}
+    dependent = [name for name, count in servers.items() if count != 1]
+    takes = not stops_at_load_dependence(populations, len(dependent))
+    if (tabled := [name for name in dependent if takes or not servers[name]]) and len(workloads) > 1:
+        name = prepared.original("stations", tabled[0])
+        outcome = "its utilisations are wrong and its other results may be slightly off"
+        if stops_at_load_dependence(populations, len(tabled)):
+            outcome = "JMVA 1.2.0 stops with an error"
+        message = f"station '{name}' is load-dependent, which JMVA solves exactly only with one class"
+        warn(TOOL_DIFFERS, message, ("stations", name), f"the file is right, but {outcome}")
+    return takes
+
+
+def _station(
+    parent: Element, prepared: PreparedNetwork, station: Station, workloads: list[_Workload], tables: bool
+) -> None:
     felt = simplest(station, prepared.flow)
     if felt.capacity is not None and prepared.visitors[station.name]:
         prepared.lose("stations", station.name, "has a finite capacity", "it has none")
     if not is_bcmp(felt.replace(capacity=None), prepared.visitors[station.name]):
         what = "is FCFS with times that are not exponential, or that differ by class"
         prepared.lose("stations", station.name, what, "it is processor sharing")
-    tag, servers, speeds = _form(prepared, station, workloads)
+    tag, servers, speeds = _form(prepared, station, workloads, tables)
     element = add(parent, tag, {"name": station.name, **({} if tag == "delaystation" else {"servers": str(servers)})})
     times, counts = add(element, "servicetimes"), add(element, "visits")
     for workload in workloads:
@@ -165,24 +192,28 @@ def _station(parent: Element, prepared: PreparedNetwork, station: Station, workl
         add(counts, "visit", label, f"{total:.15g}")
 
 
-def _form(prepared: PreparedNetwork, station: Station, workloads: list[_Workload]) -> tuple[str, int, list[float]]:
+def _form(
+    prepared: PreparedNetwork, station: Station, workloads: list[_Workload], tables: bool
+) -> tuple[str, int, list[float]]:
     """The station's element, its `servers`, and the speeds that divide each time."""
     if station.discipline == "is":
         return "delaystation", 1, [1.0]
     jobs = sum(workload.population or 0 for workload in workloads)
     only_closed = all(workload.population for workload in workloads)
     servers, speed = prepared.as_servers(station) or (0, 1.0)
-    if servers == 1 or (servers and not only_closed):
+    if servers == 1 or (servers and not tables):
         prepared.keep_speeds(station, speed, servers)
     if servers == 1:
         return "listation", 1, [speed]
-    if only_closed:
+    if tables or (only_closed and not servers):
         if jobs * len(workloads) * _BYTES_PER_TIME > limits().file_size:
             raise past_limit("file_size", f"station '{station.name}' needs a time for each of {jobs:,} jobs")
         table = [evaluate(value) for value in station.speeds] or list(range(1, min(servers, jobs) + 1))
         speeds = [float(table[min(n, len(table) - 1)]) for n in range(jobs)]
         if not station.speeds:
-            prepared.rewrote("stations", station.name, "is written as load-dependent, which JMVA solves exactly")
+            prepared.rewrote(
+                "stations", station.name, "is written as load-dependent, since JMVA approximates many servers"
+            )
         relative = [value / speeds[0] for value in speeds]
         as_servers = server_count(relative)
         topic = "speeds" + population_suffix(jobs)
@@ -192,6 +223,7 @@ def _form(prepared: PreparedNetwork, station: Station, workloads: list[_Workload
         prepared.lose("stations", station.name, "has speeds in a network with open classes", "its speed is 1")
     elif jobs:
         name = prepared.original("stations", station.name)
-        message = f"station '{name}' has {servers} servers, which JMVA only approximates in a mixed network"
+        where = "here, as it would crash on load dependence" if only_closed else "in a mixed network"
+        message = f"station '{name}' has {servers} servers, which JMVA only approximates {where}"
         warn(TOOL_DIFFERS, message, ("stations", name), "the file is right, but JMVA's results will not be exact")
     return "listation", servers or 1, [speed]

@@ -117,6 +117,16 @@ def refusal(what: str, offset: int, source: Source, hint: str = "") -> InvalidMo
     return InvalidModel.of(UNSUPPORTED, f"{what} {_OF_IPC}", source.locate(offset), hint)
 
 
+def refuse_grouped(tokens: list[Token], source: Source) -> None:
+    """`Label{P[n]}` marks the whole file, so its other statements, such as analyses, are not faulted one by one."""
+    for label, brace, member, after in zip(tokens, tokens[1:], tokens[2:], tokens[3:], strict=False):
+        is_group = (label.kind, brace.kind, member.kind) == ("NAME", "{", "NAME") and after.kind in ("[", "|", "}")
+        if is_group and (after.kind != "}" or member.text[0].isupper()):  # P{a} is a hiding that lacks its slash
+            message = f"the group '{label.text}{{…}}' belongs to Grouped PEPA (GPAnalyser), which pfx does not read"
+            hint = "write Label{P[n] | Q[m]} as (P[n] <> Q[m]), which has the same chain, and delete any analyses"
+            raise InvalidModel.of(UNSUPPORTED, message, source.locate(label.start), hint)
+
+
 def security_declaration(statement: Statement, source: Source) -> InvalidModel | None:
     first, *rest = statement.tokens
     if first.text not in _SECURITY or not rest or rest[0].kind != "NAME":

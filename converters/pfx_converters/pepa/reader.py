@@ -10,7 +10,7 @@ from pfx.ir.document import Document
 from pfx.ir.expr import ARITY, Expr
 from pfx.ir.pepa import Definition, Pepa, Term
 from pfx.toolkit import MARK, Extras, ReadOptions, Source, structural_errors, within_nesting
-from pfx_converters.pepa.grammar import parse, security_declaration
+from pfx_converters.pepa.grammar import parse, refuse_grouped, security_declaration
 from pfx_converters.pepa.rates import is_passive
 from pfx_converters.pepa.terms import Names, TermBuilder
 from pfx_converters.pepa.tokens import QUOTES, Statement, Token, statements, tokens
@@ -46,6 +46,7 @@ class _Reading:
     def __init__(self, source: Source, percent_comments: bool) -> None:
         self.source, self.problems = source, Problems()
         found, comments = tokens(source, percent_comments)
+        refuse_grouped(found, source)
         self.statements = statements(found, source, self.problems)
         markers = sum(statement.marked and statement.equals == 1 for statement in self.statements)
         if markers != sum(token.kind == "%" for token in found):
