@@ -63,6 +63,9 @@ def test_the_warning_says_that_pipe_5_ignores_infinite_servers():
         (" r", ONE_SERVER, 1),
         ("Log[4.0, 2.0] * #a", INFINITE_SERVERS, 0),
         ("Factorial[2.5] * #a", INFINITE_SERVERS, 0),
+        ("Fract[r, 1] * #a", INFINITE_SERVERS, 0),
+        ("Fract[r + r, 2] * #a", INFINITE_SERVERS, 1),
+        ("#a / Fract[1, r]", INFINITE_SERVERS, 1),
         ("r * Binomial[#a, 1]", INFINITE_SERVERS, 1),
     ],
 )

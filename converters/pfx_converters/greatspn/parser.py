@@ -113,6 +113,8 @@ class Expressions:
     def _chain(self, parts: list[Syntax], integer: bool) -> Expr:
         """Operands with signs between them, from left to right; a run of + or * is one operation."""
         left = self._built(parts[0], integer)
+        divisors = (operand for sign, operand in zip(parts[1::2], parts[2::2], strict=True) if sign == "/")
+        self._note_loose_fraction(any(getattr(each, "children", [""])[0] == "Fract" for each in divisors))
         for sign, run in groupby(zip(parts[1::2], parts[2::2], strict=True), lambda pair: str(pair[0])):
             operands = [self._built(operand, integer) for _, operand in run]
             if sign in "+*":
@@ -123,6 +125,11 @@ class Expressions:
                 for operand in operands:
                     left = self._quotient(left, operand) if integer else operation("/", left, operand)
         return left
+
+    def _note_loose_fraction(self, needs_brackets: bool) -> None:
+        if needs_brackets and self.editor:
+            message = "pfx takes Fract[a, b] in {} for ((a) / (b))"
+            self._differences[message] = "GreatSPN's editor drops those brackets when it solves; write them out"
 
     def _not_negative(self, *operands: Expr) -> bool:
         """A template is taken to be positive; a constant that is not yet a number may be anything."""
@@ -145,6 +152,8 @@ class Expressions:
         if function in ("Fract", "Mod", "Pow") and len(args) != 2:
             raise InvalidModel.of(SYNTAX, f"{function} takes 2 arguments, not {len(args)}")
         if function == "Fract":
+            sorts = [getattr(part, "data", "") for part in parts]
+            self._note_loose_fraction(bool({"sum", "minus"}.intersection(sorts)) or sorts[1] == "product")
             return self._quotient(*args) if integer else operation("/", *args)
         if function == "Mod" and not self._not_negative(*args):
             return operation("-", args[0], operation("*", args[1], self._quotient(*args)))
