@@ -12,6 +12,7 @@ from pfx.formats.json_input import too_deep_for_any_limit
 from pfx.formats.native.building import Mendable
 from pfx.formats.registry import detect, format_named
 from pfx.formats.source import CANNOT_READ, Source
+from pfx.formats.traces import with_traces
 from pfx.ir.bulk import in_bulk
 from pfx.ir.codes import USAGE
 from pfx.ir.diagnostics import (
@@ -109,7 +110,7 @@ class _Reading:
 
     def document(self, source: Source, chosen: Format | None, options: ReadOptions) -> Document:
         try:
-            return _read_one(source, chosen, options)
+            return with_traces(_read_one(source, chosen, options), lambda name: self._trace(source, name))
         except Mendable as error:
             raise InvalidModel(_in_order([*error.diagnostics, *self._faults_of_meaning(error, source)])) from None
 
@@ -122,12 +123,32 @@ class _Reading:
         except PfxError as more:
             return list(more.diagnostics)
 
-    def _component(self, parent: Source, name: str) -> Part:
+    def _trace(self, parent: Source, name: str) -> Source:
+        """Such a path is often one of its author's computer, so its last part is looked for beside the model too."""
+        beside = PureWindowsPath(name).name
+        try:
+            return self._open_trace(parent, name)
+        except InvalidModel:
+            if not beside or beside == name or "\0" in name or not os.path.lexists(_folder(parent) / beside):
+                raise
+        return self._open_trace(parent, beside)
+
+    def _open_trace(self, parent: Source, name: str) -> Source:
+        source = self._source(*self._permitted(parent, name))
+        self._require_room(len(source.data), 0)
+        return source
+
+    def _permitted(self, parent: Source, name: str) -> tuple[Path, Path]:
+        """The path of a file that a model names, and where that really leads."""
         path = self._local_path(parent, name)
         real = Path(os.path.realpath(path))
         if not real.is_relative_to(self._root) and not limits().allow_outside:
             message = f"the file '{name}' lies outside the model's folder"
             raise InvalidModel.of(OUTSIDE_FOLDER, message, hint="move it there, or permit it with --allow-outside")
+        return path, real
+
+    def _component(self, parent: Source, name: str) -> Part:
+        path, real = self._permitted(parent, name)
         if real in self._open:
             names = [*list(self._open.values())[list(self._open).index(real) :], self._open[real]]
             raise InvalidModel.of(FILE_CYCLE, f"the file '{name}' includes itself: {' → '.join(names)}")
@@ -148,13 +169,17 @@ class _Reading:
             raise past_limit("file_size", "the model has too many bytes once its component files are inlined")
         self._size, self._deepest = self._size + size, max(self._deepest, depth)
 
-    def _include(self, path: Path, real: Path) -> _Included:
+    @staticmethod
+    def _source(path: Path, real: Path) -> Source:
         if os.path.exists(real) and not os.path.isfile(real):  # a pipe would block for ever
             raise InvalidModel.of(CANNOT_READ, f"cannot read '{path}': it is not an ordinary file")
         try:
-            source = Source.open(path)
+            return Source.open(path)
         except UsageError as error:  # the model names this file, so it is the model that is wrong
             raise InvalidModel(error.diagnostics) from None
+
+    def _include(self, path: Path, real: Path) -> _Included:
+        source = self._source(path, real)
         size, deepest, depth = self._size, self._deepest, len(self._open)
         self._open[real], self._deepest = source.name, depth + 1
         outcome: Part | InvalidModel

@@ -22,3 +22,4 @@ APPROXIMATE = Code("approximate", "The answer is an approximation; the message n
 MISSING_EXTRA = Code("missing-extra", "An optional package or program is not installed.")
 LOSS = Code("loss", "The target format cannot keep a part of the model's meaning.")
 REWRITTEN = Code("rewritten", "A feature was written in another form with the same meaning.")
+MISSING_TRACE = Code("missing-trace", "The file of a trace was not read, so the model cannot be solved.")

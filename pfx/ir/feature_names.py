@@ -32,6 +32,7 @@ ADDED: Mapping[str, Mapping[str, str]] = {
     "queueing_network": {
         "interarrival times": "Arrival.interarrival",
         "state-dependent arrivals": "Arrival.rate#",
+        "load-dependent times": "Station.load_dependent LoadDependentService LoadStep LoadStep.mean LoadStep.mean#",
         "preloaded stations": "Station.preload",
         "routers": "QueueingNetwork.routers Router Router.position",
         "round robin": "RoutingRule.rule=round_robin",

@@ -75,6 +75,26 @@ class Balking(Node):
     by_priority: Flag = False
 
 
+class LoadStep(Node):
+    """A service `time` for when at least `min_jobs` jobs are at the station.
+
+    With `mean`, which may read the number of jobs there as `#station`, the time is scaled to have that mean.
+    """
+
+    min_jobs: Value
+    time: Time
+    mean: Value | None = None
+
+
+class LoadDependentService(Node):
+    """A time that is drawn once, as service starts, from the step with the largest `min_jobs` that is reached.
+
+    The jobs of all classes count, the starting one included. Below every step, the station's `service` applies.
+    """
+
+    steps: tuple[LoadStep, ...]
+
+
 class Station(Node):
     """A queue with its servers, and a service time for each class that it serves.
 
@@ -108,6 +128,7 @@ class Station(Node):
     class_limit: Value | None = None
     speeds: tuple[Value, ...] = ()
     service: Table[Service]
+    load_dependent: Table[LoadDependentService] = FrozenDict()
     priority: Literal["non_preemptive", "preemptive"] | None = None
     weights: Table[Value] = FrozenDict()
     when_full: Table[WhenFull] = FrozenDict()

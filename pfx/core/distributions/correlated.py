@@ -10,11 +10,10 @@ from pfx.core.distributions.base import BAD_SERVICE, Distribution, Draw, Process
 from pfx.core.graphs import reachable
 from pfx.core.value_checks import Found, range_faults
 from pfx.ir.binding import constant
-from pfx.ir.diagnostics import Code, InvalidModel, Pointer, diagnose
+from pfx.ir.codes import MISSING_TRACE
+from pfx.ir.diagnostics import InvalidModel, Pointer, diagnose
 from pfx.ir.expr import Expr, add, evaluate, is_number
 from pfx.ir.times import Matrix
-
-MISSING_TRACE = Code("missing-trace", "The file of a trace was not read, so the model cannot be solved.")
 
 _ROUNDING = 1e-4  # fitted matrices are published to a few digits; the diagonal is never used
 

@@ -90,18 +90,20 @@ def _order_without_cycles(parameters: dict[str, Expr | None], problems: Problems
 
 
 def misplaced_state(expressions: Iterable[tuple[Expr, Pointer]]) -> Iterator[Diagnostic]:
-    """Only measures, and a transition's rate, weight, guard and arcs, may read the state."""
+    """Besides measures, only a transition's rate, weight, guard and arcs, and a network's rates, may read the state."""
     for expr, at in expressions:
         own = at
         while own[0] == "components" and own[2] == "model":
             own = own[3:]
         if own[0] == "measures" or not reads_state(expr):
             continue
-        if own[0] != "transitions" or own[2] in ("servers", "priority"):
+        of_net = own[0] == "transitions" and own[2] not in ("servers", "priority", "modes")
+        of_network = own[::2] == ("arrivals", "rate") or own[::2] == ("stations", "load_dependent", "steps", "mean")
+        if not of_net and not of_network:
             key = next(step for step in reversed(at) if isinstance(step, str))
             yield _not_constant(expr, f"'{key}'", at)
         elif asked := next((leaf for leaf in leaves(expr) if isinstance(leaf, Enabled)), None):
-            message = f"a transition uses {show(asked)}, which only a measure may ask"
+            message = f"{'a transition' if of_net else 'a rate'} uses {show(asked)}, which only a measure may ask"
             yield diagnose(NOT_CONSTANT, message, at, "write the condition on the places instead")
 
 

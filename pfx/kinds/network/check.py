@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from pfx.core.distributions import takes_no_time
 from pfx.core.graphs import reachable
 from pfx.core.value_checks import NOISE
 from pfx.ir.bulk import in_bulk
@@ -12,16 +11,19 @@ from pfx.ir.codes import BAD_VALUE, UNUSED
 from pfx.ir.diagnostics import Code, Diagnostic, Pointer, diagnose
 from pfx.ir.expr import add, is_number
 from pfx.ir.expr.ranges import at_least
-from pfx.ir.network import QueueingNetwork
-from pfx.kinds.network.field_checks import CONFLICTING_FIELDS, field_faults
-from pfx.kinds.network.flow import Flow, JobChain, Visit, start_of
+from pfx.ir.network import JobTransition, QueueingNetwork, Station
+from pfx.kinds.network.field_checks import field_faults
+from pfx.kinds.network.flow import Flow, JobChain, Visit, preloaded, start_of
 from pfx.kinds.network.form import obstacles, product_form_obstacles
+from pfx.kinds.network.name_checks import CONFLICTING_FIELDS
+from pfx.kinds.network.nodes import NODE_LISTS, in_words, pointer_to
+from pfx.kinds.network.reach import Reach
 from pfx.kinds.network.routing import target_of
+from pfx.kinds.network.stall_checks import CLOSED_LEAK, deadlock_warnings, join_faults, region_faults
 
 __all__ = ["check_network", "product_form_obstacles"]
 
 ROUTE_SUM = Code("route-sum", "The probabilities of the routes of one class from one station sum to more than 1.")
-CLOSED_LEAK = Code("closed-leak", "Jobs can leave a closed chain, or be lost from it.")
 NO_WAY_OUT = Code("no-way-out", "Jobs of an open chain can reach a station from which they never leave the network.")
 NOT_SERVED = Code("not-served", "A class reaches a station that has no service time for it.")
 TIMELESS_CHAIN = Code("timeless-chain", "The jobs of a closed chain circulate without taking any time.")
@@ -35,7 +37,8 @@ def check_network(network: QueueingNetwork) -> Found:
     """Every error of a network, and if it has none, its warnings."""
     with in_bulk():
         flow = Flow(network)
-        found = [*field_faults(network), *_Routing(flow).faults()] or [*_unused(flow), *_doubts(flow)]
+        found = [*field_faults(network), *_Routing(flow).faults()] or [*join_faults(flow), *region_faults(flow)]
+        found = found or [*_unused(flow), *deadlock_warnings(flow), *_doubts(flow)]
     return iter(found)
 
 
@@ -45,17 +48,20 @@ class _Routing:
         self.first_route: dict[Visit, int] = {}
         for i, route in enumerate(self.network.routes):
             self.first_route.setdefault((route.source, route.job_class), i)
-        self.served = {visit: flow.routed(visit) for visit in flow.successors if flow.serves(visit)}
-        """The visits that are reached and served, with the sum of each one's routes."""
+        self.served = {visit: flow.routed(visit) for visit in flow.successors if flow.is_routed(visit)}
+        """The visits that are reached and routed on, with the sum of each one's routes."""
         # A misspelt route would show again as a leak or a dead end, so those are judged only if all names are known.
         self.misspelt = any(not self._known((route.source, route.job_class)) for route in self.network.routes)
 
     def _known(self, visit: Visit) -> bool:
-        return visit[0] in self.flow.stations and visit[1] in self.flow.classes
+        return visit[0] in self.flow.nodes and visit[1] in self.flow.classes
 
     def _place(self, visit: Visit) -> Pointer:
         index = self.first_route.get(visit)
-        return ("stations", visit[0], "service", visit[1]) if index is None else ("routes", index)
+        if index is not None:
+            return "routes", index
+        node = self.flow.nodes[visit[0]]
+        return (*pointer_to(node), "service", visit[1]) if isinstance(node, Station) else pointer_to(node)
 
     def faults(self) -> Found:
         if len(self.served) < len(self.flow.successors):
@@ -65,34 +71,62 @@ class _Routing:
                 message = f"routes of class '{visit[1]}' from '{visit[0]}' sum to {total:.12g}"
                 yield diagnose(ROUTE_SUM, message, self._place(visit), "they may sum to at most 1")
         for chain in () if self.misspelt else self.flow.chains:
-            yield from self._closed_faults(chain) if chain.closed else self._open_faults(chain)
+            yield from self._chain_faults(chain)
         yield from self._capacity_faults()
+
+    def _chain_faults(self, chain: JobChain) -> Found:
+        """Where transitions make and destroy jobs, a chain is neither open nor closed."""
+        if chain.closed:
+            yield from self._closed_faults(chain)
+        elif self.network.transitions and not chain.conserved:
+            return
+        elif chain.arrivals:
+            yield from self._open_faults(chain)
+        elif reach := self.flow.reach:
+            yield from self._leaks(chain, [visit for visit in chain.visits if None in reach.routed.get(visit, ())])
+
+    def _populations(self, chain: JobChain) -> list[str]:
+        return [starter.name for starter in chain.starters if self.flow.classes[starter.name] is starter]
 
     def _unserved(self) -> Found:
         entries: list[tuple[Visit | None, str, Pointer]] = [
-            (start_of(starter), "starts at", ("classes", starter.name, "start")) for starter in self.flow.starters
+            (start_of(job_class), "starts at", ("classes", job_class.name, "start"))
+            for job_class in self.network.classes
+            if job_class.population
         ]
+        for i, transition in enumerate(self.network.transitions):
+            for j, mode in enumerate(transition.modes):
+                for k, arc in enumerate(mode.outputs):
+                    if arc.count != 0 and self.flow.reach and id(mode) in self.flow.reach.live_modes:
+                        at: Pointer = ("transitions", i, "modes", j, "outputs", k)
+                        entries.append(((arc.node, arc.job_class), "is sent to", at))
         for i, arrival in enumerate(self.network.arrivals):
             if arrival.rate != 0:
                 entries.append(((arrival.station, arrival.job_class), "arrives at", ("arrivals", i)))
         for i, route in enumerate(self.network.routes):
             source = (route.source, route.job_class)
-            if route.probability != 0 and source in self.served:
+            if target_of(route) in self.flow.successors.get(source, ()):
                 entries.append((target_of(route), "is routed to", ("routes", i, "to")))
         for visit, verb, at in entries:
-            if visit and not self.flow.serves(visit) and self._known(visit):
+            if visit and not self.flow.serves(visit) and self._known(visit) and visit[0] in self.flow.stations:
                 message = f"class '{visit[1]}' {verb} '{visit[0]}', which does not serve it"
                 yield diagnose(NOT_SERVED, message, at, f"add '{visit[1]}' to the station's 'service'")
 
     def _may_leave(self, visit: Visit) -> bool:
+        node = self.flow.nodes.get(visit[0])
+        if isinstance(node, Station) and (visit[1] in node.patience or visit[1] in node.balking):
+            return True
+        if visit not in self.served and self.flow.successors[visit]:
+            return False
         total = self.served.get(visit)
         if not is_number(total) or abs(total - 1) > NOISE:
             return True
         return any(route.target is None for route in self.flow.routes[visit])
 
     def _open_faults(self, chain: JobChain) -> Found:
-        if chain.starters and (poisson := next((a for a in chain.arrivals if a.port is None), None)):
-            name = chain.starters[0].name
+        populations = self._populations(chain) if chain.conserved else []
+        if populations and (poisson := next((a for a in chain.arrivals if a.port is None), None)):
+            name = populations[0]
             message = f"class '{name}' has a population, but jobs also arrive to its chain at '{poisson.station}'"
             hint = "a chain is closed or open: remove the population or the arrival"
             yield diagnose(CONFLICTING_FIELDS, message, ("classes", name, "population"), hint)
@@ -103,16 +137,19 @@ class _Routing:
             hint = "jobs leave where a station's routes sum to less than 1"
             yield diagnose(NO_WAY_OUT, message, self._place(trapped), hint)
 
-    def _closed_faults(self, chain: JobChain) -> Found:
-        for visit in chain.visits:
+    def _leaks(self, chain: JobChain, visits: list[Visit]) -> Found:
+        for visit in visits if self._populations(chain) else ():
             if is_number(total := self.served.get(visit)) and total < 1 - NOISE:
                 message = f"the closed chain leaks: routes of class '{visit[1]}' from '{visit[0]}' sum to {total:.12g}"
                 hint = "they must sum to 1" + ('; write fractions such as "1/3" exactly' if total > 0.98 else "")
                 yield diagnose(CLOSED_LEAK, message, self._place(visit), hint)
+
+    def _closed_faults(self, chain: JobChain) -> Found:
+        yield from self._leaks(chain, chain.visits)
         if any(map(self._may_leave, chain.visits)):
             return
         for circuit in self.flow.circuits(chain):
-            if all(takes_no_time(self.flow.stations[station].service[name]) for station, name in circuit):
+            if all(map(self.flow.takes_no_time, circuit)):
                 message = f"class '{circuit[0][1]}' circulates through '{circuit[0][0]}' without taking any time"
                 hint = "give one of its stations a positive mean"
                 yield diagnose(TIMELESS_CHAIN, message, self._place(circuit[0]), hint)
@@ -123,20 +160,25 @@ class _Routing:
                 continue
             at = ("stations", name, "capacity")
             jobs = add(starter.population or 0 for starter in self.flow.starting.get(name, ()))
-            if is_number(jobs) and jobs > capacity:
+            if is_number(jobs) and jobs > capacity and not self._start_outside(station):
                 yield diagnose(BAD_VALUE, f"{jobs:g} jobs start at '{name}', which holds only {capacity:g}", at)
             elif job_class := self._losable(name):
                 message = f"the closed chain leaks: a job of class '{job_class}' that finds '{name}' full is lost"
-                yield diagnose(CLOSED_LEAK, message, at, "remove the capacity, or make it hold every job that may come")
+                hint = "remove the capacity, make it hold every job that may come, or say 'when_full'"
+                yield diagnose(CLOSED_LEAK, message, at, hint)
+
+    def _start_outside(self, station: Station) -> bool:
+        """Whether those that find no room at the start have a rule that says where they are."""
+        return all(starter.name in station.when_full for starter in self.flow.starting[station.name])
 
     def _losable(self, name: str) -> str | None:
         """A closed class that can find the station full."""
         station, most, visitors = self.flow.stations[name], self.flow.most_jobs(name), self.flow.visitors[name]
         if most is not None and (not is_number(most) or at_least(station.capacity, most)):
             return None
-        if all(takes_no_time(station.service[job_class]) for job_class in visitors):
+        if all(self.flow.takes_no_time((name, job_class)) for job_class in visitors):
             return None
-        for job_class in visitors:
+        for job_class in (job_class for job_class in visitors if job_class not in station.when_full):
             visit = (name, job_class)
             if self.flow.chain_of[visit].closed and any(other != name for other, _ in self.flow.predecessors[visit]):
                 return job_class
@@ -152,22 +194,38 @@ def _unused(flow: Flow) -> Found:
             targets.setdefault((route.source, route.job_class), []).append(target)
     sources = [start_of(job_class) for job_class in network.classes if job_class.start]
     sources += [(arrival.station, arrival.job_class) for arrival in network.arrivals]
-    visits = set(reachable(sources, lambda visit: targets.get(visit, ())))
+    sources += preloaded(network)
+    if flow.reach:
+        reach = Reach(network, sources, lambda visit: targets.get(visit, []))
+        visits = set(reach.successors)
+        yield from _dead_modes(network, reach)
+    else:
+        visits = set(reachable(sources, lambda visit: targets.get(visit, ())))
     stations, classes = {station for station, _ in visits}, {name for _, name in visits}
     for i, job_class in enumerate(network.classes):
         if job_class.name not in classes and job_class.population is None:
             hint = "give it a population or an arrival, or switch jobs to it"
             yield diagnose(UNUSED, f"no job is ever of class '{job_class.name}'", ("classes", i), hint, "warning")
-    for i, station in enumerate(network.stations):
-        if station.name not in stations:
-            hint = "add a route or an arrival to it, or remove it"
-            yield diagnose(UNUSED, f"no job reaches station '{station.name}'", ("stations", i), hint, "warning")
+    for field in NODE_LISTS:
+        for i, node in enumerate(getattr(network, field)):
+            if node.name not in stations and not isinstance(node, JobTransition):
+                hint = "add a route or an arrival to it, or remove it"
+                yield diagnose(UNUSED, f"no job reaches {in_words(node)}", (field, i), hint, "warning")
     for i, route in enumerate(network.routes):
         visit = (route.source, route.job_class)
         if visit not in visits and route.source in stations and route.job_class in classes:
             visits.add(visit)
             message = f"class '{route.job_class}' never reaches '{route.source}', so its routes from there are unused"
             yield diagnose(UNUSED, message, ("routes", i), severity="warning")
+
+
+def _dead_modes(network: QueueingNetwork, reach: Reach) -> Found:
+    for i, transition in enumerate(network.transitions):
+        for j, mode in enumerate(transition.modes):
+            if id(mode) not in reach.live_modes:
+                why = "no job reaches one of its inputs" if mode.inputs else "it has infinite servers and no input"
+                message = f"mode '{mode.name}' of transition '{transition.name}' never fires: {why}"
+                yield diagnose(UNUSED, message, ("transitions", i, "modes", j), severity="warning")
 
 
 def _doubts(flow: Flow) -> Found:
@@ -177,11 +235,15 @@ def _doubts(flow: Flow) -> Found:
             yield diagnose(SPEEDS_OVERRIDE, message, ("stations", i, "speeds"), severity="warning")
     for i, job_class in enumerate(flow.network.classes):
         name, reference = job_class.name, job_class.reference
-        if reference and job_class.population and flow.chain_of[start_of(job_class)] not in flow.chains_at(reference):
+        if (
+            reference in flow.stations
+            and job_class.population
+            and flow.chain_of[start_of(job_class)] not in flow.chains_at(reference or "")
+        ):
             message = f"class '{name}' never visits its reference '{reference}', so its cycles are counted elsewhere"
             yield diagnose(UNUSED, message, ("classes", i, "reference"), severity="warning")
     for obstacle in obstacles(flow):
-        if not obstacle.rests_on:
+        if not obstacle.rests_on and not obstacle.evident:
             message = f"the network is not product-form: {obstacle.reason}"
             hint = "it needs its whole chain, or an approximation"
             yield diagnose(NOT_PRODUCT_FORM, message, obstacle.at, hint, "warning")

@@ -9,6 +9,7 @@ from enum import IntEnum
 from typing import ClassVar, Literal
 
 from pfx.core.distributions import takes_no_time
+from pfx.ir.base import FrozenDict
 from pfx.ir.expr.ranges import at_least
 from pfx.ir.network import DisciplineName, Station
 from pfx.kinds.network.flow import Flow
@@ -98,14 +99,22 @@ class Discipline:
         """Such a line has a product form if all its jobs have one exponential service time."""
         return self.order is Order.OLDEST_FIRST and self.preemption is Preemption.NONE
 
+    @property
+    def is_blind(self) -> bool:
+        """Whether its order ignores class and size. Then the counts are FCFS's if all times are one exponential."""
+        return self.order in (Order.OLDEST_FIRST, Order.NEWEST_FIRST, Order.RANDOM)
+
     def simplest(self, station: Station, flow: Flow) -> Station:
         """An unreachable capacity is dropped. Where no job ever waits, the discipline is processor sharing."""
         most = flow.most_jobs(station.name)
         if station.capacity is not None and (_takes_no_time(station, flow) or at_least(station.capacity, most)):
             station = station.replace(capacity=None)
-        ample = at_least(station.servers, most) or at_least(station.servers, station.capacity)
-        if ample and self.has_waiting and station.class_limit is None:
-            return station.replace(discipline=ProcessorSharing.name)
+        roomy = at_least(station.servers, station.capacity) and not flow.has_blocking
+        if (roomy or at_least(station.servers, most)) and self.has_waiting and station.class_limit is None:
+            if station.balking and station.capacity is not None:  # it may count those outside
+                return station
+            unfelt = {"priority": None, "patience": FrozenDict(), "balking": FrozenDict()}
+            return station.replace(discipline=ProcessorSharing.name, **unfelt)
         return station
 
 
@@ -173,15 +182,32 @@ class LongestExpectedTimeFirst(Discipline):
 class DiscriminatoryProcessorSharing(Discipline):
     name, sharing = "dps", Sharing.JOB_WEIGHTS
 
+    def simplest(self, station: Station, flow: Flow) -> Station:
+        even = len({station.weights.get(name, 1) for name in flow.visitors[station.name]}) <= 1
+        return super().simplest(_as_plain_sharing(station) if even else station, flow)
+
 
 class GeneralisedProcessorSharing(Discipline):
     name, sharing = "gps", Sharing.CLASS_WEIGHTS
+
+    def simplest(self, station: Station, flow: Flow) -> Station:
+        alone = len(flow.visitors[station.name]) <= 1
+        return super().simplest(_as_plain_sharing(station) if alone else station, flow)
+
+
+def _as_plain_sharing(station: Station) -> Station:
+    return station.replace(discipline=ProcessorSharing.name, weights=FrozenDict())
 
 
 class PreemptingTheOldest(Discipline):
     """LCFS-PR that serves the newest jobs. With several servers it is not symmetric."""
 
     name, order, preemption = "lcfspr_oldest", Order.NEWEST_FIRST, Preemption.OLDEST_JOB
+
+    def simplest(self, station: Station, flow: Flow) -> Station:
+        if station.servers == 1:
+            station = station.replace(discipline=LastComeFirstServedPreemptive.name)
+        return super().simplest(station, flow)
 
 
 DISCIPLINES: dict[str, Discipline] = {each.name: each() for each in Discipline.__subclasses__()}
@@ -193,4 +219,5 @@ def discipline_of(station: Station) -> Discipline:
 
 
 def _takes_no_time(station: Station, flow: Flow) -> bool:
-    return all(takes_no_time(station.service[name]) for name in flow.visitors[station.name])
+    timeless = all(takes_no_time(station.service[name]) for name in flow.visitors[station.name])
+    return timeless and not station.load_dependent and not flow.has_blocking

@@ -2,89 +2,39 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
-from itertools import count
-
-from pfx.core.distributions import time_faults
+from pfx.core.distributions import takes_no_time, time_faults
 from pfx.core.value_checks import Found, range_faults
-from pfx.ir.codes import DUPLICATE_NAME, MISSING, UNKNOWN_NAME
-from pfx.ir.diagnostics import Code, Pointer, diagnose, suggestion
+from pfx.ir.codes import BAD_VALUE, MISSING
+from pfx.ir.diagnostics import Pointer, diagnose
+from pfx.ir.expr import reads_state
 from pfx.ir.network import Arrival, JobClass, QueueingNetwork, Route, Station
 from pfx.kinds.network.disciplines import discipline_of
-
-CONFLICTING_FIELDS = Code("conflicting-fields", "A part of a network has fields that cannot stand together.")
-KEY_COLLISION = Code("key-collision", "Two parts of a network would have the same key in the result.")
-
-_MOST_SUGGESTIONS = 20  # each costs time linear in the names
-
-
-class _Names:
-    def __init__(self, kind: str, known: Collection[str]) -> None:
-        self._kind, self._known, self._misses = kind, known, count()
-
-    def use(self, name: str | None, at: Pointer) -> Found:
-        if name is not None and name not in self._known:
-            hint = suggestion(name, self._known) if next(self._misses) < _MOST_SUGGESTIONS else ""
-            yield diagnose(UNKNOWN_NAME, f"there is no {self._kind} '{name}'", at, hint)
+from pfx.kinds.network.name_checks import CONFLICTING_FIELDS, Names, collisions
+from pfx.kinds.network.node_checks import node_faults, route_option_faults, station_option_faults
 
 
 def field_faults(network: QueueingNetwork) -> Found:
-    stations = _Names("station", dict.fromkeys(station.name for station in network.stations))
-    classes = _Names("class", dict.fromkeys(job_class.name for job_class in network.classes))
-    if not network.stations:
+    names = Names(network)
+    if not names.nodes:
         yield diagnose(MISSING, "the network has no station", ("stations",))
-    yield from _collisions(network)
+    yield from collisions(network)
     for i, job_class in enumerate(network.classes):
-        yield from _class_faults(job_class, stations, ("classes", i))
+        yield from _class_faults(job_class, names, ("classes", i))
     for i, station in enumerate(network.stations):
         yield from _station_faults(station, ("stations", i))
         for name, service in station.service.items():
             at = ("stations", i, "service", name)
-            yield from classes.use(name, at)
+            yield from names.job_class(name, at)
             yield from time_faults(service, f"class '{name}' at '{station.name}'", at)
+        yield from station_option_faults(station, names, ("stations", i))
+    yield from node_faults(network, names)
     for i, arrival in enumerate(network.arrivals):
-        yield from _arrival_faults(arrival, stations, classes, ("arrivals", i))
+        yield from _arrival_faults(arrival, names, ("arrivals", i))
     for i, route in enumerate(network.routes):
-        yield from _route_faults(route, stations, classes, ("routes", i))
+        yield from _route_faults(route, names, ("routes", i))
 
 
-def _collisions(network: QueueingNetwork) -> Found:
-    seen: set[str] = set()
-    for i, job_class in enumerate(network.classes):
-        if job_class.name in seen:
-            yield diagnose(DUPLICATE_NAME, f"class '{job_class.name}' is defined twice", ("classes", i, "name"))
-        seen.add(job_class.name)
-    owners: dict[str, str] = {}
-
-    def claim(key: str, owner: str, at: Pointer) -> Found:
-        if owners.setdefault(key, owner) != owner:
-            yield diagnose(KEY_COLLISION, f"{owner} and {owners[key]} would both be '{key}'", at, "rename one of them")
-
-    seen = set()
-    for i, station in enumerate(network.stations):
-        if station.name in seen:
-            yield diagnose(DUPLICATE_NAME, f"station '{station.name}' is defined twice", ("stations", i, "name"))
-        seen.add(station.name)
-        yield from claim(station.name, f"station '{station.name}'", ("stations", i, "name"))
-        for name in station.service:
-            owner = f"class '{name}' at station '{station.name}'"
-            yield from claim(f"{station.name}.{name}", owner, ("stations", i, "service", name))
-    seen = set()
-    for i, arrival in enumerate(network.arrivals):
-        if arrival.port in seen:
-            hint = "give each arrival its own port, and connect the sender to each with a probability"
-            yield diagnose(
-                DUPLICATE_NAME, f"two arrivals have the port '{arrival.port}'", ("arrivals", i, "port"), hint
-            )
-        elif arrival.port:
-            seen.add(arrival.port)
-            yield from claim(arrival.port, "an arrival's port", ("arrivals", i, "port"))
-    for i, route in enumerate(network.routes):
-        if route.port:
-            yield from claim(route.port, "a route's port", ("routes", i, "port"))
-
-
-def _class_faults(job_class: JobClass, stations: _Names, at: Pointer) -> Found:
+def _class_faults(job_class: JobClass, names: Names, at: Pointer) -> Found:
     of = f"of class '{job_class.name}'"
     yield from range_faults(
         job_class.population, "a whole number, 0 or more", f"the population {of}", (*at, "population")
@@ -92,8 +42,9 @@ def _class_faults(job_class: JobClass, stations: _Names, at: Pointer) -> Found:
     yield from range_faults(
         job_class.reference_visits, "positive", f"'reference_visits' {of}", (*at, "reference_visits")
     )
-    yield from stations.use(job_class.start, (*at, "start"))
-    yield from stations.use(job_class.reference, (*at, "reference"))
+    yield from range_faults(job_class.priority, "a number", f"the priority {of}", (*at, "priority"))
+    yield from names.node(job_class.start, (*at, "start"))
+    yield from names.node(job_class.reference, (*at, "reference"), visited=False)
     if job_class.population and job_class.start is None:
         hint = "name the station where its jobs begin"
         yield diagnose(MISSING, f"class '{job_class.name}' has a population but no 'start'", at, hint)
@@ -124,24 +75,37 @@ def _station_faults(station: Station, at: Pointer) -> Found:
         yield diagnose(CONFLICTING_FIELDS, message, (*at, "speeds"), "remove them, or use the discipline 'ps'")
 
 
-def _arrival_faults(arrival: Arrival, stations: _Names, classes: _Names, at: Pointer) -> Found:
-    yield from stations.use(arrival.station, (*at, "station"))
-    yield from classes.use(arrival.job_class, (*at, "class"))
+def _arrival_faults(arrival: Arrival, names: Names, at: Pointer) -> Found:
+    yield from names.node(arrival.station, (*at, "station"))
+    yield from names.job_class(arrival.job_class, (*at, "class"))
     of = f"of class '{arrival.job_class}' at '{arrival.station}'"
-    yield from range_faults(arrival.rate, "0 or more", f"the arrival rate {of}", (*at, "rate"))
-    if arrival.rate is None and arrival.port is None:
-        yield diagnose(MISSING, f"the arrival {of} has neither a 'rate' nor a 'port'", at, "give one of them")
-    if arrival.rate is not None and arrival.port is not None:
-        yield diagnose(CONFLICTING_FIELDS, f"the arrival {of} has both a 'rate' and a 'port'", at, "write two arrivals")
+    if arrival.rate is not None and reads_state(arrival.rate):
+        yield from names.keys(arrival.rate, (*at, "rate"))
+    else:
+        yield from range_faults(arrival.rate, "0 or more", f"the arrival rate {of}", (*at, "rate"))
+    if arrival.interarrival:
+        yield from time_faults(arrival.interarrival, of[3:], (*at, "interarrival"), "interarrival")
+        if takes_no_time(arrival.interarrival):
+            yield diagnose(BAD_VALUE, f"the interarrival time {of} is 0; it must be positive", (*at, "interarrival"))
+    fields = {"a 'rate'": arrival.rate, "an 'interarrival' time": arrival.interarrival, "a 'port'": arrival.port}
+    given = [words for words, value in fields.items() if value is not None]
+    if not given:
+        hint = "give one of them, or an 'interarrival' time"
+        yield diagnose(MISSING, f"the arrival {of} has neither a 'rate' nor a 'port'", at, hint)
+    if len(given) > 1:
+        yield diagnose(
+            CONFLICTING_FIELDS, f"the arrival {of} has both {given[0]} and {given[1]}", at, "write two arrivals"
+        )
 
 
-def _route_faults(route: Route, stations: _Names, classes: _Names, at: Pointer) -> Found:
-    yield from stations.use(route.source, (*at, "from"))
-    yield from stations.use(route.target, (*at, "to"))
-    yield from classes.use(route.job_class, (*at, "class"))
-    yield from classes.use(route.to_class, (*at, "to_class"))
+def _route_faults(route: Route, names: Names, at: Pointer) -> Found:
+    yield from names.node(route.source, (*at, "from"))
+    yield from names.node(route.target, (*at, "to"))
+    yield from names.job_class(route.job_class, (*at, "class"))
+    yield from names.job_class(route.to_class, (*at, "to_class"))
     name = f"a route of class '{route.job_class}' from '{route.source}'"
     yield from range_faults(route.probability, "0 or more", f"the probability of {name}", (*at, "probability"))
+    yield from route_option_faults(route, names, at)
     if route.target is None and route.port is None:
         hint = "give one of them; jobs leave the network with whatever probability the routes leave over"
         yield diagnose(MISSING, f"{name} has neither 'to' nor a 'port'", at, hint)

@@ -3,11 +3,24 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
+from pfx.core.distributions import exponential_rate, takes_no_time
 from pfx.core.graphs import connected_parts, reachable, reversed_graph
-from pfx.ir.expr import Expr, add
-from pfx.ir.network import Arrival, JobClass, QueueingNetwork, Route
-from pfx.kinds.network.routing import Outcome, Probabilistic, Routing, target_of
+from pfx.ir.expr import Expr, add, reads_state
+from pfx.ir.network import Arrival, Fork, JobClass, JobPlace, JobTransition, QueueingNetwork, Route
+from pfx.kinds.network.nodes import nodes_of
+from pfx.kinds.network.reach import Reach, visits_of
+from pfx.kinds.network.routing import (
+    RULES,
+    Branching,
+    ByRule,
+    LoadDependent,
+    Outcome,
+    Probabilistic,
+    Routing,
+    target_of,
+)
 from pfx.kinds.network.routing import Visit as Visit
 
 
@@ -18,10 +31,13 @@ class JobChain:
     visits: list[Visit] = field(default_factory=list)
     starters: list[JobClass] = field(default_factory=list)
     arrivals: list[Arrival] = field(default_factory=list)
+    conserved: bool = True
+    """False if it has a fork or a place, where the number of jobs changes."""
 
     @property
     def closed(self) -> bool:
-        return not self.arrivals
+        """Whether it never holds more than its `population`."""
+        return self.conserved and not self.arrivals
 
     @property
     def population(self) -> Expr:
@@ -36,6 +52,23 @@ def start_of(job_class: JobClass) -> Visit:
     return job_class.start or "", job_class.name
 
 
+def preloaded(network: QueueingNetwork) -> dict[Visit, Expr]:
+    found = {(station.name, name): jobs for station in network.stations for name, jobs in station.preload.items()}
+    return found | {(place.name, name): jobs for place in network.places for name, jobs in place.tokens.items()}
+
+
+def _by_rate(arrival: Arrival) -> Arrival:
+    """Exponential interarrival times as the rate of a Poisson stream."""
+    time = arrival.interarrival
+    if time is None or (time.rate is None and not time.mean):
+        return arrival
+    return arrival.replace(rate=exponential_rate(time), interarrival=None)
+
+
+def is_poisson(arrival: Arrival) -> bool:
+    return arrival.rate is not None and not reads_state(arrival.rate)
+
+
 def ports_of(network: QueueingNetwork) -> list[str]:
     parts: list[Arrival | Route] = [*network.arrivals, *network.routes]
     return list(dict.fromkeys(part.port for part in parts if part.port))
@@ -45,28 +78,52 @@ class Flow:
     """The visits that jobs can make, grouped into chains. Building it is linear in the routes.
 
     A symbolic probability, rate or population counts as positive. A visit that is not served is a dead end.
+    A station's preloaded jobs and a place's tokens are among the `starters`, each as a copy of its class.
     """
 
     def __init__(self, network: QueueingNetwork) -> None:
         self.network = network
         self.stations = {station.name: station for station in network.stations}
+        self.nodes = {node.name: node for node in nodes_of(network)}
         self.classes = {job_class.name: job_class for job_class in network.classes}
         self.routes: dict[Visit, list[Route]] = {}
+        self._thresholds: dict[Visit, dict[Expr, None]] = {
+            (route.source, route.job_class): {} for route in network.routes if route.min_jobs != 1
+        }
         for route in network.routes:
-            if route.probability != 0:
+            if self._thresholds and (route.source, route.job_class) in self._thresholds:
+                self._thresholds[route.source, route.job_class][route.min_jobs] = None
+            if route.probability != 0 and route.tasks != 0 and route.weight != 0:
                 self.routes.setdefault((route.source, route.job_class), []).append(route)
         self.starters = [job_class for job_class in network.classes if job_class.population and job_class.start]
-        self.arrivals = [arrival for arrival in network.arrivals if arrival.rate != 0]
+        self.starters += [
+            self.classes[name].replace(population=jobs, start=node)
+            for (node, name), jobs in preloaded(network).items()
+            if jobs != 0 and name in self.classes
+        ]
+        self.arrivals = [_by_rate(arrival) for arrival in network.arrivals if arrival.rate != 0]
         self._outcomes: dict[Visit, list[Outcome]] = {}
-        self.successors: dict[Visit, list[Visit]] = {}
         entries = [(arrival.station, arrival.job_class) for arrival in self.arrivals]
-        reachable([*map(start_of, self.starters), *entries], self._follow)
+        self.reach: Reach | None = None
+        """None unless there are forks or places."""
+        self.successors: dict[Visit, list[Visit]] = {}
+        if network.forks or network.places or network.transitions:
+            self.reach = Reach(network, [*map(start_of, self.starters), *entries], self._targets)
+            self.successors = self.reach.successors
+        else:
+            reachable([*map(start_of, self.starters), *entries], self._follow)
         self.predecessors = reversed_graph(self.successors)
         self.chains = [
             JobChain(part)
             for part in connected_parts(self.successors, lambda v: self.successors[v] + self.predecessors[v])
         ]
         self.chain_of = {visit: chain for chain in self.chains for visit in chain.visits}
+        for chain in self.chains if self.reach else ():
+            changes = any(isinstance(self.nodes.get(name), Fork | JobPlace) for name, _ in chain.visits)
+            chain.conserved = not changes
+        for mode in self.reach.live_modes.values() if self.reach else ():
+            for visit in visits_of(mode.outputs):
+                self.chain_of[visit].conserved = False
         self.starting: dict[str, list[JobClass]] = {}
         for starter in self.starters:
             self.starting.setdefault(start_of(starter)[0], []).append(starter)
@@ -79,18 +136,42 @@ class Flow:
             name: [job_class for job_class in station.service if (name, job_class) in self.successors]
             for name, station in self.stations.items()
         }
+        for name in self.nodes:
+            if name not in self.stations:
+                self.visitors[name] = [job_class for job_class in self.classes if (name, job_class) in self.successors]
+
+    def _targets(self, visit: Visit) -> list[Visit]:
+        routes = self.routes.get(visit, ()) if self.serves(visit) else ()
+        return [target for route in routes if (target := target_of(route))]
 
     def _follow(self, visit: Visit) -> list[Visit]:
-        routes = self.routes.get(visit, ()) if self.serves(visit) else ()
-        self.successors[visit] = [target for route in routes if (target := target_of(route))]
+        self.successors[visit] = self._targets(visit)
         return self.successors[visit]
 
     def serves(self, visit: Visit) -> bool:
-        return visit[0] in self.stations and visit[1] in self.stations[visit[0]].service
+        if station := self.stations.get(visit[0]):
+            return visit[1] in station.service
+        return visit[0] in self.nodes and not isinstance(self.nodes[visit[0]], JobTransition)
+
+    def is_routed(self, visit: Visit) -> bool:
+        """Whether jobs go on from a visit that is reached by choosing one of its routes."""
+        return self.serves(visit) and (self.reach is None or visit in self.reach.routed)
+
+    def takes_no_time(self, visit: Visit) -> bool:
+        """Whether the visit is to a router, or has a service time of 0."""
+        if station := self.stations.get(visit[0]):
+            return takes_no_time(station.service[visit[1]]) and visit[1] not in station.load_dependent
+        return not isinstance(self.nodes[visit[0]], Fork | JobPlace)
 
     def routing(self, visit: Visit) -> Routing:
-        """The typed model has one sort of routing; any other is to be chosen here."""
-        return Probabilistic(self.routes.get(visit, ()))
+        node, routes = self.nodes.get(visit[0]), self.routes.get(visit, ())
+        if node is None or isinstance(node, JobPlace | JobTransition):
+            return Probabilistic(())
+        if isinstance(node, Fork):
+            return Branching(routes)
+        if node.routing and (rule := node.routing.get(visit[1])) and len(routes) > 1:
+            return RULES[rule.rule](routes, rule)
+        return LoadDependent(routes, self._thresholds[visit]) if visit in self._thresholds else Probabilistic(routes)
 
     def routed(self, visit: Visit) -> Expr:
         return self.routing(visit).routed()
@@ -101,14 +182,28 @@ class Flow:
             self._outcomes[visit] = self.routing(visit).outcomes(self.chain_of[visit].closed)
         return self._outcomes[visit]
 
+    @cached_property
+    def watched(self) -> set[str]:
+        """The nodes whose state a routing reads."""
+        ruled = [(n.name, c) for n in self.nodes.values() for c in getattr(n, "routing", ())]
+        routings = [self.routing(visit) for visit in ruled if visit in self.successors]
+        targets = {
+            r.target for each in routings if isinstance(each, ByRule) and each.reads_targets for r in each.routes
+        }
+        return {name for name in targets if name} | {name for name, _ in self._thresholds}
+
+    @cached_property
+    def has_blocking(self) -> bool:
+        return any("block" in getattr(node, "when_full", {}).values() for node in self.nodes.values())
+
     def poisson_rate(self, visit: Visit) -> Expr:
         return add(arrival.rate or 0 for arrival in self.entering.get(visit, ()))
 
     def only_poisson(self, visit: Visit) -> bool:
         """Whether every job that makes the visit comes straight from a Poisson stream."""
-        if self.predecessors[visit] or self.chain_of[visit].starters:
+        if self.predecessors[visit] or self.chain_of[visit].starters or not self.chain_of[visit].conserved:
             return False
-        return all(arrival.port is None for arrival in self.entering[visit])
+        return all(map(is_poisson, self.entering[visit]))
 
     def mixed_start(self, station: str) -> bool:
         """Whether several classes begin at a station. They then stand in random order."""

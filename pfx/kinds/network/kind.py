@@ -12,6 +12,7 @@ from pfx.ir.limits import limits
 from pfx.ir.network import QueueingNetwork
 from pfx.kinds.base import Compiled, Context, Facts, Interface, Kind, Split
 from pfx.kinds.common.interface import component_facts
+from pfx.kinds.network.nodes import NODE_LISTS, extra_keys, firing_labels, holder_keys
 
 if TYPE_CHECKING:
     from pfx.kinds.dot import Graph, Results
@@ -21,22 +22,24 @@ _STATES_FOR_AN_ORDER = 100
 
 class NetworkKind(Kind[QueueingNetwork]):
     noun, short_noun = "queueing network", "network"
-    lists, nodes = ("stations", "classes", "arrivals", "routes"), ("stations",)
+    lists, nodes = ("stations", "classes", "arrivals", "routes"), NODE_LISTS
 
     def check(self, model: QueueingNetwork, entered: Collection[str] | None) -> Iterator[Diagnostic]:
         from pfx.kinds.network.check import check_network
 
         return check_network(model)
 
+    def sizes(self, model: QueueingNetwork) -> dict[str, int]:
+        others = (*NODE_LISTS, "regions")
+        return super().sizes(model) | {name: size for name in others if (size := len(getattr(model, name)))}
+
     def interface(self, model: QueueingNetwork) -> Interface:
-        keys = [
-            key
-            for station in model.stations
-            for key in (station.name, *(f"{station.name}.{job_class}" for job_class in station.service))
-        ]
+        keys = holder_keys(model)
         active = [route.port for route in model.routes if route.port]
         passive = [arrival.port for arrival in model.arrivals if arrival.port]
-        return Interface.of(keys, [*keys, *passive, *active], active, passive)
+        return Interface.of(
+            [*keys, *extra_keys(model)], [*keys, *firing_labels(model), *passive, *active], active, passive
+        )
 
     def split(self, model: QueueingNetwork) -> Split:
         from pfx.kinds.network.parts import Stations

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from enum import IntEnum
 from typing import ClassVar, NamedTuple
 
 from pfx.core.value_checks import NOISE
+from pfx.ir.binding import constant
 from pfx.ir.expr import Expr, Op, add, apply, evaluate, is_number, names
-from pfx.ir.network import Route
+from pfx.ir.network import Route, RoutingRule
 
 Visit = tuple[str, str]
-"""A station and a class."""
+"""A node and a class."""
 
 
 class Outcome(NamedTuple):
@@ -32,10 +33,16 @@ class Choice(IntEnum):
     """How a simulator picks one of a routing's outcomes."""
 
     BY_PROBABILITY = 0
+    BY_LOAD = 1
+    IN_TURN = 2
+    SHORTEST_QUEUE = 3
+    SHORTEST_OF_SOME = 4
+    LEAST_BUSY = 5
+    EVERY_BRANCH = 6
 
 
 class Routing(ABC):
-    """The routes of one class from one station, and the rule by which a job takes one of them."""
+    """The routes of one class from one node, and the rule by which a job takes one of them."""
 
     choice: ClassVar[Choice]
     independent: ClassVar[bool] = False
@@ -50,7 +57,10 @@ class Routing(ABC):
 
     @abstractmethod
     def outcomes(self, closed: bool) -> list[Outcome]:
-        """What may follow the service of a job of a closed or an open chain."""
+        """What may follow the service of a job of a closed or an open chain.
+
+        Unless the routing is `independent`, a probability only shows that the outcome is possible.
+        """
 
 
 class Probabilistic(Routing):
@@ -76,6 +86,82 @@ class Probabilistic(Routing):
         if abs(total - 1) < 1e-15:
             return found
         return [outcome._replace(probability=apply("/", outcome.probability, total)) for outcome in found]
+
+
+class LoadDependent(Routing):
+    """A table of probabilities for each threshold on the jobs of the class at the node."""
+
+    choice = Choice.BY_LOAD
+
+    def __init__(self, routes: Sequence[Route], thresholds: Iterable[Expr]) -> None:
+        super().__init__(routes)
+        self.rows = {least: Probabilistic([r for r in routes if r.min_jobs == least]) for least in thresholds}
+
+    def routed(self) -> Expr:
+        """The largest sum if one exceeds 1, and otherwise the least."""
+        sums = [row.routed() for row in self.rows.values()]
+        if not all(map(is_number, sums)):
+            return next(total for total in sums if not is_number(total))
+        return most if (most := max(map(evaluate, sums))) > 1 + NOISE else min(map(evaluate, sums))
+
+    def outcomes(self, closed: bool) -> list[Outcome]:
+        rows = (row.outcomes(closed) for row in self.rows.values())
+        return [each._replace(probability=apply("/", each.probability, len(self.rows))) for r in rows for each in r]
+
+
+class ByRule(Routing):
+    """Each job takes exactly one of the routes, whatever their probabilities are."""
+
+    name: ClassVar[str]
+    reads_targets: ClassVar[bool] = True
+
+    def __init__(self, routes: Sequence[Route], rule: RoutingRule) -> None:
+        super().__init__(routes)
+        self.rule = rule
+
+    def routed(self) -> Expr:
+        return int(bool(self.routes))
+
+    def outcomes(self, closed: bool) -> list[Outcome]:
+        total = add(route.weight for route in self.routes)
+        return [Outcome(apply("/", r.weight, total), target_of(r), r.port) for r in self.routes] or [Outcome(1)]
+
+
+class RoundRobin(ByRule):
+    name, choice, reads_targets = "round_robin", Choice.IN_TURN, False
+
+    def turns(self) -> list[int]:
+        """One cycle, as indices of the routes. It needs the weights' values."""
+        weights = [int(constant(route.weight)) for route in self.routes]
+        thresholds = range(max(weights), 0, -math.gcd(*weights))
+        return [i for threshold in thresholds for i, weight in enumerate(weights) if weight >= threshold]
+
+
+class ShortestQueue(ByRule):
+    name, choice = "shortest_queue", Choice.SHORTEST_QUEUE
+
+
+class PowerOfK(ByRule):
+    name, choice = "power_of_k", Choice.SHORTEST_OF_SOME
+
+
+class LeastUtilisation(ByRule):
+    name, choice = "least_utilisation", Choice.LEAST_BUSY
+
+
+RULES = {each.name: each for each in ByRule.__subclasses__()}
+
+
+class Branching(Routing):
+    """The routes of a fork, which are not alternatives."""
+
+    choice = Choice.EVERY_BRANCH
+
+    def routed(self) -> Expr:
+        return int(bool(self.routes))
+
+    def outcomes(self, closed: bool) -> list[Outcome]:
+        return [Outcome(route.probability, target_of(route)) for route in self.routes]
 
 
 def _always_one(total: Expr) -> bool:
