@@ -107,7 +107,7 @@ def fed(arrivals, **service):
 
 @pytest.mark.parametrize("method", ["ctmc", "inap"])
 def test_a_queue_that_runs_away_only_far_past_the_cut_has_no_steady_state(method):
-    with pytest.raises(Unstable, match="'a' grows without end once it passes about 2"):
+    with pytest.raises(Unstable, match="'a' grows without end once it passes"):
         pfx.solve(document(fed("1 + 0.01 * #a")), method)
 
 

@@ -96,12 +96,14 @@ def _verdict(truncation: Truncation, found: Stationary, tolerance: float) -> tup
     verdict = f"the whole chain of {states} was solved by {found.solver}"
     if truncation.is_cut:
         caps = [f"{name} ≤ {cap:,}" for name, cap in truncation.cut().items()]
-        exact = truncation.error <= tolerance
-        verdict = (
-            f"the chain was cut to {states} ({', '.join(caps[:6])}{', …' * (len(caps) > 6)}) and solved by "
-            f"{found.solver}; the lost mass is about {truncation.lost_mass:.1e}"
-        )
-        if not exact:
+        exact = truncation.error <= tolerance and not truncation.doubt
+        shown = f"{', '.join(caps[:6])}{', …' * (len(caps) > 6)}"
+        verdict = f"the chain was cut to {states} ({shown}) and solved by {found.solver}"
+        if truncation.doubt:
+            verdict = f"{truncation.doubt}; {verdict}"
+        else:
+            verdict += f"; the lost mass is about {truncation.lost_mass:.1e}"
+        if not exact and not truncation.doubt:
             verdict += f", and a measure may be off by {truncation.error:.0e} of its value: raise --max-states for more"
     if found.noise:
         exact &= found.noise <= _NEGLIGIBLE

@@ -1,136 +1,223 @@
-"""What lies beyond a cut where the rates go on changing with the variable that is cut.
+"""Whether what lies beyond a cut can be neglected. Whatever solves a cut chain for its steady state asks here.
 
-A queue may look stable at the cut and run away far beyond it, or pile up at the cut and come to rest further out. So
-the likeliest states at the cut are moved outwards, and the variable is taken there for a birth–death process:
-π(n + 1) / π(n) ≈ up(n) / down(n), with the mean flows of those states.
+Little probability at the cut does not show that there is little beyond it. Either of two things does:
+
+- The rules stop changing in the inner half of the cut, and from there on the probability falls in every phase.
+- A drift certificate bounds the time T of an excursion beyond the cut. The lost mass is then at most T × the flow
+  that the cut stops.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
-from pfx.core.dynamics import Dynamics, Floats, Integers, Moves, States
+from pfx.core.dynamics import Floats, Integers
 from pfx.ir.codes import UNSTABLE
-from pfx.ir.diagnostics import PfxError, Unstable
-from pfx.ir.expr.tree import counts
-from pfx.ir.limits import past_limit
+from pfx.ir.diagnostics import Unstable
+from pfx.ir.expr import Expr
+from pfx.ir.expr.ranges import Range
+from pfx.statespace.drift import Certificate, Drive, certify
+from pfx.statespace.explore.growth import find_pump, unbounded_rows
 from pfx.statespace.explore.space import StateSpace
+from pfx.statespace.explore.tails import steps_to, tail_ratio
+from pfx.statespace.explore.thresholds import settling_points, turning_points
 
-_FAR = 2**40
-_POINTS = 400
-_SAMPLES = 24
-_LONGEST_CASCADE = 50
-_NEGLIGIBLE = math.log(1e-18)
+_NEAR = 4
+"""Every cut sees what happens at a threshold this small."""
+_UNSEEN = 1e-200
+_NEGLIGIBLE = 1e-100
+_LEVEL = 0.1
+"""The probability does not fall if more than this share of it lies in the last quarter of the way to the cap."""
 
 
 @dataclass(frozen=True)
+class Finding:
+    """With no `doubt`, the cut will do. Larger `caps`, by row, may remove a doubt. `lost` is a certificate's bound."""
+
+    doubt: str = ""
+    caps: Mapping[int, int] = field(default_factory=dict)
+    lost: float = 0.0
+
+
 class Outlook:
-    """A variable that drifts outwards from `turn` on. Its probability matters up to `reach`, which may be infinite."""
+    """Judges ever larger cuts of one model, and keeps its certificate. `asked` are the expressions of its measures."""
 
-    name: str
-    turn: int
-    reach: float
-    sure: bool
-    """Whether it still drifts outwards at the very end, whatever the other variables are."""
+    def __init__(self, asked: Iterable[Expr] = ()) -> None:
+        self._asked, self._misses = list(asked), 0
+        self._known: dict[tuple[object, ...], Certificate | None] = {}
 
-    def refusal(self) -> PfxError:
-        what = f"'{self.name}' grows without end once it passes about {self.turn:,}, however seldom it gets there"
-        if self.sure:
-            return Unstable.of(UNSTABLE, f"{what}, so there is no steady state", hint="bound it, or its rates")
-        return past_limit("states", f"the model may be unstable: it seems that {what}")
+    def judge(
+        self,
+        space: StateSpace,
+        probabilities: Floats,
+        caps: Mapping[int, int],
+        allowed: float,
+        drive: Drive | None = None,
+    ) -> Finding:
+        """What lies beyond the caps, where the mass `allowed` may be lost. Raises `Unstable` only on a proof."""
+        cut = _Cut(space, caps, drive or Drive())
+        found = self._of_rules(cut, probabilities, allowed)
+        return found if found.doubt else self._of_measures(cut, probabilities) or found
+
+    def reach(self, space: StateSpace, caps: Mapping[int, int], drive: Drive | None = None) -> Mapping[int, int] | None:
+        """Where probability piles up at the caps: the caps past which the drift is inwards, if it is shown to be.
+
+        None if the rules have stopped changing, so that a pile is the model's own. Raises `Unstable` only on a proof.
+        """
+        cut = _Cut(space, caps, drive or Drive())
+        if all(2 * point <= caps[row] for row, point in cut.settling.items()):
+            return None
+        found = self._certificate(cut, cut.box, widen=True)
+        return found.box if found else {}
+
+    def is_plain_outside(self, space: StateSpace, inner: Mapping[int, int], drive: Drive | None = None) -> bool:
+        """Whether no corner outside a smaller box can hide a peak of probability, so that it need not be solved."""
+        cut = _Cut(space, inner, drive or Drive())
+        far = [point for point in cut.settling.values() if point > _NEAR]
+        return (len(far) < 2 and math.inf not in far) or self._certificate(cut, cut.box, widen=False) is not None
+
+    def _certificate(self, cut: _Cut, box: Mapping[int, int], widen: bool) -> Certificate | None:
+        """One for a smaller box holds too. A wide search is made once; the rates of a drive count to nine digits."""
+        driven = tuple(f"{rate:.8e}" for rate in cut.drive.rates.values())
+        for (rates, *_), found in self._known.items():
+            if found and rates == driven and all(radius <= box.get(row, -1) for row, radius in found.box.items()):
+                return found
+        key = (driven, tuple(box) if widen else tuple(box.items()))
+        if key not in self._known:
+            found = certify(cut.space.dynamics, box, cut.guesses, cut.drive, widen=widen)
+            if found and found.growing:
+                cut.refuse_if_reached(found)
+            self._known[key] = None if found and found.growing else found
+        return self._known[key]
+
+    def _of_rules(self, cut: _Cut, probabilities: Floats, allowed: float) -> Finding:
+        settling, caps = cut.settling, cut.box
+        changing = [row for row, point in settling.items() if 2 * point > caps[row]]
+        if not (unsure := changing or cut.not_falling(probabilities)):
+            return Finding()
+        endless = [row for row in changing if settling[row] == math.inf]
+        name = cut.space.dynamics.variables[(endless or unsure)[0]]
+        found = self._certificate(cut, caps, widen=bool(endless or cut.unseen(probabilities)))
+        if found is None:
+            what = (
+                f"the rules still change with '{name}'" if changing else f"in some phase '{name}' is not seen to fall"
+            )
+            wider = (
+                {}
+                if endless
+                else {row: math.ceil(2 * max(settling[row], caps[row] * (not changing))) for row in unsure}
+            )
+            return Finding(f"stability was not shown: {what} at the cut, and no drift certificate was found", wider)
+        if wider := {row: radius for row, radius in found.box.items() if radius > caps.get(row, radius)}:
+            name, radius = cut.space.dynamics.variables[row := max(wider, key=wider.__getitem__)], wider[row]
+            return Finding(
+                f"the model is stable, but probability may lie past the cut until '{name}' is {radius:,}", wider
+            )
+        return self._of_excursions(cut, probabilities, found.return_time_from(caps), allowed)
+
+    def _of_excursions(self, cut: _Cut, probabilities: Floats, time: float, allowed: float) -> Finding:
+        flows = probabilities @ cut.space.cut_by_variable
+        for label, rate in cut.drive.rates.items():
+            flows = flows + rate * (probabilities @ cut.space.passive_cut(label))
+        if (lost := min(time * float(flows.sum()), 1.0)) <= allowed:
+            return Finding(lost=lost)
+        self._misses += 1
+        wider, target = {}, allowed / (4 * len(cut.box))
+        for row, cap in cut.box.items():
+            if time * flows[row] > target:
+                decay = tail_ratio(cut.marginal(row, probabilities)[:-1], cap)
+                steps = steps_to(target, time * flows[row], decay) if 0 < decay < 1 and self._misses < 3 else cap
+                wider[row] = cap + min(math.ceil(steps), cap)
+        return Finding(
+            f"the model is stable, but up to {lost:.1e} of the probability may lie past the cut", wider, lost
+        )
+
+    def _of_measures(self, cut: _Cut, probabilities: Floats) -> Finding | None:
+        """A measure that turns past the cut may have all its weight there."""
+        wider = {}
+        for row, point in turning_points(cut.space.dynamics, list(cut.box), self._asked).items():
+            if point >= (cap := cut.box[row]):
+                marginal = cut.marginal(row, probabilities)
+                if marginal[cap // 2 :].sum() * min(tail_ratio(marginal[:-1], cap), 1) ** (point - cap) > _NEGLIGIBLE:
+                    wider[row] = point + 1
+        if not wider:
+            return None
+        name = cut.space.dynamics.variables[row := next(iter(wider))]
+        return Finding(f"a measure changes where '{name}' is about {wider[row]:,}, which lies past the cut", wider)
 
 
-def outlooks(
-    space: StateSpace, probabilities: Floats, caps: Mapping[int, int], drive: Mapping[str, float]
-) -> dict[int, Outlook]:
-    """By row, the variables with probability past their caps. `drive` has the rates of the passive labels."""
-    dynamics, found = space.dynamics, {}
-    in_rates = {name for rule in dynamics.rules() for name in counts(rule.rate)}
-    for row, cap in caps.items():
-        if dynamics.variables[row] in in_rates:
-            states, weights = _near_cut(space, probabilities, row, cap)
-            try:
-                outlook = _outlook(dynamics, states, weights, row, cap, drive) if len(weights) else None
-            except PfxError:  # a fault in a state that was never reached is no fault of the model's
-                continue
-            if outlook and outlook.reach > cap:
-                found[row] = outlook
-    return found
+class _Cut:
+    """A cut space. Its counters are the variables that a cap stops, and those that rise with them."""
 
+    def __init__(self, space: StateSpace, caps: Mapping[int, int], drive: Drive) -> None:
+        self.space, self.drive, dynamics = space, drive, space.dynamics
+        pressed = np.unique(space.graph.dropped.variable).tolist()
+        self.lowest, self.highest = np.zeros((2, len(dynamics.variables)), dtype=np.int64)
+        for _, states in space.graph.packing.batches(space.graph.keys):
+            self.lowest = np.minimum(self.lowest, states.min(axis=1))
+            self.highest = np.maximum(self.highest, states.max(axis=1))
+        sizes = np.maximum(self.highest, -self.lowest)
+        inner, outer = np.zeros((2, len(sizes)), dtype=np.int64)
+        for _, states in space.batches():
+            within = (4 * np.abs(states[pressed]) <= 3 * sizes[pressed, None]).all(axis=0)
+            inner = np.maximum(inner, np.abs(states[:, within]).max(axis=1, initial=0))
+            outer = np.maximum(outer, np.abs(states).max(axis=1))
+        rows = unbounded_rows(dynamics)
+        self.box = {row: caps[row] for row in caps if row in pressed or (row in rows and outer[row] > inner[row])}
+        self.guesses = {row: float(sizes[row]) for row in rows if row not in self.box}
 
-def _near_cut(space: StateSpace, probabilities: Floats, row: int, cap: int) -> tuple[States, Floats]:
-    """The likeliest states in the outer half, and their probabilities."""
-    kept, weights = [], []
-    for run, states in space.batches():
-        outer = np.where(2 * np.abs(states[row]) >= cap, probabilities[run], 0)
-        best = np.argsort(-outer)[:_SAMPLES]
-        kept.append(states[:, best])
-        weights.append(outer[best])
-    joined = np.concatenate(weights)
-    best = np.argsort(-joined)[: min(_SAMPLES, np.count_nonzero(joined))]
-    return np.concatenate(kept, axis=1)[:, best].astype(np.int64), joined[best]
+    @cached_property
+    def settling(self) -> dict[int, float]:
+        dynamics = self.space.dynamics
+        ranges: dict[str, Range] = {}
+        for row, name in enumerate(dynamics.variables):
+            low, high = float(self.lowest[row]), float(dynamics.bounds()[row] or self.highest[row])
+            ranges[name] = (low and -math.inf, math.inf) if row in self.box else (low, high)
+        return settling_points(dynamics, self.box, ranges)
 
+    def _sizes(self, row: int) -> Integers:
+        return np.concatenate([np.abs(states[row]) for _, states in self.space.batches()])
 
-def _outlook(
-    dynamics: Dynamics, states: States, weights: Floats, row: int, cap: int, drive: Mapping[str, float]
-) -> Outlook | None:
-    values = np.unique(np.geomspace(cap, _FAR, _POINTS).astype(np.int64))
-    far = np.tile(states, len(values))
-    far[row] = np.sign(far[row]) * np.repeat(values, len(weights))
-    with np.errstate(all="ignore"):
-        up, down = (flow.reshape(len(values), -1) for flow in _flows(dynamics, far, row, drive))
-        shares = weights / weights.sum()
-        slopes = np.clip(np.nan_to_num(np.log(up @ shares) - np.log(down @ shares), nan=-700), -700, 700)
-    if (ends := np.flatnonzero(up.sum(axis=1) == 0)).size:  # nothing gets past a value from which nothing rises
-        values, slopes = values[: ends[0] + 1], slopes[: ends[0] + 1]
-    if not (outwards := slopes > 1e-9).any() or np.ptp(slopes) < 1e-9:
-        return None
-    logs = math.log(weights.sum()) + np.append(0, np.cumsum(np.diff(values) * (slopes[1:] + slopes[:-1]) / 2))
-    last = int(np.flatnonzero(np.append(True, logs + np.log(values) > max(logs.max(), 0) + _NEGLIGIBLE))[-1])
-    reach = math.inf if outwards[-1] else float(values[min(last, len(values) - 1)])
-    return Outlook(dynamics.variables[row], int(values[outwards.argmax()]), reach, bool((up[-1] > down[-1]).all()))
+    def marginal(self, row: int, probabilities: Floats) -> Floats:
+        return np.asarray(np.bincount(self._sizes(row), probabilities, self.box[row] + 1), dtype=np.float64)
 
+    def unseen(self, probabilities: Floats) -> list[int]:
+        """The counters whose last threshold lies where the probabilities have no digits left."""
+        far = (row for row, point in self.settling.items() if _NEAR < point <= self.box[row])
+        return [row for row in far if probabilities[self._sizes(row) >= self.settling[row]].sum() < _UNSEEN]
 
-def _flows(dynamics: Dynamics, states: States, row: int, drive: Mapping[str, float]) -> tuple[Floats, Floats]:
-    """For each state, Σ rate × how far a move and the immediate ones after it carry the variable out, and in."""
-    size = states.shape[1]
-    up, down = np.zeros(size), np.zeros(size)
-    origin, rates, reached = _taken(states, list(_driven(dynamics, states, drive)))
-    for step in range(_LONGEST_CASCADE + 1):
-        if not len(origin):
-            break
-        moves = [move for move in dynamics.moves(reached) if dynamics.events[move.event].is_immediate]
-        source, weights, after = _taken(reached, moves if step < _LONGEST_CASCADE and len(origin) < 500 * size else [])
-        totals = np.bincount(source, weights, len(origin))
-        gains = np.where(totals == 0, rates * (np.abs(reached[row]) - np.abs(states[row, origin])), 0)
-        up += np.bincount(origin, np.maximum(gains, 0), size)
-        down += np.bincount(origin, np.maximum(-gains, 0), size)
-        origin, rates, reached = origin[source], rates[source] * weights / totals[source], after
-    return up, down
+    def not_falling(self, probabilities: Floats) -> list[int]:
+        """The counters whose probability is not seen to fall, past the thresholds, in each regime on its own.
 
+        A regime is a phase, with the set of counters that are past a far threshold. One that is seldom entered may
+        last long, and carry a counter far beyond the cut while the others hide that in its marginal distribution.
+        """
+        others = [
+            row for row in range(len(self.lowest)) if row not in self.box and self.highest[row] > self.lowest[row]
+        ]
+        far = {row: point for row, point in self.settling.items() if point > _NEAR}
+        mixers = np.random.default_rng(0).integers(1, 2**62, len(others) + len(far))
+        keys = [
+            mixers @ np.vstack([states[others], *(np.abs(states[row]) >= point for row, point in far.items())])
+            for _, states in self.space.batches()
+        ]
+        regimes, found = np.unique(np.concatenate(keys), return_inverse=True)[1], self.unseen(probabilities)
+        for row, point in self.settling.items():
+            sizes = self._sizes(row)
+            past, last = sizes >= point, 4 * sizes > point + 3 * self.box[row]
+            whole, part = (np.bincount(regimes, probabilities * chosen) for chosen in (past, last))
+            if (part > np.maximum(_LEVEL * whole, _UNSEEN)).any() and row not in found:
+                found.append(row)
+        return found
 
-def _driven(dynamics: Dynamics, states: States, drive: Mapping[str, float]) -> Iterator[Moves]:
-    """The timed moves, and the passive ones at their labels' rates."""
-    moves = dynamics.moves(states)
-    yield from (move for move in moves if dynamics.events[move.event].is_timed)
-    for label, rate in drive.items():
-        events = dynamics.labels.get(label, {})
-        own = [move for move in moves if move.event in events and dynamics.events[move.event].is_passive]
-        source, weights, _ = _taken(states, own)
-        totals = np.bincount(source, weights, states.shape[1])
-        yield from (move._replace(rate=rate * move.rate / totals[move.source]) for move in own)
-
-
-def _taken(states: States, moves: list[Moves]) -> tuple[Integers, Floats, States]:
-    """The source, the rate and the target of every move."""
-    targets = [states[:, move.source] for move in moves]
-    for batch, move in zip(targets, moves, strict=True):
-        for row, change in move.changes.items():
-            batch[row] += change
-    sources = np.concatenate([np.zeros(0, dtype=np.intp), *(move.source for move in moves)])
-    rates = np.concatenate([np.zeros(0), *(np.broadcast_to(move.rate, move.source.shape) for move in moves)])
-    return sources, rates, np.concatenate([states[:, :0], *targets], axis=1)
+    def refuse_if_reached(self, proof: Certificate) -> None:
+        """The proof says what happens outside its box, and a run of moves that can repeat for ever leads there."""
+        if (pump := find_pump(self.space.graph)) and pump.row in proof.growing:
+            name, radius = self.space.dynamics.variables[pump.row], proof.box[pump.row]
+            what = f"'{name}' grows without end once it passes {radius:,}, however seldom it gets there"
+            raise Unstable.of(UNSTABLE, f"{what}, so there is no steady state", hint="bound it, or its rates")

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -14,9 +13,7 @@ from pfx.ir.codes import LIMIT, UNSTABLE
 from pfx.ir.diagnostics import LimitExceeded, NoAnswer, Unstable
 from pfx.ir.expr import Expr
 from pfx.ir.expr.ranges import thresholds
-from pfx.ir.expr.tree import COMPARISONS
 from pfx.ir.limits import limits, past_limit
-from pfx.markov.sparse import Sparse
 from pfx.markov.stationary.solution import Watch
 from pfx.statespace.explore.growth import (
     FIRST_LOOK,
@@ -25,7 +22,7 @@ from pfx.statespace.explore.growth import (
     rule_expressions,
     unbounded_rows,
 )
-from pfx.statespace.explore.outlook import outlooks
+from pfx.statespace.explore.outlook import Outlook
 from pfx.statespace.explore.search import Search
 from pfx.statespace.explore.space import StateSpace
 from pfx.statespace.explore.tails import MOST_GROWTH, PILED_SHARE, growth_between, steps_to, tail_ratio
@@ -52,7 +49,7 @@ class _Tail:
     decay: float
     """The ratio of the probabilities of neighbouring values near the cap; 1 if that cannot be seen."""
     reach: float = 0
-    """How far out the probability matters, where changing rates put that past the cap."""
+    """How far out the probability matters, where a drift certificate puts that past the cap."""
 
     @property
     def lost(self) -> float:
@@ -86,6 +83,9 @@ class Truncation:
         self.lost_mass = 0.0
         self.error = 0.0
         """The lost mass or, if larger, the cut's estimated relative effect on a watched number."""
+        self.doubt = ""
+        """Why the estimate may be wrong altogether: what lies beyond the cut was not shown to be negligible."""
+        self._outlook = Outlook(asked := list(asked))
         self._pump: Pump | None = None
         self._history: list[dict[int, _Tail]] = []
         self._last_round = False
@@ -105,15 +105,14 @@ class Truncation:
             pause = min(4 * pause, _share_of_limit(20))
         return StateSpace(search.graph())
 
-    @cached_property
-    def _expressions(self) -> list[Expr]:
-        return rule_expressions(self.dynamics)
-
     def _first_caps(self, asked: Iterable[Expr]) -> dict[int, int]:
         """Small caps, but past the start and every threshold: beyond one the model may do something else entirely."""
         rows = unbounded_rows(self.dynamics)
         least = min(max(int(min(_FIRST_BOX, limits().states / 4) ** (1 / len(rows))), 2), 32)
-        marks, starts = thresholds([*self._expressions, *asked]), np.abs(self.dynamics.initial).max(axis=1)
+        marks, starts = (
+            thresholds([*rule_expressions(self.dynamics), *asked]),
+            np.abs(self.dynamics.initial).max(axis=1),
+        )
         return {
             row: max(least, int(starts[row]) + 1, int(marks.get(self.dynamics.variables[row], 0)) + 1) for row in rows
         }
@@ -134,47 +133,75 @@ class Truncation:
         self,
         probabilities: Floats,
         tolerance: float,
-        drive: Mapping[str, float] | None = None,
         *,
         watch: Watch | None = None,
         escapes: Floats | None = None,
     ) -> bool:
         """Judge the cut under the stationary probabilities of `space`, and replace `space` if it must be larger.
 
-        False when `error` is under the tolerance, or when the limits allow no more and the loss is bearable. Otherwise
-        that is `Unstable` or `LimitExceeded`. `drive` has the rates of the passive labels. `escapes` has, by variable,
-        the probability of meeting its cap before the chain settles in a closed class.
+        False when `error` is under the tolerance and there is no `doubt`, or when the limits allow no more and the loss
+        is bearable. Otherwise that is `Unstable` or `LimitExceeded`. `escapes` has, by variable, the probability of
+        meeting its cap before the chain settles in a closed class.
         """
-        self.lost_mass = self.error = 0.0
+        self.lost_mass, self.error, self.doubt = 0.0, 0.0, ""
         if not self.is_cut:
             return False
-        stopped = self.space.stopped([label for label, rate in (drive or {}).items() if rate > 0])
-        tails, at_cut = self._tails(probabilities, stopped, escapes)
-        ahead = outlooks(self.space, probabilities, {row: self.caps[row] for row in tails}, drive or {})
-        tails |= {row: replace(tails[row], reach=seen.reach) for row, seen in ahead.items() if seen.reach < math.inf}
+        tails, at_cut = self._tails(probabilities, escapes)
         self._history.append(tails)
+        effect = self._estimate(tails, probabilities * at_cut, probabilities, watch)
+        if self.error > tolerance:
+            self._refuse_if_hopeless()
+            if self._enlarge(tails, tolerance / effect / (4 * len(tails))):
+                return True
+        found = self._outlook.judge(self.space, probabilities, self.caps, max(tolerance, self.error) / effect)
+        if self.error <= tolerance and self.widen(found.caps):
+            return True
+        self.doubt = found.doubt
+        self.lost_mass, self.error = max(self.lost_mass, found.lost), max(self.error, found.lost * effect)
+        return False
+
+    def grow_for(self, occupancy: Floats, tolerance: float) -> bool:
+        """The same for another distribution, such as where a passage spends its time. It follows `grow`."""
+        if not self.is_cut:
+            return False
+        lost_mass, error = self.lost_mass, self.error
+        tails, at_cut = self._tails(occupancy, None)
+        self._history = [tails]
+        effect = self._estimate(tails, occupancy * at_cut, occupancy, None)
+        if self.error > tolerance and self._enlarge(tails, tolerance / effect / (4 * len(tails))):
+            return True
+        self.lost_mass, self.error = max(self.lost_mass, lost_mass), max(self.error, error)
+        return False
+
+    def widen(self, caps: Mapping[int, int]) -> bool:
+        """Move some caps outwards, if the limits leave room for that."""
+        caps = {row: max(cap, caps.get(row, cap)) for row, cap in self.caps.items()}
+        if caps == self.caps or self.space.graph.size * growth_between(self.caps, caps) > _share_of_limit(10):
+            return False
+        try:
+            self.space, self.caps, self._history = self._explore(caps), caps, []
+        except LimitExceeded:
+            return False
+        return True
+
+    def _estimate(self, tails: Mapping[int, _Tail], at_cut: Floats, whole: Floats, watch: Watch | None) -> float:
+        """Set the lost mass and the error. Returns the factor between them."""
         self.lost_mass = min(sum(tail.lost for tail in tails.values()), 1.0)
         effect = float(max(self.caps[row] for row, tail in tails.items() if tail.lost or not self.lost_mass))
         if watch is not None:
-            at_cut *= probabilities
-            whole, part = np.abs(watch(probabilities)), np.abs(watch(at_cut))
             # Less than this is as good as 0, and may be a signed mean that cancels.
-            effect = float(np.max(part / np.maximum(whole, 1e-100), initial=0) / max(at_cut.sum(), 1e-300))
+            shares = np.abs(watch(at_cut)) / np.maximum(np.abs(watch(whole)), 1e-100)
+            effect = float(np.max(shares, initial=0) / max(at_cut.sum(), 1e-300))
         self.error = self.lost_mass * max(effect, 1)
-        if self.error > tolerance:
-            self._refuse_if_hopeless()
-            if self._enlarge(tails, tolerance / max(effect, 1) / (4 * len(tails))):
-                return True
-        for outlook in ahead.values():  # only now, since a small cut distorts the states that it is judged from
-            raise outlook.refusal()
-        return False
+        return max(effect, 1)
 
-    def _tails(self, probabilities: Floats, stopped: Sparse, escapes: Floats | None) -> tuple[dict[int, _Tail], Floats]:
+    def _tails(self, probabilities: Floats, escapes: Floats | None) -> tuple[dict[int, _Tail], Floats]:
         """Each cut variable's tail, and how far each state lies at the cut: 0 to 1.
 
         A state is there if a cap stops one of its moves, or stops a move of any state with the same value of that
         variable. Otherwise a variable that only rises, but seldom, would seem to lose nothing as it sat at its cap.
         """
+        stopped = self.space.stopped()
         graph, at_cut = self.space.graph, np.minimum(stopped.sum(axis=1), 1)
         edges = dict(self.caps)
         for run, states in graph.packing.batches(graph.keys[graph.dropped.source]):
@@ -213,10 +240,17 @@ class Truncation:
     def _refuse_if_hopeless(self) -> None:
         if not (stuck := [row for row in self._history[-1] if self._is_stuck(row)]):
             return
+        tails, reach = self._history[-1], self._outlook.reach(self.space, self.caps)
+        if reach is not None:
+            tails |= {
+                row: replace(tails[row], reach=2 * reach[row]) for row in tails if reach.get(row, 0) > self.caps[row]
+            }
+            if any(tail.reach for tail in tails.values()):
+                return
         # A cap holds back the variables upstream of it too, so all must agree, and the largest lost flow names one.
         row = max(stuck, key=lambda row: self._history[-1][row].flow)
         heavy = [other for other, tail in self._history[-1].items() if tail.lost > BEARABLE_LOSS]
-        if self._pump and row in heavy and all(map(self._drifts_outwards, heavy)):
+        if reach is None and self._pump and row in heavy and all(map(self._drifts_outwards, heavy)):
             tail = self._history[-1][row]
             raise Unstable.of(
                 UNSTABLE,
@@ -228,12 +262,9 @@ class Truncation:
             raise self._too_large(row)
 
     def _drifts_outwards(self, row: int) -> bool:
-        """Whether the mass and the flow at the cap have come to rest above 0, with no change in the rules ahead."""
+        """Whether the mass and the flow at the cap have come to rest above 0."""
         tails = self._recent(row)
         if len(tails) < 3 or tails[2].cap < 24:
-            return False
-        marks = thresholds(self._expressions, (*COMPARISONS, "min", "max", "-"))
-        if tails[2].cap < 2 * marks.get(self.dynamics.variables[row], 0):
             return False
         return _at_rest([tail.mass for tail in tails]) and _at_rest([tail.flow for tail in tails], may_rise=True)
 

@@ -23,17 +23,18 @@ from pfx.solvers.inap.blocks.kernel import Cause, Kernel, Mask, row_sums
 from pfx.solvers.inap.blocks.levels import Survey
 from pfx.solvers.inap.blocks.reach import leaving, returning
 from pfx.solvers.inap.blocks.steady import FiniteSteady
-from pfx.solvers.inap.blocks.thresholds import NeverRepeats, repetition
+from pfx.statespace.drift import Drive
 from pfx.statespace.explore import explore
-from pfx.statespace.explore.outlook import outlooks
+from pfx.statespace.explore.outlook import Outlook
 from pfx.statespace.explore.tails import MOST_GROWTH, PILED_SHARE, growth_between, steps_to, tail_ratio
 
 _LARGEST_FOR_SLOPES = 5000
 _STRICTEST = 1e-25
 _OFTEN = 1e-6
 _PILED = 0.2
+_MOST_MISSES = 3
 # A variable whose probability still piles up at its cap, this far out or among this many states, is taken to run away.
-_FAR, _FAR_IF_RATES_CHANGE, _MANY = 1000, 20_000, 150_000
+_FAR, _MANY = 1000, 150_000
 
 
 class Side(NamedTuple):
@@ -86,6 +87,7 @@ class TruncatedBlock(FiniteBlock):
         self._allowed = numerics.tolerance / 4
         self._shape: dict[int, Side] = {}
         self._rarest, self._misses = math.inf, 0
+        self._outlook, self._doubt = Outlook(), ""
         super().__init__(name, found, numerics, closed_chains)
 
     def _adopt(self, kernel: Kernel) -> None:
@@ -188,11 +190,8 @@ class TruncatedBlock(FiniteBlock):
             return False
         steady = self.solved(inputs)
         assert isinstance(steady, TruncatedSteady)
-        sides, caps = self._sides(steady), {row: self.caps[row] for row in self._pressed}
-        drive = dict(zip(self.ports.inputs, inputs[: len(self.ports.inputs)], strict=True))
-        ahead = outlooks(self.kernel.space, steady.probabilities, caps, drive)
-        for row in (row for row, outlook in ahead.items() if outlook.reach < math.inf):
-            sides[row] = sides[row]._replace(ratio=1.0, error=1.0, piled=False)
+        sides, rates = self._sides(steady), inputs[: len(self.ports.inputs)].tolist()
+        drive = Drive(dict(zip(self.ports.inputs, rates, strict=True)), self.ports.loops)
         if steady.boundary_share[0] > self.numerics.tolerance and self._allowed > _STRICTEST:
             worst = min(self._allowed, max(side.error for side in sides.values()))
             self._allowed = max(_STRICTEST, worst * self.numerics.tolerance / steady.boundary_share[0] / 10)
@@ -200,20 +199,46 @@ class TruncatedBlock(FiniteBlock):
         weight = max(side.weight for side in sides.values())
         corner_error = weight * float(steady.probabilities @ leaving(self.kernel, self._kept)) if self._shape else 0.0
         if not wanted and corner_error <= self._allowed:
-            for outlook in ahead.values():
-                raise outlook.refusal()
-            return False
-        if any(side.piled and self._is_far(row, side) for row, side in sides.items()):
-            self._runs_away = True
-            return False
+            return self._look_beyond(steady, drive)
+        if any(side.piled and (side.top >= _FAR or self.kernel.size >= _MANY) for side in sides.values()):
+            reach = self._outlook.reach(self.kernel.space, self.caps, drive)
+            if reach is None:
+                self._runs_away = True
+                return False
+            if not reach and self.kernel.size >= _MANY:
+                raise past_limit("states", f"block '{self.name}' may be unstable: its probability stays at the cut")
         wanted = self._affordable(wanted, len(sides) > 1 and float(steady.probabilities @ steady.edge) > _PILED)
         self._reshape(sides, weight, corner_error)
-        self.caps, self._solved = self.caps | wanted, {}
+        self._move_caps(wanted)
+        return True
+
+    def _move_caps(self, wanted: Mapping[int, int]) -> None:
+        self.caps, self._solved = {**self.caps, **wanted}, {}
         del self._kept
         if wanted:
             space = explore(self.kernel.space.dynamics, caps=self.caps, passive=self.ports.entered)
             self._adopt(Kernel(space, self.ports))
+
+    def _look_beyond(self, steady: TruncatedSteady, drive: Drive) -> bool:
+        """Once the edge weighs nothing: take in whatever may still hold probability, or record the doubt."""
+        space, wanted = self.kernel.space, {}
+        if self.throttled:  # the answer is an approximation already
+            return False
+        if not self._shape or self._outlook.is_plain_outside(space, self._inscribed(), drive):
+            found = self._outlook.judge(space, steady.probabilities, self.caps, self._allowed, drive)
+            self._doubt = found.doubt and f"in block '{self.name}', {found.doubt}"
+            wanted = {row: cap for row, cap in found.caps.items() if cap > self.caps[row]}
+            if not wanted or self.kernel.size * growth_between(self.caps, wanted) > limits().states / 10:
+                return False
+        self._shape, self._misses = {}, _MOST_MISSES
+        self._move_caps(wanted)
         return True
+
+    def _inscribed(self) -> dict[int, int]:
+        """The caps of a box that holds none of the corners that are left out."""
+        share = self._rarest / len(self._shape)
+        inner = {row: side.rarities(np.arange(self.caps[row] + 1)) <= share for row, side in self._shape.items()}
+        return self.caps | {row: max(int(inside.sum()) - 1, 1) for row, inside in inner.items()}
 
     def _affordable(self, wanted: dict[int, int], piled: bool) -> dict[int, int]:
         """The next caps. A block that may be running away in several variables gets small steps, and fewer states."""
@@ -238,7 +263,7 @@ class TruncatedBlock(FiniteBlock):
             self._misses += 1
             rarest = max(rarest, self._rarest + 1 + 1.5 * math.log(corner_error / self._allowed))
         falling = all(side.ratio < 1 for side in sides.values())
-        self._shape, self._rarest = sides if len(sides) > 1 and falling and self._misses < 3 else {}, rarest
+        self._shape, self._rarest = sides if len(sides) > 1 and falling and self._misses < _MOST_MISSES else {}, rarest
 
     def _next_cap(self, row: int, side: Side) -> int:
         cap = self.caps[row]
@@ -247,16 +272,6 @@ class TruncatedBlock(FiniteBlock):
         more = steps_to(self._allowed / MOST_GROWTH, side.error, max(side.ratio, 1e-3))
         return min(cap + math.ceil(more) + 1, MOST_GROWTH * cap)
 
-    def _is_far(self, row: int, side: Side) -> bool:
-        dynamics, states = self.kernel.space.dynamics, self.kernel.states
-        if side.top < _FAR and self.kernel.size < _MANY:
-            return False
-        try:
-            found = repetition(dynamics.rules(), dynamics.variables, row, states[:, np.abs(states[row]) == side.top])
-        except NeverRepeats:
-            return side.top >= _FAR_IF_RATES_CHANGE
-        return side.top >= 2 * found.threshold
-
     def steady(self, inputs: Floats) -> Steady:
         steady = self.solved(inputs)
         assert isinstance(steady, TruncatedSteady)
@@ -264,6 +279,7 @@ class TruncatedBlock(FiniteBlock):
             sides = self._sides(steady).values()
             steady.load, steady.stable = max(side.ratio for side in sides), not self._runs_away
             steady.slack = max(1 - steady.load, 1 / max(side.top + 1 for side in sides))
+            steady.doubt = self._doubt
         return steady
 
 
