@@ -5,7 +5,7 @@ import re
 import pytest
 
 from pfx_converters.jmva.faults import stops_at_load_dependence
-from support import pfx_command, saved, solved
+from support import SAMPLES, pfx_command, saved, solved
 
 
 def converted(tmp_path, populations, **cpu):
@@ -38,7 +38,7 @@ def test_the_last_class_of_a_mixed_network_is_closed(tmp_path, populations, orde
     ("populations", "cpu", "element", "warning"),
     [
         ((5,), {"servers": 2}, "ldstation", None),
-        ((3, 2), {"servers": 2}, "ldstation", "exactly only with one class"),
+        ((3, 2), {"servers": 2}, "ldstation", "wholly right only with one class"),
         ((4, 1, 2), {"servers": 2}, "listation", "only approximates"),
         ((4, 1, 2), {"speeds": [1, 1.5]}, "ldstation", "stops with an error"),
     ],
@@ -53,3 +53,11 @@ def test_the_crashes_that_jmva_showed():
     crashed = [((4, 1, 2), 1), ((1, 2, 4), 1), ((1, 1, 1, 1), 2), ((2, 3, 3), 2), ((3, 2), 3)]
     ran = [((100,), 2), ((3, 2), 1), ((7, 7), 2), ((2, 2, 2), 1), ((4, 2, 3), 0)]
     assert [stops_at_load_dependence(*case) for case in crashed + ran] == [True] * 5 + [False] * 5
+
+
+def test_each_class_visits_a_load_dependent_station_once(tmp_path):
+    """JMVA leaves the visits out of that station's distribution, which put this sample 0.9% off."""
+    sample, path = SAMPLES / "time-sharing.pfx.json", tmp_path / "model.jmva"
+    assert pfx_command("convert", sample, "-o", path, "--verify").status == 0
+    (station,) = re.findall(r"(?s)<ldstation.*?</ldstation>", path.read_text(encoding="utf-8"))
+    assert re.findall(r">([^<]*)</visit>", station) == ["1", "1"]

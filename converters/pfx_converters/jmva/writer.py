@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from dataclasses import dataclass, field
-from math import fsum
+from math import fsum, isclose
 from typing import TYPE_CHECKING
 
 from lxml import etree
@@ -16,7 +16,7 @@ from pfx.ir.document import Document
 from pfx.ir.expr import evaluate, leaves
 from pfx.ir.limits import limits, past_limit
 from pfx.ir.names import NameSpace
-from pfx.ir.network import Station
+from pfx.ir.network import JobClass, Station
 from pfx.toolkit import MARK, Written, add, legal_text, mean_time, serialise, simplest
 from pfx_converters.jmva.faults import stops_at_load_dependence
 from pfx_converters.names import printable
@@ -151,20 +151,45 @@ def _closed_workloads(prepared: PreparedNetwork) -> list[_Workload]:
 
 def _takes_tables(prepared: PreparedNetwork, stations: list[Station], workloads: list[_Workload]) -> bool:
     """Whether many servers may be written as load dependence. Warns of what JMVA makes of that with several classes."""
-    populations = [workload.population or 0 for workload in workloads]
-    if not all(populations):
+    if not all(workload.population for workload in workloads):
         return False
     servers = {each.name: (prepared.as_servers(each) or (0,))[0] for each in stations if each.discipline != "is"}
     dependent = [name for name, count in servers.items() if count != 1]
-    takes = not stops_at_load_dependence(populations, len(dependent))
-    if (tabled := [name for name in dependent if takes or not servers[name]]) and len(workloads) > 1:
+    if len(workloads) == 1 or not dependent:
+        return True
+    takes = not _table_fault(dependent, workloads)
+    if tabled := [name for name in dependent if takes or not servers[name]]:
+        fault = _table_fault(tabled, workloads)
+        for workload in () if fault else workloads:
+            _scale_visits(prepared, workload, _visit_counts(tabled, workload)[0])
         name = prepared.original("stations", tabled[0])
-        outcome = "its utilisations are wrong and its other results may be slightly off"
-        if stops_at_load_dependence(populations, len(tabled)):
-            outcome = "JMVA 1.2.0 stops with an error"
-        message = f"station '{name}' is load-dependent, which JMVA solves exactly only with one class"
+        message = f"station '{name}' is load-dependent, which JMVA gets wholly right only with one class"
+        outcome = fault or "its utilisations are wrong, though its queue lengths and throughputs are exact"
         warn(TOOL_DIFFERS, message, ("stations", name), f"the file is right, but {outcome}")
     return takes
+
+
+def _visit_counts(stations: list[str], workload: _Workload) -> list[float]:
+    return [count for name in stations if (count := fsum(workload.visits.get(name, {}).values()))] or [1]
+
+
+def _table_fault(stations: list[str], workloads: list[_Workload]) -> str:
+    """With several classes, JMVA takes every class to visit a load-dependent station once in a cycle."""
+    if stops_at_load_dependence([workload.population or 0 for workload in workloads], len(stations)):
+        return "JMVA 1.2.0 stops with an error"
+    counts = (_visit_counts(stations, workload) for workload in workloads)
+    return "" if all(isclose(min(each), max(each)) for each in counts) else "JMVA's results are not exact"
+
+
+def _scale_visits(prepared: PreparedNetwork, workload: _Workload, unit: float) -> None:
+    """Count a closed class's visits in another unit. JMVA's results go by the reference station, so they stay."""
+    if isclose(unit, 1):
+        return
+    cycle = fsum(workload.visits[workload.reference].values())
+    original = JobClass(name=workload.name, reference_visits=cycle)
+    prepared.keep("reference", original, ("reference_visits",), start=workload.reference)
+    for visits in workload.visits.values():
+        visits.update({name: count / unit for name, count in visits.items()})
 
 
 def _station(
@@ -184,6 +209,8 @@ def _station(
         total = fsum(visits.values())
         if total:
             mean = fsum(count / total * mean_time(station.service[name]) for name, count in visits.items())
+        elif tag == "ldstation" and workloads[1:]:  # JMVA would count the time of a class that never comes
+            mean = 0.0
         else:
             mean = mean_time(station.service[workload.name]) if workload.name in station.service else 0.0
         label = {"customerclass": workload.name}
@@ -223,7 +250,7 @@ def _form(
         prepared.lose("stations", station.name, "has speeds in a network with open classes", "its speed is 1")
     elif jobs:
         name = prepared.original("stations", station.name)
-        where = "here, as it would crash on load dependence" if only_closed else "in a mixed network"
+        where = "here, and it would fail on load dependence" if only_closed else "in a mixed network"
         message = f"station '{name}' has {servers} servers, which JMVA only approximates {where}"
         warn(TOOL_DIFFERS, message, ("stations", name), "the file is right, but JMVA's results will not be exact")
     return "listation", servers or 1, [speed]
