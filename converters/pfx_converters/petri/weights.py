@@ -10,23 +10,29 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from itertools import product
 from typing import NamedTuple
 
 from pfx import toolkit
 from pfx.ir.binding import NeedsValues, constant, fill_in
+from pfx.ir.composition import Model
 from pfx.ir.diagnostics import InvalidModel, NoAnswer, Problems, collecting
 from pfx.ir.expr import Count, Expr, Op, all_of, any_of, apply, counts, is_condition, multiply, reads_state, substitute
 from pfx.ir.expr.ranges import current_value, is_whole, value_range
+from pfx.ir.limits import limits
 from pfx.ir.names import NameSpace
 from pfx.ir.net import Gspn, Transition
 from pfx_converters.petri.ranges import Values, least
 
 _MOST_CASES = 256
 _MOST_MARKINGS = 4096
+_LONGEST_SEARCH = 500_000
 _COUNTED_OUT = 8
 """A whole number up to this gets a case for each value, and a larger one a case for each binary digit."""
+
+_Ranges = Mapping[str, tuple[Expr, Expr]]
 
 
 class _Case(NamedTuple):
@@ -41,18 +47,20 @@ class _TooManyCases(Exception):
 def weights_as_cases(net: Gspn, values: Values) -> Gspn:
     """Each immediate transition whose weight reads the marking as copies with constant weights.
 
-    One is left as it is if its weight has too many values, or reads a place for which no bound is found.
+    The net is left as it is if any weight has too many values, or reads a place for which no bound is found.
     """
     splitter = _Splitter(net, values)
+    varying = [each for each in net.transitions if each.timing == "immediate" and reads_state(each.weight)]
+    try:
+        cases = [splitter.cases(each.weight) or [_Case(False, 1)] for each in varying]
+    except _TooManyCases:
+        return net
+    if not varying:
+        return net
+    splitter.fix_bounds()
     keys = dict.fromkeys(key for each in net.transitions for key in (each.name, each.label) if key)
     space = NameSpace(str, reserved=keys)
-    copies: dict[str, list[Transition]] = {}
-    for each in net.transitions:
-        if each.timing == "immediate" and reads_state(each.weight):
-            with suppress(_TooManyCases):
-                copies[each.name] = _copies(each, splitter.cases(each.weight) or [_Case(False, 1)], space)
-    if not copies:
-        return net
+    copies = {each.name: _copies(each, own, space) for each, own in zip(varying, cases, strict=True)}
     members: dict[str, list[str]] = defaultdict(list)
     for each in net.transitions:
         for key in {each.name, each.label or each.name}:
@@ -82,6 +90,7 @@ def _copies(transition: Transition, cases: list[_Case], space: NameSpace) -> lis
 class _Splitter:
     def __init__(self, net: Gspn, values: Values) -> None:
         self.net, self.values = net.replace(measures=()), values
+        self._bounded: list[str] = []
 
     def cases(self, weight: Expr) -> list[_Case]:
         found = [case for case in self._terms(weight) if case.condition is not False and case.weight != 0]
@@ -135,26 +144,30 @@ class _Splitter:
         return [_Case(any_of(conditions), value) for value, conditions in markings.items()]
 
     def _most_tokens(self, place: str) -> int:
-        """Parameters are fixed only once it is known that their present values bound the place."""
         if place not in self._present_ranges:
             raise _TooManyCases
-        return int(constant(self._ranges[place][1]))
+        self._bounded.append(place)
+        return int(constant(self._present_ranges[place][1]))
+
+    def fix_bounds(self) -> None:
+        """Raise `NeedsValues` for the parameters on which the bounds that were used depend."""
+        ranges = _ranges(self.net) if self._bounded else {}
+        for place in self._bounded:
+            if place not in ranges:
+                raise NeedsValues(self.values)
+            constant(ranges[place][1])
 
     @cached_property
-    def _present_ranges(self) -> Mapping[str, tuple[Expr, Expr]]:
-        with suppress(NeedsValues, NoAnswer, InvalidModel), collecting():
-            bound = fill_in(self.net, self.values, Problems())
-            found = toolkit.variable_ranges(toolkit.to_program(bound, toolkit.Context())[1])
+    def _present_ranges(self) -> _Ranges:
+        with suppress(NeedsValues, NoAnswer, InvalidModel):
+            found = _ranges(fill_in(self.net, self.values, Problems()))
             return {place: ends for place, ends in found.items() if current_value(ends[1], {}) is not None}
         return {}
 
-    @cached_property
-    def _ranges(self) -> Mapping[str, tuple[Expr, Expr]]:
-        with collecting():
-            found = toolkit.variable_ranges(toolkit.to_program(self.net, toolkit.Context())[1])
-        if not found.keys() >= self._present_ranges.keys():
-            raise NeedsValues(self.values)
-        return found
+
+def _ranges(net: Model) -> _Ranges:
+    with collecting(), replace(limits(), states=min(limits().states, _LONGEST_SEARCH)).applied():
+        return toolkit.variable_ranges(toolkit.to_program(net, toolkit.Context())[1])
 
 
 def _at(expr: Expr, marking: Mapping[str, int]) -> Expr:
