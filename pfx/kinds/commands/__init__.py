@@ -1,0 +1,1 @@
+"""Modules of guarded commands, as in the PRISM language and JANI."""
