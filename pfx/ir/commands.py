@@ -9,7 +9,7 @@ from pfx.ir.base import Flag, Formalism, FrozenDict, Label, Node, Table, Value, 
 ValueType = Literal["int", "double", "bool"]
 
 
-class Variable(Node):
+class StateVariable(Node):
     """An integer from `low` to `high`, either of which may be absent, or a `boolean`, which counts as 0 or 1.
 
     Without `initial` it starts at `low`, or else at 0. A move that would take it out of its range is an error.
@@ -50,7 +50,7 @@ class Module(Node):
     """A command may read any variable. It may set those of its own module, and the global ones."""
 
     name: Label
-    variables: tuple[Variable, ...] = ()
+    variables: tuple[StateVariable, ...] = ()
     commands: tuple[Command, ...] = ()
 
 
@@ -102,7 +102,7 @@ class GuardedCommands(Formalism):
 
     kind: Literal["guarded_commands"] = "guarded_commands"
     parameter_types: Table[ValueType] = FrozenDict()
-    globals: tuple[Variable, ...] = ()
+    globals: tuple[StateVariable, ...] = ()
     formulas: Table[Value] = FrozenDict()
     modules: tuple[Module, ...]
     synchronisations: tuple[Synchronisation, ...] | None = None
@@ -113,6 +113,6 @@ class GuardedCommands(Formalism):
     properties: tuple[Property, ...] = ()
 
     @property
-    def variables(self) -> tuple[Variable, ...]:
+    def variables(self) -> tuple[StateVariable, ...]:
         """The global variables, and then those of each module."""
         return (*self.globals, *(variable for module in self.modules for variable in module.variables))

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pfx.ir.base import Measure
 from pfx.ir.binding import expressions
 from pfx.ir.codes import BAD_VALUE, DUPLICATE_NAME, MISSING, UNUSED
-from pfx.ir.commands import Command, GuardedCommands, Variable
+from pfx.ir.commands import Command, GuardedCommands, StateVariable
 from pfx.ir.diagnostics import Code, Diagnostic, InvalidModel, Pointer, diagnose
 from pfx.ir.expr import counts, is_number, show
 from pfx.kinds.commands.formulas import expanded
@@ -45,7 +45,7 @@ def check_commands(model: GuardedCommands) -> Found:
 
 
 def _variables(model: GuardedCommands) -> Found:
-    placed: list[tuple[Variable, Pointer]] = [(one, ("globals", i)) for i, one in enumerate(model.globals)]
+    placed: list[tuple[StateVariable, Pointer]] = [(one, ("globals", i)) for i, one in enumerate(model.globals)]
     for number, module in enumerate(model.modules):
         placed += [(one, ("modules", number, "variables", i)) for i, one in enumerate(module.variables)]
     seen = set(model.formulas)

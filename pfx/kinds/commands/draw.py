@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from pfx.ir.commands import Command, GuardedCommands, Variable
+from pfx.ir.commands import Command, GuardedCommands, StateVariable
 from pfx.ir.expr import Leaf, Style
 from pfx.kinds.commands.vectors import vectors
 from pfx.kinds.dot import Graph, Results, figures, lines, small, text
@@ -20,7 +20,7 @@ class _Bare(Style):
 _show = _Bare().show
 
 
-def _variable_rows(variables: Sequence[Variable], results: Results) -> Iterator[str]:
+def _variable_rows(variables: Sequence[StateVariable], results: Results) -> Iterator[str]:
     for one in variables[:_MOST_ROWS]:
         span = "..".join("" if end is None else _show(end) for end in (one.low, one.high))
         values = "bool" if one.boolean else "int" if span == ".." else f"[{span}]"

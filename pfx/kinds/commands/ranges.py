@@ -10,7 +10,7 @@ from itertools import islice, product
 from pfx.core.shapes import step_of, with_values, within
 from pfx.ir.binding import NeedsValues, constant
 from pfx.ir.codes import BAD_VALUE, UNSUPPORTED
-from pfx.ir.commands import GuardedCommands, Variable
+from pfx.ir.commands import GuardedCommands, StateVariable
 from pfx.ir.diagnostics import InvalidModel
 from pfx.ir.expr import Count, Expr, Op, all_of, and_operands, apply, is_number, names
 from pfx.ir.expr.ranges import ANYTHING, NEVER, Range, truth, value_range
@@ -19,17 +19,17 @@ from pfx.ir.limits import limits, past_limit
 Box = Mapping[str, Range]
 
 
-def ends(variable: Variable) -> tuple[Expr | None, Expr | None]:
+def ends(variable: StateVariable) -> tuple[Expr | None, Expr | None]:
     return (0, 1) if variable.boolean else (variable.low, variable.high)
 
 
-def declared(variable: Variable) -> Range:
+def declared(variable: StateVariable) -> Range:
     """An end that is absent, or rests on a parameter, is infinite."""
     low, high = ends(variable)
     return low if is_number(low) else -math.inf, high if is_number(high) else math.inf
 
 
-def own_start(variable: Variable) -> Expr:
+def own_start(variable: StateVariable) -> Expr:
     start = variable.initial if variable.initial is not None else variable.low or 0
     return int(start) if isinstance(start, bool) else start
 
@@ -72,7 +72,7 @@ def hull(boxes: Iterable[Box]) -> dict[str, Range]:
     return found
 
 
-def escapes(variable: Variable, new: Expr, guard: Expr, box: Box) -> list[Expr]:
+def escapes(variable: StateVariable, new: Expr, guard: Expr, box: Box) -> list[Expr]:
     """The conditions under which a new value is out of range, leaving out those that the guard is seen to exclude."""
     inside = ChainMap(narrowed(box, guard), box)  # type: ignore[arg-type]
     if any(low > high for low, high in inside.maps[0].values()):

@@ -11,7 +11,7 @@ from itertools import product
 from pfx.core import program as core
 from pfx.core.faults import Wording
 from pfx.ir.binding import constant
-from pfx.ir.commands import GuardedCommands, Reward, Update, Variable
+from pfx.ir.commands import GuardedCommands, Reward, Update, StateVariable
 from pfx.ir.expr import Count, Expr, Op, add, apply, is_number, reads_state
 from pfx.ir.expr.ranges import Range
 from pfx.ir.limits import limits, past_limit
@@ -75,11 +75,11 @@ class _Builder:
             self._modules.append(core.Module(module.name, variables, self._commands[number], bounds, Wording("command")))
         self._actions: list[core.Action] = []
 
-    def _range(self, variable: Variable) -> Range:
+    def _range(self, variable: StateVariable) -> Range:
         low = ends(variable)[0]
         return self._box[variable.name][0] if low is None else constant(low), self._box[variable.name][1]
 
-    def _bounds(self, variables: Sequence[Variable]) -> list[int | None]:
+    def _bounds(self, variables: Sequence[StateVariable]) -> list[int | None]:
         return [int(high) if high - low < math.inf else None for low, high in map(self._range, variables)]
 
     def program(self) -> core.Program:
