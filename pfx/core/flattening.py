@@ -76,6 +76,7 @@ class Flattening:
                 action.timing,
                 move.commands[0].at if move.commands else (),
                 [number for command in move.commands for number in command.whole_numbers],
+                [required for command in move.commands for required in command.requirements],
             )
             for move in self.moves(action.tree)
         ]

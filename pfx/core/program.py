@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import Literal, NamedTuple, assert_never
 
 from pfx.core.faults import Wording
-from pfx.ir.diagnostics import Pointer
+from pfx.ir.diagnostics import InvalidModel, Pointer
 from pfx.ir.expr import Count, Expr, Op, all_of, apply, evaluate
 
 Timing = Literal["timed", "immediate", "passive", "untimed"]
@@ -25,6 +25,7 @@ class Variable:
 
     A local state has the names of its values 0, 1, 2, … in `states`. `range` finds the least and the greatest value
     that a variable can take, whatever the parameters are. A variable with neither is a count, and never negative.
+    Nothing clips a value to its range: where a command might leave it, that command has a `Requirement`.
     """
 
     name: str
@@ -42,6 +43,17 @@ class WholeNumber(NamedTuple):
     where: Expr
 
 
+class Requirement(NamedTuple):
+    """No reachable state may satisfy `violated`. `fault` makes the error from `value` there and the state in words.
+
+    `violated` must imply the ranges in its command's guard, since a back end may test those first.
+    """
+
+    violated: Expr
+    value: Expr
+    fault: Callable[[float, str], InvalidModel]
+
+
 @dataclass(frozen=True, eq=False)
 class Command:
     """Where `guard` holds, a move at `rate` (or with that weight) that gives variables their new values, all at once.
@@ -56,6 +68,7 @@ class Command:
     timing: Timing = "timed"
     at: Pointer = ()
     whole_numbers: Sequence[WholeNumber] = ()
+    requirements: Sequence[Requirement] = ()
 
 
 Bounds = Callable[[], Sequence[int | None]]

@@ -37,7 +37,9 @@ def renamed(program: Program, prefix: str, names: Mapping[str, str]) -> Program:
     def command(old: Command) -> Command:
         updates = {names[name]: expr(value) for name, value in old.updates.items()}
         whole = [WholeNumber(what, expr(value), expr(where)) for what, value, where in old.whole_numbers]
-        return replace(old, guard=expr(old.guard), updates=updates, rate=expr(old.rate), whole_numbers=whole)
+        required = [one._replace(violated=expr(one.violated), value=expr(one.value)) for one in old.requirements]
+        new = replace(old, guard=expr(old.guard), updates=updates, rate=expr(old.rate))
+        return replace(new, whole_numbers=whole, requirements=required)
 
     @cache
     def module(old: Module | Table) -> Module | Table:

@@ -13,7 +13,7 @@ from pfx.ir.codes import LOSS
 from pfx.ir.composition import Composition, Kind, Model
 from pfx.ir.diagnostics import Code, Inapplicable, lose, note
 from pfx.ir.document import Document
-from pfx.ir.feature_names import RELEASED
+from pfx.ir.feature_names import EXPLORABLE, RELEASED
 from pfx.ir.features import require
 from pfx.ir.pepa import Pepa
 from pfx.kinds.registry import KINDS, kind_named
@@ -99,7 +99,7 @@ def _composition_to_network(model: Composition) -> Model:
     return composition_to_network(with_numbers)
 
 
-TO_CHAIN = Route(tuple(KINDS), "chain", _to_chain, RELEASED)
+TO_CHAIN = Route(tuple(KINDS), "chain", _to_chain, EXPLORABLE)
 _CHAIN_TO_NET = Route(("chain",), "gspn", lazy("pfx.kinds.chain.to_net", "chain_to_net"), RELEASED)
 
 ROUTES = (

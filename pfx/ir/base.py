@@ -1,4 +1,4 @@
-"""What the five kinds of model share: frozen nodes, the types of their fields, and named measures."""
+"""What the kinds of model share: frozen nodes, the types of their fields, and named measures."""
 
 from __future__ import annotations
 

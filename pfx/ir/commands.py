@@ -95,9 +95,9 @@ class GuardedCommands(Formalism):
     """Modules that move together on their actions, at the product of their rates.
 
     Without `synchronisations`, an action joins all the modules that have it. With them, a command that has an action
-    moves only as they say. `formulas` and `labels` name expressions and conditions. `initial` is a condition on the start
-    state, in place of the variables' own initial values. The `passive` actions fire only when a connection drives them,
-    and their rates are weights. `parameter_types` keeps the types with which a file declared its constants.
+    moves only as they say. `formulas` and `labels` name expressions and conditions. `initial` is a condition on the
+    start state, in place of the variables' initial values. The `passive` actions fire only when a connection drives
+    them, and their rates are weights. `parameter_types` keeps the types with which a file declared its constants.
     """
 
     kind: Literal["guarded_commands"] = "guarded_commands"

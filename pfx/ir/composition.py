@@ -8,6 +8,7 @@ from pydantic import Field
 
 from pfx.ir.base import Formalism, FrozenDict, Label, Node, Table, Value, aliased
 from pfx.ir.chain import Chain
+from pfx.ir.commands import GuardedCommands
 from pfx.ir.net import Gspn
 from pfx.ir.network import QueueingNetwork
 from pfx.ir.pepa import Pepa
@@ -46,8 +47,8 @@ class Composition(Formalism):
     connections: tuple[Connection, ...] = ()
 
 
-Model = Annotated[QueueingNetwork | Gspn | Pepa | Chain | Composition, Field(discriminator="kind")]
-Kind = Literal["queueing_network", "gspn", "pepa", "chain", "composition"]
+Model = Annotated[QueueingNetwork | Gspn | Pepa | Chain | Composition | GuardedCommands, Field(discriminator="kind")]
+Kind = Literal["queueing_network", "gspn", "pepa", "chain", "composition", "guarded_commands"]
 
 
 def components_of(model: Model) -> tuple[Component, ...]:

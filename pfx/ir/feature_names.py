@@ -29,6 +29,19 @@ ADDED: Mapping[str, Mapping[str, str]] = {
         "ColourClass.colours ColourClass.prefix ColourClass.first ColourClass.last Subclass Subclass.name "
         "Subclass.colours Subclass.prefix Subclass.first Subclass.last",
     },
+    "guarded_commands": {
+        "guarded commands": "GuardedCommands GuardedCommands.parameter_types GuardedCommands.parameter_types=int "
+        "GuardedCommands.parameter_types=double GuardedCommands.parameter_types=bool GuardedCommands.globals "
+        "GuardedCommands.formulas GuardedCommands.formulas# GuardedCommands.synchronisations GuardedCommands.initial "
+        "GuardedCommands.initial# GuardedCommands.passive GuardedCommands.labels GuardedCommands.labels# "
+        "GuardedCommands.rewards GuardedCommands.properties StateVariable StateVariable.boolean StateVariable.low "
+        "StateVariable.high StateVariable.initial Module Module.variables Module.commands Command Command.action "
+        "Command.guard Command.guard# Command.immediate Update Update.rate Update.rate# Update.assignments "
+        "Update.assignments# Update.earns Update.earns# Update.emits Synchronisation Synchronisation.action Reward "
+        "Reward.name Reward.states Reward.transitions StateReward StateReward.guard StateReward.guard# "
+        "StateReward.value# TransitionReward TransitionReward.action TransitionReward.guard TransitionReward.guard# "
+        "TransitionReward.value# Property Property.name",
+    },
     "queueing_network": {
         "interarrival times": "Arrival.interarrival",
         "state-dependent arrivals": "Arrival.rate#",
@@ -108,7 +121,13 @@ FEATURES: Mapping[str, tuple[str, ...]] = {
 It never grows, as a format may claim all of it.
 """
 
-HEADINGS = {"any": "any model", "gspn": "nets", "queueing_network": "networks", "pepa": "PEPA"}
+HEADINGS = {
+    "any": "any model",
+    "gspn": "nets",
+    "queueing_network": "networks",
+    "pepa": "PEPA",
+    "guarded_commands": "guarded commands",
+}
 """Those of the tables of features."""
 
 _RELEASED: Mapping[str, str] = {
@@ -162,6 +181,9 @@ HOLDERS = frozenset(
 
 RELEASED = frozenset(_RELEASED).union(*FEATURES.values())
 """Every feature of version 0.1. It never grows: what accepts more says `RELEASED | {"its name"}`."""
+
+EXPLORABLE = RELEASED | {"guarded commands"}
+"""What compiles to a program with a Markov chain, and so is accepted by all that only needs a model's states."""
 
 NAMES: Mapping[str, str] = {
     trait: name for table in (_RELEASED, *ADDED.values()) for name, traits in table.items() for trait in traits.split()

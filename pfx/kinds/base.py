@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from pfx.ir.base import Caveat, Measure
 from pfx.ir.composition import Component, Composition, Connection, Model
-from pfx.ir.diagnostics import Diagnostic
+from pfx.ir.diagnostics import Diagnostic, Pointer
 
 if TYPE_CHECKING:
     from pfx.core.program import Program
@@ -138,6 +138,18 @@ class Kind(ABC, Generic[_Model]):
     def passive_labels(self, model: _Model) -> list[str]:
         """The labels of a bound model that only a connection can fire."""
         return list(self.interface(model).passive)
+
+    def entered_by(self, model: _Model, labels: Collection[str]) -> _Model:
+        """The model as a component, in which connections drive these labels."""
+        return model
+
+    def may_read_state(self, at: Pointer) -> bool:
+        """Whether the kind lets the expression at this place read the state, as a measure does."""
+        return False
+
+    def mentioned_names(self, model: _Model) -> Collection[str]:
+        """Parameters that are used outside the model's expressions, and so are not idle."""
+        return ()
 
     def in_order(self, model: _Model) -> Model:
         """A bound model in the form that best keeps its behaviour in time, and not only its steady state."""

@@ -30,7 +30,7 @@ def check(document: Document) -> list[Diagnostic]:
     has_scopes = model.kind in ("pepa", "composition") or has_colours(model)  # others are spared a walk
     uses = list(free_names(model)) if has_scopes else [(name, at) for expr, at in symbolic for name in names(expr)]
     values = known_values(document, problems)
-    problems.errors += [*undefined_parameters(document, uses), *misplaced_state(symbolic)]
+    problems.errors += [*undefined_parameters(document, uses), *misplaced_state(model, symbolic)]
     if symbolic:
         model = fill_in(model, values, problems)
     # One fault of an expression is enough; a kind's own check may see the same one again.

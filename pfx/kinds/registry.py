@@ -18,6 +18,7 @@ KINDS: Mapping[KindName, str] = {
     "pepa": "pfx.kinds.pepa",
     "chain": "pfx.kinds.chain",
     "composition": "pfx.kinds.composition",
+    "guarded_commands": "pfx.kinds.commands",
 }
 """Each package has a module `kind`, whose `KIND` is a `Kind`."""
 

@@ -9,7 +9,7 @@ from pfx.ir.base import Measure
 from pfx.ir.composition import Composition, Model
 from pfx.ir.diagnostics import collecting
 from pfx.ir.expr import Count, apply
-from pfx.ir.feature_names import RELEASED
+from pfx.ir.feature_names import EXPLORABLE
 from pfx.ir.features import require
 from pfx.kinds.base import FixedPoint
 from pfx.kinds.common.interface import QUEUE_LENGTH
@@ -18,7 +18,7 @@ from pfx.solvers.result import Options
 if TYPE_CHECKING:
     from pfx.core.batch.backend import ProgramDynamics
 
-ACCEPTS = RELEASED
+ACCEPTS = EXPLORABLE
 
 
 def by_inap(flat: Composition, queues: Sequence[str]) -> FixedPoint:

@@ -41,7 +41,7 @@ class Problem:
     @property
     def is_monolithic(self) -> bool:
         """Whether its formalism has no stations, processes or components."""
-        return self.model.kind in ("gspn", "chain")
+        return self.model.kind in ("gspn", "chain", "guarded_commands")
 
     @cached_property
     def is_one_block(self) -> bool:

@@ -11,7 +11,7 @@ from pfx.analysis.timing import doubts_of
 from pfx.ir.codes import INAPPLICABLE
 from pfx.ir.composition import Model
 from pfx.ir.diagnostics import Inapplicable, NoAnswer, Unstable, collecting, report
-from pfx.ir.feature_names import RELEASED
+from pfx.ir.feature_names import EXPLORABLE
 from pfx.ir.features import require
 from pfx.kinds.registry import kind_of
 from pfx.solvers.fixed_point import prepare
@@ -22,7 +22,7 @@ from pfx.statespace.prepare import require_timed
 Form = Literal["network", "components", "chain"]
 Reversed = tuple[Model, Form, bool | None]
 
-ACCEPTS = RELEASED
+ACCEPTS = EXPLORABLE
 
 
 def reverse(model: Model) -> Reversed:

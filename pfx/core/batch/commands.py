@@ -77,6 +77,9 @@ class _Command:
         self.guard = _Guard(command.guard, rows)
         self.rate = vectorise(command.rate, rows)
         self.whole_numbers = [(w.what, vectorise(w.value, rows), _Guard(w.where, rows)) for w in command.whole_numbers]
+        self.requirements = [
+            (_Guard(r.violated, rows), vectorise(r.value, rows), r.fault) for r in command.requirements
+        ]
         known = {row: int(low) for row, low, high in self.guard.ranges if low == high}
         self.steps: dict[int, int] = {}
         self.computed: list[tuple[str, int, Compiled]] = []
@@ -87,7 +90,7 @@ class _Command:
             elif step:
                 self.steps[row] = step
         plain = is_number(command.rate) and command.rate > 0 and not is_condition(command.rate)
-        plain = plain and not (self.guard.others or self.computed or self.whole_numbers)
+        plain = plain and not (self.guard.others or self.computed or self.whole_numbers or self.requirements)
         self.is_switch = plain and len(self.guard.ranges) == len(known) == 1 and self.steps.keys() <= known.keys()
         """Whether it only takes one variable from one value to another, at a fixed rate."""
 
@@ -95,6 +98,9 @@ class _Command:
         for what, value, where in self.whole_numbers:
             columns = self._holding(where, batch)
             self._whole(_values(value, batch, columns), 0, what, COUNT, batch, columns)
+        for violated, value, fault in self.requirements:
+            if len(columns := self._holding(violated, batch)):
+                raise fault(_values(value, batch, columns)[0], batch.describe(columns[0]))
         source = self._holding(self.guard, batch)
         if not len(source):
             return []

@@ -104,6 +104,9 @@ class Assembler:
         for _, value, where in command.whole_numbers:
             checks += *self._postfix(where), *self._postfix(value), at.WHOLE, limit, at.NATURAL, 0
             checks += *self._postfix(1), at.IF, 0, at.REQUIRE, 0
+        for required in command.requirements:
+            checks += *self._postfix(required.violated), at.NUMBER, float_word(math.nan)
+            checks += *self._postfix(1), at.IF, 0, at.REQUIRE, 0
         for condition in others:
             checks += *self._postfix(condition), at.REQUIRE, 0
         if not checks and (speed := _speed(command.rate)):
@@ -111,7 +114,7 @@ class Assembler:
         else:
             rate = 0, at.ABSENT, 0, self.formula(command.rate, before=checks)
         judged = (expr for _, value, where in command.whole_numbers for expr in (value, where))
-        reads = self.reads(command.guard, command.rate, *judged)
+        reads = self.reads(command.guard, command.rate, *judged, *(one.violated for one in command.requirements))
         return self._command(ranges, steps, computed, command.timing == "passive", rate, reads)
 
     def row(self, row: Row, rate: float, phase: str, level: str | None, reads: frozenset[int]) -> Node:

@@ -81,7 +81,9 @@ def _command(command: Command, at: Pointer, own: set[str], variables: Known, rew
             elif name not in own:
                 message = f"an update sets '{name}', which belongs to another module"
                 yield diagnose(BAD_VALUE, message, (*where, "set", name), "make the variable global")
-        yield from (rewards.unknown("an update", name, (*where, "earns")) for name in update.earns if name not in rewards)
+        yield from (
+            rewards.unknown("an update", name, (*where, "earns")) for name in update.earns if name not in rewards
+        )
         for label, times in update.emits.items():
             yield from out_of_range(times, f"the count of '{label}'", (*where, "emits", label))
 
@@ -100,7 +102,9 @@ def _actions(model: GuardedCommands) -> Found:
                 yield actions.unknown("a reward", item.action, ("rewards", number, "transitions", index))
     joined = {pair for one in model.synchronisations or () for pair in one.modules.items()}
     for number, module in enumerate(model.modules) if model.synchronisations is not None else ():
-        dead = {c.action: i for i, c in enumerate(module.commands) if c.action and (module.name, c.action) not in joined}
+        dead = {
+            c.action: i for i, c in enumerate(module.commands) if c.action and (module.name, c.action) not in joined
+        }
         for action, position in dead.items():
             message = f"action '{action}' of module '{module.name}' is in no synchronisation, so it never moves"
             yield diagnose(UNUSED, message, ("modules", number, "commands", position), severity="warning")

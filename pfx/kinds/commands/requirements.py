@@ -8,7 +8,7 @@ from itertools import combinations
 
 from pfx.core.faults import BAD_IN_STATE
 from pfx.core.program import Requirement
-from pfx.ir.commands import GuardedCommands, Update, StateVariable
+from pfx.ir.commands import GuardedCommands, StateVariable, Update
 from pfx.ir.diagnostics import Code, InvalidModel, Pointer
 from pfx.ir.expr import Expr, add, all_of, any_of, apply, multiply, show
 from pfx.kinds.commands.ranges import Box, ends, escapes, hull, narrowed
@@ -40,7 +40,9 @@ def _requirement(code: Code, violated: Expr, value: Expr, words: Sequence[str], 
 class RangeChecks:
     """A move is judged only where all its partners are enabled, as a bound is often left to another's guard."""
 
-    def __init__(self, model: GuardedCommands, vector: Vector, variables: Mapping[str, StateVariable], box: Box) -> None:
+    def __init__(
+        self, model: GuardedCommands, vector: Vector, variables: Mapping[str, StateVariable], box: Box
+    ) -> None:
         self._model, self._sides, self._variables = model, vector.sides, variables
         self._enabled = cache(lambda index: is_enabled(vector.sides[index].commands.values()))
         shared: dict[str, tuple[float, float]] = {}

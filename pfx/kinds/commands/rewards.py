@@ -64,9 +64,15 @@ def _flows(reward: Reward, vector: Vector) -> Iterator[Expr]:
     totals = list(map(total, vector.sides))
     if (value := per_move(reward, vector.action)) != 0:  # it need have no value where the action is disabled
         rate = multiply(*totals)
-        yield apply("if", apply(">", rate, 0), multiply(value, rate), 0) if _may_lack_value(value) else multiply(value, rate)
+        yield (
+            apply("if", apply(">", rate, 0), multiply(value, rate), 0)
+            if _may_lack_value(value)
+            else multiply(value, rate)
+        )
     for i, side in enumerate(vector.sides):
-        yield multiply(total(side, lambda update: update.earns.get(reward.name or "", 0)), *totals[:i], *totals[i + 1 :])
+        yield multiply(
+            total(side, lambda update: update.earns.get(reward.name or "", 0)), *totals[:i], *totals[i + 1 :]
+        )
 
 
 def _may_lack_value(expr: Expr) -> bool:

@@ -11,7 +11,7 @@ from itertools import product
 from pfx.core import program as core
 from pfx.core.faults import Wording
 from pfx.ir.binding import constant
-from pfx.ir.commands import GuardedCommands, Reward, Update, StateVariable
+from pfx.ir.commands import GuardedCommands, Reward, StateVariable, Update
 from pfx.ir.expr import Count, Expr, Op, add, apply, is_number, reads_state
 from pfx.ir.expr.ranges import Range
 from pfx.ir.limits import limits, past_limit
@@ -72,7 +72,9 @@ class _Builder:
             own = [*(() if number else model.globals), *module.variables]
             bounds = partial(self._bounds, own)
             variables = [core.Variable(v.name, self._starts[v.name], range=partial(self._range, v)) for v in own]
-            self._modules.append(core.Module(module.name, variables, self._commands[number], bounds, Wording("command")))
+            self._modules.append(
+                core.Module(module.name, variables, self._commands[number], bounds, Wording("command"))
+            )
         self._actions: list[core.Action] = []
 
     def _range(self, variable: StateVariable) -> Range:
@@ -103,7 +105,9 @@ class _Builder:
         return name if self._keys[name] == 1 else self._key(f"{name} ({self._keys[name]})")
 
     def _add(self, vector: Vector) -> None:
-        timing: core.Timing = "immediate" if vector.immediate else "timed" if is_timed(self._model, vector) else "passive"
+        timing: core.Timing = (
+            "immediate" if vector.immediate else "timed" if is_timed(self._model, vector) else "passive"
+        )
         rewards = [] if timing == "timed" else [one for one in self._model.rewards if one.name in self._counted]
         checks = RangeChecks(self._model, vector, self._variables, self._box)
         sides = [list(self._parts(vector, side, timing, checks, rewards)) for side in vector.sides]
@@ -118,7 +122,9 @@ class _Builder:
                 self._labels[label][len(self._actions)] = times
             name = vector.action or next((label for label, times in fired.items() if times == 1), "")
             parts = [part for _, part in chosen]
-            self._actions.append(core.Action(name, core.Together(name, parts, "product") if parts[1:] else parts[0], timing))
+            self._actions.append(
+                core.Action(name, core.Together(name, parts, "product") if parts[1:] else parts[0], timing)
+            )
 
     def _parts(
         self, vector: Vector, side: Side, timing: core.Timing, checks: RangeChecks, rewards: Sequence[Reward]
@@ -133,7 +139,9 @@ class _Builder:
                 if (counts := _counts(update, rewards)) not in keys:
                     keys[counts] = self._key(f"{module.name}.{command.action or position + 1}")
                 at, required = command_at(side.module, position), list(checks.of(side, position, update))
-                made = core.Command(keys[counts], command.guard, _changes(update), update.rate, timing, at, (), required)
+                made = core.Command(
+                    keys[counts], command.guard, _changes(update), update.rate, timing, at, (), required
+                )
                 self._commands[side.module].append(made)
         return ((counts, core.Part(module, key)) for counts, key in keys.items())
 

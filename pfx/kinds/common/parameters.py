@@ -6,11 +6,12 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from pfx.ir.binding import free_names, parameter_order
 from pfx.ir.codes import BAD_VALUE, UNUSED
-from pfx.ir.composition import Model
+from pfx.ir.composition import Model, components_of
 from pfx.ir.diagnostics import Code, Diagnostic, InvalidModel, Pointer, Problems, diagnose, suggestion
 from pfx.ir.document import Document
 from pfx.ir.expr import Enabled, Expr, Name, is_number, leaves, names, reads_state, show, substitute
 from pfx.kinds.common.checks import Known
+from pfx.kinds.registry import kind_of
 
 NOT_CONSTANT = Code("not-constant", "An expression reads the state where a constant is needed.")
 
@@ -35,7 +36,7 @@ def undefined_parameters(document: Document, uses: Uses) -> Iterator[Diagnostic]
 
 
 def unused_parameters(document: Document, uses: Uses) -> Iterator[Diagnostic]:
-    used = {name for name, _ in uses}
+    used = {*(name for name, _ in uses), *kind_of(document.model).mentioned_names(document.model)}
     used.update(name for expr in document.parameters.values() if expr is not None for name in names(expr))
     for name in document.parameters:
         if name not in used:
@@ -89,17 +90,17 @@ def _order_without_cycles(parameters: dict[str, Expr | None], problems: Problems
     return list(parameters)
 
 
-def misplaced_state(expressions: Iterable[tuple[Expr, Pointer]]) -> Iterator[Diagnostic]:
+def misplaced_state(model: Model, expressions: Iterable[tuple[Expr, Pointer]]) -> Iterator[Diagnostic]:
     """Besides measures, only a transition's rate, weight, guard and arcs, and a network's rates, may read the state."""
     for expr, at in expressions:
-        own = at
+        own, holder = at, model
         while own[0] == "components" and own[2] == "model":
-            own = own[3:]
+            own, holder = own[3:], components_of(holder)[int(own[1])].model or holder
         if own[0] == "measures" or not reads_state(expr):
             continue
         of_net = own[0] == "transitions" and own[2] not in ("servers", "priority", "modes")
         of_network = own[::2] == ("arrivals", "rate") or own[::2] == ("stations", "load_dependent", "steps", "mean")
-        if not of_net and not of_network:
+        if not of_net and not of_network and not kind_of(holder).may_read_state(own):
             key = next(step for step in reversed(at) if isinstance(step, str))
             yield _not_constant(expr, f"'{key}'", at)
         elif asked := next((leaf for leaf in leaves(expr) if isinstance(leaf, Enabled)), None):

@@ -17,12 +17,14 @@ from pfx.kinds.composition.measures import (
     entered_labels,
     with_own_measures,
 )
+from pfx.kinds.registry import kind_of
 
 
 def flatten(composition: Composition) -> Composition:
     """The same model in one level: `inner` within `outer` becomes `outer.inner`, so every result keeps its key.
 
-    Each net transition that a connection enters is made passive. An inline component's `with` is filled in.
+    Each net transition, or action of guarded commands, that a connection enters is made passive.
+    An inline component's `with` is filled in.
     """
     if _has_settings(composition):
         problems = Problems()
@@ -45,8 +47,10 @@ def _has_settings(composition: Composition) -> bool:
 
 def _made_passive(component: Component, entered: Collection[str]) -> Component:
     net = component.model
-    if net is None or net.kind != "gspn" or not entered:
+    if net is None or not entered:
         return component
+    if net.kind != "gspn":
+        return component.replace(model=kind_of(net).entered_by(net, entered))
 
     def passive(transition: Transition) -> Transition:
         if not any(name in entered for name in answers_to(transition)):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 
-from pfx.ir.feature_names import RELEASED
+from pfx.ir.feature_names import EXPLORABLE
 from pfx.solvers.budget import Budget, Cost
 from pfx.solvers.interface import Assessment, Method
 from pfx.solvers.problem import MOST_DIRECTIONS, Problem
@@ -21,7 +21,7 @@ _CUT = Assessment(
 
 
 class WholeChain(Method):
-    accepts = RELEASED
+    accepts = EXPLORABLE
     least_cost = Cost.SMALL_CHAIN
     lists_states = True
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from pfx.ir.composition import Model
-from pfx.ir.feature_names import RELEASED
+from pfx.ir.feature_names import EXPLORABLE
 from pfx.solvers.budget import Budget, Cost, trial_states
 from pfx.solvers.interface import Assessment, Conditions, Method
 from pfx.solvers.problem import Problem
@@ -26,7 +26,7 @@ _ONE_BLOCK = Assessment(
 
 
 class Inap(Method):
-    accepts = RELEASED
+    accepts = EXPLORABLE
     least_cost = Cost.COMPONENTS
     conditions_key = "rcat"
 

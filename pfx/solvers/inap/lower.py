@@ -12,7 +12,7 @@ from pfx.ir.chain import Chain
 from pfx.ir.composition import Component, Composition, Model
 from pfx.ir.diagnostics import Code, warn
 from pfx.ir.expr import Count, Enabled, Expr, Leaf, leaves, substitute
-from pfx.ir.feature_names import RELEASED
+from pfx.ir.feature_names import EXPLORABLE
 from pfx.ir.features import require
 from pfx.ir.network import QueueingNetwork, Service
 from pfx.ir.progress import progress
@@ -36,7 +36,7 @@ MEASURE_NOT_KEPT = Code("measure-not-kept", "A lowered block has no expression f
 _MOST_LEVELS = 2000
 _TEMPLATE = "queue"
 
-ACCEPTS = RELEASED
+ACCEPTS = EXPLORABLE
 
 
 class _Utilisation(Count):

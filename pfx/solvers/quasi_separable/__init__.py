@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from pfx.ir.composition import Model
-from pfx.ir.feature_names import RELEASED
+from pfx.ir.feature_names import EXPLORABLE
 from pfx.solvers.budget import Cost
 from pfx.solvers.interface import Assessment, Conditions, Method
 from pfx.solvers.problem import Problem
 
 
 class QuasiSeparable(Method):
-    accepts = RELEASED
+    accepts = EXPLORABLE
     least_cost = Cost.COMPONENTS
     conditions_key = "quasi_separable"
 

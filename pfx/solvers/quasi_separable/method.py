@@ -23,6 +23,7 @@ _MOST_NAMED = 8
 _WHY_NOT = {
     "gspn": "a net is a single component; join a scheduler and its queues in a composition or in PEPA",
     "chain": "a chain is a single component; join a scheduler and its queues in a composition or in PEPA",
+    "guarded_commands": "guarded commands are a single component; join a scheduler and its queues in a composition",
     "queueing_network": "a queueing network has no scheduler, as its stations affect each other only by passing jobs",
 }
 

@@ -13,6 +13,7 @@ from pfx.core.shapes import step_of
 from pfx.ir.composition import Model
 from pfx.ir.diagnostics import PfxError, collecting
 from pfx.ir.expr import Count, Enabled, Expr, Leaf, Op, and_operands, any_of, apply, counts, evaluate, substitute
+from pfx.ir.features import features
 from pfx.ir.net import Gspn
 from pfx.solvers.simulate import kernel
 from pfx.solvers.simulate.replications import Gauges, Tally
@@ -41,6 +42,8 @@ def as_net(model: Model, prepared: Model) -> Gspn:
                 net = pepa_to_net(model, passive_ok=False, most_combinations=_MOST_COMBINATIONS)
             elif model.kind == "chain":
                 net = chain_to_net(model)
+            elif "guarded commands" in features(model):  # a net would not report an update that is out of range
+                raise NotCompiled
             else:
                 assert model.kind == "composition"
                 net = composition_to_net(model, by_inap)
