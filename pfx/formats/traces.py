@@ -29,7 +29,7 @@ def with_traces(document: Document, load: Callable[[str], Source]) -> Document:
             )
         if not value:
             return value
-        old = value if isinstance(value, dict) else dict(enumerate(value))
+        old: dict[Any, Any] = value if isinstance(value, dict) else dict(enumerate(value))
         new = {key: visit(item, (*at, key)) for key, item in old.items()}
         if all(new[key] is item for key, item in old.items()):
             return value

@@ -9,7 +9,7 @@ from typing import ClassVar
 from pfx.core.distributions.base import BAD_SERVICE, Distribution, Draw, Phase, Sampler
 from pfx.core.value_checks import Found, range_faults
 from pfx.ir.codes import BAD_VALUE
-from pfx.ir.diagnostics import Pointer, diagnose
+from pfx.ir.diagnostics import Diagnostic, Pointer, diagnose
 from pfx.ir.expr import Expr, apply, evaluate, is_number
 
 _MOST_ERLANG_STAGES = 1000
@@ -24,7 +24,7 @@ class Family(Distribution):
 
     def faults(self, of: str, at: Pointer) -> Found:
         at, of = (*at, self.fields[0]), f"the {self.role} time of {of}"
-        found = []
+        found: list[Diagnostic] = []
         for (name, wanted), value in zip(self.ranges.items(), self.values(), strict=True):
             found += range_faults(value, wanted, f"'{name or self.fields[0]}' in {of}", (*at, name) if name else at)
         if found or not all(map(is_number, self.values())):

@@ -70,8 +70,8 @@ class Discipline:
     allows_speeds: ClassVar[bool] = True
     symmetric: ClassVar[bool] = False
     """Whether it is symmetric in Kelly's sense, so that it has a product form whatever the service times are."""
-    subnet: ClassVar[Literal["shared", "line", "stack"] | None] = None
-    """How a net holds its jobs: all in service, in a line before the servers, or in a stack of preempted jobs."""
+    subnet: ClassVar[Literal["shared", "weighted", "line", "stack"] | None] = None
+    """How a net holds its jobs: all in service, evenly or not; in a line before the servers; or in a stack."""
 
     @property
     def has_waiting(self) -> bool:
@@ -111,10 +111,10 @@ class Discipline:
             station = station.replace(capacity=None)
         roomy = at_least(station.servers, station.capacity) and not flow.has_blocking
         if (roomy or at_least(station.servers, most)) and self.has_waiting and station.class_limit is None:
-            if station.balking and station.capacity is not None:  # it may count those outside
-                return station
-            unfelt = {"priority": None, "patience": FrozenDict(), "balking": FrozenDict()}
-            return station.replace(discipline=ProcessorSharing.name, **unfelt)
+            if (station.balking or station.patience) and station.capacity is not None and station.when_full:
+                return station  # jobs may still wait outside
+            station = station.replace(priority=None, patience=FrozenDict(), balking=FrozenDict())
+            return station.replace(discipline=ProcessorSharing.name)
         return station
 
 
@@ -156,11 +156,11 @@ class Msccc(Discipline):
 
 
 class LastComeFirstServed(Discipline):
-    name, order = "lcfs", Order.NEWEST_FIRST
+    name, order, subnet = "lcfs", Order.NEWEST_FIRST, "line"
 
 
 class RandomOrder(Discipline):
-    name, order = "random", Order.RANDOM
+    name, order, subnet = "random", Order.RANDOM, "line"
 
 
 class ShortestJobFirst(Discipline):
@@ -172,15 +172,15 @@ class LongestJobFirst(Discipline):
 
 
 class ShortestExpectedTimeFirst(Discipline):
-    name, order = "sept", Order.SHORTEST_MEAN
+    name, order, subnet = "sept", Order.SHORTEST_MEAN, "line"
 
 
 class LongestExpectedTimeFirst(Discipline):
-    name, order = "lept", Order.LONGEST_MEAN
+    name, order, subnet = "lept", Order.LONGEST_MEAN, "line"
 
 
 class DiscriminatoryProcessorSharing(Discipline):
-    name, sharing = "dps", Sharing.JOB_WEIGHTS
+    name, sharing, subnet = "dps", Sharing.JOB_WEIGHTS, "weighted"
 
     def simplest(self, station: Station, flow: Flow) -> Station:
         even = len({station.weights.get(name, 1) for name in flow.visitors[station.name]}) <= 1
@@ -188,7 +188,7 @@ class DiscriminatoryProcessorSharing(Discipline):
 
 
 class GeneralisedProcessorSharing(Discipline):
-    name, sharing = "gps", Sharing.CLASS_WEIGHTS
+    name, sharing, subnet = "gps", Sharing.CLASS_WEIGHTS, "weighted"
 
     def simplest(self, station: Station, flow: Flow) -> Station:
         alone = len(flow.visitors[station.name]) <= 1
@@ -202,7 +202,7 @@ def _as_plain_sharing(station: Station) -> Station:
 class PreemptingTheOldest(Discipline):
     """LCFS-PR that serves the newest jobs. With several servers it is not symmetric."""
 
-    name, order, preemption = "lcfspr_oldest", Order.NEWEST_FIRST, Preemption.OLDEST_JOB
+    name, order, preemption, subnet = "lcfspr_oldest", Order.NEWEST_FIRST, Preemption.OLDEST_JOB, "stack"
 
     def simplest(self, station: Station, flow: Flow) -> Station:
         if station.servers == 1:

@@ -2,15 +2,29 @@
 
 from __future__ import annotations
 
+from collections.abc import Container, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 
 from pfx.core.distributions import exponential_rate, takes_no_time
 from pfx.core.graphs import connected_parts, reachable, reversed_graph
-from pfx.ir.expr import Expr, add, reads_state
-from pfx.ir.network import Arrival, Fork, JobClass, JobPlace, JobTransition, QueueingNetwork, Route
+from pfx.ir.expr import Expr, add, multiply, reads_state
+from pfx.ir.feature_names import RELEASED
+from pfx.ir.features import features
+from pfx.ir.network import (
+    Arrival,
+    Fork,
+    JobClass,
+    JobPlace,
+    JobTransition,
+    Join,
+    QueueingNetwork,
+    Route,
+    Router,
+    Station,
+)
 from pfx.kinds.network.nodes import nodes_of
-from pfx.kinds.network.reach import Reach, visits_of
+from pfx.kinds.network.reach import Reach, is_source, visits_of
 from pfx.kinds.network.routing import (
     RULES,
     Branching,
@@ -196,6 +210,46 @@ class Flow:
     def has_blocking(self) -> bool:
         return any("block" in getattr(node, "when_full", {}).values() for node in self.nodes.values())
 
+    @cached_property
+    def is_extended(self) -> bool:
+        """Whether the network has features beyond BCMP's, finite capacity and MSCCC."""
+        return not RELEASED.issuperset(features(self.network))
+
+    def _when_full(self, visit: Visit) -> str | None:
+        node = self.nodes[visit[0]]
+        if isinstance(node, JobPlace) or (isinstance(node, Station | Fork) and node.capacity is not None):
+            return node.when_full.get(visit[1])
+        return None
+
+    def blocks(self, visit: Visit) -> bool:
+        return self._when_full(visit) == "block"
+
+    def repeats(self, visit: Visit) -> bool:
+        return self.is_extended and self._when_full(visit) == "repeat"
+
+    def is_passed(self, visit: Visit) -> bool:
+        """Whether a job may pass the visit without stopping, and so still hold the server that it has left."""
+        return isinstance(self.nodes[visit[0]], Router | Join)
+
+    def first_stops(self, visits: Iterable[Visit]) -> list[Visit]:
+        """Where jobs that set out for these visits can first come to rest."""
+        found = reachable(visits, lambda visit: self.successors[visit] if self.is_passed(visit) else ())
+        return [visit for visit in found if not self.is_passed(visit)]
+
+    def next_stops(self, name: str) -> list[Visit]:
+        return self.first_stops(
+            later for job_class in self.visitors[name] for later in self.successors[name, job_class]
+        )
+
+    def returns_at_once(self, name: str) -> bool:
+        return any(node == name for node, _ in self.next_stops(name))
+
+    def is_entered(self, visit: Visit, inside: Container[str]) -> bool:
+        """Whether jobs come to the visit from elsewhere than the nodes `inside`."""
+        modes = self.reach.live_modes.values() if self.reach else ()
+        made = any(visit in visits_of(mode.outputs) for mode in modes if is_source(mode))
+        return made or visit in self.entering or any(other not in inside for other, _ in self.predecessors[visit])
+
     def poisson_rate(self, visit: Visit) -> Expr:
         return add(arrival.rate or 0 for arrival in self.entering.get(visit, ()))
 
@@ -213,9 +267,20 @@ class Flow:
         return list(dict.fromkeys(self.chain_of[station, job_class] for job_class in self.visitors[station]))
 
     def most_jobs(self, station: str) -> Expr | None:
-        """The population of the chains that visit a station; None if one of them is open."""
-        chains = self.chains_at(station)
-        return add(chain.population for chain in chains) if all(chain.closed for chain in chains) else None
+        """The population of the chains that visit a node; None if one of them is open."""
+        return self.most_among((station, job_class) for job_class in self.visitors[station])
+
+    def most_among(self, visits: Iterable[Visit]) -> Expr | None:
+        chains = dict.fromkeys(self.chain_of[visit] for visit in visits)
+        bounds = [chain.population if chain.closed else self._most_in(chain) for chain in chains]
+        return None if None in bounds else add(bound or 0 for bound in bounds)
+
+    def _most_in(self, chain: JobChain) -> Expr | None:
+        """A bound on the jobs and tasks of a chain that is not closed, if the structure gives one."""
+        if chain.arrivals or self.reach is None:
+            return None
+        factor = self.reach.most_growth(chain.visits, self.routes)
+        return None if factor is None else multiply(chain.population, factor)
 
     def circuits(self, chain: JobChain) -> list[list[Visit]]:
         """The sets of visits among which a closed chain's jobs end up circulating: its closed communicating classes."""

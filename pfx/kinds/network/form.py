@@ -12,7 +12,7 @@ from pfx.ir.diagnostics import Pointer
 from pfx.ir.expr import Expr, add, apply, is_number
 from pfx.ir.expr.ranges import at_least
 from pfx.ir.network import NetworkNode, QueueingNetwork, Station
-from pfx.kinds.network.disciplines import discipline_of
+from pfx.kinds.network.disciplines import Order, discipline_of
 from pfx.kinds.network.flow import Flow, is_poisson
 from pfx.kinds.network.nodes import in_words, pointer_to
 
@@ -101,6 +101,10 @@ def station_obstacles(station: Station, flow: Flow) -> Iterator[Obstacle]:
         reason = f"the discipline {kind} of station '{name}' has no product form"
         yield Obstacle(reason, (*at, "discipline"), name, evident=True)
         return
+    if not discipline.in_arrival_order and len(services) > 1 and _order_shows(station, flow):
+        reason = f"the classes at the {kind} station '{name}' are served in an order that changes their numbers"
+        yield Obstacle(reason, (*at, "discipline"), name, evident=True)
+        return
     rates = {job_class: exponential_rate(service) for job_class, service in services.items()}
     for job_class, service in services.items():
         if rates[job_class] is None and not takes_no_time(service):
@@ -119,6 +123,12 @@ def station_obstacles(station: Station, flow: Flow) -> Iterator[Obstacle]:
             return
 
 
+def _order_shows(station: Station, flow: Flow) -> bool:
+    """A job that returns competes for the server that it has left, and a closed chain may never reach some orders."""
+    closed = any(chain.starters for chain in flow.chains_at(station.name))
+    return flow.returns_at_once(station.name) or (closed and discipline_of(station).order is not Order.RANDOM)
+
+
 def _routing_obstacles(node: NetworkNode, flow: Flow) -> Iterator[Obstacle]:
     if not all(flow.routing((node.name, job_class)).independent for job_class in flow.visitors[node.name]):
         reason = f"the routing from {in_words(node)} depends on the state"
@@ -130,7 +140,8 @@ def other_obstacles(flow: Flow) -> Iterator[Obstacle]:
     network = flow.network
     for router in network.routers:
         yield from _routing_obstacles(router, flow)
-    for node in (*network.forks, *network.joins, *network.places):
+    changing: list[NetworkNode] = [*network.forks, *network.joins, *network.places]
+    for node in changing:
         if flow.visitors[node.name]:
             yield Obstacle(f"jobs pass the {in_words(node)}", pointer_to(node), node.name, evident=True)
     for transition in network.transitions:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pfx.core.distributions import takes_no_time, time_faults
 from pfx.core.value_checks import NOISE, Found, range_faults
 from pfx.ir.codes import BAD_VALUE, DUPLICATE_NAME, MISSING
-from pfx.ir.diagnostics import Pointer, diagnose
+from pfx.ir.diagnostics import Diagnostic, Pointer, diagnose
 from pfx.ir.expr import Expr, add, counts, is_number, reads_state
 from pfx.ir.network import (
     Chance,
@@ -137,7 +137,7 @@ def _rule_faults(node: Station | Router | Join, at: Pointer) -> Found:
 
 
 def _chance_faults(chances: Sequence[Chance], what: str, at: Pointer) -> Found:
-    found = []
+    found: list[Diagnostic] = []
     for i, chance in enumerate(chances):
         found += range_faults(chance.count, _COUNT, f"a count of {what}", (*at, i, "count"))
         found += range_faults(

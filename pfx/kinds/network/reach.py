@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 
 from pfx.core.graphs import reachable
-from pfx.ir.expr import add
+from pfx.ir.expr import Expr, add, apply, multiply
 from pfx.ir.expr.ranges import at_least
-from pfx.ir.network import JobArc, Mode, QueueingNetwork
+from pfx.ir.network import JobArc, Mode, QueueingNetwork, Route
 from pfx.kinds.network.routing import Visit
 
 Origin = Visit | None
@@ -34,7 +34,7 @@ class Reach:
         self, network: QueueingNetwork, entries: Iterable[Visit], targets: Callable[[Visit], list[Visit]]
     ) -> None:
         self._targets = targets
-        self._forks, self._joins = {fork.name for fork in network.forks}, {join.name for join in network.joins}
+        self._forks, self._joins = {fork.name for fork in network.forks}, {join.name: join for join in network.joins}
         self._places = {place.name for place in network.places}
         self.successors: dict[Visit, list[Visit]] = {}
         self.origins: dict[Visit, dict[Origin, None]] = {}
@@ -60,6 +60,27 @@ class Reach:
     def ahead(self, visit: Visit, origin: Origin) -> list[Visit]:
         """All that one job or task may visit from here on. What its own tasks visit is left out."""
         return reachable([visit], lambda each: self._onward.get((each, origin), ()))
+
+    def most_growth(self, visits: list[Visit], routes: Mapping[Visit, list[Route]]) -> Expr | None:
+        """How many jobs and tasks one job of a chain may be at once; None unless that is plainly bounded.
+
+        It is if no firing makes more jobs than it takes, and every fork's tasks are all joined and never return to it.
+        """
+        members, forks = set(visits), [visit for visit in visits if visit[0] in self._forks]
+        for mode in self.live_modes.values():
+            taken, given = (add(arc.count for arc in arcs) for arcs in (mode.inputs, mode.outputs))
+            if not members.isdisjoint(visits_of(mode.outputs)) and (forks or not at_least(taken, given)):
+                return None
+        factor: Expr = 1
+        for fork in forks:
+            joins, outer = self.joined_at[fork], reachable(self.origins[fork], lambda o: self.origins[o] if o else ())
+            if not joins or fork in outer or any(fork[1] in self._joins[name].waits_for for name in joins):
+                return None
+            counts = (
+                add(chance.count for chance in r.random_tasks) if r.random_tasks else r.tasks for r in routes[fork]
+            )
+            factor = multiply(factor, apply("max", 1, add(counts)))
+        return factor
 
     def _reach(self, visit: Visit, origin: Origin) -> None:
         self.successors.setdefault(visit, [])

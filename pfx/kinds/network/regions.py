@@ -29,11 +29,7 @@ def limits_of(region: Region, classes: Iterable[str]) -> list[Limit]:
 
 def entering_classes(region: Region, flow: Flow) -> list[str]:
     """Those whose jobs come into the region from outside it."""
-    inside = set(region.nodes)
     found = (
-        name
-        for node in region.nodes
-        for name in flow.visitors[node]
-        if (node, name) in flow.entering or any(other not in inside for other, _ in flow.predecessors[node, name])
+        name for node in region.nodes for name in flow.visitors[node] if flow.is_entered((node, name), region.nodes)
     )
     return list(dict.fromkeys(found))

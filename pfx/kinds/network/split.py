@@ -8,6 +8,8 @@ from pfx.ir.base import Measure
 from pfx.ir.bulk import in_bulk
 from pfx.ir.composition import Component, Composition, Connection
 from pfx.ir.expr import Count, Expr, add, apply
+from pfx.ir.feature_names import RELEASED
+from pfx.ir.features import require
 from pfx.ir.names import NameSpace
 from pfx.ir.network import Arrival, JobClass, QueueingNetwork, Route, Station
 from pfx.kinds.common.measures import carry, named_measures
@@ -29,6 +31,7 @@ def split_network(network: QueueingNetwork, *, carry_defaults: bool = True) -> C
     Without `carry_defaults` only the named measures are carried, which is much quicker; the components then report
     their own keys, and `original_keys` gives the network's key for each.
     """
+    require(network, RELEASED, "the splitting of a network into its stations")
     split = _Split(network)
     components = tuple(split.components())
     connections = tuple(split.connections())

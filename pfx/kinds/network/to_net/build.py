@@ -5,21 +5,28 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import Any
 
+from pfx.core.distributions import exponential_rate
 from pfx.ir.base import Measure
 from pfx.ir.bulk import in_bulk
 from pfx.ir.expr import Expr, add, apply
 from pfx.ir.net import Gspn
-from pfx.ir.network import Arrival, QueueingNetwork
+from pfx.ir.network import JobPlace, Join, QueueingNetwork
 from pfx.kinds.common.measures import carry
 from pfx.kinds.network.flow import Visit, key_of, ports_of, start_of
-from pfx.kinds.network.routing import Outcome
+from pfx.kinds.network.nodes import classes_at, extra_keys, firing_labels, holder_keys, orbit_key
+from pfx.kinds.network.to_net.box import OUTPUT, RETURNS, cannot_keep
 from pfx.kinds.network.to_net.choice import SubnetChoice, checked_flow
+from pfx.kinds.network.to_net.doors import Doors, Holder
 from pfx.kinds.network.to_net.draft import NetDraft
-from pfx.kinds.network.to_net.subnet import ADMISSIONS, DOORS, RETURNS, ROUTING, SOURCES, Ending, immediate
+from pfx.kinds.network.to_net.forks import Forks
+from pfx.kinds.network.to_net.modes import add_modes, add_places
+from pfx.kinds.network.to_net.regions import gates_by_node
+from pfx.kinds.network.to_net.routes import Way, ways_on
+from pfx.kinds.network.to_net.sources import Source
+from pfx.kinds.network.to_net.subnet import Ending
+from pfx.kinds.network.to_net.wiring import Wiring
 
-_OUTPUT = RETURNS - 2
 _MOST_SPLIT_ENDINGS = 4
 
 
@@ -33,126 +40,177 @@ def network_to_net(
     change the steady state, or with `keep_order` wherever order shows at all, a station that holds boundedly many jobs
     keeps their order, unless they could stand in more than `most_orders` orders. Otherwise the net has a caveat, and if
     that is "approximate" the loss is reported too. `counted` are keys whose whole distribution a caller will need.
+
+    A network with features beyond BCMP's is never approximated: what a net cannot keep raises `Inapplicable`.
     """
     return _Translation(network, keep_order, most_orders, counted).net()
 
 
-class _Translation:
+class _Translation(Wiring):
     def __init__(self, network: QueueingNetwork, keep_order: bool, most_orders: float, counted: Iterable[str]) -> None:
-        self.network, self.flow = network, checked_flow(network)
-        self.ports: dict[str, bool] = dict.fromkeys(ports_of(network), False)
-        keys = [key_of((station.name, name)) for station in network.stations for name in station.service]
-        self.draft = NetDraft([*self.flow.stations, *keys, *self.ports, *(m.name for m in network.measures)])
-        self.choice = SubnetChoice(self.flow, self.draft, keep_order, most_orders, counted)
-        self.subnets = {name: self.choice.subnet(name) for name in self.choice.stations}
-        self.rooms: dict[str, list[str]] = {}
-        self.doors: dict[Visit, str] = {}
-        self.completions: dict[Visit, list[str]] = {}
+        self.network, flow = network, checked_flow(network)
+        keys = [*holder_keys(network), *extra_keys(network), *firing_labels(network), *ports_of(network)]
+        draft = NetDraft([*keys, *(measure.name for measure in network.measures)])
+        self.choice = SubnetChoice(flow, draft, keep_order, most_orders, counted)
+        super().__init__(flow, draft, {name: self.choice.subnet(name) for name in self.choice.stations})
+        holders = list(self._build_stations())
+        self.passing = {
+            (router.name, name): self.box(router.name).place(name, "in", OUTPUT)
+            for router in network.routers
+            for name in flow.visitors[router.name]
+        }
+        self.entrance.update({visit: (place,) for visit, place in self.passing.items()})
+        add_places(self)
+        self.forks = Forks(self)
+        self.sources = [Source(arrival, i + 1, self) for i, arrival in enumerate(flow.arrivals)]
+        self.regions, self.region_of = gates_by_node(self)
+        self.doors = Doors(self, [*holders, *(s.holder for s in self.sources if s.holder)], self.forks.permits)
+
+    def _build_stations(self) -> Iterator[Holder]:
+        for name, subnet in self.subnets.items():
+            if self.choice.is_held(subnet):
+                subnet.releasing = subnet.place(None, "releasing", RETURNS)
+            subnet.build()
+            for job_class in subnet.classes:
+                self.entrance[name, job_class] = subnet.entrance[job_class]
+                self.inside[name, job_class] = subnet.jobs[job_class]
+            if subnet.releasing:
+                most = subnet.station.servers if subnet.free else self.flow.most_jobs(name)
+                yield Holder(name, subnet.releasing, most, frozenset(self.flow.next_stops(name)))
 
     def net(self) -> Gspn:
-        for name, subnet in self.subnets.items():
-            subnet.build()
-            capacity = subnet.station.capacity
-            self.rooms[name] = [] if capacity is None else [subnet.place(None, "room", DOORS, capacity)]
+        for gates in self.regions:
+            gates.build(self.doors)
         self._populate()
-        for arrival in self.flow.arrivals:
-            self._source(arrival)
+        quantities = self._quantities()
+        for source in self.sources:
+            name = source.visit[0]
+            direct = name in self.subnets and name not in self.region_of and name not in self.doors.guarded
+            source.build(quantities, self.doors.room(name) if direct else None)
         for name, subnet in self.subnets.items():
             for job_class in subnet.classes:
                 self._depart((name, job_class))
+        for visit, place in (self.passing | self.forks.passing).items():
+            ending = Ending(place, OUTPUT)
+            self.labels[key_of(visit)] = [self._route(visit, ending, way) for way in ways_on(self, visit)]
+        self.forks.build()
+        add_modes(self)
+        self.doors.finish()
         self._dead_ports()
-        places, transitions = self.draft.finished(self.flow.stations)
-        caveats = (*self.network.caveats, *self.choice.caveats())
-        return Gspn(
-            places=places, transitions=transitions, measures=self._measures(), default_measures=False, caveats=caveats
-        )
+        places, transitions = self.draft.finished(self.flow.nodes)
+        caveats, measures = (*self.network.caveats, *self.choice.caveats()), self._measures(quantities)
+        return Gspn(places=places, transitions=transitions, measures=measures, default_measures=False, caveats=caveats)
 
     def _populate(self) -> None:
+        """Jobs that begin where their order or their number could matter come in one at a time."""
         for starter in self.flow.starters:
-            station, name = start_of(starter)
-            jobs = starter.population or 0
-            for place in self.subnets[station].entrance[name]:
+            (name, job_class), jobs = start_of(starter), starter.population or 0
+            places, room = list(self.entrance[name, job_class]), self.doors.room(name)
+            if self.flow.is_extended and not self._takes_any_start(name):
+                onward = self.doors.way_in((name, job_class))
+                places, room = (
+                    [self.pool(self.box(name), job_class, "initial", onward, self.flow.mixed_start(name))],
+                    [],
+                )
+            for place in places:
                 self.draft.mark(place, add([self.draft.tokens(place), jobs]))
-            for room in self.rooms[station]:
-                self.draft.mark(room, apply("-", self.draft.tokens(room), jobs))
+            for place in room:
+                self.draft.mark(place, apply("-", self.draft.tokens(place), jobs))
 
-    def _source(self, arrival: Arrival) -> None:
-        subnet, name = self.subnets[arrival.station], arrival.job_class
-        if arrival.port is None:
-            room, entrance = self.rooms[arrival.station], list(subnet.entrance[name])
-            subnet.move(subnet.name(name, "arrival"), SOURCES, room, entrance, {"rate": arrival.rate})
-        else:
-            fields = {"timing": "passive", "label": arrival.port}
-            subnet.move(subnet.name(name, arrival.port), SOURCES, [], self._way_in((arrival.station, name)), fields)
-            self.ports[arrival.port] = True
+    def _takes_any_start(self, name: str) -> bool:
+        if self.doors.has_door(name):
+            return False
+        if subnet := self.subnets.get(name):
+            return not (subnet.chooses and self.flow.mixed_start(name))
+        return isinstance(self.flow.nodes[name], JobPlace)
 
-    def _way_in(self, visit: Visit, source: str | None = None) -> list[str]:
-        """Where a job from the station `source` is put. It waits at a door to look for room, or to return last."""
-        station, name = visit
-        subnet, room = self.subnets[station], self.rooms[station]
-        if not room and not (source == station and subnet.chooses):
-            return list(subnet.entrance[name])
-        if visit not in self.doors:
-            door = self.doors[visit] = subnet.place(name, "door", DOORS)
-            entrance = list(subnet.entrance[name])
-            subnet.move(subnet.name(name, "admit"), ADMISSIONS, [door, *room], entrance, immediate(ROUTING))
-            if room:
-                subnet.move(subnet.name(name, "lost"), ADMISSIONS, [door], [], immediate(ROUTING), tuple(room))
-        return [self.doors[visit]]
+    def way_in(self, visit: Visit, source: Visit | None = None, branch: int | None = None) -> list[str]:
+        sender = source[0] if source else ""
+        left, entered = self.region_of.get(sender), self.region_of.get(visit[0])
+        vacancy = left.vacancy if left and left is not entered else []
+        if entered and entered is not left:
+            return [*vacancy, entered.gates[visit]]
+        if place := self.forks.task_place(visit, source, branch):
+            return [*vacancy, place]
+        return [*vacancy, *self.doors.way_in(visit, sender)]
+
+    def way_out(self, name: str) -> list[str]:
+        return self.region_of[name].vacancy if name in self.region_of else []
 
     def _depart(self, visit: Visit) -> None:
         """A transition for each way to finish and each route, or an output place between them if those are many."""
-        station, name = visit
-        subnet, outcomes = self.subnets[station], self.flow.outcomes(visit)
-        endings = [replace(e, releases=(*e.releases, *self.rooms[station])) for e in subnet.endings[name]]
-        if min(len(endings), len(outcomes)) <= _MOST_SPLIT_ENDINGS:
-            self.completions[visit] = [self._route(visit, e, outcome) for e in endings for outcome in outcomes]
+        (name, job_class), key = visit, key_of(visit)
+        subnet, ways = self.subnets[name], ways_on(self, visit)
+        released = [*self.doors.room(name), *([subnet.releasing] if subnet.releasing else [])]
+        endings = [replace(e, releases=(*e.releases, *released)) for e in subnet.endings[job_class]]
+        repeats = any(way.outcome.target and self.flow.repeats(way.outcome.target) for way in ways)
+        if self.flow.routing(visit).independent and (repeats or min(len(endings), len(ways)) <= _MOST_SPLIT_ENDINGS):
+            self.labels[key] = [self._route(visit, ending, way) for ending in endings for way in ways]
             return
-        output = subnet.place(name, "out", _OUTPUT)
-        self.completions[visit] = [
-            subnet.move(subnet.name(name, "finish"), e.column, [e.place], [output, *e.releases], e.fields(1))
+        output = subnet.place(job_class, "out", OUTPUT)
+        self.labels[key] = [
+            subnet.move(subnet.name(job_class, "finish"), e.column, [e.place], [output, *e.releases], e.fields(1))
             for e in endings
         ]
-        for outcome in outcomes:
-            self._route(visit, Ending(output, _OUTPUT), outcome)
+        for way in ways:
+            self._route(visit, Ending(output, OUTPUT), way)
 
-    def _route(self, visit: Visit, ending: Ending, outcome: Outcome) -> str:
-        subnet = self.subnets[visit[0]]
-        fields: dict[str, Any] = ending.fields(outcome.probability)
-        outputs, role = list(ending.releases), outcome.port or "leave"
-        if outcome.target:
-            outputs += self._way_in(outcome.target, visit[0])
-            role = f"to_{outcome.target[0]}" + ("" if outcome.target[1] == visit[1] else f"_as_{outcome.target[1]}")
-        if outcome.port:
-            fields["label"], self.ports[outcome.port] = outcome.port, True
-        return subnet.move(subnet.name(visit[1], role), _OUTPUT + 1, [ending.place], outputs, fields)
+    def _route(self, visit: Visit, ending: Ending, way: Way) -> str:
+        box, (probability, target, port) = self.box(visit[0]), way.outcome
+        guard = self._unless_repeated(visit, target, ending) if target and self.flow.repeats(target) else way.guard
+        fields, role = ending.fields(probability, guard), port or "leave"
+        if target:
+            role = f"to_{target[0]}" + ("" if target[1] == visit[1] else f"_as_{target[1]}")
+        if port:
+            fields["label"] = port
+            self.ports.add(port)
+        outputs = [*ending.releases, *way.outputs, *(self.way_in(target, visit) if target else self.way_out(visit[0]))]
+        return box.move(box.name(visit[1], role), OUTPUT + 1, [ending.place, *way.inputs], outputs, fields)
+
+    def _unless_repeated(self, visit: Visit, target: Visit, ending: Ending) -> Expr:
+        """An exponential service that would be repeated is one that does not end."""
+        subnet, station = self.subnets.get(visit[0]), self.subnets[target[0]].station
+        if station.capacity is None:
+            return True
+        plain = not station.balking and not any(name in self.region_of for name in (visit[0], target[0]))
+        if not subnet or ending.rate is None or exponential_rate(subnet.station.service[visit[1]]) is None or not plain:
+            what = f"the service that jobs from '{visit[0]}' repeat when '{target[0]}' is full"
+            raise cannot_keep(what, ("stations", target[0], "when_full"))
+        return True if visit[0] == target[0] else self.doors.has_room(target)
 
     def _dead_ports(self) -> None:
         """A port that no job reaches must still be a label, and a net needs a place even if no job ever moves."""
-        unused = [port for port, used in self.ports.items() if not used]
-        if unused or not self.subnets:
-            station = self.network.stations[0].name
-            never = self.draft.place("never", (station, _OUTPUT))
+        unused = [port for port in ports_of(self.network) if port not in self.ports]
+        if unused or not self.entrance:
+            name = next(iter(self.flow.nodes))
+            never = self.draft.place("never", (name, OUTPUT))
             for port in unused:
-                self.draft.transition(f"never_{port}", (station, _OUTPUT + 1), [never], [], {"rate": 1, "label": port})
+                self.draft.transition(f"never_{port}", (name, OUTPUT + 1), [never], [], {"rate": 1, "label": port})
 
-    def _measures(self) -> tuple[Measure, ...]:
-        quantities: dict[str, Expr] = {}
+    def _quantities(self) -> dict[str, Expr]:
+        found: dict[str, Expr] = {}
+        for name, classes in classes_at(self.network).items():
+            found[name] = self.jobs(name)
+            found.update({key_of((name, job_class)): self.jobs(name, job_class) for job_class in classes})
+        for name in dict.fromkeys(name for name, _ in self.orbits):
+            self.means[orbit_key(name)] = add(jobs for visit, jobs in self.orbits.items() if visit[0] == name)
+        return found | {key: self.means.get(key, 0) for key in extra_keys(self.network)}
+
+    def _measures(self, quantities: dict[str, Expr]) -> tuple[Measure, ...]:
+        groups = classes_at(self.network) | {t.name: [mode.name for mode in t.modes] for t in self.network.transitions}
         labels: dict[str, list[str]] = {}
-        for name, station in self.flow.stations.items():
-            subnet = self.subnets.get(name)
-            quantities[name], labels[name] = subnet.total if subnet else 0, []
-            for job_class in station.service:
-                key = key_of((name, job_class))
-                quantities[key] = subnet.jobs.get(job_class, 0) if subnet else 0
-                labels[key] = self.completions.get((name, job_class), [])
-                labels[name] += labels[key]
-        labels.update({port: [port] for port in self.ports})
-        times = [
-            Measure(name=key, kind="response_time", value=value, labels=tuple(labels[key]))
-            for key, value in quantities.items()
-            if labels[key]
-        ]
+        times = []
+        for name, members in groups.items():
+            parts = {key: self.labels.get(key, []) for key in (key_of((name, member)) for member in members)}
+            own = {name: [label for part in parts.values() for label in part], **parts}
+            labels |= own
+            if name in quantities and not isinstance(self.flow.nodes[name], Join):
+                times += [
+                    Measure(name=key, kind="response_time", value=quantities[key], labels=tuple(found))
+                    for key, found in own.items()
+                    if found
+                ]
+        labels.update({port: [port] for port in ports_of(self.network)})
         averaged = {key_of((name, c)) for name, s in self.subnets.items() if s.mean_only for c in s.classes}
         return carry(self.network, quantities, labels, [*self._utilisations(), *times], averaged)
 

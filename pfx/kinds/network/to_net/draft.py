@@ -7,12 +7,15 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from pfx.ir.base import Point
-from pfx.ir.expr import Expr
+from pfx.ir.expr import Expr, add
 from pfx.ir.names import NameSpace
 from pfx.ir.net import Arc, Place, Transition
 
 Cell = tuple[str, float]
 """A station, and a column of its box. Columns are drawn in increasing order, with no gaps."""
+
+End = str | tuple[str, Expr]
+"""A place, or a place with the multiplicity of its arc."""
 
 _COLUMN_WIDTH, _ROW_HEIGHT, _MARGIN = 130, 80, 60
 _BOXES_IN_A_ROW = 3
@@ -52,19 +55,39 @@ class NetDraft:
         self,
         name: str,
         cell: Cell,
-        inputs: Sequence[str],
-        outputs: Sequence[str],
+        inputs: Sequence[End],
+        outputs: Sequence[End],
         fields: Mapping[str, Any],
-        inhibitors: Sequence[str] = (),
+        inhibitors: Sequence[End] = (),
     ) -> str:
         name = self._names.fresh(name)
         arcs = {"inputs": inputs, "outputs": outputs, "inhibitors": inhibitors}
-        joined = {kind: tuple(self._arcs[place] for place in places) for kind, places in arcs.items() if places}
+        joined = {kind: self._joined(ends) for kind, ends in arcs.items() if ends}
         self._transitions.append((cell, self._next_row(cell), {"name": name, **fields, **joined}))
         return name
 
+    def _joined(self, ends: Sequence[End]) -> tuple[Arc, ...]:
+        arcs: dict[str, Arc] = {}
+        for end in ends:
+            arc = self._arcs[end] if isinstance(end, str) else Arc(place=end[0], multiplicity=end[1])
+            if arc.place in arcs:
+                arc = arc.replace(multiplicity=add([arcs[arc.place].multiplicity, arc.multiplicity]))
+            arcs[arc.place] = arc
+        return tuple(arcs.values())
+
+    def _rank_priorities(self) -> None:
+        """A net's priorities are whole numbers."""
+        levels = sorted({fields["priority"] for _, _, fields in self._transitions if "priority" in fields})
+        if any(isinstance(level, float) for level in levels):
+            ranks = {level: rank for rank, level in enumerate(levels, 1)}
+            for _, _, fields in self._transitions:
+                if "priority" in fields:
+                    fields["priority"] = ranks[fields["priority"]]
+
     def finished(self, stations: Iterable[str]) -> tuple[tuple[Place, ...], tuple[Transition, ...]]:
-        corners = self._corners([station for station in stations if station in self._boxes])
+        """The boxes of `stations` come first, in that order."""
+        self._rank_priorities()
+        corners = self._corners([*dict.fromkeys([*(name for name in stations if name in self._boxes), *self._boxes])])
 
         def position(cell: Cell, row: int) -> Point:
             x, y = corners[cell]

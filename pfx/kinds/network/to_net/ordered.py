@@ -1,53 +1,16 @@
-"""Subnets that keep the order of arrival, with a row of places for each job that may wait."""
+"""Preemptive stations that keep the order of arrival, with a row of places for each job that may wait."""
 
 from __future__ import annotations
 
-from pfx.ir.expr import Count, Expr, add
+from pfx.ir.binding import constant
+from pfx.ir.expr import Count, Expr, add, apply, multiply
 from pfx.ir.network import Station
+from pfx.kinds.network.counts import total_speed
 from pfx.kinds.network.flow import Flow
+from pfx.kinds.network.to_net.box import ENTRANCE, RETURNS, SERVICE, STARTS, STATION, guarded, immediate
 from pfx.kinds.network.to_net.draft import NetDraft
-from pfx.kinds.network.to_net.subnet import (
-    ENTRANCE,
-    LINE,
-    RETURNS,
-    ROUTING,
-    STATION,
-    Preemptive,
-    Waiting,
-    immediate,
-)
-
-
-class OrderedLine(Waiting):
-    """FCFS or MSCCC. A job takes the first vacant position, and the line closes up when one starts service."""
-
-    def __init__(self, station: Station, flow: Flow, draft: NetDraft, length: int) -> None:
-        super().__init__(station, flow, draft)
-        self.length = length
-
-    def line(self) -> tuple[Expr, dict[str, Expr]]:
-        # The head of the line is drawn on the right, beside the servers.
-        columns = [LINE + 2 * (self.length - i) - 1 for i in range(self.length)]
-        vacant = [self.place(None, f"vacant{i + 1}", column, 1) for i, column in enumerate(columns)]
-        waiting = {name: self.count(self._positions(name, vacant, columns)) for name in self.classes}
-        return add(waiting.values()), waiting
-
-    def _positions(self, name: str, vacant: list[str], columns: list[int]) -> list[str]:
-        entrance = self.place(name, "in", ENTRANCE)
-        self.entrance[name] = (entrance,)
-        joining = immediate(ROUTING, Count(entrance) if self.flow.mixed_start(self.station.name) else 1)
-        places = [self.place(name, f"position{i + 1}", column) for i, column in enumerate(columns)]
-        for i, (place, column) in enumerate(zip(places, columns, strict=True)):
-            ahead = (vacant[i - 1],) if i else ()
-            self.move(self.name(name, f"join{i + 1}"), column - 1, [entrance, vacant[i]], [place], joining, ahead)
-            if i:
-                inputs, outputs = [place, vacant[i - 1]], [places[i - 1], vacant[i]]
-                self.move(self.name(name, f"advance{i + 1}"), column + 1, inputs, outputs, immediate(STATION))
-            if self.station.class_limit is not None:
-                self.start(name, place, 1, [vacant[i]], STATION + self.length - i)  # the earliest that may, starts
-            elif i == 0:
-                self.start(name, place, 1, [vacant[i]])
-        return places
+from pfx.kinds.network.to_net.lines import Positions
+from pfx.kinds.network.to_net.subnet import Ending, Preemptive, StationSubnet
 
 
 class OrderedStack(Preemptive):
@@ -73,3 +36,51 @@ class OrderedStack(Preemptive):
             self.move(preempt, column, [busy, pending, here], [place, pending, free], self.victim(busy), (free, *below))
             self.move(resume, column + 2, [place, free, *above], [busy, here, *above], immediate(STATION), (pending,))
         return places
+
+
+class NewestServed(StationSubnet):
+    """LCFS-PR that preempts the oldest job. All jobs stand in one line with their phases, and its last are served."""
+
+    preempts = True
+
+    def __init__(self, station: Station, flow: Flow, draft: NetDraft, length: int) -> None:
+        super().__init__(station, flow, draft)
+        self.length = length
+        self.busy: dict[str, Expr] = {}
+
+    def build(self) -> None:
+        kinds = {
+            name: [f"{n + 1}_{name}{i + 1}" for i in range(len(self.phases[name]))]
+            for n, name in enumerate(self.classes)
+        }
+        line = Positions(self, [kind for name in self.classes for kind in kinds[name]], self.length)
+        self.jobs, self.total = {name: add(map(line.waiting.__getitem__, kinds[name])) for name in kinds}, line.total
+        servers, factor = int(constant(self.station.servers)), self._factor()
+        # A position is served while the one that many behind it is vacant.
+        served: list[Expr] = [*map(Count, line.vacant[servers:]), *[1] * servers]
+        for name in self.classes:
+            entrance = self.place(name, "in", ENTRANCE)
+            self.entrance[name], self.endings[name], parts = (entrance,), [], []
+            for kind, phase in zip(kinds[name], self.phases[name], strict=True):
+                if phase.initial != 0:
+                    fields = immediate(STATION, phase.initial)
+                    self.move(self.name(name, "start"), STARTS, [entrance], [line.entrance[kind]], fields)
+                for i, place in enumerate(line.places[kind]):
+                    guard = apply(">", served[i], 0)
+                    parts.append(multiply(Count(place), served[i]))
+                    for j, rate in phase.moves:
+                        fields = {"rate": multiply(rate, factor)} | guarded(guard)
+                        self.move(self.name(kind, "phase"), SERVICE, [place], [line.places[kinds[name][j]][i]], fields)
+                    if phase.finish != 0:
+                        rate = multiply(phase.finish, factor)
+                        self.endings[name].append(Ending(place, SERVICE, (line.vacant[i],), rate, guard=guard))
+            self.busy[name] = add(parts)
+
+    def _factor(self) -> Expr:
+        if not self.station.speeds:
+            return 1
+        busy = apply("min", apply("max", self.total, 1), self.station.servers)
+        return apply("/", total_speed(self.station.speeds, self.total), busy)
+
+    def in_service(self, job_class: str) -> Expr:
+        return self.busy[job_class]

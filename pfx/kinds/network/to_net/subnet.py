@@ -2,32 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
-from pfx.core.distributions import phases
-from pfx.ir.expr import Count, Expr, add, apply, multiply
+from pfx.core.distributions import Phase, distribution_of, phases
+from pfx.ir.expr import Count, Expr, add, all_of, apply, multiply
 from pfx.ir.network import Station
 from pfx.kinds.network.counts import busy_shares, total_speed
 from pfx.kinds.network.disciplines import discipline_of
 from pfx.kinds.network.flow import Flow
-from pfx.kinds.network.form import separate_queues
+from pfx.kinds.network.to_net.box import (
+    ENTRANCE,
+    NO_TIME,
+    RETURNS,
+    ROUTING,
+    SERVICE,
+    STARTS,
+    STATION,
+    Box,
+    cannot_keep,
+    guarded,
+    immediate,
+)
 from pfx.kinds.network.to_net.draft import NetDraft
-
-# Priorities. A station settles before a job is routed, or one that returns would race the choice of the next job.
-# A service that takes no time ends last, so that jobs released at one instant keep their order.
-NO_TIME, ROUTING, STATION = 1, 2, 3
-
-# Columns of a station's box.
-SOURCES, DOORS, ADMISSIONS, ENTRANCE, LINE = range(5)
-STARTS = 100_000
-SERVICE = STARTS + 1
-RETURNS = 2 * STARTS
-
-
-def immediate(priority: int, weight: Expr = 1) -> dict[str, Any]:
-    return {"timing": "immediate", "priority": priority, "weight": weight}
+from pfx.kinds.network.to_net.lines import Line, Spot
 
 
 @dataclass(frozen=True)
@@ -40,14 +39,16 @@ class Ending:
     rate: Expr | None = None
     servers: Expr | str = 1
     priority: int = ROUTING
+    guard: Expr = True
 
-    def fields(self, probability: Expr) -> dict[str, Any]:
+    def fields(self, probability: Expr, guard: Expr = True) -> dict[str, Any]:
+        guard = guard if self.guard is True else all_of([self.guard, guard])
         if self.rate is None:
-            return immediate(self.priority, probability)
-        return {"rate": multiply(probability, self.rate), "servers": self.servers}
+            return immediate(self.priority, probability, guard)
+        return {"rate": multiply(probability, self.rate), "servers": self.servers} | guarded(guard)
 
 
-class StationSubnet:
+class StationSubnet(Box):
     """A station's places and inner transitions, with what the routing and the measures need to know, by class.
 
     A job arrives by a token in each of its `entrance` places. `jobs` holds in tangible markings.
@@ -57,11 +58,21 @@ class StationSubnet:
     """Whether it matters which job is served next."""
     mean_only = False
     """Whether `jobs` gives only each class's mean number, given the marking."""
+    preempts = False
+    free = ""
+    """The place of the idle servers, if it has one."""
+    releasing: str | None = None
+    """If it is set before `build`, a service that ends marks this place and does not yet free its server."""
 
     def __init__(self, station: Station, flow: Flow, draft: NetDraft) -> None:
-        self.station, self.flow, self.draft = station, flow, draft
-        self.classes = flow.visitors[station.name]
-        self.phases = {name: phases(station.service[name]) for name in self.classes}
+        super().__init__(station.name, flow.visitors[station.name], draft)
+        self.station, self.flow = station, flow
+        times = {name: distribution_of(station.service[name]) for name in self.classes}
+        self.processes = {name: made for name, time in times.items() if not time.renewal and (made := time.process())}
+        self.phases = {name: phases(station.service[name]) for name in self.classes if name not in self.processes}
+        for name, process in self.processes.items():
+            rows = zip(*process, strict=True)
+            self.phases[name] = [Phase(first, hidden, add(rate for _, rate in ends)) for first, hidden, ends in rows]
         self.entrance: dict[str, tuple[str, ...]] = {}
         self.endings: dict[str, list[Ending]] = {}
         self.serving: dict[str, list[str]] = {}
@@ -72,31 +83,22 @@ class StationSubnet:
         raise NotImplementedError
 
     def utilisations(self) -> tuple[Expr, dict[str, Expr]]:
-        busy = {name: self.count(places) for name, places in self.serving.items()}
+        busy = {name: self.in_service(name) for name in self.classes}
         parts = {name: apply("/", count, self.station.servers) for name, count in busy.items()}
         return apply("/", add(busy.values()), self.station.servers), parts
 
-    @staticmethod
-    def count(places: list[str]) -> Expr:
-        return Count(places[0]) if len(places) == 1 else add(map(Count, places))
+    def in_service(self, job_class: str) -> Expr:
+        return self.count(self.serving[job_class])
 
-    def name(self, job_class: str | None, role: str) -> str:
-        plain = job_class is None or len(self.classes) == 1
-        return f"{self.station.name}_{role}" if plain else f"{self.station.name}_{job_class}_{role}"
+    def waiting(self, job_class: str) -> Expr:
+        jobs, served = self.jobs[job_class], self.in_service(job_class)
+        return 0 if jobs == served else apply("-", jobs, served)
 
-    def place(self, job_class: str | None, role: str, column: float, tokens: Expr = 0) -> str:
-        return self.draft.place(self.name(job_class, role), (self.station.name, column), tokens)
-
-    def move(
-        self,
-        name: str,
-        column: float,
-        inputs: list[str],
-        outputs: list[str],
-        fields: Mapping[str, Any],
-        inhibitors: tuple[str, ...] = (),
-    ) -> str:
-        return self.draft.transition(name, (self.station.name, column), inputs, outputs, fields, inhibitors)
+    def impatient(self, job_class: str) -> Iterator[Spot]:
+        """Where the jobs stand whose patience is running."""
+        raise cannot_keep(
+            f"jobs that renege at the preemptive station '{self.owner}'", ("stations", self.owner, "patience")
+        )
 
     def stage_places(self, job_class: str, role: str, column: float | None = None) -> list[str]:
         """A place for each phase of a class; one if its service takes no time."""
@@ -127,7 +129,11 @@ class StationSubnet:
         places = self.serving[job_class]
         endings = self.endings[job_class] = []
         if not self.phases[job_class]:
-            endings.append(Ending(places[0], SERVICE + 1, releases, priority=NO_TIME if waited else ROUTING))
+            endings.append(
+                Ending(
+                    places[0], SERVICE + 1, releases, priority=NO_TIME if waited or self.flow.is_extended else ROUTING
+                )
+            )
         for i, phase in enumerate(self.phases[job_class]):
             (factor, servers), column = self.pace(places[i]), SERVICE + 2 * i + 1
             for j, rate in phase.moves:
@@ -143,7 +149,7 @@ class Sharing(StationSubnet):
     def build(self) -> None:
         for name in self.classes:
             self.serving[name] = self.stage_places(name, "jobs")
-            self.jobs[name] = self.count(self.serving[name]) if self.phases[name] else 0
+            self.jobs[name] = self.count(self.serving[name]) if self.phases[name] or self.flow.is_extended else 0
         self.total = add(self.jobs.values())
         for name in self.classes:
             self.entrance[name] = (self._entrance(name),)
@@ -174,67 +180,86 @@ class Sharing(StationSubnet):
     def utilisations(self) -> tuple[Expr, dict[str, Expr]]:
         return busy_shares(self.station, self.total, self.jobs)
 
+    def impatient(self, job_class: str) -> Iterator[Spot]:
+        return (
+            Spot(job_class, (place,)) for place in self.serving[job_class] if discipline_of(self.station).shares_servers
+        )
+
 
 class Waiting(StationSubnet):
-    """A line in front of servers that are not preempted. A subclass says how the line is kept."""
+    """Lines in front of servers. A free server looks at the last of the `lines` first.
+
+    A class whose times are a process keeps its phase in a place of its own while none of its jobs is served.
+    """
+
+    def __init__(self, station: Station, flow: Flow, draft: NetDraft, lines: Callable[[Box], list[Line]]) -> None:
+        super().__init__(station, flow, draft)
+        self._make_lines = lines
+        self.preempted: dict[str, list[str]] = {}
 
     def build(self) -> None:
         station, self.chooses = self.station, len(self.classes) > 1
-        self.free = self.place(None, "free", SERVICE, station.servers)
+        free = self.free = self.place(None, "free", SERVICE, station.servers)
         self.quota: dict[str, list[str]] = {name: [] for name in self.classes}
+        self.resting = {name: self.drawn_once(name, "rests", p.initial, SERVICE) for name, p in self.processes.items()}
         for name in self.classes:
             self.serving[name] = self.stage_places(name, "busy")
             if station.class_limit is not None:
                 self.quota[name] = [self.place(name, "quota", SERVICE, station.class_limit)]
-        waiting, by_class = self.line()
-        busy = {name: self.count(places) for name, places in self.serving.items()}
-        self.jobs = {name: add([by_class[name], busy[name]]) for name in self.classes}
-        self.total = add([waiting, *busy.values()])
+        self.line()
+        self.mean_only = any(line.mean_only for line in self.lines)
+        self._waiting = {name: jobs for line in self.lines for name, jobs in line.waiting.items()}
+        held = {name: self.count([*places, *self.preempted.get(name, ())]) for name, places in self.serving.items()}
+        self.jobs = {name: add([self._waiting[name], held[name]]) for name in self.classes}
+        self.total = add([*(line.total for line in self.lines), *held.values()])
         for name in self.classes:
-            self.serve(name, (self.free, *self.quota[name]), waited=True)
+            self.serve(name, (*[free] * (self.releasing is None), *self.quota[name]), waited=True)
+        for name, process in self.processes.items():
+            self.endings[name] = [
+                replace(
+                    ending,
+                    rate=multiply(rate, self.pace(ending.place)[0]),
+                    releases=(*ending.releases, self.resting[name][j]),
+                )
+                for ending in self.endings[name]
+                for j, rate in process.ending[self.serving[name].index(ending.place)]
+            ]
 
-    def line(self) -> tuple[Expr, dict[str, Expr]]:
-        """Build the line and its entrances. Returns the jobs that wait: in all, and by class."""
-        raise NotImplementedError
+    def line(self) -> None:
+        self.lines = self._make_lines(self)
+        for rank, line in enumerate(self.lines):
+            self.entrance.update({name: (place,) for name, place in line.entrance.items()})
+            if self.station.class_limit is not None and len(rows := line.rows()) > 1:
+                for i, row in enumerate(rows):
+                    self._start(row, STATION + len(rows) - i)  # the earliest that may, starts
+            else:
+                self._start(line.heads(), STATION + rank)
 
-    def start(self, job_class: str, source: str, weight: Expr, leaves: list[str], priority: int = STATION) -> None:
-        for place, share in self.first_stages(job_class):
-            inputs, fields = [source, self.free, *self.quota[job_class]], immediate(priority, multiply(weight, share))
-            self.move(self.name(job_class, "start"), STARTS, inputs, [place, *leaves], fields)
+    def _start(self, spots: Iterable[Spot], priority: int) -> None:
+        for name, inputs, outputs, weight in spots:
+            ways: list[tuple[list[str], str, Expr]] = [([], place, share) for place, share in self.first_stages(name)]
+            if name in self.resting:
+                ways = [([rest], place, 1) for rest, place in zip(self.resting[name], self.serving[name], strict=True)]
+            for rest, place, share in ways:
+                taken, fields = (
+                    [*inputs, self.free, *self.quota[name], *rest],
+                    immediate(priority, multiply(weight, share)),
+                )
+                self.move(self.name(name, "start"), STARTS, taken, [place, *outputs], fields)
 
+    def waiting(self, job_class: str) -> Expr:
+        return add([self._waiting[job_class], *map(Count, self.preempted.get(job_class, ()))])
 
-class RandomOrder(Waiting):
-    """A count for each class. The next job is drawn from those that may start."""
-
-    def line(self) -> tuple[Expr, dict[str, Expr]]:
-        rivals = len(self.classes) > 1 and not separate_queues(self.station, self.flow)
-        waiting: dict[str, Expr] = {}
-        for name in self.classes:
-            queue = self.place(name, "queue", ENTRANCE)
-            self.entrance[name], waiting[name] = (queue,), Count(queue)
-            self.start(name, queue, Count(queue) if rivals else 1, [])
-        return add(waiting.values()), waiting
-
-
-class OneCounter(Waiting):
-    """FCFS fed by Poisson streams alone. A job's class is independent of all else, so it is drawn as service starts."""
-
-    mean_only = True
-
-    def line(self) -> tuple[Expr, dict[str, Expr]]:
-        queue = self.place(None, "queue", ENTRANCE)
-        rates = {name: self.flow.poisson_rate((self.station.name, name)) for name in self.classes}
-        for name, rate in rates.items():
-            self.entrance[name] = (queue,)
-            self.start(name, queue, rate, [])
-        total = add(rates.values())
-        return Count(queue), {name: multiply(apply("/", rate, total), Count(queue)) for name, rate in rates.items()}
+    def impatient(self, job_class: str) -> Iterator[Spot]:
+        if self.preempts:
+            return super().impatient(job_class)
+        return (spot for line in self.lines for row in line.rows() for spot in row if spot.kind == job_class)
 
 
 class Preemptive(StationSubnet):
     """LCFS-PR. An arrival that finds no free server takes one at random; a free server resumes a job at random."""
 
-    chooses = True
+    chooses = preempts = True
 
     def build(self) -> None:
         self.free = self.place(None, "free", SERVICE, self.station.servers)
