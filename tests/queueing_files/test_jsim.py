@@ -80,7 +80,7 @@ def test_service_times_have_their_textbook_moments(time, mean, second_moment):
         (server(exp(4), "PreemptiveServer"), {"put": "LCFSPRStrategy"}, "lcfspr"),
         (PLAIN, {"put": "TailStrategyPriority"}, "fcfs"),
         (server(exp(4), "PSServer", more=parameter("Boolean", "PSPriorityUsed", value="false")), {"both": True}, "ps"),
-        (server({"a": exp(3), "b": exp(3.000000000003)}), {"put": "RandStrategy", "both": True}, "fcfs"),
+        (server({"a": exp(3), "b": exp(3.000000000003)}), {"put": "RandStrategy", "both": True}, "random"),
         (PLAIN, {"drop": "BAS blocking", "route": sub("RoundRobinStrategy")}, "fcfs"),
         (PLAIN, {"queue": parameter("Impatience", "Impatience", by_class(sub("Impatience", value="null")))}, "fcfs"),
         (server({"a": exp(4), "b": timed("Pareto")}), {"route": {"a": split(out=1), "b": split(q=7)}}, "fcfs"),
@@ -135,37 +135,25 @@ def test_entries_without_labels_are_in_class_order():
     assert [time.rate for time in model(one_queue(times)).stations[0].service.values()] == [2, 3]
 
 
-def test_lcfs_keeps_only_the_steady_state():
-    assert [caveat.kind for caveat in model(one_queue(PLAIN, put="HeadStrategy")).caveats] == ["stationary_only"]
-
-
 @pytest.mark.parametrize(
     ("middle", "options", "named"),
     [
-        (server(timed("ConstantDistr", t=1)), {}, "Deterministic"),
-        (server(timed("Poisson", mean=1)), {}, "not a Poisson stream"),
-        (server(timed("GammaDistr", alpha=2.5, beta=1)), {}, "fractional shape"),
-        (server(timed("MMPP2Distr")), {}, "correlated"),
+        (server(timed("Zipf")), {}, "distribution Zipf"),
+        (server(timed("MMPP2Distr")), {}, "needs the fields lambda0"),
         (server(timed("Erlang", r=2, alpha=3)), {}, "by position"),
         (server(timed("Erlang", alpha=3, r=10**12)), {}, "too many phases"),
-        (server(load_dependent("1/n")), {}, "load-dependent"),
-        (server(sub("DisabledServiceTimeStrategy")), {}, "does not serve it"),
-        (server({"a": exp(3), "b": exp(4)}), {"put": "HeadStrategy", "both": True}, "LCFS order"),
+        (server({"b": exp(1)}), {}, "does not serve it"),
         (PLAIN, {"put": {"a": "HeadStrategy", "b": "TailStrategy"}, "both": True}, "differs by class"),
-        (PLAIN, {"put": "TailStrategyPriority", "both": True}, "by priority"),
-        (PLAIN, {"put": "SJFStrategy"}, "SJFStrategy"),
-        (server(exp(4), "PreemptiveServer"), {"put": "FCFSPRStrategy"}, "FCFSPRStrategy"),
-        (sharing("DPSStrategy", (1, 2)), {"both": True}, "DPSStrategy"),
-        (sharing("GPSStrategy"), {"both": True}, "GPSStrategy"),
-        (PLAIN, {"size": 3, "drop": "waiting queue"}, "waiting queue"),
-        (PLAIN, {"queue": parameter("Impatience", "Impatience", by_class(sub("Balking", value=1)))}, "Balking"),
+        (server(exp(4), "PreemptiveServer"), {"put": "SRPTStrategy"}, "SRPTStrategy"),
+        (sharing("DPSStrategyPriority"), {"both": True}, "priorities with processor sharing"),
+        (PLAIN, {"size": 3, "drop": "bounce"}, "unknown drop rule 'bounce'"),
+        (PLAIN, {"size": 3, "drop": "retrial"}, "retrial time of class 'a' at 'q' is missing"),
         (server(exp(4), "PSServer", more=parameter("Integer", "maxRunning", value=2)), {}, "limited processor"),
         (server(exp(4), more=parameter("ServiceStrategy", "SwitchoverStrategy")), {}, "SwitchoverStrategy"),
         (server(exp(4), "GatedPollingServer"), {}, "GatedPollingServer"),
         (PLAIN, {"route": split(out=0.9)}, "sum to 0.9"),
         (PLAIN, {"route": split(q=0.5, out=0.5)}, "no connection"),
         (PLAIN, {"route": sub("DisabledRoutingStrategy")}, "no route"),
-        (PLAIN, {"more": '<blockingRegion name="r"><classConstraint maxJobsPerClass="2"/></blockingRegion>'}, "region"),
     ],
 )
 def test_refusals(middle, options, named):
@@ -174,14 +162,15 @@ def test_refusals(middle, options, named):
 
 def test_all_obstacles_come_at_once_with_their_lines_and_unreached_ones_do_not():
     nodes = [
-        source({"a": timed("Erlang", alpha=1, r=2)}),
-        node("f", TUNNEL).replace('"Router"', '"Fork"'),
-        node("q", server(timed("Uniform")), route=sub("ShortestQueueLengthRoutingStrategy")),
-        node("apart", server(timed("Weibull"))),
+        source({"a": timed("Zipf")}),
+        node("c", section("Cache")),
+        node("q", server(timed("Cauchy")), route=sub("ShortestResponseTimeRoutingStrategy")),
+        node("apart", server(timed("Levy"))),
+        node("perhaps", PLAIN, route=sub("DisabledRoutingStrategy")),
         SINK,
     ]
-    found = faults(jsim(OPEN, nodes, "src>f f>q q>q q>out apart>out")).splitlines()
-    wanted = [(2, "not Poisson"), (3, "'f' is a Fork"), (4, "shortest queue"), (4, "Uniform")]
+    found = faults(jsim(OPEN, nodes, "src>c c>q c>perhaps q>q q>out apart>out perhaps>out")).splitlines()
+    wanted = [(2, "Zipf"), (3, "'c' is a Cache"), (4, "shortest response time"), (4, "Cauchy")]
     assert len(found) == len(wanted)
     assert all(any(text.startswith(f"model:{row}:") and words in text for text in found) for row, words in wanted)
 
@@ -230,13 +219,14 @@ def test_customers_outrank_the_preload():
     text = jsim(closed(5), [DELAY, node("q", PLAIN)], "d>q q>d", preload(q=2))
     assert model(text).classes[0].population == 5
     assert "runs the 2 in <preload>" in warnings(text)
-    assert "separate parts" in faults(jsim(closed(5), [DELAY, node("q", PLAIN)], "d>d q>q", preload(d=3, q=2)))
+    apart = model(jsim(closed(5), [DELAY, node("q", PLAIN)], "d>d q>q", preload(d=3, q=2)))
+    assert (apart.classes[0].population, apart.stations[1].preload) == (3, {"a": 2})
 
 
 def test_a_capacity_matters_only_if_closed_jobs_can_exceed_it():
     nodes = [DELAY, node("q", PLAIN, size=3, drop="BAS blocking")]
     assert model(jsim(closed(3), nodes, "d>q q>d")).stations[1].capacity is None
-    assert "BAS blocking" in faults(jsim(closed(4), nodes, "d>q q>d"))
+    assert model(jsim(closed(4), nodes, "d>q q>d")).stations[1].when_full == {"a": "block"}
 
 
 def test_arrivals_from_every_source_count():

@@ -12,18 +12,23 @@ from pfx.ir.base import Point
 from pfx.ir.codes import BAD_VALUE, MISSING
 from pfx.ir.diagnostics import InvalidModel
 from pfx.ir.document import Document
-from pfx.ir.expr import is_number
-from pfx.ir.network import Service
+from pfx.ir.expr import Expr, is_number
+from pfx.ir.names import NameSpace
+from pfx.ir.network import NetworkNode, Service
 from pfx.toolkit import ReadOptions, Source, child, children, local_name
 from pfx_converters.jsim.distributions import read_time
-from pfx_converters.jsim.parameters import java_class, name_in, parts, per_class, value_of
+from pfx_converters.jsim.load_dependence import read_steps
+from pfx_converters.jsim.nets import TransitionReader, read_place
+from pfx_converters.jsim.parameters import Arrays, items, java_class, value_of
+from pfx_converters.jsim.regions import read_region
+from pfx_converters.jsim.routers import RULES, ForkReader, RouterReader, read_join
 from pfx_converters.jsim.stations import StationReader, service_array
 from pfx_converters.queueing.collapse import collapse
-from pfx_converters.queueing.extras import extras_in_comment, restored_document
+from pfx_converters.queueing.extras import ROUTERS, extras_in_comment, restored_document
 from pfx_converters.queueing.flows import Row
-from pfx_converters.queueing.graph import GraphClass, GraphNode, NodeGraph, NodeKind, Queueing
+from pfx_converters.queueing.graph import Branching, GraphClass, GraphNode, NodeGraph, NodeKind, Queueing
 from pfx_converters.queueing.reading import IGNORED, TOOL_DIFFERS, Reading, Skip
-from pfx_converters.queueing.times import TimeReader
+from pfx_converters.queueing.times import NO_TIME, TimeReader
 
 if TYPE_CHECKING:
     from lxml.etree import _Element as Element
@@ -33,17 +38,10 @@ _KINDS: dict[tuple[str, ...], NodeKind] = {
     ("JobSink",): "sink",
     **{("Queue", middle, "Router"): "station" for middle in ("Server", "PSServer", "PreemptiveServer", "Delay")},
     **{("Queue", middle, "Router"): "relay" for middle in ("ServiceTunnel", "LogTunnel", "ClassSwitch")},
-}
-_PETRI_NODES = {"Storage": "a place", "Enabling": "a transition"}
-_ROUTING_NAMES = {
-    "RoundRobinStrategy": "round robin",
-    "WeightedRoundRobinStrategy": "weighted round robin",
-    "ShortestQueueLengthRoutingStrategy": "shortest queue (JSQ)",
-    "ShortestResponseTimeRoutingStrategy": "shortest response time",
-    "LeastUtilizationRoutingStrategy": "least utilization",
-    "FastestServiceRoutingStrategy": "fastest service",
-    "LoadDependentRoutingStrategy": "load-dependent routing",
-    "PowerOfKRoutingStrategy": "power of k choices",
+    ("Queue", "ServiceTunnel", "Fork"): "fork",
+    **{("Join", "ServiceTunnel", last): "join" for last in ("Router", "Fork")},
+    ("Storage", "ServiceTunnel", "Linkage"): "place",
+    ("Enabling", "Timing", "Firing"): "transition",
 }
 
 
@@ -53,11 +51,13 @@ def read(source: Source, options: ReadOptions) -> Document:
     if sim is None:
         raise InvalidModel.of(MISSING, "a JSIM archive needs a <sim> element", source.locate(root))
     reading = Reading(source)
+    extras = extras_in_comment(source)
     graph = _Graph(reading, sim)
+    graph.kept_routers = extras.notes.get(ROUTERS, {})
     if (drawing := child(root, "jmodel")) is not None:
         graph.read_drawing(drawing)
     network, spots = collapse(graph)
-    return restored_document(reading, network, spots, extras_in_comment(source))
+    return restored_document(reading, network, spots, extras)
 
 
 class _Graph(NodeGraph):
@@ -66,12 +66,15 @@ class _Graph(NodeGraph):
         self.sections: dict[str, list[Element]] = {}
         self.foreign: dict[str, str] = {}
         """What each node is that pfx does not support."""
-        self._arrays: dict[Element, dict[str, Element]] = {}
+        self.arrays = Arrays(self.classes, reading)
+        self.second_halves: dict[str, str] = {}
+        """For a node that is two in one, the node that stands for its last section."""
         steps = {"userClass": self._class, "node": self._node, "connection": self._link, "blockingRegion": self._region}
         for tag, step in steps.items():
             for element in children(sim, tag):
                 with suppress(Skip):
                     step(element)
+        self._split_nodes()
         for unknown in children(sim):
             if local_name(unknown) not in (*steps, "measure", "preload"):
                 reading.refuse(f"the model has a <{local_name(unknown)}> element", unknown)
@@ -99,10 +102,6 @@ class _Graph(NodeGraph):
         if shape not in _KINDS:
             odd = [section for section in shape if section not in ("Queue", "ServiceTunnel", "Router")]
             self.foreign[name] = f"a {' and '.join(odd or shape) or 'sectionless'} node"
-            if shape and shape[0] in _PETRI_NODES:
-                # A transition may fire with no job reaching it, so these are refused wherever they stand.
-                self.foreign[name] = f"{_PETRI_NODES[shape[0]]} of a Petri net"
-                self.check_supported(self.nodes[name], ())
 
     def _link(self, element: Element) -> None:
         source, target = (
@@ -110,11 +109,30 @@ class _Graph(NodeGraph):
         )
         self.nodes[source].links[target] = None
 
-    def _region(self, region: Element) -> None:
-        bounds = (value for part in children(region) for key, value in part.items() if str(key).startswith("max"))
-        if any(str(bound).strip() not in ("-1", "-1.0") for bound in bounds):
-            members = ", ".join(f"'{part.get('nodeName')}'" for part in children(region, "regionNode"))
-            self.reading.refuse(f"'{region.get('name')}' is a finite capacity region around {members}", region)
+    def _region(self, element: Element) -> None:
+        if region := read_region(self, element):
+            self.regions.append((region, element))
+
+    def _split_nodes(self) -> None:
+        """A scaler is a join and then a fork. A class switch that routes by a rule is a switch and then a router."""
+        names = NameSpace(str, reserved=self.nodes, separator=" ")
+        for node in list(self.nodes.values()):
+            shape = [section.get("className") for section in self.sections[node.name]]
+            if node.kind == "join" and shape[2] == "Fork":
+                half = GraphNode(names.fresh(f"{node.name} fork"), "fork", node.at, node.links)
+            elif shape == ["Queue", "ClassSwitch", "Router"] and len(node.links) > 1 and self._has_rule(node):
+                half = GraphNode(names.fresh(f"{node.name} router"), "relay", node.at, node.links)
+            else:
+                continue
+            self.nodes[half.name], self.sections[half.name] = half, self.sections[node.name]
+            self.second_halves[node.name], node.links = half.name, {half.name: None}
+        for i, (region, at) in enumerate(self.regions):
+            halves = [self.second_halves[name] for name in region.nodes if name in self.second_halves]
+            self.regions[i] = region.replace(nodes=(*region.nodes, *halves)), at
+
+    def _has_rule(self, node: GraphNode) -> bool:
+        sorts = {java_class(strategy) for strategy in items(self.sections[node.name][2])}
+        return not sorts.isdisjoint([*RULES, "LoadDependentRoutingStrategy"])
 
     def _place_jobs(self, preload: Element | None) -> None:
         """As in JMT's editor, `customers` is the population, and what the preload lacks is at the reference."""
@@ -127,21 +145,33 @@ class _Graph(NodeGraph):
                         counts = placed[self.reading.known(entry.get("refClass"), "class", self.classes, entry)]
                         counts[node] = counts.get(node, 0) + jobs
         for name, job_class in self.classes.items():
-            wanted, preloaded = job_class.population, sum(placed[name].values())
-            if wanted is None:
-                self.start_differs |= bool(preloaded)
-                continue
-            if is_number(wanted) and wanted != preloaded:
-                message = (
-                    f"class '{name}' has {wanted} customers, but JMT's simulator runs the {preloaded} in <preload>"
-                )
-                self.reading.warn(TOOL_DIFFERS, f"{message}; as in its editor, {wanted} are read", job_class.at)
-            job_class.starts = sorted(placed[name], key=lambda node: node != job_class.reference)
-            if wanted and (not preloaded or (is_number(wanted) and wanted > preloaded)):
+            if job_class.population is None:
+                # Only tokens, and the jobs of a class that never leaves, outlast the start.
+                kept = any(node.kind == "place" for node in self.nodes.values())
+                job_class.starts = dict(placed[name]) if kept else {}
+                self.start_differs |= bool(placed[name]) and not kept
+            else:
                 with suppress(Skip):
-                    job_class.starts.insert(
-                        0, self.reading.known(job_class.reference, "node", self.nodes, job_class.at)
-                    )
+                    job_class.starts = self._starts(job_class, job_class.population, placed[name])
+
+    def _starts(self, job_class: GraphClass, wanted: Expr, placed: dict[str, int]) -> dict[str, Expr]:
+        """The reference comes first. If the preload has too many jobs, the last of them are left out."""
+        nodes, preloaded = sorted(placed, key=lambda node: node != job_class.reference), sum(placed.values())
+        if is_number(wanted) and wanted != preloaded:
+            has = f"class '{job_class.name}' has {wanted} customers"
+            message = (
+                f"{has}, but JMT's simulator runs the {preloaded} in <preload>; as in its editor, {wanted} are read"
+            )
+            self.reading.warn(TOOL_DIFFERS, message, job_class.at)
+        if not is_number(wanted):
+            return {nodes[0] if nodes else self._reference(job_class): wanted}
+        starts = {self._reference(job_class): wanted - preloaded} if wanted > preloaded else {}
+        for node in nodes:
+            starts[node] = starts.get(node, 0) + min(placed[node], wanted - sum(starts.values()))
+        return {node: jobs for node, jobs in starts.items() if jobs}
+
+    def _reference(self, job_class: GraphClass) -> str:
+        return self.reading.known(job_class.reference, "node", self.nodes, job_class.at)
 
     def read_drawing(self, drawing: Element) -> None:
         for station in children(drawing, "station"):
@@ -155,18 +185,9 @@ class _Graph(NodeGraph):
                 IGNORED, "the what-if analysis is left out; this is the base model", sweep, "use pfx sweep"
             )
 
-    def _entries(self, array: Element | None) -> dict[str, Element]:
-        if array is None:
-            return {}
-        if array not in self._arrays:
-            self._arrays[array] = {}
-            with suppress(Skip):
-                self._arrays[array] = per_class(array, self.classes, self.reading)
-        return self._arrays[array]
-
     def _times(self, node: GraphNode) -> dict[str, Element]:
         # Never from the queue section: its retrial times look just like service times.
-        return self._entries(service_array(self.sections[node.name][node.kind != "source"]))
+        return self.arrays.entries(service_array(self.sections[node.name][node.kind != "source"]))
 
     def timed_classes(self, node: GraphNode) -> Iterable[str]:
         return self._times(node)
@@ -174,7 +195,12 @@ class _Graph(NodeGraph):
     def time(self, node: GraphNode, job_class: str) -> Service | None:
         if (strategy := self._times(node).get(job_class)) is None:
             return None
-        time = read_time(strategy, TimeReader(self.reading, self.describe_time(node, job_class), strategy))
+        reader = TimeReader(self.reading, self.describe_time(node, job_class), strategy)
+        if java_class(strategy) == "LoadDependentStrategy":
+            first, steps = read_steps(strategy, reader, node.name)
+            if node.kind == "station" or steps is None:
+                return first
+        time = read_time(strategy, reader, at_source=node.kind == "source")
         if time and node.kind == "source" and self.classes[job_class].reference != node.name:
             message = f"class '{job_class}' arrives at '{node.name}', which is not its reference source"
             self.reading.warn(
@@ -182,71 +208,69 @@ class _Graph(NodeGraph):
             )
         return time
 
+    def unserved(self, node: GraphNode, job_class: str) -> Service:
+        strategy = self._times(node).get(job_class)
+        if strategy is None or java_class(strategy) != "DisabledServiceTimeStrategy":
+            return super().unserved(node, job_class)
+        message = f"class '{job_class}' reaches station '{node.name}', where it is disabled"
+        self.reading.warn(TOOL_DIFFERS, f"{message}; as in JMT's simulator, its service takes no time", strategy)
+        return NO_TIME
+
     def _station(self, node: GraphNode, visitors: Collection[str]) -> StationReader:
-        return StationReader(self, node, self.sections[node.name], visitors, self._entries)
+        return StationReader(self, node, self.sections[node.name], visitors, self.arrays)
 
     def queueing(self, node: GraphNode, visitors: Collection[str]) -> Queueing:
-        return self._station(node, visitors).queueing()
+        queueing = self._station(node, visitors).queueing()
+        for name, strategy in self._times(node).items():
+            if name in visitors and java_class(strategy) == "LoadDependentStrategy":
+                reader = TimeReader(self.reading, self.describe_time(node, name), strategy)
+                if steps := read_steps(strategy, reader, node.name)[1]:
+                    queueing.load_dependent[name] = steps
+        return queueing
 
     def check_supported(self, node: GraphNode, visitors: Collection[str]) -> None:
         if node.name in self.foreign:
             self.reading.refuse(f"node '{node.name}' is {self.foreign[node.name]}", node.at)
-        elif node.kind in ("station", "relay"):
+        elif node.kind != "sink" and self.sections[node.name][0].get("className") == "Queue":
             self._station(node, visitors).check_supported()
 
     def switch(self, node: GraphNode, job_class: str) -> dict[str, float]:
         """JMT divides each row by its sum."""
-        if node.name in self.foreign or node.kind == "sink":
+        if node.name in self.foreign:
             raise Skip
         section = self.sections[node.name][1]
-        if section.get("className") != "ClassSwitch":
+        if section.get("className") != "ClassSwitch" or node.name in self.second_halves.values():
             return {job_class: 1}
-        row = self._entries(child(section, "parameter")).get(job_class)
+        row = self.arrays.entries(child(section, "parameter")).get(job_class)
         what = f"a switching probability of class '{job_class}' at '{node.name}'"
-        cells = {name: self.reading.number(value_of(cell), what, cell) for name, cell in self._entries(row).items()}
+        cells = {
+            name: self.reading.number(value_of(cell), what, cell) for name, cell in self.arrays.entries(row).items()
+        }
         if not (total := fsum(cells.values())):
             message = f"class '{job_class}' reaches the class switch '{node.name}', whose row for it is empty"
             raise self.reading.error(MISSING, message, section if row is None else row)
         return {name: weight / total for name, weight in cells.items() if weight}
 
     def route(self, node: GraphNode, job_class: str) -> Row:
-        router = self.sections[node.name][2]
-        strategy = self._entries(child(router, "parameter")).get(job_class)
-        row: Row = {}
-        sort = "DisabledRoutingStrategy" if strategy is None else java_class(strategy)
-        if strategy is not None and sort in ("EmpiricalStrategy", "ClassSwitchRoutingStrategy"):
-            for entry in (entry for array in parts(strategy) for entry in parts(array)):
-                for target, share in self._choice(node, job_class, entry).items():
-                    row[target] = row.get(target, 0) + share
-        elif sort != "DisabledRoutingStrategy":
-            row = self.equal_shares(node, job_class)
-            if sort != "RandomStrategy" and (len(node.links) > 1 or sort not in _ROUTING_NAMES):
-                what = f"node '{node.name}' routes class '{job_class}' by {_ROUTING_NAMES.get(sort, sort)}"
-                self.reading.refuse(what, router if strategy is None else strategy, "route it by probabilities")
-        return self.normalised(row, node, job_class, router if strategy is None else strategy)
+        if node.name in self.second_halves:
+            return {(self.second_halves[node.name], job_class): 1}
+        return RouterReader(self, node, job_class, self.sections[node.name][2], self.arrays).row()
 
-    def _choice(self, node: GraphNode, job_class: str, entry: Element) -> Row:
-        """One target of a router, split among the new classes if it lists some."""
-        reading, what = self.reading, f"a routing probability of class '{job_class}' at '{node.name}'"
-        name, share, rest = self._weighted_name(entry, what)
-        if not share:
-            return {}
-        target = reading.known(name, "node", self.nodes, entry)
-        if target not in node.links:
-            message = f"'{node.name}' routes class '{job_class}' to '{target}', but has no connection to it"
-            reading.error(MISSING, message, entry, "connect them, or set the probability to 0")
-        if not rest:
-            return {(target, job_class): share}
-        split: Row = {}
-        for choice in parts(rest[0]):
-            new, weight, _ = self._weighted_name(choice, what)
-            if weight:
-                state = target, reading.known(new, "class", self.classes, choice)
-                split[state] = split.get(state, 0) + weight
-        return {state: share * weight for state, weight in self.normalised(split, node, job_class, entry).items()}
+    def branching(self, node: GraphNode, job_class: str) -> Branching | None:
+        if node.name in self.foreign or node.name in self.second_halves:
+            return None
+        section = self.sections[node.name][2]
+        if node.kind == "fork":
+            return ForkReader(self, node, job_class, section).branching(self.arrays)
+        return RouterReader(self, node, job_class, section, self.arrays).branching()
 
-    def _weighted_name(self, entry: Element, what: str) -> tuple[str, float, list[Element]]:
-        fields = parts(entry)
-        if len(fields) < 2:
-            raise self.reading.error(MISSING, f"{what} needs a name and then a probability", entry)
-        return name_in(fields[0]), self.reading.number(value_of(fields[1]), what, fields[1]), fields[2:]
+    def part(self, node: GraphNode, visitors: Collection[str]) -> NetworkNode:
+        sections = self.sections[node.name]
+        match node.kind:
+            case "join":
+                return read_join(self, node, sections[0], visitors, self.arrays)
+            case "place":
+                return read_place(self, node, sections[0], visitors, self.arrays)
+            case "transition":
+                return TransitionReader(self, node, self.arrays).transition(sections)
+        return self._station(node, visitors).fork()

@@ -2,19 +2,44 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection
-from typing import TYPE_CHECKING
+from collections.abc import Collection, Mapping
+from contextlib import suppress
+from typing import TYPE_CHECKING, TypeVar
 
-from pfx.ir.codes import MISSING
+from pfx.ir.codes import BAD_VALUE, MISSING
 from pfx.ir.expr import Expr
-from pfx_converters.jsim.parameters import java_class, parts, value_of, values_below
+from pfx.ir.network import Balking, BalkingStep, DisciplineName, Fork, LineOrder, Service, WhenFull
+from pfx_converters.jsim.distributions import read_time
+from pfx_converters.jsim.parameters import (
+    Arrays,
+    flattened,
+    items,
+    java_class,
+    named,
+    parts,
+    read_bound,
+    value_of,
+    values_below,
+)
 from pfx_converters.queueing.graph import GraphNode, NodeGraph, Queueing
-from pfx_converters.queueing.reading import TOOL_DIFFERS
+from pfx_converters.queueing.reading import TOOL_DIFFERS, Skip
+from pfx_converters.queueing.times import TimeReader
 
 if TYPE_CHECKING:
     from lxml.etree import _Element as Element
 
-_ORDERS = {"TailStrategy": "", "HeadStrategy": "LCFS order without preemption", "RandStrategy": "random order"}
+_Meaning = TypeVar("_Meaning")
+LINE_ORDERS: dict[str, LineOrder] = {"TailStrategy": "fcfs", "HeadStrategy": "lcfs", "RandStrategy": "random"}
+ORDERS: dict[str, DisciplineName] = {
+    **LINE_ORDERS,
+    "SJFStrategy": "sjf",
+    "LJFStrategy": "ljf",
+    "SEPTStrategy": "sept",
+    "LEPTStrategy": "lept",
+}
+SHARING: dict[str, DisciplineName] = {"EPSStrategy": "ps", "DPSStrategy": "dps", "GPSStrategy": "gps"}
+WHEN_FULL: dict[str, WhenFull] = {"drop": "drop", "BAS blocking": "block", "waiting queue": "wait", "retrial": "retry"}
+_PREEMPTIVE: dict[str, DisciplineName] = {"FCFSPRStrategy": "fcfs", "LCFSPRStrategy": "lcfspr"}
 _QUEUE_PARAMETERS = {"size", "drop", "dropStrategies", "retrialDistributions"}
 _SERVER_PARAMETERS = {
     *("maxJobs", "numberOfVisits", "serviceWeights", "maxRunning", "classParallelism", "PSPriorityUsed"),
@@ -28,11 +53,6 @@ def _is_service(parameter: Element) -> bool:
     return java_class(parameter) == "ServiceStrategy" and name.lower() in ("servicestrategy", "serverstrategy")
 
 
-def _flattened(section: Element) -> list[Element]:
-    """A section's parameters. The newest files gather the optional ones in a map."""
-    return [inner for part in parts(section) for inner in (parts(part) if java_class(part) == "HashMap" else [part])]
-
-
 def service_array(section: Element) -> Element | None:
     arrays = [parameter for parameter in parts(section) if java_class(parameter) == "ServiceStrategy"]
     return next(filter(_is_service, arrays), arrays[0] if arrays else None)
@@ -42,43 +62,37 @@ class StationReader:
     """Reads the first two sections of one node, for the classes that visit it."""
 
     def __init__(
-        self,
-        graph: NodeGraph,
-        node: GraphNode,
-        sections: list[Element],
-        visitors: Collection[str],
-        entries: Callable[[Element | None], dict[str, Element]],
+        self, graph: NodeGraph, node: GraphNode, sections: list[Element], visitors: Collection[str], arrays: Arrays
     ) -> None:
-        self.graph, self.reading, self.node, self.visitors, self._entries = (
-            graph,
-            graph.reading,
-            node,
-            visitors,
-            entries,
-        )
+        self.graph, self.reading, self.node, self.visitors, self.arrays = graph, graph.reading, node, visitors, arrays
+        self.output = sections[2]
         self.queue, self.server = sections[:2]
         self.kind = self.server.get("className", "")
-        self.parameters = [*_flattened(self.queue), *_flattened(self.server)]
+        self.parameters = [*flattened(self.queue), *flattened(self.server)]
         self.named = {parameter.get("name"): parameter for parameter in self.parameters}
 
     def check_supported(self) -> None:
         """Refuse each parameter that is not known to be harmless."""
-        for parameter in _flattened(self.queue):
+        for parameter in flattened(self.queue):
             name, sort = parameter.get("name", ""), java_class(parameter)
             if name == "Impatience" or sort == "Impatience":
-                for entry in self._of_visitors(parameter):
-                    if values_below(entry):
-                        self._refuse(f"impatient jobs ({java_class(entry)}: reneging or balking)", entry)
+                for entry in self._of_visitors(parameter).values():
+                    # No job waits at a node that takes no time, except at a fork with a limit.
+                    if values_below(entry) and self.node.kind == "fork":
+                        self._refuse(f"impatient jobs ({java_class(entry)})", entry)
             elif "Polling" in sort:
                 self._refuse(f"polling ({sort})", parameter)
+            elif name in ("maxRunning", "serverPreemptive") and value_of(parameter) in ("-1", "false"):
+                continue
             elif name not in _QUEUE_PARAMETERS and sort not in ("FCFSstrategy", "QueuePutStrategy"):
                 self._refuse(f"the queue parameter '{name}' ({sort})", parameter)
         if self.node.kind != "station":
             return
         service = service_array(self.server)
-        for parameter in _flattened(self.server):
+        for parameter in flattened(self.server):
             name, sort = parameter.get("name", ""), java_class(parameter)
             harmless = sort in ("PSStrategy", "QueuePutStrategy", "NoVacationStrategy") or name in _SERVER_PARAMETERS
+            harmless |= name == "serverPreemptive" and value_of(parameter) == "false"
             if parameter is not service and not harmless:
                 self._refuse(f"the server parameter '{name}'", parameter)
         if self._visitors_values("classParallelism") - {"1"}:
@@ -96,12 +110,69 @@ class StationReader:
         if self.kind != "Delay" and (servers := self._servers()) is not None:
             queueing = self._sharing() if self.kind == "PSServer" else self._ordering()
             queueing.servers = servers
-        if value_of(size := self.named.get("size")) not in (None, "-1") and size is not None:
-            queueing.capacity = self.reading.count(value_of(size), f"the capacity of '{self.node.name}'", size, 1)
-            rules = self._visitors_values("dropStrategies") | set(self._values("drop"))
-            blocking = sorted(rules - {"drop", "true"}) if rules else ["no drop rule"]
-            queueing.blocking = ", ".join(blocking).replace("false", "no dropping")
+            if queueing.discipline == "lcfspr" and servers != 1:
+                queueing.discipline = "lcfspr_oldest"
+        queueing.capacity, queueing.when_full = self._fullness()
+        for name, rule in queueing.when_full.items():
+            if rule == "retry":
+                entry = self.arrays.entries(self.named.get("retrialDistributions")).get(name)
+                queueing.retrial[name] = self._time(entry, f"the retrial time of class '{name}'")
+        for array in (parameter for parameter in self.parameters if java_class(parameter) == "Impatience"):
+            for name, entry in self._of_visitors(array).items():
+                with suppress(Skip):
+                    self._impatience(queueing, name, entry)
         return queueing
+
+    def fork(self) -> Fork:
+        """Jobs wait at a fork only if it has a limit. A scaler has no queue."""
+        what = f"the most jobs inside '{self.node.name}'"
+        if (limit := read_bound(self.reading, value_of(named(self.output).get("block")), what, self.output)) is None:
+            return Fork(name=self.node.name)
+        order, by_priority = self._strategy("QueuePutStrategy", LINE_ORDERS)
+        capacity, rules = self._fullness()
+        if "retry" in rules.values():
+            raise self._refuse("retrials", self.queue)
+        line = {"order": order or "fcfs", "by_priority": by_priority, "capacity": capacity, "when_full": rules}
+        return Fork.model_validate({"name": self.node.name, "limit": limit, **line})
+
+    def _fullness(self) -> tuple[Expr | None, dict[str, WhenFull]]:
+        """The oldest files have one Boolean for all classes: to drop, or to wait."""
+        size = self.named.get("size", self.queue)
+        if (capacity := read_bound(self.reading, value_of(size), f"the capacity of '{self.node.name}'", size)) is None:
+            return None, {}
+        entries = self._of_visitors(self.named.get("dropStrategies"))
+        common = {"true": "drop", "false": "waiting queue"}.get(value_of(self.named.get("drop")) or "")
+        rules = {}
+        for name in self.visitors:
+            if (text := value_of(entries.get(name)) or common) not in WHEN_FULL:
+                has = f"the unknown drop rule '{text}'" if text else "no drop rule"
+                message = f"class '{name}' has {has} at '{self.node.name}'"
+                raise self.reading.error(BAD_VALUE, message, size, f"give one of: {', '.join(WHEN_FULL)}")
+            rules[name] = WHEN_FULL[text or ""]
+        return capacity, rules
+
+    def _time(self, entry: Element | None, role: str) -> Service:
+        what, at = f"{role} at '{self.node.name}'", self.queue if entry is None else entry
+        if entry is None or (time := read_time(entry, TimeReader(self.reading, what, at))) is None:
+            raise self.reading.error(MISSING, f"{what} is missing", at)
+        return time
+
+    def _impatience(self, queueing: Queueing, name: str, entry: Element) -> None:
+        if not values_below(entry):
+            return
+        if (sort := java_class(entry)) == "Reneging":
+            queueing.patience[name] = self._time(entry, f"the patience of class '{name}'")
+            return
+        if sort != "Balking" or len(fields := parts(entry)) < 2:
+            raise self._refuse(f"impatient jobs of an unknown sort ({sort})", entry)
+        steps, of = {}, f"of class '{name}' at '{self.node.name}'"
+        for step in items(fields[0]):
+            given = named(step)
+            waiting = self.reading.whole(value_of(given.get("from")), f"the start of a balking range {of}", step)
+            share = self.reading.probability(value_of(given.get("function")), f"a balking probability {of}", step)
+            steps[waiting] = BalkingStep(waiting=waiting, probability=share)
+        by_priority = value_of(fields[1]) == "true" and self.graph.priorities_differ(self.visitors)
+        queueing.balking[name] = Balking(steps=tuple(steps[key] for key in sorted(steps)), by_priority=by_priority)
 
     def _servers(self) -> Expr | None:
         """maxJobs is the number of servers. -1 asks for infinitely many, and gives None."""
@@ -119,50 +190,56 @@ class StationReader:
         return self.reading.count(value_of(element), what, at, 1)
 
     def _sharing(self) -> Queueing:
-        strategies = self._strategies("PSStrategy")
-        if "true" in self._values("PSPriorityUsed"):
-            self.graph.require_equal_priorities(self.node, self.visitors, "PSPriorityUsed", self.server)
-        weights = {
-            self.reading.number(text, f"a service weight at '{self.node.name}'", self.server)
-            for text in (sorted(self._visitors_values("serviceWeights")) if "DPSStrategy" in strategies else ())
-        }
-        alike = {"EPSStrategy", *["DPSStrategy"] * (len(weights) < 2), *["GPSStrategy"] * (len(self.visitors) < 2)}
-        if unequal := [name for name in strategies if name not in alike]:
-            self._refuse(f"unequal sharing ({', '.join(unequal)})", self.server)
-        self._strategies("QueuePutStrategy")
-        return Queueing("ps")
+        discipline, by_priority = self._strategy("PSStrategy", SHARING)
+        puts = self._strategies("QueuePutStrategy")
+        if by_priority or "true" in self._values("PSPriorityUsed") or any(put.endswith("Priority") for put in puts):
+            self.graph.require_equal_priorities(self.node, self.visitors, "processor sharing", self.server)
+        queueing = Queueing(discipline or "ps")
+        if queueing.discipline != "ps":
+            weights: dict[str, Expr] = dict.fromkeys(self.visitors, 1)
+            for name, entry in self._of_visitors(self.named.get("serviceWeights")).items():
+                weights[name] = self.reading.value(value_of(entry), f"a weight at '{self.node.name}'", entry)
+            queueing.share_by(weights)
+        return queueing
 
     def _ordering(self) -> Queueing:
-        strategies = self._strategies("QueuePutStrategy")
-        known = ["LCFSPRStrategy"] if self.kind == "PreemptiveServer" else list(_ORDERS)
-        if unknown := [name for name in strategies if name not in known]:
-            self._refuse(f"the queueing strategy {', '.join(unknown)} in a {self.kind}", self.queue)
-        elif len(strategies) > 1:
-            self._refuse(f"a queueing strategy that differs by class ({', '.join(strategies)})", self.queue)
-        elif self.visitors and not strategies and self.kind == "PreemptiveServer":
-            self.reading.error(MISSING, f"station '{self.node.name}' has no queueing strategy", self.queue)
-        elif strategies and self.kind == "Server":
-            return Queueing("fcfs", order=_ORDERS[strategies[0]])
-        return Queueing("lcfspr" if self.kind == "PreemptiveServer" else "fcfs")
+        if self.kind == "Server":
+            discipline, by_priority = self._strategy("QueuePutStrategy", ORDERS)
+            return Queueing(discipline or "fcfs", priority="non_preemptive" if by_priority else None)
+        discipline, by_priority = self._strategy("QueuePutStrategy", _PREEMPTIVE)
+        if self.visitors and discipline is None:
+            raise self.reading.error(MISSING, f"station '{self.node.name}' has no queueing strategy", self.queue)
+        if discipline == "lcfspr" and by_priority:
+            self.graph.require_equal_priorities(self.node, self.visitors, "LCFS-PR", self.queue)
+        return Queueing(discipline or "lcfspr", priority="preemptive" if by_priority else None)
+
+    def _strategy(self, array_type: str, known: Mapping[str, _Meaning]) -> tuple[_Meaning | None, bool]:
+        """What the visitors' common strategy means, and whether it tells them apart by priority."""
+        strategies = self._strategies(array_type)
+        if not self.graph.priorities_differ(self.visitors):
+            strategies = list(dict.fromkeys(name.removesuffix("Priority") for name in strategies))
+        if unknown := [name for name in strategies if name.removesuffix("Priority") not in known]:
+            raise self._refuse(f"the queueing strategy {', '.join(unknown)} in a {self.kind}", self.queue)
+        if len(strategies) > 1:
+            raise self._refuse(f"a queueing strategy that differs by class ({', '.join(strategies)})", self.queue)
+        name = strategies[0] if strategies else ""
+        return known.get(name.removesuffix("Priority")), name.endswith("Priority")
 
     def _strategies(self, array_type: str) -> list[str]:
-        """The visitors' strategies, in their plain forms: with equal priorities, the priority forms reduce to those."""
         arrays = (parameter for parameter in self.parameters if java_class(parameter) == array_type)
-        entries = {java_class(entry): entry for array in arrays for entry in self._of_visitors(array)}
-        for name, entry in entries.items():
-            if name.endswith("Priority"):
-                self.graph.require_equal_priorities(self.node, self.visitors, name, entry)
-        return list(dict.fromkeys(name.removesuffix("Priority") for name in entries))
+        return list(dict.fromkeys(java_class(entry) for array in arrays for entry in self._of_visitors(array).values()))
 
-    def _of_visitors(self, array: Element | None) -> list[Element]:
-        entries = self._entries(array)
-        return [entries[name] for name in self.visitors if name in entries]
+    def _of_visitors(self, array: Element | None) -> dict[str, Element]:
+        entries = self.arrays.entries(array)
+        return {name: entries[name] for name in self.visitors if name in entries}
 
     def _visitors_values(self, name: str) -> set[str]:
-        return {value for entry in self._of_visitors(self.named.get(name)) if (value := value_of(entry))}
+        return {value for entry in self._of_visitors(self.named.get(name)).values() if (value := value_of(entry))}
 
     def _values(self, name: str) -> list[str]:
         return values_below(self.named[name]) if name in self.named else []
 
-    def _refuse(self, what: str, at: Element) -> None:
-        self.reading.refuse(f"station '{self.node.name}' has {what}", at)
+    def _refuse(self, what: str, at: Element) -> Skip:
+        return self.reading.refuse(
+            f"{'fork' if self.node.kind == 'fork' else 'station'} '{self.node.name}' has {what}", at
+        )

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from lxml import etree
 
+from pfx.ir.base import Caveat
 from pfx.ir.codes import LOSS
 from pfx.ir.diagnostics import NoAnswer
 from pfx.ir.document import Document
@@ -105,12 +106,27 @@ class _Writer:
 
     def _station(self, station: Station) -> None:
         servers, speed = self.prepared.identical_servers(station)
+        station = self._preempting_the_oldest(station, servers)
         node = self._node(station.name)
         size = -1 if station.capacity is None else int(evaluate(station.capacity))
         self.sections.queue(node, size, "LCFSPRStrategy" if station.discipline == "lcfspr" else "TailStrategy")
         times = {name: family_of(service, speed) for name, service in station.service.items()}
         self.sections.server(node, _SERVERS[station.discipline], servers, times)
         self._routes(node, station)
+
+    def _preempting_the_oldest(self, station: Station, servers: int) -> Station:
+        """With several servers, JMT's LCFS-PR is not the symmetric one."""
+        prepared = self.prepared
+        if station.discipline != "lcfspr" or servers == 1:
+            return station
+        if not prepared.is_bcmp:
+            what = "has several servers and preempts a job chosen at random"
+            prepared.lose("stations", station.name, what, "it preempts the oldest")
+            return station
+        how = "is written as processor sharing, with the same steady state: JMT's LCFS-PR preempts the oldest job"
+        prepared.rewrote("stations", station.name, how)
+        prepared.add_caveat(Caveat(kind="stationary_only", reason="an LCFS-PR station became processor sharing"))
+        return station.replace(discipline="ps")
 
     def _routes(self, node: Element, station: Station) -> None:
         """All moves to a station go through one class-switch node if any of them changes class."""

@@ -10,16 +10,17 @@ from math import inf
 from pfx.ir.base import Measure
 from pfx.ir.codes import BAD_VALUE, MISSING
 from pfx.ir.document import Document
-from pfx.ir.expr import Count, Expr, apply, is_number
-from pfx.ir.limits import limits
-from pfx.ir.network import DisciplineName, QueueingNetwork, Service
+from pfx.ir.expr import Count, Expr
+from pfx.ir.network import Fork, NetworkNode, QueueingNetwork, Route, RoutingRule, RuleName, Service
 from pfx.toolkit import MARK, Extras, ReadOptions, Source, Visit
 from pfx_converters.line.distributions import read_time
+from pfx_converters.line.parts import read_join, read_place, read_region, read_transition
+from pfx_converters.line.stations import StationReader
 from pfx_converters.line.values import Json
 from pfx_converters.queueing.collapse import collapse
-from pfx_converters.queueing.extras import restored_document
+from pfx_converters.queueing.extras import ROUTERS, restored_document
 from pfx_converters.queueing.flows import Row
-from pfx_converters.queueing.graph import GraphClass, GraphNode, NodeGraph, NodeKind, Queueing
+from pfx_converters.queueing.graph import Branching, GraphClass, GraphNode, NodeGraph, NodeKind, Queueing
 from pfx_converters.queueing.reading import IGNORED, TOOL_DIFFERS, Reading, Skip
 from pfx_converters.queueing.times import TimeReader
 
@@ -31,39 +32,27 @@ _KINDS: dict[str, NodeKind] = {
     "Router": "relay",
     "Logger": "relay",
     "ClassSwitch": "relay",
+    "Fork": "fork",
+    "Join": "join",
+    "Place": "place",
+    "Transition": "transition",
 }
 _MODEL_KEYS = (
     *("type", "name", "nodes", "classes", "routing", "routingStrategies", "routingParams", "routingWeights"),
-    *("rewards", "format", "version", "comment", "description", "$schema"),
+    *("finiteCapacityRegions", "rewards", "format", "version", "comment", "description", "$schema"),
 )
 _CLASS_KEYS = ("name", "type", "population", "refNode", "priority", "deadline", "isReferenceClass")
 _NODE_KEYS = (
-    *(
-        "name",
-        "type",
-        "service",
-        "scheduling",
-        "servers",
-        "buffer",
-        "classCap",
-        "dropRule",
-        "loadDependence",
-        "schedParams",
-    ),
-    *("classSwitchMatrix", "csMatrix", "fileName", "initialState", "stateSpace", "statePrior"),
+    *("name", "type", "service", "scheduling", "servers", "buffer", "classCap", "dropRule", "loadDependence"),
+    *("schedParams", "balking", "patience", "retrial", "tasksPerLink", "forkNode", "joinOf", "joinStrategy"),
+    *("joinQuorum", "modes", "classSwitchMatrix", "csMatrix", "fileName", "initialState", "stateSpace", "statePrior"),
 )
-_DISCIPLINES: dict[str, DisciplineName] = {
-    "FCFS": "fcfs",
-    "LCFS": "fcfs",
-    "SIRO": "fcfs",
-    "LCFSPR": "lcfspr",
-    "INF": "is",
-    "PS": "ps",
-    "DPS": "ps",
-    "GPS": "ps",
+RULES: dict[str, RuleName] = {
+    "RROBIN": "round_robin",
+    "WRROBIN": "round_robin",
+    "JSQ": "shortest_queue",
+    "SQ": "power_of_k",
 }
-_ORDERS = {"LCFS": "LCFS order without preemption", "SIRO": "random order"}
-_ROUTING_NAMES = {"RROBIN": "round robin", "WRROBIN": "weighted round robin", "JSQ": "shortest queue"}
 
 
 def read(source: Source, options: ReadOptions) -> Document:
@@ -80,10 +69,11 @@ def read(source: Source, options: ReadOptions) -> Document:
     except Skip:
         reading.raise_or_report()
         raise
+    extras = Extras.decode(comment, source.locate(root["comment"].at)) if MARK in comment else Extras()
+    graph.kept_routers = extras.notes.get(ROUTERS, {})
     network, spots = collapse(graph)
     with suppress(Skip):
         network = network.replace(measures=_rewards(model["rewards"], network))
-    extras = Extras.decode(comment, source.locate(root["comment"].at)) if MARK in comment else Extras()
     return restored_document(reading, network, spots, extras.replace(name=name or None))
 
 
@@ -99,10 +89,6 @@ def _rewards(rewards: Json, network: QueueingNetwork) -> tuple[Measure, ...]:
                 IGNORED, f"reward '{name}' is not a station's queue length, and is left out", reward.at
             )
     return tuple(measures)
-
-
-def _unbounded(bound: Json) -> bool:
-    return bound.value is None or str(bound.value).lower() in ("infinity", "inf")
 
 
 class _Graph(NodeGraph):
@@ -124,11 +110,35 @@ class _Graph(NodeGraph):
             for job_class, time in self._service(name).items():
                 with suppress(Skip):
                     self.reading.known(job_class, "class", self.classes, time.at)
-            if not self.start_differs and (spec["initialState"].value or spec["statePrior"].value):
+            if (
+                self.nodes[name].kind != "place"
+                and not self.start_differs
+                and (spec["initialState"].value or spec["statePrior"].value)
+            ):
                 self.start_differs = True
                 self.reading.note(IGNORED, "the saved initial state is left out; jobs begin at their refNode", spec.at)
         with suppress(Skip):
             self._routing(model["routing"])
+        with suppress(Skip):
+            self._marking()
+        for spec in model["finiteCapacityRegions"].items():
+            with suppress(Skip):
+                if region := read_region(self, spec):
+                    self.regions.append((region, spec.at))
+        least_urgent = max((job_class.priority for job_class in self.classes.values()), default=0)
+        for job_class in self.classes.values():
+            job_class.priority = least_urgent - job_class.priority  # in LINE, 0 is the most urgent
+
+    def _marking(self) -> None:
+        """The places' initial states, where they give a class any tokens, stand for its population."""
+        tokens: defaultdict[str, dict[str, Expr]] = defaultdict(dict)
+        for name, node in self.nodes.items():
+            state = self.specs[name]["initialState"]
+            for job_class, given in zip(self.classes, state.values() if node.kind == "place" else (), strict=False):
+                if count := self.reading.count(given, f"the tokens in '{name}'", state.at):
+                    tokens[job_class][name] = count
+        for name, starts in tokens.items():
+            self.classes[name].starts = starts
 
     def _service(self, node: str) -> dict[str, Json]:
         with suppress(Skip):
@@ -139,7 +149,7 @@ class _Graph(NodeGraph):
         sort = spec["type"].text()
         name = self.reading.new_name(spec["name"].value, "node", self.nodes, spec.at)
         self.nodes[name], self.specs[name] = GraphNode(name, _KINDS.get(sort, "relay"), spec.at), spec
-        if sort in ("Place", "Transition", "Source"):
+        if sort in ("Transition", "Source"):
             # These act with no job reaching them.
             self.check_supported(self.nodes[name], ())
 
@@ -157,8 +167,8 @@ class _Graph(NodeGraph):
             job_class.population = reading.count(jobs.value, f"the population of class '{name}'", jobs.at)
             if reference.value is None:
                 raise reading.error(MISSING, f"closed class '{name}' has no 'refNode'", spec.at)
-            job_class.starts = [reading.known(reference.text(), "node", self.nodes, reference.at)]
-            job_class.reference = job_class.starts[0]
+            job_class.reference = reading.known(reference.text(), "node", self.nodes, reference.at)
+            job_class.starts = {job_class.reference: job_class.population} if job_class.population else {}
         if sort == "SelfLooping":
             self.looping.add(name)
         job_class.priority = reading.number(spec["priority"].value or 0, f"the priority of '{name}'", spec.at, -inf)
@@ -228,80 +238,59 @@ class _Graph(NodeGraph):
         state = node.name, job_class
         if job_class in self.looping:
             return {state: 1}
-        strategy = self.model["routingStrategies"][node.name][job_class]
-        sort = "WRROBIN" if self.model["routingWeights"][node.name][job_class].value else strategy.text("PROB")
-        if sort not in ("PROB", "RAND", "DISABLED") and len(node.links) > 1:
+        sort = self._strategy(node, job_class)
+        if sort not in ("PROB", "RAND", "DISABLED", *RULES) and len(node.links) > 1:
             # The matrix looks probabilistic even so.
-            policy = f"{_ROUTING_NAMES[sort]} ({sort})" if sort in _ROUTING_NAMES else sort
-            what = f"node '{node.name}' routes class '{job_class}' by {policy}"
-            raise self.reading.refuse(what, strategy.at, "route it by probabilities")
+            what = f"node '{node.name}' routes class '{job_class}' by {sort}"
+            raise self.reading.refuse(what, self.model["routingStrategies"][node.name][job_class].at)
         row = self.matrix.get(state) or ({} if sort in ("PROB", "DISABLED") else self.equal_shares(node, job_class))
         return self.normalised(row, node, job_class, self.row_spots[state].at if state in self.row_spots else node.at)
 
-    def queueing(self, node: GraphNode, visitors: Collection[str]) -> Queueing:
-        spec, what = self.specs[node.name], f"the number of servers at '{node.name}'"
-        servers = spec["servers"]
-        if spec["type"].value == "Delay" or (servers.value and _unbounded(servers)):
-            queueing = Queueing("is")
-        else:
-            queueing = self._scheduling(node, visitors)
-            if queueing.discipline != "is" and servers.value is not None:
-                queueing.servers = self.reading.count(servers.value, what, servers.at, 1)
-        queueing.capacity = self._capacity(node, visitors)
-        if queueing.capacity is not None:
-            queueing.blocking = ", ".join(sorted({spec["dropRule"][name].text("drop") for name in visitors} - {"drop"}))
-        if spec["loadDependence"].value:
-            queueing.speeds = self._speeds(node, spec["loadDependence"], queueing)
-            if queueing.speeds and queueing.discipline == "ps":
-                queueing.servers = 1
-        return queueing
+    def _strategy(self, node: GraphNode, job_class: str) -> str:
+        if self.model["routingWeights"][node.name][job_class].value:
+            return "WRROBIN"
+        return self.model["routingStrategies"][node.name][job_class].text("PROB")
 
-    def _capacity(self, node: GraphNode, visitors: Collection[str]) -> Expr | None:
-        """LINE writes a `classCap` of 0 for each disabled class, and takes that for no limit when it reads."""
-        spec = self.specs[node.name]
-        bounds = [spec["classCap"][name] for name in visitors if spec["classCap"][name].value]
-        bounds = [bound for bound in bounds if not _unbounded(bound)]
-        if bounds and len(visitors) > 1:
-            self.reading.refuse(f"station '{node.name}' has a capacity for each class (classCap)", spec["classCap"].at)
-            bounds = []
-        if not _unbounded(spec["buffer"]):
-            bounds.append(spec["buffer"])
-            if spec["type"].value == "Delay":
-                message = f"LINE ignores the buffer of the Delay '{node.name}'; pfx does not"
-                self.reading.warn(TOOL_DIFFERS, message, spec["buffer"].at)
-        sizes = [self.reading.count(bound.value, f"the capacity of '{node.name}'", bound.at, 1) for bound in bounds]
-        return apply("min", *sizes) if sizes else None
-
-    def _scheduling(self, node: GraphNode, visitors: Collection[str]) -> Queueing:
-        spec = self.specs[node.name]
-        at, policy = spec["scheduling"].at, spec["scheduling"].text("FCFS").upper()
-        plain = "FCFS" if policy == "HOL" else policy.removesuffix("PRIO")
-        if plain != policy:
-            self.require_equal_priorities(node, visitors, policy, at)
-        weights = {
-            self.reading.number(spec["schedParams"][name].value or 1, f"a weight at '{node.name}'", at)
-            for name in (visitors if plain == "DPS" else ())
-        }
-        if plain not in _DISCIPLINES or len(weights) > 1 or (plain == "GPS" and len(visitors) > 1):
-            self.reading.refuse(f"station '{node.name}' has the scheduling {policy}", at)
-        return Queueing(_DISCIPLINES.get(plain, "ps"), order=_ORDERS.get(plain, ""))
-
-    def _speeds(self, node: GraphNode, dependence: Json, queueing: Queueing) -> tuple[float, ...]:
-        """The scaling multiplies the rate of the busy servers, so the speed with n jobs is min(n, c) × scaling(n)."""
-        if (sort := dependence["type"].text("loadDependent")) != "loadDependent":
-            raise self.reading.refuse(f"station '{node.name}' has load dependence of the type '{sort}'", dependence.at)
-        what = f"a load-dependent scaling at '{node.name}'"
-        scaling = [self.reading.positive(factor, what, dependence.at) for factor in dependence["scaling"].values()]
-        if all(factor == 1 for factor in scaling):
-            return ()
-        servers = queueing.servers
-        if queueing.discipline == "is" or not is_number(servers) or servers > limits().expression_size:
+    def branching(self, node: GraphNode, job_class: str) -> Branching | None:
+        """LINE takes a node's targets in the order of the nodes."""
+        sort, spec = self._strategy(node, job_class), self.specs[node.name]
+        if node.kind != "fork" and (sort not in RULES or job_class in self.looping):
+            return None
+        order = {name: i for i, name in enumerate(self.nodes)}
+        row = self.matrix.get((node.name, job_class)) or self.equal_shares(node, job_class)
+        routes = [
+            Route(source=node.name, job_class=job_class, target=target, to_class=None if new == job_class else new)
+            for target, new in sorted(row, key=lambda visit: order[visit[0]])
+        ]
+        if node.kind == "fork":
+            tasks = self.reading.count(spec["tasksPerLink"].value or 1, f"the tasks of '{node.name}'", spec.at, 1)
+            return Branching([route.replace(tasks=tasks) for route in routes])
+        if (weights := self.model["routingWeights"][node.name][job_class]).value:
+            what = f"a routing weight at '{node.name}'"
+            given = [self.reading.whole(weights[route.target or ""].value or 0, what, weights.at) for route in routes]
+            routes = [route.replace(weight=weight) for route, weight in zip(routes, given, strict=True) if weight]
+        if len(row) < 2:
+            return None
+        if spec["type"].value == "ClassSwitch":
             raise self.reading.refuse(
-                f"station '{node.name}' has load dependence with unbounded servers", dependence.at
+                f"the class switch '{node.name}' routes by {sort}", spec.at, "add a Router after it"
             )
-        if servers > 1:
-            message = f"the scaling at '{node.name}' multiplies its {servers} servers, as in LINE's CTMC solver"
-            hint = "give it one server, and its total speed as the scaling"
-            self.reading.warn(TOOL_DIFFERS, f"{message}; in LINE's MVA it replaces them", dependence.at, hint)
-        lengths = range(1, max(len(scaling), int(servers)) + 1)
-        return tuple(min(n, servers) * scaling[min(n, len(scaling)) - 1] for n in lengths)
+        if sort != "SQ":
+            return Branching(routes, RoutingRule(rule=RULES[sort]))
+        sampled = self.model["routingParams"][node.name][job_class]["d"]
+        k = self.reading.whole(sampled.value or 2, f"the number of queues that '{node.name}' compares", sampled.at, 1)
+        return Branching(routes, RoutingRule(rule=RULES[sort], k=min(k, len(routes))))
+
+    def part(self, node: GraphNode, visitors: Collection[str]) -> NetworkNode:
+        spec = self.specs[node.name]
+        match node.kind:
+            case "join":
+                return read_join(node, spec, visitors)
+            case "place":
+                return read_place(node, spec)
+            case "transition":
+                return read_transition(self, node, spec)
+        return Fork(name=node.name)
+
+    def queueing(self, node: GraphNode, visitors: Collection[str]) -> Queueing:
+        return StationReader(self, node, self.specs[node.name], visitors).queueing()

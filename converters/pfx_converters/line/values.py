@@ -43,6 +43,10 @@ class Json:
         """The items of a vector, which may be written as a matrix of one row or column."""
         return [inner.value for item in self.items() for inner in (item.items() or [item])]
 
+    @property
+    def unbounded(self) -> bool:
+        return self.value is None or str(self.value).lower() in ("infinity", "inf", "2147483647")
+
     def text(self, default: str = "") -> str:
         self._expect(str, "a string")
         return self.value if isinstance(self.value, str) else default

@@ -8,13 +8,12 @@ from math import fsum
 
 from pfx.ir.document import Document
 from pfx.ir.expr import evaluate
-from pfx.ir.network import Station
+from pfx.ir.network import Service, Station
 from pfx.toolkit import Written
 from pfx_converters.line.distributions import time_json
 from pfx_converters.names import printable
 from pfx_converters.queueing.flows import OUTSIDE, common_destination
 from pfx_converters.queueing.graph import START_DIFFERS
-from pfx_converters.queueing.times import Family, family_of
 from pfx_converters.queueing.writing import PreparedNetwork
 
 _Object = dict[str, object]
@@ -30,7 +29,7 @@ def write(document: Document) -> Written:
     nodes = [_station(prepared, prepared.without_msccc(station)) for station in prepared.network.stations]
     if open_classes := [name for name in prepared.chain if not prepared.is_closed(name)]:
         streams = {
-            name: time_json(Family("exponential", [rates[name]])) if name in rates else {"type": "Disabled"}
+            name: time_json(Service(rate=rates[name])) if name in rates else {"type": "Disabled"}
             for name in open_classes
         }
         nodes = [{"name": source, "type": "Source", "service": streams}, *nodes, {"name": sink, "type": "Sink"}]
@@ -73,7 +72,7 @@ def _station(prepared: PreparedNetwork, station: Station) -> _Object:
         prepared.keep_speeds(station, 1, servers, speeds)
     elif station.speeds:
         prepared.keep_speeds(station, speed, servers)
-    return node | {"service": {name: time_json(family_of(time, speed)) for name, time in station.service.items()}}
+    return node | {"service": {name: time_json(time, speed) for name, time in station.service.items()}}
 
 
 def _classes(prepared: PreparedNetwork) -> list[_Object]:

@@ -112,7 +112,7 @@ class _Graph(NodeGraph):
             return
         job_class.population = reading.count(element.get("NumberOfJobs"), f"the population of '{name}'", element)
         job_class.reference = self._node_of(element, "ThinkDevice", "station")
-        job_class.starts = [job_class.reference]
+        job_class.starts = {job_class.reference: job_class.population} if job_class.population else {}
         self.requests[job_class.reference, name] = element
 
     def _node_of(self, element: Element, attribute: str, kind: NodeKind) -> str:

@@ -8,12 +8,12 @@ from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from pfx.ir.base import FrozenDict, Node
+from pfx.ir.base import Caveat, FrozenDict, Measure, Node
 from pfx.ir.binding import free_names
 from pfx.ir.diagnostics import Pointer
 from pfx.ir.document import Document
-from pfx.ir.expr import add
-from pfx.ir.network import JobClass, QueueingNetwork, Station
+from pfx.ir.expr import Count, Expr, Leaf, add, substitute
+from pfx.ir.network import JobClass, LoadStep, Mode, QueueingNetwork, Service, Station
 from pfx.toolkit import MARK, Extras, Source, check_network, discipline_of, product_form_obstacles, same_rate
 from pfx_converters.queueing.reading import Reading
 from pfx_converters.queueing.times import one_exponential_rate
@@ -24,6 +24,10 @@ if TYPE_CHECKING:
 _Part = TypeVar("_Part", Station, JobClass)
 # These change how a model is drawn and reported, or swap one spelling of a station for another.
 _RESTORABLE = frozenset({"position", "reference", "reference_visits", "servers", "speeds", "discipline", "class_limit"})
+_NODE_FIELDS = ("start", "reference", "station", "source", "target", "node", "nodes")
+_CLASS_FIELDS = ("job_class", "to_class", "classes")
+ROUTERS = "routers"
+"""The topic of the note that lists the model's own routers, which reading would otherwise eliminate."""
 ONE_CLASS = "one class"
 """The topic of a note that restores an MSCCC station. It holds while one class is served, and is applied last."""
 
@@ -95,28 +99,34 @@ def _with_notes_applied(part: _Part, notes: Mapping[str, Mapping[str, str]], sor
     return part
 
 
-def renamed(network: QueueingNetwork, stations: Mapping[str, str], classes: Mapping[str, str]) -> QueueingNetwork:
-    """The network with other names for the stations and classes that the tables list. Measures are left alone."""
-    if all(old == new for table in (stations, classes) for old, new in table.items()):
+def renamed(network: QueueingNetwork, nodes: Mapping[str, str], classes: Mapping[str, str]) -> QueueingNetwork:
+    """The network with other names for the nodes, regions and classes that the tables list. Measures are left alone."""
+    if all(old == new for table in (nodes, classes) for old, new in table.items()):
         return network
+    tables = {**dict.fromkeys(_NODE_FIELDS, nodes), **dict.fromkeys(_CLASS_FIELDS, classes)}
 
-    def changed(part: Any, **tables: Mapping[str, str]) -> Any:
-        values = {field: (getattr(part, field), table) for field, table in tables.items()}
-        return part.replace(**{field: table.get(value, value) for field, (value, table) in values.items()})
+    def counted(leaf: Leaf) -> Expr:
+        return Count(nodes.get(leaf.name, leaf.name)) if isinstance(leaf, Count) else leaf
 
-    def station(part: Station) -> Station:
-        service = FrozenDict({classes.get(name, name): time for name, time in part.service.items()})
-        return part.replace(name=stations.get(part.name, part.name), service=service)
+    def changed(value: Any, table: Mapping[str, str]) -> Any:
+        if isinstance(value, str):
+            return table.get(value, value)
+        if isinstance(value, Mapping):  # every table of a network is keyed by class
+            return FrozenDict({classes.get(name, name): changed(entry, {}) for name, entry in value.items()})
+        if isinstance(value, LoadStep) and value.mean is not None:
+            return value.replace(mean=substitute(value.mean, counted))
+        if isinstance(value, Service | Measure | Caveat):
+            return value
+        if isinstance(value, Node):
+            own = {
+                **tables,
+                "name": classes if isinstance(value, JobClass) else {} if isinstance(value, Mode) else nodes,
+            }
+            return value.replace(**{field: changed(entry, own.get(field, {})) for field, entry in value})
+        return tuple(changed(entry, table) for entry in value) if type(value) is tuple else value
 
-    return network.replace(
-        classes=tuple(changed(part, name=classes, start=stations, reference=stations) for part in network.classes),
-        stations=tuple(map(station, network.stations)),
-        arrivals=tuple(changed(part, station=stations, job_class=classes) for part in network.arrivals),
-        routes=tuple(
-            changed(part, source=stations, target=stations, job_class=classes, to_class=classes)
-            for part in network.routes
-        ),
-    )
+    result: QueueingNetwork = changed(network, {})
+    return result
 
 
 def restored_document(

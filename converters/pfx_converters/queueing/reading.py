@@ -22,6 +22,8 @@ IGNORED = Code("ignored-part", "A part of the file, such as a sweep, is not part
 
 _NUMBER = re.compile(r"([-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)[dDfF]?")
 _VARIABLE = re.compile(r"\$(\w+)")
+_PLACEHOLDER = re.compile(r"(VAL[0-9]+)|@@(\w+)@@|===(\w+)===")
+"""How the scripts that people run JMT with mark a number that they will fill in."""
 _MOST_SUGGESTIONS = 50  # each one scans all names
 
 
@@ -68,6 +70,15 @@ class Reading:
         finally:
             faults += [finding.code for finding in self._found if finding.severity == "error"]
             self._found = outer
+
+    @contextmanager
+    def refusals_only(self) -> Iterator[None]:
+        """Read a part that jobs may reach. Only what pfx does not support is reported."""
+        outer, self._found = self._found, []
+        try:
+            yield
+        finally:
+            self._found = outer + [finding for finding in self._found if finding.code == UNSUPPORTED]
 
     def raise_or_report(self) -> None:
         """Raise all faults so far, in the file's order. With none, pass on the warnings and notes."""
@@ -134,11 +145,17 @@ class Reading:
         """A number that is not negative, or an expression in `$variables`."""
         return self._symbolic(given, what, at) or self.number(given, what, at)
 
+    def signed(self, given: object, what: str, at: Spot) -> Expr:
+        """Any number, or an expression in `$variables`."""
+        return self._symbolic(given, what, at) or self.number(given, what, at, -math.inf)
+
     def count(self, given: object, what: str, at: Spot, least: float = 0) -> Expr:
         """A whole number, or an expression in `$variables`."""
         return self._symbolic(given, what, at) or self.whole(given, what, at, least)
 
     def _symbolic(self, given: object, what: str, at: Spot) -> Expr | None:
+        if isinstance(given, str) and (marked := _PLACEHOLDER.fullmatch(given.strip())):
+            given = f"${marked[marked.lastindex or 0]}"
         if not isinstance(given, str) or not (variables := _VARIABLE.findall(given)):
             return None
         try:

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from pathlib import PureWindowsPath
 from typing import TYPE_CHECKING, NamedTuple
 
-from pfx.ir.codes import BAD_VALUE, NOT_MARKOVIAN
-from pfx.ir.expr import evaluate
+from pfx.ir.base import Node
+from pfx.ir.codes import BAD_VALUE
+from pfx.ir.expr import evaluate, is_number
 from pfx.ir.limits import limits, past_limit
 from pfx.ir.network import Service, Station
+from pfx.ir.times import MarkovianProcess, ModulatedPoisson, Trace
 from pfx.toolkit import NOISE, discipline_of, exponential_rate, same_rate, takes_no_time
 from pfx_converters.queueing.reading import Reading, Skip
 
@@ -19,6 +22,9 @@ if TYPE_CHECKING:
 NO_TIME = Service(mean=0)
 SUM_NOISE = 1e-6
 """How far from 1 JMT's simulator lets probabilities sum."""
+GENERAL_SCALAR = "parameter"
+"""The name that the tables of general times give to the number of a form that has only one."""
+_MOST_STAGES = 1000
 
 
 class TimeReader:
@@ -27,12 +33,37 @@ class TimeReader:
     def __init__(self, reading: Reading, what: str, at: Spot) -> None:
         self.reading, self.what, self.at = reading, what, at
 
-    def not_markovian(self, family: str) -> Skip:
-        hint = "use an exponential, Erlang, hyperexponential, Coxian or phase-type time"
-        return self.reading.error(NOT_MARKOVIAN, f"{self.what} is {family}, which is not Markovian", self.at, hint)
+    def unknown(self, family: str) -> Skip:
+        return self.reading.refuse(f"{self.what} has the distribution {family or 'of no name'}", self.at)
 
-    def correlated(self, family: str) -> Skip:
-        return self.reading.refuse(f"{self.what} is a correlated process ({family})", self.at)
+    def general(self, form: str, given: Mapping[str, object]) -> Service:
+        """A time that is not phase-type, from the fields of its form. The model's check judges their ranges."""
+        values = {
+            name: self.reading.signed(value, f"the {name} in {self.what}", self.at) for name, value in given.items()
+        }
+        if form == "gamma" and is_number(shape := values["shape"]) and is_number(scale := values["scale"]):
+            whole = math.isclose(shape, round(shape), rel_tol=NOISE) and 1 <= round(shape) <= _MOST_STAGES
+            if whole and scale > 0:
+                return self.erlang(1 / scale, round(shape))
+        return Service.model_validate({form: values.get(GENERAL_SCALAR, values)})
+
+    def _matrix(self, rows: Sequence[Sequence[object]]) -> tuple[tuple[float, ...], ...]:
+        what = f"a rate in {self.what}"
+        return tuple(tuple(self.reading.number(rate, what, self.at, -math.inf) for rate in row) for row in rows)
+
+    def markovian_process(self, d0: Sequence[Sequence[object]], d1: Sequence[Sequence[object]]) -> Service:
+        return Service(map=MarkovianProcess(d0=self._matrix(d0), d1=self._matrix(d1)))
+
+    def mmpp2(self, given: Sequence[object]) -> Service:
+        """From the rates of events in the two phases, and then the rates at which each phase ends."""
+        first, second, onward, back = (self.reading.value(rate, f"a rate in {self.what}", self.at) for rate in given)
+        return Service(mmpp=ModulatedPoisson(rates=(first, second), switching=((0, onward), (back, 0))))
+
+    def trace(self, path: object) -> Service:
+        """A path on the author's computer means nothing here, so a file of that name is looked for beside the model."""
+        name = PureWindowsPath(path.strip()) if isinstance(path, str) else PureWindowsPath()
+        self._require(bool(name.name), "names no file")
+        return Service(trace=Trace(file=name.name if name.anchor or ".." in name.parts else name.as_posix()))
 
     def positive(self, given: object, field: str = "a rate") -> float:
         return self.reading.positive(given, f"{field} in {self.what}", self.at)
@@ -54,12 +85,6 @@ class TimeReader:
         each = self.positive(rate)
         return Service(rate=each) if count == 1 else Service(rates=(each,) * count, proceed=(1,) * (count - 1))
 
-    def gamma(self, shape: object, scale: object) -> Service:
-        phases = self.positive(shape, "the shape")
-        if not math.isclose(phases, round(phases), rel_tol=NOISE):
-            raise self.not_markovian(f"Gamma with the fractional shape {phases:g}")
-        return self.erlang(1 / self.positive(scale, "the scale"), round(phases))
-
     def coxian(self, rates: Sequence[object], finishing: Sequence[object]) -> Service:
         """`finishing` has, for each stage but the last, the probability of stopping after it."""
         self._require(len(finishing) == len(rates) - 1, "needs one probability for each rate")
@@ -79,8 +104,7 @@ class TimeReader:
     def phase_type(self, initial: Sequence[object], generator: Sequence[Sequence[object]]) -> Service:
         square = all(len(row) == len(initial) for row in (generator, *generator))
         self._require(square, "needs a square matrix with a row for each initial probability")
-        what = f"a rate in {self.what}"
-        rows = tuple(tuple(self.reading.number(rate, what, self.at, -math.inf) for rate in row) for row in generator)
+        rows = self._matrix(generator)
         start = self._initial(initial)
         if len(rows) == 1:
             return Service(rate=self.positive(-rows[0][0]))
@@ -124,7 +148,7 @@ class Family(NamedTuple):
 
 def family_of(service: Service, speed: float = 1) -> Family:
     """The narrowest of zero, exponential, erlang, coxian, hyperexponential and phase-type, run at `speed`."""
-    if service.mean == 0:
+    if takes_no_time(service):
         return Family("zero")
     if (rate := exponential_rate(service)) is not None:
         return Family("exponential", [evaluate(rate) * speed])
@@ -137,6 +161,45 @@ def family_of(service: Service, speed: float = 1) -> Family:
     parallel = all(sum(map(bool, row)) == 1 for row in generator)
     name = "hyperexponential" if parallel else "phase-type"
     return Family(name, rates, [float(evaluate(share)) for share in service.initial], generator)
+
+
+def general_fields(service: Service, form: str, speed: float = 1) -> dict[str, float]:
+    """The fields of a bound time that is run at `speed`; none unless it has this form."""
+    if (given := getattr(service, form)) is None:
+        return {}
+    fields = dict(given) if isinstance(given, Node) else {GENERAL_SCALAR: given}
+    values = {name: float(evaluate(value)) for name, value in fields.items()}
+    for name in values.keys() - {"shape", "sigma"}:
+        values[name] = values[name] - math.log(speed) if name == "mu" else values[name] / speed
+    return values
+
+
+def as_process(service: Service, speed: float = 1) -> tuple[list[list[float]], list[list[float]]] | None:
+    """The matrices D0 and D1 of a bound MAP or MMPP, run at `speed`."""
+    if service.map:
+        hidden, events = (
+            [[evaluate(rate) * speed for rate in row] for row in d] for d in (service.map.d0, service.map.d1)
+        )
+        return hidden, events
+    if not service.mmpp:
+        return None
+    rates = [evaluate(rate) * speed for rate in service.mmpp.rates]
+    hidden = [[evaluate(rate) * speed for rate in row] for row in service.mmpp.switching]
+    for i, row in enumerate(hidden):
+        row[i] = -(math.fsum(row[:i] + row[i + 1 :]) + rates[i])
+    return hidden, [[rate * (i == j) for j in range(len(rates))] for i, rate in enumerate(rates)]
+
+
+def as_mmpp2(service: Service, speed: float = 1) -> list[float] | None:
+    """The arguments of `TimeReader.mmpp2`, if the time is an MMPP of two phases."""
+    if not service.mmpp or len(service.mmpp.rates) != 2:
+        return None
+    (_, onward), (back, _) = service.mmpp.switching
+    return [float(evaluate(rate) * speed) for rate in (*service.mmpp.rates, onward, back)]
+
+
+def is_phase_type(service: Service) -> bool:
+    return service.rate is not None or service.mean is not None or bool(service.rates or service.generator)
 
 
 def as_phase_type(family: Family) -> Family:
