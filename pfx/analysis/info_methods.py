@@ -52,27 +52,22 @@ def _conditions(name: str, model: Model) -> Conditions | None:
 
 def _auto(model: Model, checked: Mapping[str, Conditions]) -> Facts:
     """Follow the agenda as far as the first attempt that is sure to be accepted."""
-    agenda, steps, approximating = Agenda(model, Options()), list[Facts](), ""
+    agenda, steps = Agenda(model, Options()), list[Facts]()
     for name, attempt in agenda:
         steps.append(step := _step(name, attempt, checked[name] if attempt.applies is None else Conditions(True)))
         if step["taken"]:
             break
-        if step["taken"] is False and not attempt.exact:  # its conditions are only those of an exact answer
-            approximating = approximating or name
     if not (possible := [step for step in steps if step["taken"] is not False]):
-        if not approximating:
-            raise agenda.refusals[-1]
-        why = "no exact method is in reach, so the answer is an approximation"
-        return {"method": approximating, "certain": True, "why": why, "steps": steps}
+        raise agenda.refusals[-1]
     first, *later = possible
     why = first["why"]
-    if not first["taken"] and (later or approximating):
-        why += "; otherwise " + (", then ".join(step["method"] for step in later) or f"{approximating}'s approximation")
+    if not first["taken"] and later:
+        why += "; otherwise " + ", then ".join(step["method"] for step in later)
     return {"method": first["method"], "certain": bool(first["taken"]), "why": why, "steps": steps}
 
 
 def _step(name: str, attempt: Assessment, conditions: Conditions) -> Facts:
     """`taken` says whether the attempt, if reached, gives a stable model's answer; None if only solving shows."""
-    taken = conditions.holds and (None if attempt.exact is None else True)
-    why = conditions.obstacles[0] if taken is False else attempt.why + attempt.proviso
+    taken = attempt.applies is not False and conditions.holds and (None if attempt.exact is None else True)
+    why = conditions.obstacles[0] if conditions.holds is False else attempt.why + attempt.proviso
     return {"method": name, "taken": taken, "why": why, "reason": attempt.reason, "cost": attempt.cost.name.lower()}

@@ -13,8 +13,8 @@ from pfx.ir.document import Document
 from pfx.ir.expr import show
 from pfx.kinds.registry import kind_of
 from pfx.report.pictures import dot_text, node_count, rendered
-from pfx.report.results import difference_table, measure_tables, result_heading
-from pfx.report.sweeps import sweep_table
+from pfx.report.results import difference_table, measure_tables, result_heading, with_intervals
+from pfx.report.sweeps import sweep_for_reading
 from pfx.report.table import Row, cell_text
 from pfx.report.timing import heading, tables
 from pfx.solvers.result import Result
@@ -52,7 +52,8 @@ def as_html(shown: object) -> str | None:
     if isinstance(shown, Document):
         return _document(shown)
     if isinstance(shown, Result):
-        return f"<p>{escape(result_heading(shown))}</p>" + "".join(_table(*t) for t in measure_tables(shown.measures))
+        measures = measure_tables(with_intervals(shown.measures, shown.intervals))
+        return f"<p>{escape(result_heading(shown))}</p>" + "".join(_table(*table) for table in measures)
     if isinstance(shown, Transient | Passage):
         return f"<p>{escape(heading(shown))}</p>" + "".join(_table(*table) for table in tables(shown))
     if isinstance(shown, Reduction | Reversal):
@@ -61,4 +62,4 @@ def as_html(shown: object) -> str | None:
         return f"<p>{escape(shown.summary())}</p>"
     if isinstance(shown, Comparison):
         return f"<p>{escape(shown.summary())}</p>{_table(*difference_table(shown, 'first', 'second'))}"
-    return _table(*sweep_table(shown)) if isinstance(shown, Sweep) else None
+    return _table(*sweep_for_reading(shown)) if isinstance(shown, Sweep) else None

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import math
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import starmap, zip_longest
 from typing import TYPE_CHECKING, Any
 
 from pfx.ir.display import printable
 from pfx.report.table import Cell, Row, cell_text, csv_table, text_table
-from pfx.solvers.result import Distribution, Result
+from pfx.solvers.result import Distribution, Intervals, Result
 
 if TYPE_CHECKING:
     from pfx.exchange.compare import Comparison
@@ -18,6 +20,28 @@ Table = tuple[list[str], list[Row]]
 
 def _title(key: str) -> str:
     return key.replace("_", " ")
+
+
+def estimate_cell(value: float, interval: Sequence[float] | None) -> Cell:
+    """`value ± half-width`. The half-width has two digits, and the value ends at the same decimal place."""
+    half_width = max(interval[1] - value, value - interval[0]) if interval else 0.0
+    if half_width <= 0:
+        return value
+    half_width = float(f"{half_width:.1e}")
+    places = 1 - math.floor(math.log10(half_width))
+    if 1e-4 <= (size := max(abs(value), half_width)) < 1e9:
+        return " ± ".join(f"{round(number, places) + 0.0:.{max(places, 0)}f}" for number in (value, half_width))
+    exponent = math.floor(math.log10(size))
+    return " ± ".join(
+        f"{number / 10.0**exponent:.{places + exponent}f}e{exponent:+03}" for number in (value, half_width)
+    )
+
+
+def with_intervals(measures: Mapping[str, Mapping[str, float]], intervals: Intervals) -> dict[str, dict[str, Cell]]:
+    return {
+        kind: {key: estimate_cell(value, intervals.get(kind, {}).get(key)) for key, value in table.items()}
+        for kind, table in measures.items()
+    }
 
 
 def measure_tables(measures: Mapping[str, Mapping[str, Cell]]) -> Iterator[Table]:
@@ -51,7 +75,10 @@ def detail_text(name: str, value: Any) -> str:
     return text_table([_title(name), *map(_title, columns)], rows)
 
 
-def _queue_length_table(lengths: Mapping[str, list[float]]) -> str:
+def _queue_length_table(shares: Mapping[str, list[float]], intervals: Mapping[str, list[list[float]]]) -> str:
+    lengths = {
+        key: list(starmap(estimate_cell, zip_longest(own, intervals.get(key, ())))) for key, own in shares.items()
+    }
     longest = max(map(len, lengths.values()))
     rows = ([n, *(found[n] if n < len(found) else None for found in lengths.values())] for n in range(longest))
     return text_table(["n", *(f"P({key} = n)" for key in lengths)], rows)
@@ -65,12 +92,8 @@ def result_text(result: Result, details: bool = False) -> str:
     """The verdict and the measures; with `details`, all else that the method reports."""
     rest = dict(result.details)
     intervals, lengths = rest.pop("intervals", {}), rest.pop("queue_lengths", None)
-    shown: dict[str, dict[str, Cell]] = {kind: dict(values) for kind, values in result.measures.items()}
+    length_intervals, shown = rest.pop("queue_length_intervals", {}), with_intervals(result.measures, intervals)
     idle = [key for key, value in shown["throughput"].items() if not value and key not in shown["mean"]]
-    for kind, table in intervals.items():
-        for key in table.keys() & shown.get(kind, {}).keys():
-            low, high = table[key]
-            shown[kind][key] = f"{cell_text(shown[kind][key])} ± {(high - low) / 2:.2g}"
     for key in idle:
         del shown["throughput"][key]
     parts = [printable(result_heading(result)) + "\n", *(text_table(*table) for table in measure_tables(shown))]
@@ -78,7 +101,7 @@ def result_text(result: Result, details: bool = False) -> str:
         listed = idle if details or len(idle) <= 5 else [*idle[:3], f"and {len(idle) - 3} more that --details lists"]
         parts.append(textwrap.fill(printable(f"throughput 0: {', '.join(listed)}"), 110, subsequent_indent="  ") + "\n")
     if lengths:
-        parts.append(_queue_length_table(lengths))
+        parts.append(_queue_length_table(lengths, length_intervals))
     if details:
         facts = {"chosen because": result.chosen, "iterations": result.iterations, "residual": result.residual, **rest}
         tables = {name: value for name, value in facts.items() if value and isinstance(value, Mapping)}
@@ -107,7 +130,10 @@ def distribution_csv(distribution: Distribution) -> str:
 
 def difference_table(comparison: Comparison, first: str, second: str) -> Table:
     rows: list[Row] = [[f"{d.kind}({d.key})", d.first, d.second, f"{d.relative:.1e}"] for d in comparison.worst()]
-    return ["largest differences", first, second, "relative"], rows
+    if not any(difference.margin for difference in comparison.differences):
+        return ["largest differences", first, second, "relative"], rows
+    rows = [[*row, f"{d.margin + comparison.tolerance:.1e}"] for row, d in zip(rows, comparison.worst(), strict=True)]
+    return ["largest differences", first, second, "relative", "allowed"], rows
 
 
 def comparison_text(comparison: Comparison, first: str, second: str) -> str:

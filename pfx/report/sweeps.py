@@ -7,8 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from pfx.report.plots import Line, plot
-from pfx.report.results import Table
+from pfx.report.results import Table, estimate_cell
 from pfx.report.selection import selected
+from pfx.report.table import Cell
 from pfx.sweeps.points import Row, Sweep
 
 
@@ -22,7 +23,8 @@ def narrowed(sweep: Sweep, patterns: Sequence[str]) -> Sweep:
 
     def narrow(row: Row) -> Row:
         kept = {kind: {k: v for k, v in table.items() if k in wanted[kind]} for kind, table in row.measures.items()}
-        return replace(row, measures=kept)
+        ends = {kind: {k: v for k, v in table.items() if k in wanted[kind]} for kind, table in row.intervals.items()}
+        return replace(row, measures=kept, intervals=ends)
 
     return Sweep(tuple(map(narrow, sweep.rows)))
 
@@ -30,6 +32,21 @@ def narrowed(sweep: Sweep, patterns: Sequence[str]) -> Sweep:
 def sweep_table(sweep: Sweep) -> Table:
     records = sweep.records()
     return list(records[0] if records else ()), [list(record.values()) for record in records]
+
+
+def sweep_for_reading(sweep: Sweep) -> Table:
+    """Each estimate is one cell, `value ± half-width`."""
+    header, rows = sweep_table(Sweep(tuple(replace(row, intervals={}) for row in sweep.rows)))
+
+    def cells(row: Row, values: Sequence[Cell]) -> list[Cell]:
+        estimates = {
+            f"{kind}({key})": estimate_cell(row.measures[kind][key], interval)
+            for kind, table in row.intervals.items()
+            for key, interval in table.items()
+        }
+        return [estimates.get(name, value) for name, value in zip(header, values, strict=True)]
+
+    return header, [cells(*pair) for pair in zip(sweep.rows, rows, strict=True)]
 
 
 def plot_sweep(path: Path, sweep: Sweep) -> None:

@@ -9,7 +9,7 @@ from pfx.ir.codes import APPROXIMATE
 from pfx.ir.diagnostics import Inapplicable
 from pfx.ir.limits import Limits, limits
 
-_TRIAL_STATES = 400_000
+TRIAL_STATES = 400_000
 
 
 class Cost(IntEnum):
@@ -34,7 +34,7 @@ class Cost(IntEnum):
     @property
     def is_fallback(self) -> bool:
         """Whether it is still worth trying after a method that is exact for the model has fallen short."""
-        return self in (Cost.APPROXIMATION, Cost.SIMULATION)
+        return self >= Cost.APPROXIMATION
 
 
 class OverBudget(Inapplicable):
@@ -45,10 +45,13 @@ class OverBudget(Inapplicable):
 
 @dataclass(frozen=True)
 class Budget:
-    """The most that one attempt may spend: the dearest sort of work, and fewer states than the user's limit."""
+    """The most that one attempt may spend: the dearest sort of work, and less than the user's limits."""
 
     cost: Cost = Cost.SIMULATION
     states: int | None = None
+    iterations: int | None = None
+    events: int = 50_000
+    """What a simulation may spend for each step of the limit on iterations."""
 
     def spend(self, cost: Cost, why: str) -> None:
         """Raises `OverBudget` unless the budget covers this sort of work."""
@@ -60,4 +63,4 @@ class Budget:
 
 def trial_states() -> int | None:
     """The states for an attempt that the answer does not depend on. A limit that the user has set stands."""
-    return _TRIAL_STATES if limits().states == Limits().states else None
+    return TRIAL_STATES if limits().states == Limits().states else None

@@ -8,7 +8,9 @@ from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Any
 
+from pfx.ir.base import FrozenDict
 from pfx.ir.composition import Model
+from pfx.ir.diagnostics import PfxError
 from pfx.solvers.budget import Budget, Cost
 from pfx.solvers.problem import Problem
 from pfx.solvers.result import Options, Result
@@ -30,6 +32,10 @@ class Assessment:
     budget: Budget = field(default_factory=Budget)
     model: Model | None = None
     """An equivalent model to solve in place of the given one."""
+    obstacle: PfxError | None = None
+    """Why the attempt is not even made."""
+    if_too_large: PfxError | None = None
+    """What to report if the attempt goes past its budget, which is no limit of the user's."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +58,8 @@ class Method(ABC):
     """Whether it can give the probability of every state."""
     conditions_key = ""
     """The field of `pfx info` that shows `conditions`, if the method has any."""
+    empty_details: Mapping[str, Any] = FrozenDict()
+    """The fields of its approximations, as `auto` reports them when it tries the method and then simulates."""
 
     @abstractmethod
     def assess(self, problem: Problem) -> Iterable[Assessment]:
@@ -61,9 +69,9 @@ class Method(ABC):
         """All that can be checked without solving."""
         return Conditions(True)
 
-    def has_small_error(self, result: Result) -> bool:
-        """Whether an inexact result is known to be close, and so is better than one whose error nobody knows."""
-        return False
+    def retry(self, problem: Problem, attempt: Assessment, outcome: Result | PfxError) -> Assessment | None:
+        """A dearer attempt, if the outcome of one that was not exact shows that it would be."""
+        return None
 
     def solve(self, model: Model, options: Options) -> Result:
         """`solve` of the package's module `method`. It raises `Inapplicable` if the method's conditions fail."""

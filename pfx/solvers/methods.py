@@ -23,24 +23,37 @@ def caveats(model: Model) -> Iterator[Caveat]:
             yield from caveats(component.model)
 
 
+def _as_it_stands(model: Model) -> Model:
+    """Without the caveats that say it approximates its source. No choice of method can mend those."""
+    if all(caveat.kind != "approximate" for caveat in caveats(model)):
+        return model
+    model = model.replace(caveats=tuple(caveat for caveat in model.caveats if caveat.kind != "approximate"))
+    parts = tuple(c.replace(model=_as_it_stands(c.model)) if c.model else c for c in components_of(model))
+    return model.replace(components=parts) if parts else model
+
+
 def solve_model(model: Model, method: str, options: Options) -> Result:
     """Solve a bound, checked model. An approximation is warned of, or refused if the options say so."""
     averaged = mean_only_keys(model) if options.queue_lengths else ()
     if faults := [beyond_the_mean("--queue-lengths", key) for key in options.queue_lengths if key in averaged]:
         raise NoAnswer(faults)
     if method == "auto":
-        result = solve_automatically(model, options)
+        result = solve_automatically(_as_it_stands(model), options)
     elif method in METHODS:
         result = replace(run_method(model, method, options), chosen="it was asked for")
     else:
         hint = suggestion(method, METHODS) or f"choose auto, {', '.join(METHODS)}"
         raise UsageError.of(USAGE, f"there is no method '{method}'", hint=hint)
     reasons = dict.fromkeys(caveat.reason for caveat in caveats(model) if caveat.kind == "approximate")
-    if result.exact and reasons:
-        result = replace(result, exact=False, verdict=f"the model only approximates its source: {'; '.join(reasons)}")
+    if reasons and (result.exact or method == "auto"):
+        verdict = "; ".join([*reasons, *([] if result.exact else [result.verdict])])
+        result = replace(result, exact=False, verdict=f"the model only approximates its source: {verdict}")
     if not result.exact and options.exact:
         hint = "leave out --exact to accept an approximation"
         raise NoAnswer.of(APPROXIMATE, f"there is no exact answer by {result.method}: {result.verdict}", hint=hint)
-    if not result.exact and "intervals" not in result.details:
+    if not result.exact and (result.method != "simulate" or (reasons and method == "auto")):
         warn(APPROXIMATE, f"the answer is approximate: {result.verdict}", hint="check it with --method simulate")
+    elif not result.exact and method == "auto":
+        hint = "--details says what else was tried"
+        warn(APPROXIMATE, "no exact method is in reach, so the answer is an estimate by simulation", hint=hint)
     return result

@@ -6,15 +6,16 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
+from pfx.ir.codes import LIMIT
 from pfx.ir.composition import Composition, Model
-from pfx.ir.diagnostics import collecting
-from pfx.ir.limits import limits
+from pfx.ir.diagnostics import LimitExceeded, NoAnswer, PfxError, Unstable, collecting
+from pfx.ir.limits import limits, past_limit
 from pfx.kinds.registry import kind_of
 from pfx.solvers.result import Options
 
 # The joint chain of more parts than this, or of more unbounded directions, is out of reach at any useful load.
 _MOST_PARTS = 40
-MOST_DIRECTIONS = 6
+_MOST_DIRECTIONS = 6
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,12 @@ class Size:
     small: bool = False
     directions: float = 0
     """In how many variables the model may grow without end: 0 if it is not seen to, infinity if it is not explored."""
+    states: float = 0
+    """An estimate, for a chain that is not small and is not seen to grow without end."""
+    excess: float = 0
+    """How many times that chain would fill the limit on states or on memory."""
+    obstacle: PfxError | None = None
+    """Why the whole chain is not even tried."""
 
 
 @dataclass(frozen=True)
@@ -70,16 +77,39 @@ class Problem:
     @cached_property
     def size(self) -> Size:
         """What the first states of the whole chain show."""
-        if self.has_many_parts or self.is_past_limit:
-            return Size(directions=math.inf)
+        if self.is_past_limit:
+            return Size(directions=math.inf, obstacle=past_limit("states", "the model has too many states"))
+        if self.has_many_parts:
+            return _out_of_reach(f"the model has more than {_MOST_PARTS} stations or components")
+        try:
+            with collecting():  # the method that is chosen will say the same again
+                return self._look()
+        except Unstable:
+            raise
+        except NoAnswer as error:  # it may have a feature that no chain can hold, and still be simulated
+            return Size(directions=math.inf, obstacle=error)
+
+    def _look(self) -> Size:
         from pfx.solvers.fixed_point import prepare
+        from pfx.statespace.explore.counting import log_states
         from pfx.statespace.explore.growth import FIRST_LOOK, find_pump, unbounded_rows
-        from pfx.statespace.explore.search import Search
+        from pfx.statespace.explore.search import Search, bytes_of_a_state
         from pfx.statespace.prepare import require_timed
 
-        with collecting():  # the method that is chosen will say the same again
-            search = Search(prepare(self.model)[1])
-            require_timed(search.dynamics)
-            if search.advance(min(FIRST_LOOK, limits().states)):
-                return Size(small=True)
-            return Size(directions=len(unbounded_rows(search.dynamics)) if find_pump(search.graph()) else 0)
+        search = Search(dynamics := prepare(self.model)[1])
+        require_timed(dynamics)
+        if search.advance(min(FIRST_LOOK, limits().states)):
+            return Size(small=True)
+        if find_pump(graph := search.graph()):
+            if (directions := len(unbounded_rows(dynamics))) > _MOST_DIRECTIONS:
+                return _out_of_reach(f"the model may grow without end in {directions:,} variables", directions)
+            return Size(directions=directions)
+        local = {row for row, variable in enumerate(dynamics.program.variables) if variable.states}
+        states = math.exp(min(log_states(graph, local), 700))
+        room = limits().memory / bytes_of_a_state(graph.packing.words, len(graph.target) / max(search.done, 1))
+        return Size(states=states, excess=states / min(limits().states, room))
+
+
+def _out_of_reach(why: str, directions: float = math.inf) -> Size:
+    message = f"{why}, so its whole chain is out of reach"
+    return Size(directions=directions, obstacle=LimitExceeded.of(LIMIT, message, hint="--method ctmc tries it anyway"))

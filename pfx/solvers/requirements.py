@@ -5,18 +5,24 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from typing import get_args
+from dataclasses import asdict, dataclass, field
+from itertools import product
+from typing import Any, get_args
 
 from pfx.ir.base import MeasureKind
 from pfx.ir.codes import USAGE
-from pfx.ir.diagnostics import CheckFailed, Code, InvalidModel, UsageError, diagnose, suggestion
+from pfx.ir.diagnostics import CheckFailed, Code, InvalidModel, UsageError, diagnose, suggestion, warn
 from pfx.ir.expr import Expr, evaluate, is_condition, names, parse
 from pfx.kinds.common.results import Measures
+from pfx.solvers.result import Intervals
 
 REQUIREMENT = Code("requirement", "A condition given with --require does not hold.")
+UNDECIDED = Code("undecided", "The interval of an estimate reaches both sides of a bound given with --require.")
 
-_KINDS = "|".join([*get_args(MeasureKind), "utilization"])
+_MOST_CORNERS = 12
+_OF_ESTIMATES = ("certain", "intervals")
+
+_KINDS = "|".join(dict.fromkeys([*get_args(MeasureKind), "system_time", "utilization"]))
 # A key is quoted, or is any text whose brackets balance one deep, such as `t30 (r1)`.
 _MEASURE = re.compile(rf"""\b({_KINDS})\s*\(\s*("(?:[^"\\]|\\.)*"|'[^']*'|(?:[^()]|\([^()]*\))*?)\s*\)""")
 
@@ -48,8 +54,9 @@ class Requirement:
             raise UsageError.of(USAGE, f"--require {text!r} is not a condition", hint=hint)
         return cls(text, condition, measures)
 
-    def judge(self, measures: Measures, parameters: Mapping[str, float]) -> Outcome:
-        values = {}
+    def judge(self, measures: Measures, parameters: Mapping[str, float], intervals: Intervals | None = None) -> Outcome:
+        """The values decide whether it holds, and their `intervals` whether that is certain."""
+        values, ends = {}, {}
         for name in names(self.condition):
             if name in self.measures:
                 kind, key = self.measures[name]
@@ -57,13 +64,25 @@ class Requirement:
                     hint = suggestion(key, measures.get(kind, {}))
                     raise UsageError.of(USAGE, f"--require {self.text!r}: the result has no {name}", hint=hint)
                 values[name] = measures[kind][key]
+                if interval := (intervals or {}).get(kind, {}).get(key):
+                    ends[name] = interval
             elif name not in parameters:
                 hint = f"write a measure as mean({name}) or throughput({name})"
                 raise UsageError.of(USAGE, f"--require {self.text!r}: '{name}' is not a parameter", hint=hint)
         try:
-            return Outcome(self.text, bool(evaluate(self.condition, {**parameters, **values})), values)
+            holds = bool(evaluate(self.condition, {**parameters, **values}))
         except InvalidModel as error:
             raise CheckFailed.of(REQUIREMENT, f"{self.text} has no value: {error.diagnostics[0].message}") from None
+        return Outcome(self.text, holds, values, self._is_always(holds, {**parameters, **values}, ends), ends)
+
+    def _is_always(self, holds: bool, values: Mapping[str, float], ends: Mapping[str, list[float]]) -> bool:
+        """Whether the condition comes out the same at each corner of the intervals; of very many, at the outermost."""
+        corners = product(*ends.values()) if len(ends) <= _MOST_CORNERS else zip(*ends.values(), strict=True)
+        try:
+            settings = ({**values, **dict(zip(ends, corner, strict=True))} for corner in corners)
+            return all(bool(evaluate(self.condition, setting)) == holds for setting in settings)
+        except InvalidModel:
+            return False
 
 
 @dataclass(frozen=True)
@@ -71,6 +90,18 @@ class Outcome:
     requirement: str
     holds: bool
     values: dict[str, float]
+    certain: bool = True
+    """Whether it comes out the same wherever the values lie in their `intervals`."""
+    intervals: dict[str, list[float]] = field(default_factory=dict)
+
+    def to_json(self) -> dict[str, Any]:
+        return {name: value for name, value in asdict(self).items() if self.intervals or name not in _OF_ESTIMATES}
+
+    def doubt(self) -> str:
+        ranges = ", ".join(
+            f"{name} lies between {low:.4g} and {high:.4g}" for name, (low, high) in self.intervals.items()
+        )
+        return f"{self.requirement} {'seems' if self.holds else 'seems not'} to hold, but that is not certain: {ranges}"
 
     def complaint(self) -> str:
         values = ", ".join(f"{name} is {value:.9g}" for name, value in self.values.items())
@@ -78,5 +109,9 @@ class Outcome:
 
 
 def enforce(outcomes: Iterable[Outcome]) -> None:
+    outcomes = list(outcomes)
+    for outcome in outcomes:
+        if not outcome.certain:
+            warn(UNDECIDED, outcome.doubt(), hint="a smaller --precision narrows the intervals")
     if failures := [diagnose(REQUIREMENT, outcome.complaint()) for outcome in outcomes if not outcome.holds]:
         raise CheckFailed(failures)

@@ -14,6 +14,14 @@ from pfx.solvers.budget import Budget
 
 _ALWAYS_REPORTED = ("mean", "throughput", "utilisation", "response_time")
 
+Intervals = dict[str, dict[str, list[float]]]
+"""[low, high] by kind of measure, then by key."""
+
+
+def percentile_kind(kind: str, percent: float) -> str:
+    """The kind of measure that holds a percentile of another: `response_time_p95`, `system_time_p99_9`."""
+    return f"{kind}_p{percent:.10g}".replace(".", "_")
+
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
@@ -28,6 +36,8 @@ class Options:
     """Stations, or other keys of `mean`, whose distribution is wanted."""
     distribution: bool = False
     """Whether the probability of every state is wanted."""
+    percentiles: tuple[float, ...] = ()
+    """Percentiles of the response times and system times that are wanted, each between 0 and 100."""
     seed: int = 0
     precision: float = 0.01
     """For simulation: the half-width of each confidence interval, relative to its value."""
@@ -37,6 +47,9 @@ class Options:
         for name in ("tolerance", "precision", "confidence"):
             if not 0 < getattr(self, name) < 1:
                 raise UsageError.of(USAGE, f"the {name} must lie between 0 and 1, not {getattr(self, name)}")
+        for percent in self.percentiles:
+            if not 0 < percent < 100:
+                raise UsageError.of(USAGE, f"a percentile must lie between 0 and 100, not {percent}")
         if self.seed < 0:
             raise UsageError.of(USAGE, f"the seed must not be negative, as {self.seed} is")
 
@@ -68,9 +81,19 @@ class Result(Shown):
     residual: float = 0.0
     details: Mapping[str, Any] = field(default_factory=dict)
     distribution: Distribution | None = field(default=None, repr=False, compare=False)
+    relative_error: float | None = field(default=None, repr=False, compare=False)
+    """Of an inexact result whose method can estimate it: the error of the worst measure."""
+    doubt: str = field(default="", repr=False, compare=False)
+    """Why the model may have no steady state, for a reason that lies too far out for a simulation to see."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "measures", {kind: {} for kind in _ALWAYS_REPORTED} | self.measures)
+
+    @property
+    def intervals(self) -> Intervals:
+        """The error bars. They are empty for an exact result, and for a method that was asked for and gives none."""
+        found: Intervals = self.details.get("intervals", {})
+        return found
 
     def to_json(self) -> dict[str, Any]:
         """What `pfx solve --json` prints."""

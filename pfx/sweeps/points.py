@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from decimal import Decimal, InvalidOperation
 from itertools import islice, product
 from typing import Any, Literal
@@ -18,7 +18,7 @@ from pfx.ir.limits import Limits, limits, past_limit
 from pfx.kinds.check import check
 from pfx.kinds.common.results import Measures
 from pfx.solvers.methods import solve_model
-from pfx.solvers.result import Options
+from pfx.solvers.result import Intervals, Options
 
 Point = dict[str, float]
 Status = Literal["ok", "unstable", "invalid", "no answer"]
@@ -72,6 +72,10 @@ class Row:
     method: str = ""
     message: str = ""
     measures: Measures = field(default_factory=dict)
+    intervals: Intervals = field(default_factory=dict)
+
+    def to_json(self) -> dict[str, Any]:
+        return {name: value for name, value in asdict(self).items() if value or name != "intervals"}
 
 
 @dataclass(frozen=True)
@@ -79,14 +83,25 @@ class Sweep(Shown):
     rows: tuple[Row, ...]
 
     def records(self) -> list[dict[str, Any]]:
-        """The tidy table: a column for each parameter and each measure, such as `mean(cpu)`."""
+        """The tidy table: a column for each parameter and each measure, such as `mean(cpu)`.
+
+        An estimate also has the ends of its interval, `mean(cpu) low` and `mean(cpu) high`.
+        """
         keys = dict.fromkeys((kind, key) for row in self.rows for kind in row.measures for key in row.measures[kind])
+        estimated = {(kind, key) for row in self.rows for kind, table in row.intervals.items() for key in table}
         own = ("status", "exact", "method", "message")
         return [
             {
                 **{f"parameter({name})" if name in own else name: value for name, value in row.parameters.items()},
                 **{name: getattr(row, name) for name in own[:-1]},
                 **{f"{kind}({key})": row.measures.get(kind, {}).get(key) for kind, key in keys},
+                **{
+                    f"{kind}({key}) {end}": bound
+                    for kind, key in filter(estimated.__contains__, keys)
+                    for end, bound in zip(
+                        ("low", "high"), row.intervals.get(kind, {}).get(key, (None, None)), strict=True
+                    )
+                },
                 "message": row.message,
             }
             for row in self.rows
@@ -95,7 +110,10 @@ class Sweep(Shown):
 
 @dataclass(frozen=True)
 class Task:
-    """All that a worker needs to solve any point."""
+    """All that a worker needs to solve any point.
+
+    Every point has the same seed, so simulated points share their random numbers and differ less by chance.
+    """
 
     document: Document
     method: str
@@ -115,4 +133,4 @@ class Task:
                 return Row(point, "unstable" if isinstance(error, Unstable) else status, message=causes)
         remarks = [] if result.exact else [result.verdict]
         remarks += [fault.message for fault in found if fault.severity == "warning" and fault.code != APPROXIMATE]
-        return Row(point, "ok", result.exact, result.method, "; ".join(remarks), result.measures)
+        return Row(point, "ok", result.exact, result.method, "; ".join(remarks), result.measures, result.intervals)

@@ -5,12 +5,13 @@ import pytest
 
 import pfx
 from pfx.ir.feature_names import RELEASED
-from pfx.solvers import simulate
+from pfx.solvers import ctmc, simulate
 from pfx.solvers.budget import Cost
 from pfx.solvers.inap.equilibrium import Equilibrium
 from pfx.solvers.interface import Assessment, Method
 from pfx.solvers.registry import METHODS, method_named
 from pfx.solvers.result import Result
+from support import document, net
 
 ROOM = 50
 TANDEM = "\n".join(
@@ -47,12 +48,40 @@ def test_no_approximation_is_worked_out_while_the_whole_chain_is_in_reach(tandem
     assert_geometric(result)
 
 
-def test_the_approximation_is_taken_up_again_when_the_chain_does_not_fit(tandem):
-    with pfx.Limits(states=ROOM**2).applied(), pytest.warns(pfx.ModelWarning, match="can block"):
-        result = pfx.solve(tandem)
-    assert (result.method, result.exact) == ("inap", False)
+def test_a_chain_that_does_not_fit_is_simulated_and_the_fields_of_the_approximation_stay(tandem):
+    with pfx.Limits(states=ROOM**2).applied(), pytest.warns(pfx.ModelWarning, match="estimate by simulation"):
+        result = pfx.solve(tandem, precision=0.2, confidence=0.999)
+    assert (result.method, result.exact) == ("simulate", False)
     assert "too many states" in result.chosen
-    assert_geometric(result)
+    assert {"error", "labels", "blocks"} <= result.to_json().keys()
+    for key, value in {"A0": 1 / 2, "A1": 1 / 4, "B0": 2 / 3, "B1": 2 / 9}.items():
+        low, high = result.intervals["mean"][key]
+        assert low < value < high
+
+
+def test_exact_neither_simulates_nor_explores_a_hopeless_chain(tmp_path, monkeypatch):
+    """Two thousand clients stand in five local states in 7 × 10¹¹ ways."""
+    path = tmp_path / "clients.pepa"
+    ring = "A = (a, 1).B; B = (b, 2).C; C = (c, 3).D; D = (d, 1).E; E = (e, 2).A;"
+    path.write_text(ring + "S = (a, 300).T; T = (r, 200).S; A[2000] <a> S")
+    monkeypatch.setattr(ctmc, "TRIAL_STATES", 3000)
+    with pytest.raises(pfx.NoAnswer, match=r"about 1e\+12"):
+        pfx.solve(path, exact=True)
+
+
+def test_a_cut_that_knows_its_error_to_be_small_is_kept_with_error_bars():
+    """By Burke's theorem, each queue of the tandem is M/M/1."""
+    tandem = net(
+        {"a": 0, "b": 0},
+        {"name": "in", "rate": 1, "outputs": [{"place": "a"}]},
+        {"name": "on", "rate": 2, "inputs": [{"place": "a"}], "outputs": [{"place": "b"}], "guard": "#b >= 0"},
+        {"name": "out", "rate": 2, "inputs": [{"place": "b"}]},
+    )
+    with pfx.Limits(states=900).applied(), pytest.warns(pfx.ModelWarning, match="approximate"):
+        result = pfx.solve(document(tandem))
+    assert (result.method, result.exact) == ("ctmc", False)
+    low, high = result.intervals["mean"]["a"]
+    assert 0.999 < low < 1 < high < 1.001
 
 
 class Newcomer(Method):
@@ -67,11 +96,9 @@ class Newcomer(Method):
         self.assessed = True
         yield Assessment("new", "it is the only one left", self.least_cost, exact=self.exact)
 
-    def has_small_error(self, result):
-        return True
-
     def solve(self, model, options):
-        return Result(method="simulate", exact=self.exact, verdict="made up", measures={}, details={"intervals": {}})
+        details = {"intervals": {"mean": {"A0": [0, 1]}}}
+        return Result(method="simulate", exact=self.exact, verdict="made up", measures={}, details=details)
 
 
 def register(monkeypatch, cost, exact):
@@ -87,7 +114,7 @@ def test_a_last_resort_is_not_even_assessed_while_an_exact_method_succeeds(tande
 
 def test_a_last_resort_with_intervals_replaces_an_unchecked_approximation(tandem, monkeypatch):
     register(monkeypatch, Cost.SIMULATION, exact=False)
-    with pfx.Limits(states=ROOM**2).applied():
+    with pfx.Limits(states=ROOM**2).applied(), pytest.warns(pfx.ModelWarning):
         result = pfx.solve(tandem)
     assert result.method == "simulate"
     assert "inap is not exact" in result.chosen

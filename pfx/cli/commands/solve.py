@@ -1,6 +1,6 @@
 """pfx solve"""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -46,13 +46,15 @@ def run(
     document = reading.load(file)
     wanted = {"queue_lengths": queue_lengths or (), "distribution": distribution is not None}
     result = solve(document, **solving.keywords(), **wanted)  # type: ignore[arg-type]
-    outcomes = [each.judge(result.measures, parameter_values(document.parameters)) for each in requirements]
+    outcomes = [
+        each.judge(result.measures, parameter_values(document.parameters), result.intervals) for each in requirements
+    ]
     if select:
         result = replace(result, measures=selected(result.measures, select))
     if result.distribution:
         deliver(distribution_csv(result.distribution), distribution)
     if json:
-        judged = {"requirements": list(map(asdict, outcomes))} if outcomes else {}
+        judged = {"requirements": [outcome.to_json() for outcome in outcomes]} if outcomes else {}
         deliver(json_text(result.to_json() | judged), output)
     else:
         deliver(result_csv(result) if csv else result_text(result, details), output)

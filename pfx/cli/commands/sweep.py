@@ -1,6 +1,6 @@
 """pfx sweep"""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -17,7 +17,7 @@ from pfx.ir.codes import BAD_VALUE
 from pfx.ir.diagnostics import InvalidModel, note
 from pfx.ir.document import Document
 from pfx.report.plots import require_plotting
-from pfx.report.sweeps import narrowed, plot_sweep, sweep_table
+from pfx.report.sweeps import narrowed, plot_sweep, sweep_for_reading, sweep_table
 from pfx.report.table import csv_table, text_table
 from pfx.solvers.requirements import Outcome, Requirement, enforce
 from pfx.sweeps.checkpoint import CHECKPOINT
@@ -81,8 +81,8 @@ def run(
 
 def _text(table: Sweep, suffix: str) -> str:
     if suffix == ".json":
-        return json_text({"rows": list(map(asdict, table.rows))})
-    return (csv_table if suffix == ".csv" else text_table)(*sweep_table(table))
+        return json_text({"rows": [row.to_json() for row in table.rows]})
+    return csv_table(*sweep_table(table)) if suffix == ".csv" else text_table(*sweep_for_reading(table))
 
 
 def _judged(requirement: Requirement, row: Row, document: Document) -> Outcome:
@@ -90,5 +90,7 @@ def _judged(requirement: Requirement, row: Row, document: Document) -> Outcome:
     where = "at " + ", ".join(f"{name} = {value:g}" for name, value in row.parameters.items())
     if row.status != "ok":
         return Outcome(f"{where} ({row.status}), {requirement.text}", False, {})
-    outcome = requirement.judge(row.measures, parameter_values(define(document, row.parameters).parameters))
+    outcome = requirement.judge(
+        row.measures, parameter_values(define(document, row.parameters).parameters), row.intervals
+    )
     return replace(outcome, requirement=f"{where}, {requirement.text}")

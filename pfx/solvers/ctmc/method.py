@@ -53,6 +53,8 @@ def solve(model: Model, options: Options) -> Result:
         iterations=iterations,
         residual=found.residual,
         details=details,
+        relative_error=None if reasons else truncation.error,
+        doubt=truncation.doubt,
         distribution=Distribution(variables, space.states(), probabilities) if options.distribution else None,
     )
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 
+from pfx.ir.base import FrozenDict
 from pfx.ir.composition import Model
 from pfx.ir.feature_names import EXPLORABLE
 from pfx.solvers.budget import Budget, Cost, trial_states
@@ -23,32 +24,36 @@ _ONE_BLOCK = Assessment(
     Cost.BLOCKS,
     proviso="; that is exact if its levels repeat or its cut fits the limit on states, which only solving shows",
 )
+_SMALL_BLOCK = 100_000
+"""Enough to find levels that repeat. A larger cut is left to the whole chain, which can tell whether it would fit."""
 
 
 class Inap(Method):
     accepts = EXPLORABLE
     least_cost = Cost.COMPONENTS
     conditions_key = "rcat"
+    empty_details = FrozenDict({"error": 0.0, "labels": {}, "blocks": {}})
 
     def assess(self, problem: Problem) -> Iterator[Assessment]:
-        """While the whole chain may be in reach, the budget leaves out the slow approximation of blocked labels."""
+        """Each budget leaves out the slow approximation of blocked labels."""
+        trial = Budget(Cost.BLOCKS, trial_states())
         if problem.is_composed:
-            budget = Budget() if problem.has_many_parts else Budget(Cost.COMPONENTS)
-            yield replace(_BLOCKS, cost=Cost.COMPONENTS, budget=budget)
+            yield replace(_BLOCKS, cost=Cost.COMPONENTS, budget=Budget(Cost.COMPONENTS))
         elif problem.is_past_limit:
-            yield replace(_BLOCKS, why=f"{_BLOCKS.why}, and its whole chain is past the limit on states")
+            why = f"{_BLOCKS.why}, and its whole chain is past the limit on states"
+            yield replace(_BLOCKS, why=why, budget=trial)
         elif problem.size.small:
             return
         elif not problem.is_one_block:
-            yield replace(_BLOCKS, budget=Budget() if problem.size.directions else Budget(Cost.BLOCKS, trial_states()))
+            yield replace(_BLOCKS, budget=Budget(Cost.BLOCKS) if problem.size.directions else trial)
         elif problem.size.directions == 1 and problem.is_monolithic:
             yield replace(_ONE_BLOCK, cost=Cost.WHOLE_CHAIN, exact=True, proviso="")
         else:
             if problem.subnets:
                 cost = Cost.BLOCKS if problem.size.directions else Cost.APPROXIMATION
-                yield replace(_SUBNETS, cost=cost, budget=Budget(states=trial_states()), model=problem.subnets)
+                yield replace(_SUBNETS, cost=cost, budget=trial, model=problem.subnets)
             if problem.size.directions:
-                yield _ONE_BLOCK
+                yield replace(_ONE_BLOCK, budget=Budget(states=_SMALL_BLOCK))
 
     def conditions(self, model: Model) -> Conditions:
         from pfx.solvers.inap.structure import structure

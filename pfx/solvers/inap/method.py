@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 from typing import Any
 
 from pfx.ir.bulk import in_bulk
@@ -18,7 +19,7 @@ from pfx.solvers.inap.blocks.build import Builder
 from pfx.solvers.inap.blocks.partition import Partition, partition
 from pfx.solvers.inap.equilibrium import Equilibrium
 from pfx.solvers.inap.expectation import Expectations
-from pfx.solvers.inap.verdict import faults, require_budget, require_stable, why_exact
+from pfx.solvers.inap.verdict import faults, require_budget, require_stable, rounding_error, why_exact
 from pfx.solvers.result import Options, Result
 
 NO_QBD = Code("no-qbd", "Spectral expansion was asked for, but no block is solved as a QBD.")
@@ -61,7 +62,8 @@ def _result(found: Equilibrium, lengths: Mapping[str, Expr]) -> Result:
     solutions = [assembly.builder.in_part_terms(b.name, s) for b, s in zip(assembly.blocks, marginals, strict=True)]
     labels = report.label_details(found, scales)
     residuals = {label: entry["residual"] for label, entry in labels.items()}
-    fault = next(faults(found, solutions, residuals), None)
+    fault, *others = [*islice(faults(found, solutions, residuals), 2)] or [None]
+    only_rounding = not others and rounding_error(found) > found.tolerance
     expectations = Expectations(found, solutions, exact=fault is None)
     details: dict[str, Any] = {"error": found.error, "labels": labels, "blocks": report.block_details(found)}
     if lengths:
@@ -74,4 +76,5 @@ def _result(found: Equilibrium, lengths: Mapping[str, Expr]) -> Result:
         iterations=found.iterations,
         residual=max(residuals.values(), default=0.0),
         details=details,
+        relative_error=rounding_error(found) if only_rounding else None,
     )

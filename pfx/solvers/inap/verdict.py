@@ -94,8 +94,12 @@ def faults(found: Equilibrium, solutions: Sequence[Steady], residuals: Mapping[s
     yield from filter(None, (steady.doubt for steady in solutions))
     if found.equations.imbalance(found.point) > found.tolerance:
         yield "the rate equations of a closed chain have no solution but zero"
-    if (error := (found.error + _ROUNDING) / found.slack) > found.tolerance:
+    if (error := rounding_error(found)) > found.tolerance:
         yield f"rounding limits the relative accuracy to about {error:.0e}, as the rate equations are nearly singular"
+
+
+def rounding_error(found: Equilibrium) -> float:
+    return (found.error + _ROUNDING) / found.slack
 
 
 def why_exact(assembly: Assembly) -> str:

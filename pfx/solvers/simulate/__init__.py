@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterator
 
 from pfx.ir.feature_names import EXPLORABLE
-from pfx.solvers.budget import Cost
+from pfx.solvers.budget import Budget, Cost
 from pfx.solvers.interface import Assessment, Method
 from pfx.solvers.problem import Problem
+
+_TEN_SECONDS = Budget(events=10_000)
+"""On two cores, at the default limit on iterations."""
 
 
 class Simulation(Method):
     accepts = EXPLORABLE
     least_cost = Cost.SIMULATION
 
-    def assess(self, problem: Problem) -> Iterable[Assessment]:
-        """It runs only when it is asked for by name."""
-        return ()
+    def assess(self, problem: Problem) -> Iterator[Assessment]:
+        if not problem.options.exact:
+            why = "no exact method is in reach, so the answer is estimated by simulation"
+            yield Assessment("simulation", why, Cost.SIMULATION, exact=False, budget=_TEN_SECONDS)
 
 
 METHOD = Simulation()

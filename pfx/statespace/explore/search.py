@@ -27,6 +27,11 @@ _LEVELS_AHEAD = 8
 _MOST_NUMBERS = 2**31 - 2**26
 
 
+def bytes_of_a_state(words: int, moves: float) -> float:
+    """With the moves out of it, by the time that the chain is solved."""
+    return _BYTES_FOR_A_STATE + 8 * words + moves * _BYTES_FOR_A_MOVE
+
+
 class Search:
     """One exploration. States are numbered as they are found, so the table is also the queue."""
 
@@ -90,8 +95,7 @@ class Search:
         states = len(self.table)
         if states > limits().states or max(states, self._target.size) > _MOST_NUMBERS:
             raise past_limit("states", "the model has too many states")
-        needed = states * (_BYTES_FOR_A_STATE + 8 * self.packing.words) + self._target.size * _BYTES_FOR_A_MOVE
-        if needed > limits().memory:
+        if states * bytes_of_a_state(self.packing.words, self._target.size / states) > limits().memory:
             raise past_limit("memory", f"the chain needs too many bytes of memory after {states:,} states")
 
     def _expand(self, stop: int) -> None:
