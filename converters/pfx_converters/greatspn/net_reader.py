@@ -17,7 +17,7 @@ from pfx.toolkit import Extras, ReadOptions, Source
 from pfx_converters.greatspn.conventions import COLOURED_MARKINGS, GENERAL, IN_DEF, INCH, PARAMETER_ARCS, TEMPLATE
 from pfx_converters.greatspn.net_lines import Definitions, Lines, after_layers
 from pfx_converters.greatspn.parser import NUMBER, Expressions
-from pfx_converters.petri.builder import COLOURED, SIDES, UNFOLD, NetBuilder, Side, choose_net, point
+from pfx_converters.petri.builder import COLOURED, SIDES, NetBuilder, Side, choose_net, point
 from pfx_converters.petri.names import restored
 from pfx_converters.petri.rewrites import enabling_degree
 
@@ -123,7 +123,7 @@ class _Reader:
         marking = self.lines.whole(fields[1], what)
         if marking < COLOURED_MARKINGS or after_layers(fields[6:]):
             message = f"the net is coloured: place '{name}' has a colour domain"
-            raise InvalidModel.of(COLOURED, message, self.source.locate(self.lines.at), UNFOLD)
+            raise InvalidModel.of(COLOURED, message, self.source.locate(self.lines.at), "read its .PNPRO project")
         tokens = marking if marking >= 0 else self.numbered(self.marking_parameters, -marking, what)
         self.builder.place(
             {"name": name, "tokens": tokens, "position": point(fields[2], fields[3], INCH)}, self.lines.at

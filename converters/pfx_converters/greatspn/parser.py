@@ -12,7 +12,7 @@ from pfx.ir.diagnostics import InvalidModel, suggestion
 from pfx.ir.expr import Count, Expr, Name, apply, is_number, names, operation, parse
 from pfx.ir.expr.ranges import is_whole
 from pfx.ir.limits import past_limit
-from pfx_converters.petri.builder import COLOURED, TOOLS_DIFFER, UNFOLD, NetBuilder
+from pfx_converters.petri.builder import COLOURED, TOOLS_DIFFER, NetBuilder
 from pfx_converters.petri.ranges import least
 
 if TYPE_CHECKING:
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _EXTERNAL = re.compile(r"\b(?:Call|FromList|FromTable|FromTimeTable|FBA)(?=\s*\[)|^FN:")
 _COLOURS = re.compile(r"\b(?:Card|CN)\s*\[|^[0-9\s]*<[^=].*>$")
+_USE_COLOURS = "pfx reads colours in a .PNPRO project, at places that have a domain"
 _ROUNDING = ("Ceil", "Floor", "Round")
 _REAL = ("Sqrt", "Exp", "Log", "Sin", "Cos", "Tan", "Asin", "Acos", "Atan")
 FUNCTIONS = (*_ROUNDING, *_REAL, "Abs", "Factorial", "Min", "Max", "Mod", "Pow", "Binomial", "Fract", "If")
@@ -60,7 +61,7 @@ class Expressions:
             message = f"{found[0]} needs external code or data"
             raise InvalidModel.of(UNSUPPORTED, message, hint="write the value as an expression")
         if _COLOURS.search(text):
-            raise InvalidModel.of(COLOURED, f"{text[:40]!r} is an expression over colours", hint=UNFOLD)
+            raise InvalidModel.of(COLOURED, f"{text[:40]!r} is an expression over colours", hint=_USE_COLOURS)
         from pfx_converters.greatspn.grammar import parse_tree
 
         try:

@@ -2,53 +2,73 @@
 
 from __future__ import annotations
 
+import re
 from typing import TYPE_CHECKING, Any
 
 from pfx.ir.codes import BAD_VALUE, DUPLICATE_NAME, MISSING, NOT_MARKOVIAN, UNKNOWN_KEY, UNKNOWN_NAME, UNSUPPORTED
-from pfx.ir.diagnostics import Code, InvalidModel, suggestion, warn
+from pfx.ir.diagnostics import InvalidModel, suggestion, warn
 from pfx.ir.document import Document
-from pfx.ir.expr import Expr, Name, is_number, multiply, reads_state
+from pfx.ir.expr import Expr, Name, Op, is_number, multiply, reads_state
 from pfx.toolkit import ReadOptions, Source, children, local_name
+from pfx_converters.greatspn.colours import MANY_SERVERS, ColouredExpressions, colour_class, servers_counted
 from pfx_converters.greatspn.conventions import CENTRES, UNIT
+from pfx_converters.greatspn.derived import ALGEBRA, BUILT, DERIVED_NET, Assignments, Net, Project
 from pfx_converters.greatspn.parser import Expressions
-from pfx_converters.petri.builder import COLOURED, TOOLS_DIFFER, UNFOLD, NetBuilder, Side, choose_net, point
+from pfx_converters.petri.builder import TOOLS_DIFFER, NetBuilder, Side, choose_net, point
 from pfx_converters.petri.names import extras_in_comments, restored
 
 if TYPE_CHECKING:
     from lxml.etree import _Element as Element
 
-DERIVED_NET = Code("derived-net", "A GreatSPN page composes or unfolds other pages, and pfx does not build its net.")
-
-_DERIVED_PAGES = ("algebra", "algebra2", "multinet", "unfolding")
 _SIDES: dict[str, Side] = {"INPUT": "inputs", "OUTPUT": "outputs", "INHIBITOR": "inhibitors"}
-_NAME_SPACES = {"place": "place", "transition": "transition", "constant": "parameter", "template": "parameter"}
+_NAME_SPACES = {
+    "place": "place",
+    "transition": "transition",
+    "constant": "parameter",
+    "template": "parameter",
+    "color-class": "class",
+    "color-var": "variable",
+}
 
 
 def read(source: Source, options: ReadOptions) -> Document:
-    pages = list(children(source.xml, "gspn"))
-    names = [[name] if (name := page.get("name")) else [] for page in pages]
-    if [options.net] not in names:
-        _report_derived_pages(source, options.net)
-    page = pages[choose_net(source, names, options.net, source.xml)]
-    builder = NetBuilder(source)
-    builder.spots[()] = page
-    _Page(page, builder).read()
-    document = builder.document(page.get("name"))
-    if page is pages[0]:  # the page that pfx wrote; any other was added since
+    def read_page(page: Element, assigned: Assignments) -> Net:
+        builder = NetBuilder(source)
+        builder.spots[()] = page
+        is_coloured = next(page.iter("{*}color-class"), None) is not None
+        (_ColouredPage if is_coloured else _Page)(page, builder, assigned).read()
+        return Net(builder.document(page.get("name")), builder.spots)
+
+    project, plain = Project(source, read_page), list(children(source.xml, "gspn"))
+    page = _chosen_page(project, plain, options.net)
+    document, spots = project.built(page, {})
+    if page in plain[:1]:  # the page that pfx wrote; any other was added since
         document = restored(document, extras_in_comments(source))
-    return source.attach(document, builder.spots)
+    return source.attach(document, spots)
 
 
-def _report_derived_pages(source: Source, wanted: str | None) -> None:
-    """Such a page is often the model that the project is about, so one of its parts must not pass for it."""
-    hint = "make an ordinary net page of it in GreatSPN's editor"
-    for page in children(source.xml, *_DERIVED_PAGES):
-        name = _given(page, "name")
-        message = f"the {local_name(page)} page '{name}' derives a net from other pages, which pfx does not do"
-        if wanted == name:
-            raise InvalidModel.of(DERIVED_NET, message, source.locate(page), hint)
-        if wanted is None:
-            warn(DERIVED_NET, message, source.locate(page), f"{hint}, or name a plain page with --net")
+def _chosen_page(project: Project, plain: list[Element], wanted: str | None) -> Element:
+    """A derived page is often the model that the project is about, so a part of it must not silently pass for it."""
+    source, pages = project.source, list(plain)
+    is_plain = any(page.get("name") == wanted for page in plain)
+    for page in children(source.xml, *BUILT, *ALGEBRA):
+        name, algebra = _given(page, "name"), project.algebra_under(page)
+        what = f"the {local_name(page)} page '{name}'"
+        if algebra is not None:
+            by = "" if algebra is page else f"rests on the algebra page '{_given(algebra, 'name')}', which "
+            message = f"{what} {by}composes nets by their tags, and pfx does not build it"
+            hint = "make an ordinary net page of it in GreatSPN's editor"
+            if wanted == name and not is_plain:
+                raise InvalidModel.of(DERIVED_NET, message, source.locate(page), hint)
+            if wanted is None:
+                warn(DERIVED_NET, message, source.locate(page), f"{hint}, or name another page with --net")
+        elif wanted is None and len(plain) == 1:
+            message = f"the page that was read is only an operand of {what}"
+            warn(DERIVED_NET, message, source.locate(page), "name the page that you mean with --net")
+        else:
+            pages.append(page)
+    names = [[name] if (name := page.get("name")) else [] for page in pages]
+    return pages[choose_net(source, names, wanted, source.xml)]
 
 
 def _given(element: Element, attribute: str, default: str = "") -> str:
@@ -56,9 +76,9 @@ def _given(element: Element, attribute: str, default: str = "") -> str:
 
 
 class _Page:
-    def __init__(self, page: Element, builder: NetBuilder) -> None:
-        self.page, self.builder = page, builder
-        self.nodes: dict[str, dict[str, Element]] = {"place": {}, "transition": {}, "parameter": {}}
+    def __init__(self, page: Element, builder: NetBuilder, assigned: Assignments) -> None:
+        self.page, self.builder, self.assigned = page, builder, assigned
+        self.nodes: dict[str, dict[str, Element]] = {space: {} for space in _NAME_SPACES.values()}
         for element in (element for nodes in children(page, "nodes") for element in children(nodes)):
             self.collect(element)
         self.integers = {
@@ -70,9 +90,6 @@ class _Page:
 
     def collect(self, element: Element) -> None:
         sort, name = local_name(element), _given(element, "name")
-        if sort in ("color-class", "color-var") or _given(element, "domain"):
-            message = f"the net is coloured: it has the {sort} '{name}'" + " with colours" * (sort in _NAME_SPACES)
-            raise InvalidModel.of(COLOURED, message, self.builder.source.locate(element), UNFOLD)
         if sort == "text-box" or (sort == "template" and element.get("type") in ("ACTION", "STATEPROP")):
             return
         if sort not in _NAME_SPACES:
@@ -115,6 +132,8 @@ class _Page:
             )
         elif local_name(element) == "constant":
             value = self.plain(_given(element, "value"), f"constant '{name}'", element, self.integers[name])
+        elif name in self.assigned:
+            value = self.expressions.read(self.assigned[name], f"the value of '{name}'", element, self.integers[name])
         self.builder.parameter(name, value, element)
 
     def place(self, name: str, element: Element) -> None:
@@ -122,7 +141,12 @@ class _Page:
             self.builder.fault(UNSUPPORTED, f"place '{name}' is continuous", element, "pfx counts whole tokens")
         tokens = self.plain(_given(element, "marking", "0"), f"the marking of place '{name}'", element, named=True)
         position = point(element.get("x"), element.get("y"), UNIT, CENTRES["place"])
-        self.builder.place({"name": name, "tokens": tokens, "position": position}, element)
+        domain = self.domain(element) if _given(element, "domain") else ()
+        self.builder.place({"name": name, "domain": domain, "tokens": tokens, "position": position}, element)
+
+    def domain(self, element: Element) -> tuple[str, ...]:
+        """A class that does not exist is left for the checks to report."""
+        return (_given(element, "domain"),)
 
     def transition(self, name: str, element: Element) -> dict[str, Any]:
         kind, what = _given(element, "type"), f"transition '{name}'"
@@ -137,6 +161,9 @@ class _Page:
             fields["timing"] = "immediate"
             fields["weight"] = self.expressions.read(_given(element, "weight", "1.0"), f"the weight of {what}", element)
             fields["priority"] = self.plain(_given(element, "priority", "1"), f"the priority of {what}", element)
+        elif kind == "GEN" and _given(element, "delay").startswith("FN:"):
+            message = f"the rate of {what}, {_given(element, 'delay')[:40]}, is computed by external C++ code"
+            self.builder.fault(UNSUPPORTED, message, element, "write the rate as an expression")
         elif kind == "GEN":
             message = f"{what} has a general or deterministic time, {_given(element, 'delay')[:40]}"
             self.builder.fault(NOT_MARKOVIAN, message, element, "pfx reads exponential and immediate transitions")
@@ -182,6 +209,80 @@ class _Page:
             )
             return
         text = _given(element, "mult") or _given(element, "multiplicity", "1")
-        weight = self.expressions.read(text, f"the arc between '{place}' and '{transition}'", element, integer=True)
+        weight = self.multiplicity(text, place, f"the arc between '{place}' and '{transition}'", element)
         bends = [bend for each in children(element, "point") if (bend := point(each.get("x"), each.get("y"), UNIT))]
         self.builder.arc(self.numbers[transition], _SIDES[kind], place, weight, bends, element)
+
+    def multiplicity(self, text: str, place: str, what: str, element: Element) -> Expr:
+        return self.expressions.read(text, what, element, integer=True)
+
+
+class _ColouredPage(_Page):
+    """GreatSPN unfolds such a page before it solves it, which works out what is constant for each binding."""
+
+    expressions: ColouredExpressions
+
+    def __init__(self, page: Element, builder: NetBuilder, assigned: Assignments) -> None:
+        super().__init__(page, builder, assigned)
+        classes = self.nodes["class"]
+        self.products = {
+            name: tuple(part.strip() for part in text.split("*"))
+            for name, element in classes.items()
+            if "*" in (text := _given(element, "definition"))
+        }
+        constants = {}
+        for name, element in list(self.nodes["parameter"].items()):
+            if _given(element, "domain"):
+                constants[name] = _given(element, "value"), self.domain(element)
+                del self.nodes["parameter"][name], self.integers[name]
+        self.domains = {name: self.domain(each) for name, each in self.nodes["place"].items() if _given(each, "domain")}
+        self.expressions = ColouredExpressions(builder, self.nodes["place"], self.integers, self.domains, constants)
+        for name, element in self.nodes["variable"].items():
+            builder.variables[name], builder.spots["variables", name] = _given(element, "domain"), element
+
+    def domain(self, element: Element) -> tuple[str, ...]:
+        name = _given(element, "domain")
+        return tuple(part or "?" for part in self.products.get(name, (name,)))
+
+    def read(self) -> None:
+        super().read()
+        builder, mentioned = self.builder, self.expressions.mentioned
+        builder.variables = {name: sort or "?" for name, sort in builder.variables.items() if name in mentioned}
+        used = {*builder.variables.values(), *(name for domain in self.domains.values() for name in domain)}
+        others = mentioned - builder.variables.keys()
+        for name, element in self.nodes["class"].items():
+            text = _given(element, "definition")
+            words = re.findall(r"[^\W\d]\w*", text)
+            named = {name, *words}.intersection(others | {other.rstrip("0123456789") for other in others})
+            if name not in self.products and (name in used or named):
+                self.colour_class(name, text, element)
+
+    def colour_class(self, name: str, text: str, element: Element) -> None:
+        def declare(text: str) -> Expr:
+            found = colour_class(name, text, lambda end: self.expressions.read(end, f"class '{name}'", element, True))
+            self.builder.colour_class(found, element)
+            return 0
+
+        self.builder.value(declare, text, f"class '{name}'", element)
+
+    def plain(self, text: str, what: str, element: Element, integer: bool = True, named: bool = False) -> Expr:
+        if local_name(element) == "place" and (domain := self.domains.get(_given(element, "name"))):
+            return 0 if text == "0" else self.expressions.multiset(text, domain, what, element)
+        return super().plain(text, what, element, integer, named)
+
+    def multiplicity(self, text: str, place: str, what: str, element: Element) -> Expr:
+        if place in self.domains:
+            return self.expressions.multiset(text, self.domains[place], what, element)
+        return super().multiplicity(text, place, what, element)
+
+    def servers(self, rate: Expr, what: str, element: Element) -> Expr | str:
+        reals = [name for name, is_integer in self.integers.items() if not is_integer]
+        counted, text = servers_counted(rate, reals, self.builder.variables), _given(element, "nservers", "Infinite")
+        if counted is False or text in ("1", "Single"):
+            return super().servers(rate, what, element)
+        if counted is True:
+            return "infinite" if text == "Infinite" else self.plain(text, f"the number of servers of {what}", element)
+        message = f"{what} has {text} servers only for the colours whose rate is a number or a REAL constant"
+        self.builder.warn_once(TOOLS_DIFFER, message, element, "GreatSPN, and so pfx, gives the others one server")
+        many = MANY_SERVERS if text == "Infinite" else self.plain(text, f"the number of servers of {what}", element)
+        return Op("if", (counted, many, 1))

@@ -6,26 +6,25 @@ import math
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 from pfx.ir.base import Point
 from pfx.ir.codes import MISSING, USAGE
 from pfx.ir.diagnostics import Code, InvalidModel, Pointer, Problems, UsageError, suggestion, warn
 from pfx.ir.document import Document
 from pfx.ir.expr import Expr, add, apply
-from pfx.ir.net import Arc, Gspn, Place, Transition
+from pfx.ir.net import SIDES as SIDES
+from pfx.ir.net import Arc, ColourClass, Gspn, Place, Transition
+from pfx.ir.net import Side as Side
 from pfx.toolkit import SeveralNets, Source
 
 if TYPE_CHECKING:
     from pfx.toolkit import Spot
 
 SEVERAL_NETS = Code("several-nets", "The file holds several nets; choose one with --net.")
-COLOURED = Code("coloured-net", "The net is coloured or high-level; pfx reads nets whose tokens are all alike.")
+COLOURED = Code("coloured-net", "The net is high-level, or has colours in a form that pfx does not read.")
 TOOLS_DIFFER = Code("tools-differ", "Tools, or versions of one tool, read this part of a net in different ways.")
 
-Side = Literal["inputs", "outputs", "inhibitors"]
-SIDES: tuple[Side, ...] = ("inputs", "outputs", "inhibitors")
-UNFOLD = "unfold it to an uncoloured net in the tool that made it"
 _FARTHEST = 1e9
 
 
@@ -70,6 +69,8 @@ class NetBuilder:
         self.places: list[dict[str, Any]] = []
         self.transitions: list[dict[str, Any]] = []
         self.parameters: dict[str, Expr | None] = {}
+        self.classes: list[ColourClass] = []
+        self.variables: dict[str, str] = {}
         self.arcs: list[dict[Side, dict[str, Arc]]] = []
         self.spots: dict[Pointer, Spot] = {}
         self.problems = Problems()
@@ -96,6 +97,10 @@ class NetBuilder:
     def parameter(self, name: str, value: Expr | None, at: Spot) -> None:
         self.parameters[name] = value
         self.spots["parameters", name] = at
+
+    def colour_class(self, declared: ColourClass, at: Spot) -> None:
+        self.spots["classes", len(self.classes)] = at
+        self.classes.append(declared)
 
     def place(self, fields: dict[str, Any], at: Spot) -> int:
         self.spots["places", len(self.places)] = at
@@ -134,7 +139,8 @@ class NetBuilder:
             Transition.model_validate({**fields, **{side: tuple(arcs.values()) for side, arcs in sides.items()}})
             for fields, sides in zip(self.transitions, self.arcs, strict=True)
         )
-        net = Gspn(places=tuple(map(Place.model_validate, self.places)), transitions=tuple(transitions))
+        places = tuple(map(Place.model_validate, self.places))
+        net = Gspn(classes=tuple(self.classes), variables=self.variables, places=places, transitions=tuple(transitions))
         return Document(name=name or None, parameters=self.parameters, model=net)
 
     def _drop_coincident_positions(self) -> None:

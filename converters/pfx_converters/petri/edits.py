@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from pfx.ir.base import FrozenDict, Measure
+from pfx.ir.binding import rewrite_expressions
+from pfx.ir.colours.scope import with_parameters
 from pfx.ir.document import Document
 from pfx.ir.expr import Count, Enabled, Expr, Leaf, Name, Op, apply, is_number, substitute
 from pfx.ir.names import NameSpace
@@ -84,19 +86,34 @@ def renamed(
     document: Document, places: Mapping[str, str], transitions: Mapping[str, str], parameters: Mapping[str, str]
 ) -> Document:
     """A document that holds a net, with new names for some of its places, transitions and parameters."""
+    assert document.model.kind == "gspn"
     net = document.model
-    assert net.kind == "gspn"
     places, transitions, parameters = (
         {old: new for old, new in table.items() if old != new} for table in (places, transitions, parameters)
     )
     if not (places or transitions or parameters):
         return document
+    coloured = {place.name for place in net.places if place.domain}
     tables: dict[type[Leaf], Mapping[str, str]] = {Count: places, Enabled: transitions, Name: parameters}
 
     def expression(expr: Expr) -> Expr:
         if isinstance(expr, Op):
             return Op(expr.op, tuple(map(expression, expr.args)))
+        if isinstance(expr, Count) and net.classes and expr.name not in places:  # one colour of a place, perhaps
+            place, dot, colours = expr.name.partition(".")
+            return Count(places.get(place, place) + dot + colours) if place in coloured else expr
         return expr if isinstance(expr, int | float) else type(expr)(tables[type(expr)].get(expr.name, expr.name))
+
+    def in_node(expr: Expr) -> Expr:
+        """A colour or a variable may have a parameter's name."""
+        if not net.classes:
+            return expression(expr)
+        return with_parameters(of_places(expr), net.variables, expression)
+
+    def of_places(expr: Expr) -> Expr:
+        if isinstance(expr, Op):
+            return Op(expr.op, tuple(map(of_places, expr.args)))
+        return expr if isinstance(expr, Name) else expression(expr)
 
     def transition(node: Transition) -> Transition:
         new: dict[str, object] = {"name": transitions[node.name]} if node.name in transitions else {}
@@ -109,8 +126,9 @@ def renamed(
         labels = tuple(transitions.get(label, label) for label in old.labels)
         return old.replace(value=None if old.value is None else expression(old.value), labels=labels)
 
-    net = each_transition(each_expression(net, expression), transition).replace(
-        measures=tuple(map(measure, net.measures))
+    net = each_transition(each_expression(net, in_node), transition).replace(
+        classes=tuple(rewrite_expressions(each, lambda expr, _: expression(expr)) for each in net.classes),
+        measures=tuple(map(measure, net.measures)),
     )
     net = net.replace(
         places=tuple(each.replace(name=places[each.name]) if each.name in places else each for each in net.places)

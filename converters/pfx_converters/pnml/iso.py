@@ -24,7 +24,7 @@ TOOL_VERSION = "1"
 PLACE_WIDTH = 30
 _OWN_KEYS = {
     "place": ("name", "tokens", "written", "capacity"),
-    "transition": ("name", "timing", "rate", "servers", "weight", "priority", "guard", "label"),
+    "transition": ("name", "timing", "rate", "servers", "weight", "priority", "guard", "label", "written"),
     "arc": ("multiplicity", "written"),
 }
 _TIMINGS = ("timed", "immediate", "untimed", "passive")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import re
 from collections.abc import Mapping
 from functools import cached_property
@@ -23,11 +22,13 @@ from pfx.ir.expr import (
     names,
     parse,
     reads_state,
+    show,
     substitute,
 )
 from pfx.ir.expr.ranges import is_whole
+from pfx.ir.net import Arc
 from pfx.toolkit import children, local_name
-from pfx_converters.petri.builder import COLOURED, TOOLS_DIFFER, UNFOLD, NetBuilder, Side, point
+from pfx_converters.petri.builder import TOOLS_DIFFER, NetBuilder, Side, point
 from pfx_converters.petri.ranges import least
 from pfx_converters.petri.rewrites import enabling_degree
 from pfx_converters.pnml.iso import PLACE_WIDTH, Iso, token_count
@@ -44,7 +45,7 @@ def _folded(name: str) -> str:
     return "".join(name.split()).casefold()
 
 
-def _by_colour(text: str) -> list[tuple[str, str]]:
+def by_colour(text: str) -> list[tuple[str, str]]:
     """The amounts in "3" or in "Default,3,Red,0". An @ stands for a comma inside an expression."""
     parts = [part.strip().replace("@", ",") for part in _OUTER_COMMA.split(text.rstrip(", "))]
     if len(parts) == 1:
@@ -53,6 +54,15 @@ def _by_colour(text: str) -> list[tuple[str, str]]:
         hint = "write a number, or pairs such as Default,3; a decimal comma cannot be read"
         raise InvalidModel.of(BAD_VALUE, f"{text[:40]!r} is not a list of colours and amounts", hint=hint)
     return list(zip(parts[::2], parts[1::2], strict=True))
+
+
+def marked_colours(graph: Graph) -> set[str]:
+    """The colours that a marking or an arc may give a token."""
+    labels = [place.labels.get("initialMarking") for place in graph.places]
+    labels += [label for arc in graph.arcs for label in children(arc, "inscription")]
+    lists = [[part.strip() for part in _OUTER_COMMA.split(text or "")] for text in set(map(label_text, labels))]
+    pairs = (pair for parts in lists for pair in zip(parts[::2], parts[1::2], strict=False))
+    return {colour for colour, amount in pairs if colour and not re.fullmatch(r"0*\.?0*", amount)} or {"Default"}
 
 
 def flag(node: Node, label: str, builder: NetBuilder) -> bool:
@@ -74,8 +84,6 @@ class Pipe(Iso):
     def __init__(self, graph: Graph, builder: NetBuilder) -> None:
         super().__init__(graph, builder)
         self.version_5 = graph.net.get("type") is None
-        self.colours: dict[str, Element] = {}
-        """Each colour that is used, with its first use."""
         self.definitions: dict[str, Expr] = {}
         self.amounts: dict[str, Expr] = {}
         """The markings and inscriptions read so far: a large net has only a few."""
@@ -99,12 +107,11 @@ class Pipe(Iso):
 
     @cached_property
     def _marked_colours(self) -> set[str]:
-        """The colours that a marking or an arc may give a token."""
-        labels = [place.labels.get("initialMarking") for place in self.graph.places]
-        labels += [label for arc in self.graph.arcs for label in children(arc, "inscription")]
-        lists = [[part.strip() for part in _OUTER_COMMA.split(label_text(label) or "")] for label in labels]
-        pairs = (pair for parts in lists for pair in zip(parts[::2], parts[1::2], strict=False))
-        return {colour for colour, amount in pairs if amount not in ("", "0")} or {"Default"}
+        return marked_colours(self.graph)
+
+    def tokens_in(self, place: Node, colour: str) -> Expr:
+        """The tokens of one colour, or of all if that is empty."""
+        return 0 if colour and colour not in self._marked_colours else Count(place.name)
 
     def _place_named(self, text: str) -> Node:
         """PIPE 5 means an id, and PIPE 4 a name in any case and with any blanks."""
@@ -129,7 +136,7 @@ class Pipe(Iso):
             place = self._place_named(call[2].strip())
             if call[1] == "cap":
                 return f"({token_count(place.text('capacity') or '0')})"
-            return "(0)" if call[3] and call[3].strip() not in self._marked_colours else f"#{json.dumps(place.name)}"
+            return f"({show(self.tokens_in(place, (call[3] or '').strip()))})"
 
         expr = parse(_PLACE_CALL.sub(native, text))
         if is_number(expr) or self.defining:
@@ -174,11 +181,9 @@ class Pipe(Iso):
     def _amount(self, label: Element, what: str) -> Expr:
         def total(text: str) -> Expr:
             found: Expr = 0
-            for colour, amount in _by_colour(text):
+            for _, amount in by_colour(text):
                 if amount and (value := self.expression(amount)) != 0:
                     found = value
-                    if colour:
-                        self.colours.setdefault(colour, label)
             return int(found) if isinstance(found, float) and found.is_integer() and abs(found) < 2**53 else found
 
         text = label_text(label) or ""
@@ -254,11 +259,11 @@ class Pipe(Iso):
             fields["guard"] = all_of((fields.get("guard", True), apply(">", Count(place.name), 0)))
         return weight
 
+    def input_arcs(self, node: Node) -> tuple[Arc, ...]:
+        return tuple(self.builder.arcs[node.index]["inputs"].values())
+
     def finish(self) -> None:
-        if len(self.colours) > 1:
-            message = f"the net is coloured: it has tokens of the colours {', '.join(map(repr, self.colours))}"
-            self.builder.fault(COLOURED, message, list(self.colours.values())[1], UNFOLD)
         for node in self.infinite_weights:
-            if inputs := tuple(self.builder.arcs[node.index]["inputs"].values()):
+            if inputs := self.input_arcs(node):
                 fields = self.builder.transitions[node.index]
                 fields["weight"] = multiply(fields["weight"], enabling_degree(inputs, "infinite"))

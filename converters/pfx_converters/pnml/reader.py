@@ -10,12 +10,14 @@ from pfx.ir.diagnostics import InvalidModel, suggestion
 from pfx.ir.document import Document
 from pfx.ir.expr import Count, apply
 from pfx.toolkit import ReadOptions, Source, child, local_name
-from pfx_converters.petri.builder import COLOURED, UNFOLD, NetBuilder, Side, choose_net
+from pfx_converters.petri.builder import NetBuilder, Side, choose_net
 from pfx_converters.petri.names import restored
 from pfx_converters.pnml import prom
 from pfx_converters.pnml.iso import Iso
-from pfx_converters.pnml.pipe import Pipe
+from pfx_converters.pnml.pipe import Pipe, marked_colours
+from pfx_converters.pnml.pipe_colours import ColouredPipe
 from pfx_converters.pnml.storm import Storm
+from pfx_converters.pnml.symmetric import Symmetric
 from pfx_converters.pnml.tree import Graph, Node, graph_of, label_text, labels_of, nets_in
 
 if TYPE_CHECKING:
@@ -60,21 +62,20 @@ def _chosen_net(source: Source, options: ReadOptions) -> tuple[Element, str | No
     names = [[name for name in (label_text(child(net, "name")), net.get("id")) if name] for net in nets]
     index = choose_net(source, names, options.net, root)
     net = nets[index]
-    mark = next(net.iter("{*}hlinscription", "{*}hlinitialMarking", "{*}namedsort"), None)
-    if mark is not None or net.get("type", "").endswith(_HIGH_LEVEL):
-        at = source.locate(net if mark is None else mark)
-        raise InvalidModel.of(COLOURED, "the net is a coloured (symmetric or high-level) one", at, UNFOLD)
     return net, next((name for name in names[index] if name != "Net-One"), None)
 
 
 def _dialect(graph: Graph, builder: NetBuilder, options: ReadOptions, as_pipe: bool) -> Iso:
+    mark = next(graph.net.iter("{*}hlinscription", "{*}hlinitialMarking", "{*}namedsort"), None)
+    if mark is not None or graph.net.get("type", "").endswith(_HIGH_LEVEL):
+        return Symmetric(graph, builder)
     if any(f"@{prom.TOOL}" in node.labels for node in graph.transitions):
         return prom.Prom(graph, builder, options.exponential)
     if not any("timed" in node.labels or "rate" in node.labels for node in graph.transitions):
         return Iso(graph, builder)
     marks = graph.net.iter("{*}token", "{*}infiniteServer", "{*}orientation", "{*}arcpath")
     if as_pipe or graph.net.get("type") == "P/T net" or next(marks, None) is not None:
-        return Pipe(graph, builder)
+        return (ColouredPipe if len(marked_colours(graph)) > 1 else Pipe)(graph, builder)
     return Storm(graph, builder)
 
 
@@ -83,7 +84,7 @@ class _Reader:
         self.dialect, self.graph, self.builder = dialect, dialect.graph, dialect.builder
         self.resets: list[tuple[Node, Node, Element]] = []
         # Only a net with times can give a number, so only there can an unknown label make one wrong.
-        self.strict = type(dialect) is not Iso or dialect.own is not None
+        self.strict = type(dialect) not in (Iso, Symmetric) or dialect.own is not None
 
     def read(self) -> None:
         for element in self.graph.others:
