@@ -136,7 +136,7 @@ def test_a_part_does_not_pass_for_a_derived_page(tag):
     assert (warning.code, warning.severity) == ("derived-net", "warning")
     assert "'whole'" in warning.message
     assert not read(text, net="one")[1]
-    assert [fault.code for fault in faults(text, net="whole")] == ["derived-net"]
+    assert [fault.code for fault in faults(text, net="whole")] == ["derived-net" if "algebra" in tag else "bad-value"]
 
 
 @pytest.mark.parametrize(

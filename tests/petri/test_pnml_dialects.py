@@ -98,12 +98,8 @@ def test_several_nets_need_a_choice():
         read(text, net="twoo")
 
 
-@pytest.mark.parametrize(
-    "text",
-    [iso('<place id="p"><hlinitialMarking/></place>'), loop(PIPE_4, marking="Default,3,Red,1")],
-    ids=["iso", "pipe"],
-)
-def test_colours_are_refused(text):
+def test_a_marking_in_a_high_level_language_is_refused():
+    text = iso('<place id="p"><hlinitialMarking><text>1`(2, "a")</text></hlinitialMarking></place>')
     assert codes(faults(text)) == ["coloured-net"]
 
 

@@ -31,7 +31,7 @@ PNPRO = Format(
     read=lazy("pfx_converters.greatspn.pnpro_reader", "read"),
     write=lazy("pfx_converters.greatspn.pnpro_writer", "write"),
     kinds=("gspn",),
-    features=_FEATURES,
+    features=_FEATURES | {"colours": "kept"},
 )
 
 NET = Format(

@@ -173,7 +173,7 @@ class _Fusion:
                 self._agree(f"constant '{name}'", parameters.setdefault(name, value), value)
             for name, sort in net.variables.items():
                 self._agree(f"variable '{name}'", self.variables.setdefault(name, sort), sort)
-            _join(classes, net.classes, lambda old, new: self._agree(f"class '{old.name}'", old, new) or old)
+            _join(classes, net.classes, self._class)
             _join(places, net.places, self._place)
             _join(transitions, net.transitions, self._transition)
         net = Gspn(
@@ -184,18 +184,21 @@ class _Fusion:
         )
         return Document(model=net).replace(parameters=FrozenDict(parameters))
 
-    def _agree(self, what: str, first: object, second: object) -> bool:
+    def _agree(self, what: str, first: object, second: object) -> None:
         if first != second:
             message = f"the nets of page '{self.name}' differ in {what}; GreatSPN, and so pfx, keeps the first"
             warn(TOOLS_DIFFER, message, self.at, "make them alike, or rename one")
-        return False
+
+    def _class(self, old: ColourClass, new: ColourClass) -> ColourClass:
+        self._agree(f"class '{old.name}'", old, new)
+        return old
 
     def _place(self, old: Place, new: Place) -> Place:
         self._agree(f"the colours of place '{old.name}'", old.domain, new.domain)
         return old.replace(tokens=add((old.tokens, new.tokens)))
 
     def _transition(self, old: Transition, new: Transition) -> Transition:
-        bare = {"position": None, **dict.fromkeys(SIDES, ())}
+        bare: dict[str, object] = {"position": None, "inputs": (), "outputs": (), "inhibitors": ()}
         self._agree(f"the timing or guard of transition '{old.name}'", old.replace(**bare), new.replace(**bare))
         used = [
             {name for side in SIDES for arc in getattr(each, side) for name in names(arc.multiplicity)}

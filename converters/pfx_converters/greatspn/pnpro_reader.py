@@ -10,12 +10,13 @@ from pfx.ir.diagnostics import InvalidModel, suggestion, warn
 from pfx.ir.document import Document
 from pfx.ir.expr import Expr, Name, Op, is_number, multiply, reads_state
 from pfx.toolkit import ReadOptions, Source, children, local_name
+from pfx_converters.greatspn.colour_names import with_own_colours
 from pfx_converters.greatspn.colours import MANY_SERVERS, ColouredExpressions, colour_class, servers_counted
 from pfx_converters.greatspn.conventions import CENTRES, UNIT
 from pfx_converters.greatspn.derived import ALGEBRA, BUILT, DERIVED_NET, Assignments, Net, Project
 from pfx_converters.greatspn.parser import Expressions
 from pfx_converters.petri.builder import TOOLS_DIFFER, NetBuilder, Side, choose_net, point
-from pfx_converters.petri.names import extras_in_comments, restored
+from pfx_converters.petri.names import extras_in_comments, net_of, restored
 
 if TYPE_CHECKING:
     from lxml.etree import _Element as Element
@@ -43,7 +44,8 @@ def read(source: Source, options: ReadOptions) -> Document:
     page = _chosen_page(project, plain, options.net)
     document, spots = project.built(page, {})
     if page in plain[:1]:  # the page that pfx wrote; any other was added since
-        document = restored(document, extras_in_comments(source))
+        extras = extras_in_comments(source)
+        document = restored(document.replace(model=with_own_colours(net_of(document), extras)), extras)
     return source.attach(document, spots)
 
 
@@ -67,7 +69,7 @@ def _chosen_page(project: Project, plain: list[Element], wanted: str | None) -> 
             warn(DERIVED_NET, message, source.locate(page), "name the page that you mean with --net")
         else:
             pages.append(page)
-    names = [[name] if (name := page.get("name")) else [] for page in pages]
+    names = [[own] if (own := page.get("name")) else [] for page in pages]
     return pages[choose_net(source, names, wanted, source.xml)]
 
 

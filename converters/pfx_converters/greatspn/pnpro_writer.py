@@ -7,20 +7,30 @@ from collections.abc import Iterator
 from pfx.ir.base import Point
 from pfx.ir.diagnostics import Code, warn
 from pfx.ir.document import Document
-from pfx.ir.expr import Name, evaluate, number_text
+from pfx.ir.expr import evaluate, number_text
 from pfx.ir.net import Arc, Gspn, Transition
 from pfx.toolkit import DECLARATION, Written, effect
 from pfx_converters.greatspn.conventions import CENTRES, UNIT
 from pfx_converters.greatspn.prepare import Prepared, prepared
+from pfx_converters.greatspn.prepare_coloured import prepared_coloured
 from pfx_converters.names import printable
 from pfx_converters.petri.layout import bottom_of
 from pfx_converters.petri.markup import attributes, coordinate
+from pfx_converters.petri.multisets import coloured_or_unfolded
 from pfx_converters.petri.stand_ins import more
 
 STORM_MISREADS = Code("storm-misreads", "The file is right for GreatSPN, but Storm would read it as another net.")
 
 
 def write(document: Document) -> Written:
+    return coloured_or_unfolded(document, lambda coloured: _written(coloured, prepared_coloured(coloured)), _plain)
+
+
+def _written(document: Document, ready: Prepared) -> Written:
+    return Written("\n".join(_lines(ready, printable(document.name or "net"))) + "\n")
+
+
+def _plain(document: Document) -> Written:
     ready = prepared(document, editor=True)
     if guarded := [ready.original(each) for each in ready.net.transitions if each.guard is not None]:
         message = f"Storm ignores guards without a word, and transition '{guarded[0]}'{more(guarded)} has one"
@@ -35,7 +45,7 @@ def write(document: Document) -> Written:
             ("transitions", twins[0]),
             "for Storm, write JANI or PRISM",
         )
-    return Written("\n".join(_lines(ready, printable(document.name or "net"))) + "\n")
+    return _written(document, ready)
 
 
 def _transitions_with_same_effect(net: Gspn) -> tuple[Transition, ...]:
@@ -54,8 +64,7 @@ def _lines(ready: Prepared, name: str) -> Iterator[str]:
     yield f"  <gspn{attributes({'name': name})}>\n    <nodes>"
     yield from _parameters(ready)
     for place in ready.net.places:
-        tokens = place.tokens.name if isinstance(place.tokens, Name) else place.tokens
-        marking = f' marking="{tokens}"' if tokens else ""
+        marking = attributes(ready.place(place))
         yield f'      <place name="{place.name}"{marking}{_at(place.position, CENTRES["place"])}/>'
     yield from (_transition(ready, transition) for transition in ready.net.transitions)
     yield "    </nodes>\n    <edges>"
@@ -83,6 +92,8 @@ def _parameters(ready: Prepared) -> Iterator[str]:
         else:
             text = number_text(value if kind == "INTEGER" else float(value))
             yield f'      <constant name="{name}" consttype="{kind}" value="{text}"{at}/>'
+    for row, (tag, found) in enumerate(ready.declarations(), len(ready.integers) + len(ready.reals)):
+        yield f"      <{tag}{attributes(found)}{_at(Point(x=UNIT, y=bottom + (5 + 2 * row) * UNIT))}/>"
 
 
 def _transition(ready: Prepared, transition: Transition) -> str:

@@ -11,7 +11,7 @@ from pfx.ir.diagnostics import Code, note, warn
 from pfx.ir.document import Document
 from pfx.ir.expr import Expr, Name, Op, is_condition, is_number, names, reads_state
 from pfx.ir.names import NameSpace
-from pfx.ir.net import Arc, Gspn, Transition
+from pfx.ir.net import Arc, Gspn, Place, Transition
 from pfx.toolkit import Extras
 from pfx_converters.greatspn.conventions import IN_DEF
 from pfx_converters.greatspn.parser import FUNCTIONS
@@ -42,7 +42,7 @@ _GREATSPN_WORDS = (
     "FORALL NEXT FUTURE GLOBALLY UNTIL ENABLED BOUNDS DEADLOCK Rect DiracDelta R S"
 )
 _STORM_WORDS = "true false min max floor ceil round pow mod log sin cos"
-_RESERVED = (*FUNCTIONS, *_GREATSPN_WORDS.split(), *_STORM_WORDS.split())
+RESERVED = (*FUNCTIONS, *_GREATSPN_WORDS.split(), *_STORM_WORDS.split())
 
 
 @dataclass(frozen=True)
@@ -71,6 +71,15 @@ class Prepared:
             return "1"
         return text_or_loss(self.printer.integer, arc.multiplicity, "an arc weight", self.original(transition))
 
+    def place(self, place: Place) -> dict[str, str | None]:
+        """The attributes that give its tokens."""
+        tokens = place.tokens.name if isinstance(place.tokens, Name) else place.tokens
+        return {"marking": str(tokens) if tokens else None}
+
+    def declarations(self) -> Iterator[tuple[str, dict[str, str | None]]]:
+        """The tag and attributes of each node that declares colours."""
+        return iter(())
+
     def original(self, transition: Transition) -> str:
         return self.extras.original("transitions", transition.name)
 
@@ -97,7 +106,7 @@ def prepared(document: Document, editor: bool) -> Prepared:
     net = in_view(noted(net, folded, "servers that GreatSPN or Storm would miscount became rate expressions"))
 
     plain = plain.replace(model=net)
-    legal = one_name_space(plain, NameSpace(reserved=_RESERVED))
+    legal = one_name_space(plain, NameSpace(reserved=RESERVED))
     waiting = {legal["transitions"][name]: legal["places"][place] for name, place in passive.items()}
     plain, extras = exported(plain, legal, {**labels_and_captions(net, legal), "passive": waiting})
     new = legal["parameters"]

@@ -20,9 +20,9 @@ PNML = Format(
     extensions=(".pnml",),
     detect=lambda source: source.root_tag == "pnml" and not _is_pipe(source),
     read=lazy("pfx_converters.pnml.reader", "read_pnml"),
-    write=lazy("pfx_converters.pnml.writer", "write"),
+    write=lazy("pfx_converters.pnml.symmetric_writer", "write"),
     kinds=("gspn",),
-    features=dict.fromkeys((*FEATURES["any"], *FEATURES["gspn"]), "kept"),
+    features=dict.fromkeys((*FEATURES["any"], *FEATURES["gspn"], "colours"), "kept"),
 )
 
 PIPE = Format(

@@ -28,7 +28,9 @@ _LONGEST_PRODUCT = 100
 
 def operands(element: Element) -> list[Element]:
     """The child elements, each out of its `subterm`. Some tools wrap one twice."""
-    return [part for each in children(element) for part in (operands(each) if local_name(each) == "subterm" else [each])]
+    return [
+        part for each in children(element) for part in (operands(each) if local_name(each) == "subterm" else [each])
+    ]
 
 
 class Sorts:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 from pfx.ir.base import Point
 from pfx.ir.binding import parameter_values
@@ -28,7 +28,11 @@ _OPEN = f'<toolspecific tool="pfx" version="{TOOL_VERSION}">'
 _XML_NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_.-]*")
 
 
-def write(document: Document) -> Written:
+def written_by(writer: type[Writer]) -> Callable[[Document], Written]:
+    return lambda document: _write(document, writer)
+
+
+def _write(document: Document, writer: type[Writer]) -> Written:
     net = laid_out(net_of(document))
     names = {
         "places": NameSpace(printable).assign(place.name for place in net.places),
@@ -42,7 +46,7 @@ def write(document: Document) -> Written:
     document, extras = exported(document.replace(model=net), names, notes)
     if document.name and document.name == printable(document.name):
         extras = extras.replace(name=None)
-    return Written("\n".join(_Writer(document).lines(extras)) + "\n")
+    return Written("\n".join(writer(document).lines(extras)) + "\n")
 
 
 def _xml_name(name: str) -> str:
@@ -53,7 +57,7 @@ def _xy(point: Point) -> str:
     return f' x="{coordinate(point.x)}" y="{coordinate(point.y)}"'
 
 
-def _shown(expr: Expr | str | None, default: Expr | None = None) -> str | None:
+def shown(expr: Expr | str | None, default: Expr | None = None) -> str | None:
     return None if expr is None or expr == default else expr if isinstance(expr, str) else show(expr)
 
 
@@ -61,12 +65,14 @@ def _plain(text: str | None) -> str | None:
     return text if text and text == printable(text) else None
 
 
-def _toolspecific(data: Mapping[str, str | None], more: str = "") -> str:
+def toolspecific(data: Mapping[str, str | None], more: str = "") -> str:
     found = attributes(data)
     return f"{_OPEN}{f'<data{found}/>' if found else ''}{more}</toolspecific>" if found or more else ""
 
 
-class _Writer:
+class Writer:
+    net_type = "ptnet"
+
     def __init__(self, document: Document) -> None:
         self.document = document
         self.net: Gspn = net_of(document)
@@ -84,15 +90,17 @@ class _Writer:
             yield f"  <!-- Only pfx reads this net's {unseen}. Without them it may reach other markings. -->"
             hint = "they are kept for pfx; write PNPRO to hand another tool the whole net"
             warn(ONLY_FOR_PFX, f"other tools read this PNML without its {unseen}, so as another net", hint=hint)
-        yield f'  <net id="{self.ids.fresh(self.document.name or "net")}" type="{_GRAMMAR}ptnet">'
+        yield f'  <net id="{self.ids.fresh(self.document.name or "net")}" type="{_GRAMMAR}{self.net_type}">'
         if self.document.name:
             yield f"    <name><text>{escaped(printable(self.document.name))}</text></name>"
         yield f"    {_OPEN}"
         for name, value in self.document.parameters.items():
-            yield f"      <parameter{attributes({'name': name, 'value': _shown(value)})}/>"
+            yield f"      <parameter{attributes({'name': name, 'value': shown(value)})}/>"
+        yield from self.own_declarations()
         if text := extras.encode():
             yield f"      <extras>{text}</extras>"
         yield "    </toolspecific>"
+        yield from self.declarations()
         yield f'    <page id="{self.ids.fresh("page")}">'
         yield from map(self.place, self.net.places)
         yield from map(self.transition, self.net.transitions)
@@ -103,6 +111,30 @@ class _Writer:
             yield from (self.arc(own, self.place_ids[arc.place], arc) for arc in transition.outputs if arc.multiplicity)
         yield "    </page>\n  </net>\n</pnml>"
 
+    def own_declarations(self) -> Iterator[str]:
+        return iter(())
+
+    def declarations(self) -> Iterator[str]:
+        return iter(())
+
+    def has_iso_count(self, expr: Expr) -> bool:
+        return self.count(expr) is not None
+
+    def has_iso_weight(self, expr: Expr) -> bool:
+        return bool(self.count(expr))
+
+    def has_iso_guard(self, guard: Expr) -> bool:
+        return False
+
+    def guard_label(self, transition: Transition) -> tuple[str, str | None]:
+        """The label, and what tells whether another tool has changed it."""
+        return "", None
+
+    def inscription(self, arc: Arc) -> tuple[str, str]:
+        """The label, and what tells whether another tool has changed it."""
+        count = self.count(arc.multiplicity) or 1
+        return f"<inscription><text>{count}</text></inscription>" if count > 1 else "", str(count)
+
     def features_without_iso_label(self) -> str:
         """What decides which markings are reached, but has no ISO label."""
         places, transitions = self.net.places, self.net.transitions
@@ -111,11 +143,11 @@ class _Writer:
         features = {
             "inhibitor arcs": any(each.inhibitors for each in transitions),
             "capacities": any(place.capacity is not None for place in places),
-            "guards": any(each.guard is not None for each in transitions),
+            "guards": any(each.guard is not None and not self.has_iso_guard(each.guard) for each in transitions),
             "priorities of immediate transitions": len(ranks) > 1,
             "passive transitions": any(each.timing == "passive" for each in transitions),
-            "variable arc weights": any(weight != 0 and not self.count(weight) for weight in weights),
-            "markings that have no value yet": any(self.count(place.tokens) is None for place in places),
+            "variable arc weights": any(weight != 0 and not self.has_iso_weight(weight) for weight in weights),
+            "markings that have no value yet": any(not self.has_iso_count(place.tokens) for place in places),
         }
         return ", ".join(feature for feature, present in features.items() if present)
 
@@ -136,40 +168,41 @@ class _Writer:
 
     def place(self, place: Place) -> str:
         count = self.count(place.tokens)
-        data = {"name": self.true_name(place), "capacity": _shown(place.capacity)}
+        data = {"name": self.true_name(place), "capacity": shown(place.capacity)}
         if not is_number(place.tokens):
             data |= {"tokens": show(place.tokens), "written": str(count or 0)}
         marking = f"<initialMarking><text>{count}</text></initialMarking>" if count else ""
-        return self.node("place", self.place_ids[place.name], place, marking + _toolspecific(data))
+        return self.node("place", self.place_ids[place.name], place, marking + toolspecific(data))
 
     def transition(self, transition: Transition) -> str:
         """Inhibitor arcs stay inside their transition: as `arc` elements, other tools would take them for inputs."""
+        condition, written = self.guard_label(transition)
         data = {
             "name": self.true_name(transition),
             "timing": None if transition.timing == "untimed" else transition.timing,
-            "rate": _shown(transition.rate),
-            "servers": _shown(transition.servers, 1),
-            "weight": _shown(transition.weight, 1),
-            "priority": _shown(transition.priority, 1),
-            "guard": _shown(transition.guard),
+            "rate": shown(transition.rate),
+            "servers": shown(transition.servers, 1),
+            "weight": shown(transition.weight, 1),
+            "priority": shown(transition.priority, 1),
+            "guard": shown(transition.guard),
+            "written": written,
             "label": _plain(transition.label),
         }
         inhibitors = "".join(map(self.inhibitor, transition.inhibitors))
         return self.node(
-            "transition", self.transition_ids[transition.name], transition, _toolspecific(data, inhibitors)
+            "transition", self.transition_ids[transition.name], transition, condition + toolspecific(data, inhibitors)
         )
 
     def inhibitor(self, arc: Arc) -> str:
-        found = attributes({"place": self.place_ids[arc.place], "multiplicity": _shown(arc.multiplicity, 1)})
+        found = attributes({"place": self.place_ids[arc.place], "multiplicity": shown(arc.multiplicity, 1)})
         bends = "".join(f"<bend{_xy(bend)}/>" for bend in arc.bends)
         return f"<inhibitor{found}>{bends}</inhibitor>" if bends else f"<inhibitor{found}/>"
 
     def arc(self, source: str, target: str, arc: Arc) -> str:
-        count = self.count(arc.multiplicity) or 1
-        body = f"<inscription><text>{count}</text></inscription>" if count > 1 else ""
+        body, written = self.inscription(arc)
         if arc.bends:
             body += f"<graphics>{''.join(f'<position{_xy(bend)}/>' for bend in arc.bends)}</graphics>"
         if not is_number(arc.multiplicity):
-            body += _toolspecific({"multiplicity": show(arc.multiplicity), "written": str(count)})
+            body += toolspecific({"multiplicity": show(arc.multiplicity), "written": written})
         start = f'      <arc id="{next(self.arc_ids)}" source="{source}" target="{target}"'
         return f"{start}>{body}</arc>" if body else f"{start}/>"

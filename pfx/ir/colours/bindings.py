@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import chain, product
 
 from pfx.ir.colours.evaluation import Binding, Evaluator
-from pfx.ir.diagnostics import PfxError
 from pfx.ir.expr import Expr, names
 from pfx.ir.limits import limits
 
@@ -16,7 +15,7 @@ _FEW = 500
 _BOXES_PER_PART = 50
 """How many boxes of bindings the search may judge for each part that the limit allows."""
 
-TooMany = Callable[[str], PfxError]
+TooMany = Callable[[str], Exception]
 
 
 class Bindings:

@@ -37,6 +37,18 @@ def with_parameters(expr: Expr, variables: Container[str], replace: Callable[[Na
     return Op(expr.op, tuple(with_parameters(arg, variables, replace) for arg in expr.args))
 
 
+def with_colour_names(
+    expr: Expr, variables: Container[str], rename: Callable[[str], str], inside: bool = False
+) -> Expr:
+    """Rename all that is no parameter. `inside` is for an expression that stands where colours do."""
+    if isinstance(expr, Name):
+        return Name(rename(expr.name)) if inside or expr.name in variables else expr
+    if not isinstance(expr, Op):
+        return expr
+    inside = inside or expr.op in _OF_COLOURS or compares_colours(expr, variables)
+    return Op(expr.op, tuple(with_colour_names(arg, variables, rename, inside) for arg in expr.args))
+
+
 def parameters_in(expr: Expr, variables: Container[str]) -> list[str]:
     found: dict[str, Name] = {}
     with_parameters(expr, variables, lambda name: found.setdefault(name.name, name))
