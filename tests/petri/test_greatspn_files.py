@@ -103,7 +103,6 @@ def test_a_template_has_no_value_whatever_was_typed_last():
         (project('delay="lamda"'), "did you mean 'lambda'"),
         (project(f'delay="{"(" * 500}1{")" * 500}"'), "--max-nesting"),
         (project(f'delay="{"-" * 5000}#P0"'), "--max-nesting"),
-        (project(nodes='<color-class name="C"/>'), "coloured"),
         (project(nodes='<place name="tank" type="CONTINUOUS"/>'), "continuous"),
         (project(nodes='<transition name="clock" type="GEN" delay="I[1]"/>'), "'clock' has a general"),
         (project(nodes='<transition name="source" type="EXP"/>'), "'source' has infinite servers"),

@@ -76,7 +76,7 @@ class Prepared:
         tokens = place.tokens.name if isinstance(place.tokens, Name) else place.tokens
         return {"marking": str(tokens) if tokens else None}
 
-    def declarations(self) -> Iterator[tuple[str, dict[str, str | None]]]:
+    def declarations(self) -> Iterator[tuple[str, dict[str, str]]]:
         """The tag and attributes of each node that declares colours."""
         return iter(())
 

@@ -54,7 +54,7 @@ class PreparedColoured(Prepared):
         domain = self.products.get(place.domain, place.domain[0])
         return {"domain": domain, "marking": self.printer.multiset(place.tokens, len(place.domain)) or None}
 
-    def declarations(self) -> Iterator[tuple[str, dict[str, str | None]]]:
+    def declarations(self) -> Iterator[tuple[str, dict[str, str]]]:
         for each in self.net.classes:
             parts = []
             for part in parts_of(each):
@@ -150,7 +150,7 @@ def _obstacle(transition: Transition, net: Gspn, reals: list[str]) -> str:
         speeds += speed.args[1:] if isinstance(speed, Op) and speed.op == "if" else ()
     if 0 in speeds or any(arc.multiplicity == 0 and arc.place in plain for arc in transition.inhibitors):
         return "which a rate, weight or arc of 0 disables"
-    if transition.rate is not None and transition.servers != 1:
-        if not transition.inputs or servers_counted(transition.rate, reals, net.variables) is not True:
-            return "whose servers it would not count"
-    return ""
+    if transition.rate is None or transition.servers == 1:
+        return ""
+    is_counted = transition.inputs and servers_counted(transition.rate, reals, net.variables) is True
+    return "" if is_counted else "whose servers it would not count"

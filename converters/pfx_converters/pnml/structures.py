@@ -60,7 +60,7 @@ class Structures:
         self.variables = {name: ids.fresh(f"var_{name}") for name in net.variables}
 
     def sort(self, domain: tuple[Sort, ...]) -> str:
-        return f'<usersort declaration="{self.products.get(domain) or self.sorts[domain[:1]]}"/>'
+        return f'<usersort declaration="{self.products.get(domain) or self.sorts[domain[0],]}"/>'
 
     def enumeration(self, sort: Sort) -> str:
         tag = "cyclicenumeration" if sort.circular else "finiteenumeration"
