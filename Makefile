@@ -3,15 +3,20 @@ BIN := .venv/bin
 # An editable install is not byte-compiled, and where Python may not write bytecode it would compile on every start.
 COMPILE := $(BIN)/python -m compileall -q pfx converters
 
-.PHONY: demo test lint generated bench
+.PHONY: demo test test-thorough lint generated bench
 
 demo: .venv/.installed
 	$(BIN)/pfx solve samples/case-study/system.pfx.json
 
 # Bytecode is kept, or each worker and subprocess would compile the source and the tests again. With worksteal a
 # worker takes neighbouring tests, so that two seldom compile the same Numba kernel at once.
+PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+
 test: .venv/.installed-test
-	PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	$(PYTEST) -m 'not thorough'
+
+test-thorough: .venv/.installed-test
+	$(PYTEST) -m thorough
 
 lint: .venv/.installed-lint
 	$(BIN)/ruff check .
