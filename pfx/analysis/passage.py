@@ -170,7 +170,8 @@ def _ending_at(graph: Graph, shares: Floats) -> Graph:
     kept = np.flatnonzero(rate)
     first = np.searchsorted(kept, 2 * np.append(graph.first, graph.first[-1]).astype(np.int64))
     keys = np.concatenate([graph.keys, graph.keys[:1]])
-    return replace(graph, keys=keys, first=first, target=target[kept], rate=rate[kept], event=graph.event[kept // 2])
+    code, events = np.arange(len(kept)), graph.event[kept // 2]
+    return replace(graph, keys=keys, first=first, target=target[kept], code=code, rates=rate[kept], events=events)
 
 
 def _even_times(last: float) -> list[float]:

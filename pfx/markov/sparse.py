@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +15,13 @@ Indices = NDArray[np.signedinteger[Any]]
 
 WORTH_COMPILING = 700_000
 """The number of moves from which compiled loops repay the time that it takes to load them."""
+
+
+class Coded(NamedTuple):
+    """A matrix whose entries are places in a `table` of positive rates. A model has few, so a byte or two will do."""
+
+    codes: Sparse
+    table: Vector
 
 
 def entry_rows(matrix: Sparse) -> Indices:
@@ -56,17 +62,6 @@ def reachable(matrix: Sparse, roots: Indices) -> NDArray[np.bool_]:
 def row_sums(matrix: Sparse) -> Vector:
     sums: Vector = matrix @ np.ones(matrix.shape[1], dtype=matrix.dtype)
     return sums
-
-
-def row_runs(matrix: Sparse, rows: int = 2**15) -> Iterator[tuple[slice, Sparse]]:
-    """The matrix a few rows at a time, so that work on each entry needs no large temporary array."""
-    for start in range(0, matrix.shape[0], rows):
-        first = matrix.indptr[start : start + rows + 1]
-        run, shape = slice(first[0], first[-1]), (len(first) - 1, matrix.shape[1])
-        yield (
-            slice(start, start + shape[0]),
-            csr_array((matrix.data[run], matrix.indices[run], first - first[0]), shape),
-        )
 
 
 def factorised(matrix: Sparse) -> Any:

@@ -12,6 +12,7 @@ from pfx.ir.limits import Limits
 from pfx.markov import sparse
 from pfx.markov.stationary import gth, stationary
 from pfx.markov.stationary.balance import imbalance
+from pfx.markov.stationary.rates import Rates
 from support import bound, net
 from support.chains import immediate, result_and_warnings, timed
 
@@ -98,7 +99,8 @@ def test_the_balance_check_sees_a_wrong_split_between_wells():
     rates, right = wells(41, 80)
     wrong = right * np.where(np.arange(41) < 20, 1.001, 1)
     assert np.abs(wrong @ rates - wrong * rates.sum(axis=1)).max() < 1e-16
-    assert imbalance(rates, right) < 1e-13 < 1e-5 < imbalance(rates, wrong / wrong.sum())
+    for chain in (Rates(rates), Rates(rates, compiled=True)):
+        assert imbalance(chain, right) < 1e-13 < 1e-5 < imbalance(chain, wrong / wrong.sum())
 
 
 def test_an_unconverged_vector_is_never_returned():

@@ -13,15 +13,15 @@ def closed_classes(rates: Sparse) -> Indices:
 
     Every stored entry counts as a move. Classes are numbered in the order of their first states.
     """
-    from scipy.sparse.csgraph import connected_components
-
     if rates.nnz >= sparse.WORTH_COMPILING:
         from pfx.markov.stationary.kernels import is_plainly_irreducible
 
         if is_plainly_irreducible(*unsigned(rates)[:2], *np.zeros((2, rates.shape[0]), dtype=np.bool_)):
             return np.zeros(rates.shape[0], dtype=np.int32)
+    from scipy.sparse.csgraph import connected_components
+
     if not rates.has_canonical_format:  # SciPy's search for strong components does not allow repeated entries
-        rates = rates.copy()
+        rates = rates.astype(np.float64)
         rates.sum_duplicates()
     count, component = connected_components(rates, connection="strong")
     if count == 1:

@@ -11,10 +11,11 @@ import numpy as np
 from pfx.ir.codes import NOT_CONVERGED
 from pfx.ir.diagnostics import NoAnswer
 from pfx.ir.limits import limits
-from pfx.markov.sparse import Sparse, off_diagonal, row_sums
+from pfx.markov.sparse import Sparse
 from pfx.markov.stationary.balance import imbalance
 from pfx.markov.stationary.dense import Underflow, gth
 from pfx.markov.stationary.direct import DENSE, sparse_gth, width
+from pfx.markov.stationary.rates import Rates
 from pfx.markov.stationary.solution import GTH, NEAR_FLOOR, Solution, Watch, normalised
 
 _ROUNDING = 1e-13
@@ -26,14 +27,11 @@ _DEEP = 150
 _CYCLES = 600
 
 
-def solve_irreducible(rates: Sparse, tolerance: float, watch: Watch | None = None) -> Solution:
+def solve_irreducible(rates: Rates, tolerance: float, watch: Watch | None = None) -> Solution:
     """π by the cheapest solver whose answer passes the checks. Raises `NoAnswer` if none does."""
-    if rates.shape[0] <= DENSE:
+    if rates.size <= DENSE:
         with suppress(Underflow):
-            return Solution(gth(rates.toarray()), GTH)
-    if not rates.has_canonical_format or rates.diagonal().any():
-        rates = off_diagonal(rates)
-        rates.sum_duplicates()
+            return Solution(gth(rates.matrix.toarray()), GTH)
     tolerance = max(tolerance, _ROUNDING)
     passed: list[Solution] = []
     iterations, least_error = 0, np.inf
@@ -49,34 +47,34 @@ def solve_irreducible(rates: Sparse, tolerance: float, watch: Watch | None = Non
             if not attempt.noise or len(passed) == 2:
                 break
     if not passed:
-        raise _not_converged(rates.shape[0], least_error)
+        raise _not_converged(rates.size, least_error)
     return replace(min(passed, key=lambda solution: solution.noise), iterations=iterations)
 
 
-def _attempts(rates: Sparse, tolerance: float, watch: Watch | None) -> Iterator[Solution]:
+def _attempts(rates: Rates, tolerance: float, watch: Watch | None) -> Iterator[Solution]:
     from pfx.markov.stationary.krylov import inverse_iteration, krylov
 
-    size, front = rates.shape[0], width(rates, _BEARABLE_FILL)
+    size, front = rates.size, width(rates.pattern if rates.pattern.has_sorted_indices else rates.matrix, _BEARABLE_FILL)
     factors_fit = front <= _BEARABLE_FILL and 12 * size * min(front, 200) + 100 * front**2 < limits().memory
     if front <= _NARROW or size <= DENSE:
-        yield from _eliminated(rates)
+        yield from _eliminated(rates.matrix)
     if low_fill := front <= _LOW_FILL and factors_fit:
-        yield inverse_iteration(rates, tolerance, watch)
+        yield inverse_iteration(rates.matrix, tolerance, watch)
     elif size <= _DEEP * front or front > _BEARABLE_FILL:
         yield krylov(rates, tolerance, watch, patient=False)
     if cheap_elimination := size <= _BEARABLE_DENSE or size * front <= 3e6:
-        yield from _eliminated(rates)
-    if 110 * rates.nnz + 200 * size < limits().memory:
+        yield from _eliminated(rates.matrix)
+    if 110 * rates.pattern.nnz + 200 * size < limits().memory:
         from pfx.markov.stationary.multilevel import multilevel
 
         with suppress(Underflow):
             yield multilevel(
-                rates, normalised(1 / row_sums(rates)), tolerance, watch, min(_CYCLES, limits().iterations)
+                rates.matrix, normalised(1 / rates.total), tolerance, watch, min(_CYCLES, limits().iterations)
             )
     if factors_fit and not low_fill:
-        yield inverse_iteration(rates, tolerance, watch)
+        yield inverse_iteration(rates.matrix, tolerance, watch)
     if front <= _BEARABLE_FILL and not cheap_elimination:
-        yield from _eliminated(rates)
+        yield from _eliminated(rates.matrix)
     yield krylov(rates, tolerance, watch, patient=True)
 
 

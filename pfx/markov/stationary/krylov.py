@@ -10,31 +10,31 @@ from pfx.ir.limits import limits
 from pfx.ir.progress import progress
 from pfx.markov.sparse import Sparse, Vector, factorised, row_scaled, row_sums
 from pfx.markov.stationary.solution import Solution, Watch, normalised, unsettled
-from pfx.markov.stationary.sweeps import sweeps
+from pfx.markov.stationary.sweeps import Operator
 
 _ROUNDS = 6
 _GAIN = 3e-3
 """How much each later round shrinks the residual. It is trusted to shrink the error by a tenth."""
 
 
-def krylov(rates: Sparse, tolerance: float, watch: Watch | None, patient: bool) -> Solution:
-    """π for an irreducible chain with no diagonal, with an estimate of its error, which may be large.
+def krylov(rates: Operator, tolerance: float, watch: Watch | None, patient: bool) -> Solution:
+    """π for an irreducible chain, with an estimate of its error, which may be large.
 
     The unknowns are the flows y = π D, with (I − Pᵀ) y = 0, so the unit of time of each state drops out. One long
     round is followed by short ones on the true residual; what a round changes estimates the error before it. An
     iteration costs two passes over the entries. Unless `patient`, it gives up as soon as it is seen to be slow.
     """
-    total = row_sums(rates)
-    system = _Bicgstab(rates, total, patient)
+    total, system = rates.total, _Bicgstab(rates, patient)
     probabilities, error, noise = normalised(1 / total), np.inf, 0.0
     for number in range(_ROUNDS):
-        before, flows = probabilities, probabilities * total
+        before = probabilities
         gain = _GAIN if number else max(tolerance, 1e-12)
-        correction, converged = system.solve(before @ rates - flows, gain)
+        correction, converged = system.solve(before, gain)
         if not np.isfinite(correction).all():
             break
         # One step of the jump chain refills the states that rounding left at 0, so that a wrong tail keeps moving.
-        probabilities = normalised(normalised((flows + correction) / total) @ rates / total)
+        probabilities = normalised(rates.inflow(normalised(before + correction / total)) / total)
+        del correction  # the next round needs its memory
         if not converged:
             break
         if number:
@@ -52,18 +52,19 @@ class _Bicgstab:
     By Eisenstat's identity the operator is v ↦ t + (I − L)⁻¹ (v − t − C t) with t = (I − U)⁻¹ v: one pass over P.
     """
 
-    def __init__(self, rates: Sparse, total: Vector, patient: bool) -> None:
-        self._sweeps = sweeps(rates, total)
+    def __init__(self, rates: Operator, patient: bool) -> None:
+        self._rates, self._sweeps = rates, rates.sweeps()
         self.iterations, self._patient = 0, patient
         # The usual shadow, the first residual, is often nearly orthogonal to the later ones on a chain with a drift.
-        self._shadow = np.random.default_rng(0).random(len(total)) - 0.5
+        self._shadow = np.random.default_rng(0).random(len(rates.total)) - 0.5
 
     def _apply(self, vector: Vector, out: Vector) -> None:
         self._sweeps.backwards(vector, out)
         self._sweeps.forwards(vector, out)
 
-    def solve(self, residual: Vector, gain: float) -> tuple[Vector, bool]:
-        """The correction, and whether it shrinks the residual by `gain`."""
+    def solve(self, probabilities: Vector, gain: float) -> tuple[Vector, bool]:
+        """The correction to the flows, and whether it shrinks their residual by `gain`."""
+        residual = self._rates.inflow(probabilities) - probabilities * self._rates.total
         self._sweeps.forwards(residual, residual := np.zeros_like(residual))
         scale = float(np.sqrt(self._sweeps.dots(residual, residual, residual)[0]))
         if not scale:

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import block_array, csr_array, hstack
 
-from pfx.markov.sparse import Indices, Sparse, Vector, off_diagonal, reachable, row_scaled, row_sums
+from pfx.markov.sparse import Coded, Indices, Sparse, Vector, off_diagonal, reachable, row_scaled
 from pfx.markov.stationary.classes import closed_classes
 from pfx.markov.stationary.irreducible import solve_irreducible
+from pfx.markov.stationary.rates import Rates
 from pfx.markov.stationary.solution import Solution, Watch
 
 
@@ -33,26 +33,27 @@ class Stationary:
 
 
 def stationary(
-    rates: Any, initial: Vector | None = None, tolerance: float = 1e-9, watch: Watch | None = None
+    rates: Sparse | Coded, initial: Vector | None = None, tolerance: float = 1e-9, watch: Watch | None = None
 ) -> Stationary:
     """The limit of initial · exp(Q t), where Q has `rates` off its diagonal. Their own diagonal is ignored.
 
     Transient states get 0, and each closed class is weighted by the probability of ending there. With no `initial`
     the chain starts in state 0. Raises `NoAnswer` rather than return a vector that has not converged.
     """
-    rates = csr_array(rates, dtype=np.float64)
-    if rates.nnz and rates.data.min() <= 0:
-        rates = off_diagonal(rates)
-    size = rates.shape[0]
-    classes = closed_classes(rates)
+    if not isinstance(rates, Coded):
+        rates = csr_array(rates, dtype=np.float64)
+        if rates.nnz and rates.data.min() <= 0:
+            rates = off_diagonal(rates)
+    rates = Rates(rates)
+    classes = closed_classes(rates.pattern)
     if not classes.any():
         weights, parts = np.ones(1), [solve_irreducible(rates, tolerance, watch)]
         probabilities = parts[0].probabilities
     else:
-        start = np.eye(1, size)[0] if initial is None else initial / initial.sum()
-        ending = absorption(rates, start, classes, tolerance)
+        start = np.eye(1, rates.size)[0] if initial is None else initial / initial.sum()
+        ending = absorption(rates.matrix, start, classes, tolerance)
         weights = ending.probabilities
-        probabilities, parts = _mixture(rates, classes, weights, tolerance, watch)
+        probabilities, parts = _mixture(rates.matrix, classes, weights, tolerance, watch)
         parts.append(ending)
     largest = max(parts, key=lambda part: len(part.probabilities) * bool(part.solver))
     iterations, error = sum(part.iterations for part in parts), max(part.error for part in parts)
@@ -62,9 +63,9 @@ def stationary(
     )
 
 
-def _residual(rates: Sparse, probabilities: Vector) -> float:
-    outflow = probabilities * row_sums(rates)
-    return float(np.abs(probabilities @ rates - outflow).sum() / (outflow.sum() or 1))
+def _residual(rates: Rates, probabilities: Vector) -> float:
+    outflow = probabilities * rates.total
+    return float(np.abs(rates.inflow(probabilities) - outflow).sum() / (outflow.sum() or 1))
 
 
 def absorption(rates: Sparse, start: Vector, classes: Indices, tolerance: float) -> Solution:
@@ -93,7 +94,7 @@ def absorption(rates: Sparse, start: Vector, classes: Indices, tolerance: float)
         whole[live] = probabilities
         return whole[1 : count + 1] / (whole[1 : count + 1].sum() or 1)
 
-    solution = solve_irreducible(cycle[live][:, live], tolerance, shares)
+    solution = solve_irreducible(Rates(cycle[live][:, live]), tolerance, shares)
     return Solution(shares(solution.probabilities), "", solution.iterations, solution.error, solution.noise)
 
 
@@ -121,7 +122,7 @@ def _mixture(
     parts = []
     for number in np.flatnonzero((np.diff(bounds) > 1) & (weights > 0)):
         run = slice(bounds[number], bounds[number + 1])
-        parts.append(solve_irreducible(blocks[run, run], tolerance, _within(watch, closed[run], len(classes))))
+        parts.append(solve_irreducible(Rates(blocks[run, run]), tolerance, _within(watch, closed[run], len(classes))))
         probabilities[closed[run]] *= parts[-1].probabilities
     return probabilities, parts
 

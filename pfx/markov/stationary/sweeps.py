@@ -9,8 +9,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 import numpy as np
 from scipy.sparse import eye_array, tril, triu
 
-from pfx.markov import sparse
-from pfx.markov.sparse import Sparse, Vector, row_scaled, unsigned
+from pfx.markov.sparse import Sparse, Vector, row_scaled
 
 _WORTH_A_THREAD = 100_000
 _Result = TypeVar("_Result")
@@ -32,12 +31,20 @@ class Sweeps(Protocol):
         """x · y and x · z."""
 
 
-def sweeps(rates: Sparse, total: Vector) -> Sweeps:
-    """`rates` has no diagonal, and `total` is the rate out of each state."""
-    return (_Compiled if rates.nnz >= sparse.WORTH_COMPILING else _Factored)(rates, total)
+class Operator(Protocol):
+    """All that the Krylov solver needs of an irreducible chain, whether or not its matrix is stored."""
+
+    @property
+    def total(self) -> Vector:
+        """The rate out of each state, self-loops aside."""
+
+    def inflow(self, weights: Vector) -> Vector:
+        """Σ weight of the source × rate, over the moves into each state from the others."""
+
+    def sweeps(self) -> Sweeps: ...
 
 
-class _Factored:
+class FactoredSweeps:
     """SuperLU, given a triangle, has nothing to eliminate and serves as a ready-made substitution loop."""
 
     def __init__(self, rates: Sparse, total: Vector) -> None:
@@ -69,34 +76,31 @@ class _Half(NamedTuple):
     upper: Any
 
 
-class _Compiled:
+class CompiledSweeps:
     """The earlier and the later states are swept apart, on two threads, and C holds the moves between them.
 
-    In breadth-first order those are few. The split is the same on any machine, and so is the answer.
+    In breadth-first order those are few. The split is the same on any machine, and so is the answer. The entries stay
+    rates, or their places in a table, and the vector is scaled by each state's mean stay instead.
     """
 
-    def __init__(self, rates: Sparse, total: Vector) -> None:
+    def __init__(self, arrays: tuple[Any, Any, Any, Any], total: Vector) -> None:
         from pfx.markov.stationary import kernels
 
-        size, self._kernels = len(total), kernels
+        size, self._kernels, self._stay = len(total), kernels, 1 / total
         self._helper = ThreadPoolExecutor(1) if size >= _WORTH_A_THREAD else None
-        matrix, scale = unsigned(rates), 1 / total
-        self._halves = self._both(
-            lambda rows: self._half(matrix, scale, rows), [slice(0, size // 2), slice(size // 2, size)]
-        )
+        self._halves = self._both(lambda rows: self._half(arrays, rows), [slice(0, size // 2), slice(size // 2, size)])
         columns = np.concatenate([half.lower[1][half.lower[1] >= size] for half in self._halves])
         self._crossing = slice(int(columns.min()) - size, int(columns.max()) - size + 1)
         self._kept = np.empty(2 * size)
 
-    def _half(self, matrix: tuple[Any, Any, Any], scale: Vector, rows: slice) -> _Half:
-        lower, upper = np.zeros((2, rows.stop - rows.start + 2), dtype=np.uint32)
-        self._kernels.count_inflows(*matrix[:2], lower, upper, rows.start, rows.stop)
-        lower, upper = (
-            (np.cumsum(counts, out=counts), np.empty(counts[-1], dtype=np.uint32), np.empty(counts[-1]))
-            for counts in (lower, upper)
-        )
-        self._kernels.file_inflows(*matrix, scale, lower, upper, rows.start, rows.stop)
-        return _Half(rows, lower, upper)
+    def _half(self, arrays: tuple[Any, Any, Any, Any], rows: slice) -> _Half:
+        (first, index, value, table), count = arrays, rows.stop - rows.start
+        places = np.zeros(2 * count + 2, dtype=np.uint32)
+        self._kernels.count_inflows(first, index, places, rows.start, rows.stop)
+        np.cumsum(places, out=places)
+        entries = np.empty(places[-1], dtype=np.uint32), np.empty(places[-1], dtype=value.dtype)
+        self._kernels.file_inflows(first, index, value, places, *entries, rows.start, rows.stop)
+        return _Half(rows, (places[: count + 1], *entries, table), (places[count:-1], *entries, table))
 
     def _both(self, work: Callable[[Any], _Result], parts: list[Any] | None = None) -> list[_Result]:
         first, second = parts or self._halves
@@ -106,12 +110,14 @@ class _Compiled:
         return [work(first), pending.result()]
 
     def backwards(self, vector: Vector, out: Vector) -> None:
-        self._both(lambda half: self._kernels.backwards(*half.upper, vector, out, half.rows.start, half.rows.stop))
+        sweep: Any = self._kernels.backwards
+        self._both(lambda half: sweep(*half.upper, self._stay, vector, self._kept, out, half.rows.start))
 
     def forwards(self, vector: Vector, out: Vector) -> None:
-        np.negative(out[self._crossing], out=self._kept[len(out) :][self._crossing])
+        crossing = self._kept[len(out) :][self._crossing]
+        np.negative(np.multiply(out[self._crossing], self._stay[self._crossing], out=crossing), out=crossing)
         sweep: Any = self._kernels.forwards
-        self._both(lambda half: sweep(*half.lower, vector, self._kept, out, half.rows.start, half.rows.stop))
+        self._both(lambda half: sweep(*half.lower, self._stay, vector, self._kept, out, half.rows.start))
 
     def combine(self, a: float, x: Vector, b: float, y: Vector, c: float, z: Vector) -> None:
         self._both(lambda half: self._kernels.combine(a, x[half.rows], b, y[half.rows], c, z[half.rows]))

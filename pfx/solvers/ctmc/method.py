@@ -65,7 +65,7 @@ def solve_growing(truncation: Truncation, rewards: Rewards, tolerance: float) ->
     while True:
         space = truncation.space
         watch = rewards.watch(space)
-        found = stationary(space.rates, space.initial, tolerance, watch)
+        found = stationary(space.lean_rates(), space.initial, tolerance, watch)
         iterations += found.iterations
         escaping = _escapes(space, found) if truncation.is_cut else None
         if not truncation.grow(found.probabilities, tolerance, watch=watch, escapes=escaping):

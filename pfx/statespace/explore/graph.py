@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from pfx.core.dynamics import Dynamics, Event, Floats, Integers
-from pfx.markov.sparse import Sparse, search_from
+from pfx.markov.sparse import Coded, Sparse, search_from
 from pfx.statespace.explore.packing import Keys, Packing
 from pfx.statespace.explore.table import Numbers
 
@@ -37,9 +38,20 @@ class Graph:
     """The number of each of the dynamics' initial states."""
     first: Integers
     target: Numbers
-    rate: Floats
-    event: NDArray[Any]
+    code: NDArray[Any]
+    """For each move, its place in `rates` and `events`. A model has few distinct rates, so this is a byte or two."""
+    rates: Floats
+    events: NDArray[Any]
     dropped: Dropped
+
+    @cached_property
+    def rate(self) -> Floats:
+        return self.rates[self.code]
+
+    @cached_property
+    def event(self) -> NDArray[Any]:
+        found: NDArray[Any] = self.events[self.code]
+        return found
 
     @property
     def size(self) -> int:
@@ -62,9 +74,13 @@ class Graph:
         immediate, vanishing = self.immediate_events(), np.zeros(self.size, dtype=np.bool_)
         if immediate.any():
             moving = np.flatnonzero(np.diff(self.first))
-            vanishing[moving] = immediate[self.event[self.first[moving]]]
+            vanishing[moving] = immediate[self.events][self.code[self.first[moving]]]
             vanishing[self.dropped.source[immediate[self.dropped.event]]] = True
         return vanishing
+
+    def coded(self) -> Coded:
+        """Every move, with no copy."""
+        return Coded(csr_array((self.code, self.target, self.first), (self.size, self.size)), self.rates)
 
     def weighted(self, factors: Floats) -> Sparse:
         """The matrix of rate × the event's factor. Moves whose factor is 0 are left out."""
@@ -73,9 +89,9 @@ class Graph:
             whole = csr_array((self.rate, self.target, self.first), shape)
             # SciPy sorts and merges entries in place when it sees fit, which would part the moves from their events.
             return whole if whole.has_canonical_format else whole.copy()
-        kept = np.flatnonzero((factors != 0)[self.event])
+        kept = np.flatnonzero((factors != 0)[self.events][self.code])
         first = np.searchsorted(kept, self.first).astype(self.first.dtype)
-        return csr_array((self.rate[kept] * factors[self.event[kept]], self.target[kept], first), shape)
+        return csr_array(((self.rates * factors[self.events])[self.code[kept]], self.target[kept], first), shape)
 
     def weighted_drops(self, factors: Floats) -> Sparse:
         """The same for the dropped moves, with a column for each variable."""
@@ -89,8 +105,8 @@ class Graph:
 
     def predecessors(self) -> tuple[Integers, Integers]:
         """The states, nearest to the start first, and the state before each on a shortest path (`size` for none)."""
-        return search_from(csr_array((self.rate, self.target, self.first), (self.size, self.size)), self.starts)
+        return search_from(self.coded().codes, self.starts)
 
     def event_between(self, source: int, target: int) -> int:
         run = slice(self.first[source], self.first[source + 1])
-        return int(self.event[run][np.argmax(self.target[run] == target)])
+        return int(self.events[self.code[run][np.argmax(self.target[run] == target)]])

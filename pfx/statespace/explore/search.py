@@ -18,7 +18,7 @@ from pfx.markov import sparse
 from pfx.statespace.explore.graph import Dropped, Graph
 from pfx.statespace.explore.guesses import Guesser
 from pfx.statespace.explore.packing import Keys, Packing
-from pfx.statespace.explore.table import CompiledTable, Growing, Table
+from pfx.statespace.explore.table import Codes, CompiledTable, Growing, Table
 
 # What a state and a move come to cost by the time that the chain is solved, beside the packed state itself.
 _BYTES_FOR_A_STATE = 130
@@ -54,8 +54,7 @@ class Search:
         self._guesser = Guesser(dynamics)
         self._first = Growing(np.int32)
         self._first.extend(np.zeros(1))
-        self._target, self._rate = Growing(np.int32), Growing(np.float64)
-        self._event = Growing(np.min_scalar_type(len(dynamics.events)))
+        self._target, self._code, self._codes = Growing(np.int32), Growing(np.uint8), Codes()
         self._dropped = (Growing(np.int32), Growing(np.int32), Growing(np.float64), Growing(np.int32))
 
     def run(self) -> Graph:
@@ -73,6 +72,7 @@ class Search:
                     self._check_limits()
                 if self._expected_moves() >= sparse.WORTH_COMPILING and not isinstance(self.table, CompiledTable):
                     self.table = CompiledTable(self.table.keys.array)
+                    self._codes.table = CompiledTable(self._codes.table.keys.array)
                 update(self.done)
         return len(self.table) <= pause
 
@@ -87,7 +87,7 @@ class Search:
     def graph(self) -> Graph:
         """What is known so far. The states that are still in the queue have no moves."""
         first = np.pad(self._first.array, (0, len(self.table) - self.done), mode="edge")
-        moves = (self._target.detached(), self._rate.detached(), self._event.array)
+        moves = (self._target.detached(), self._code.detached(), self._codes.rates, self._codes.events)
         dropped = Dropped(*(column.array for column in self._dropped))
         return Graph(self.dynamics, self.packing, self.table.keys.array, self._starts, first, *moves, dropped)
 
@@ -104,16 +104,10 @@ class Search:
         states = self.packing.unpack(keys)
         moves = self._moves(states, record_drops=True)
         source, targets = self._targets(states, keys, moves)
-        rate, event = np.empty(len(source)), np.empty(len(source), dtype=self._event.buffer.dtype)
-        start = 0
-        for move in moves:
-            run = slice(start, start := start + len(move.source))
-            rate[run], event[run] = move.rate, move.event
         ends, order, numbers = self.table.file(source, targets, stop - self.done)
         self._first.extend(self._target.size + ends)
         self._target.extend(numbers)
-        rate.take(order, out=self._rate.claim(len(order)), mode="clip")
-        event.take(order, out=self._event.claim(len(order)), mode="clip")
+        self._code.extend(self._codes.of(moves).take(order, mode="clip"))
         self.done = stop
 
     def _moves(self, states: States, record_drops: bool) -> list[Moves]:

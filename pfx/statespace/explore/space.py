@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from pfx.core.dynamics import Floats, Integers, States
-from pfx.markov.sparse import Sparse, row_scaled
+from pfx.markov.sparse import Coded, Sparse, row_scaled
 from pfx.statespace.explore.graph import Graph
 from pfx.statespace.explore.vanishing import Vanishing
 
@@ -67,6 +67,10 @@ class StateSpace:
     def rates(self) -> Sparse:
         """The rates of all timed moves."""
         return self._settled(self._moves(self._timed))
+
+    def lean_rates(self) -> Sparse | Coded:
+        """`rates` as `stationary` takes them: with no copy, if the graph has only timed moves."""
+        return self.graph.coded() if self._vanishing is None and self._timed[self.graph.events].all() else self.rates
 
     @cached_property
     def cut_by_variable(self) -> Sparse:
@@ -135,15 +139,13 @@ class StateSpace:
 
     def _flows(self, weights: Floats) -> Floats:
         """Σ weight of the source × rate over the moves of each event."""
-        graph, events = self.graph, len(self._timed)
-        flows = np.zeros(events)
-        for start in range(0, graph.size, _CHUNK):
-            first = graph.first[start : start + _CHUNK + 1]
-            run = slice(first[0], first[-1])
-            shape = (len(first) - 1, events)
-            by_event = csr_array((graph.rate[run], graph.event[run].astype(first.dtype), first - first[0]), shape)
-            flows += weights[start : start + _CHUNK] @ by_event
-        return flows
+        graph, by_code = self.graph, np.zeros(len(self.graph.rates))
+        chunk = max(_CHUNK, len(by_code))
+        for start in range(0, graph.size, chunk):
+            first = graph.first[start : start + chunk + 1]
+            sources = np.repeat(weights[start : start + chunk], np.diff(first))
+            by_code += np.bincount(graph.code[first[0] : first[-1]], sources, len(by_code))
+        return np.asarray(np.bincount(graph.events, by_code * graph.rates, len(self._timed)), dtype=np.float64)
 
     def _counts(self, label: str) -> Floats:
         counts = np.zeros(len(self._timed))

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Sequence
 from itertools import count
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pfx.core.dynamics import Integers
+from pfx.core.dynamics import Integers, Moves
 from pfx.statespace.explore.packing import Keys
 
 Numbers = NDArray[np.int32]
@@ -43,6 +44,9 @@ class Growing:
         return self.buffer[self.size - more : self.size]
 
     def extend(self, values: NDArray[Any]) -> None:
+        """The entries take a wider type if the values have one."""
+        if values.dtype.kind == "u" and values.itemsize > self.buffer.itemsize:
+            self.buffer = self.array.astype(values.dtype)
         self.claim(len(values))[:] = values
 
 
@@ -75,6 +79,49 @@ class Table:
         numbers = self.number(targets[order])
         by_target = np.argsort(source[order].astype(np.int64) << 32 | numbers, kind="stable")
         return np.cumsum(np.bincount(source, minlength=sources)), order[by_target], numbers[by_target]
+
+
+class Codes:
+    """A number for each distinct pair of an event and a rate."""
+
+    def __init__(self) -> None:
+        self.table = Table(np.zeros((0, 2), dtype=np.uint64))
+        self._constant: dict[tuple[int, float], int] = {}
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.min_scalar_type(max(len(self.table) - 1, 0))
+
+    @property
+    def events(self) -> NDArray[Any]:
+        events = self.table.keys.array[:, 0]
+        return events.astype(np.min_scalar_type(events.max(initial=0)))
+
+    @property
+    def rates(self) -> NDArray[np.float64]:
+        return self.table.keys.array[:, 1].copy().view(np.float64)
+
+    def of(self, moves: Sequence[Moves]) -> NDArray[Any]:
+        """For each move, one after another."""
+        varying = [move for move in moves if np.ndim(move.rate)]
+        numbers = self._numbers([move.event for move in varying], [move.rate for move in varying]) if varying else None
+        for move in moves:
+            if not np.ndim(move.rate) and (pair := (move.event, float(move.rate))) not in self._constant:
+                self._constant[pair] = int(self._numbers([move.event], [np.array([move.rate])])[0])
+        codes, start, used = np.empty(sum(len(move.source) for move in moves), dtype=self.dtype), 0, 0
+        for move in moves:
+            run = slice(start, start := start + len(move.source))
+            if numbers is not None and np.ndim(move.rate):
+                codes[run] = numbers[used : (used := used + len(move.source))]
+            else:
+                codes[run] = self._constant[move.event, float(move.rate)]
+        return codes
+
+    def _numbers(self, events: Sequence[int], rates: Sequence[Any]) -> Numbers:
+        pairs = np.empty((sum(map(len, rates)), 2), dtype=np.uint64)
+        pairs[:, 0] = np.repeat(events, list(map(len, rates)))
+        pairs[:, 1] = np.concatenate(rates, dtype=np.float64).view(np.uint64)
+        return self.table.number(pairs)
 
 
 class CompiledTable(Table):
