@@ -36,6 +36,10 @@ class Event:
         return self.timing == "immediate"
 
     @property
+    def is_general(self) -> bool:
+        return self.timing == "general"
+
+    @property
     def is_passive(self) -> bool:
         return self.timing == "passive"
 

@@ -21,6 +21,8 @@ ADDED: Mapping[str, Mapping[str, str]] = {
         "general times": "Service.uniform Uniform Service.normal Normal Service.lognormal Lognormal Service.weibull "
         "Weibull Service.pareto Pareto Service.gamma Gamma",
         "Poisson and Student times": "Service.poisson Service.student_t",
+        "densities": "Service.density Density Density.terms Density.impulses DensityTerm DensityTerm.factor "
+        "DensityTerm.power DensityTerm.decay DensityTerm.min DensityTerm.max Impulse Impulse.probability",
         "MAP and MMPP": "Service.map MarkovianProcess Service.mmpp ModulatedPoisson",
         "traces": "Service.trace Trace Trace.file Trace.times",
     },
@@ -28,6 +30,7 @@ ADDED: Mapping[str, Mapping[str, str]] = {
         "colours": "Gspn.classes Gspn.variables Place.domain ColourClass ColourClass.circular ColourClass.subclasses "
         "ColourClass.colours ColourClass.prefix ColourClass.first ColourClass.last Subclass Subclass.name "
         "Subclass.colours Subclass.prefix Subclass.first Subclass.last",
+        "general transitions": "Transition.time",
     },
     "guarded_commands": {
         "guarded commands": "GuardedCommands GuardedCommands.parameter_types GuardedCommands.parameter_types=int "
@@ -175,7 +178,7 @@ _RELEASED: Mapping[str, str] = {
 
 HOLDERS = frozenset(
     {"Station.routing", "Router.routing", "Join.routing", "RoutingRule", "Join.waits_for", "JoinRule"}
-    | {"Station.priority", "Station.when_full", "Fork.when_full", "JobPlace.when_full"}
+    | {"Station.priority", "Station.when_full", "Fork.when_full", "JobPlace.when_full", "Transition.timing=general"}
 )
 """Traits that are no feature, since they only hold a choice among others."""
 
@@ -184,6 +187,9 @@ RELEASED = frozenset(_RELEASED).union(*FEATURES.values())
 
 EXPLORABLE = RELEASED | {"guarded commands"}
 """What compiles to a program with a Markov chain, and so is accepted by all that only needs a model's states."""
+
+CLOCKS = frozenset({"general transitions", *ADDED["any"]})
+"""A net's general transitions, with a time of any family."""
 
 NAMES: Mapping[str, str] = {
     trait: name for table in (_RELEASED, *ADDED.values()) for name, traits in table.items() for trait in traits.split()

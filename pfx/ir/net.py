@@ -1,12 +1,13 @@
-"""Generalised stochastic Petri nets, plain or coloured."""
+"""Stochastic Petri nets, plain or coloured, with exponential, immediate and general transitions."""
 
 from __future__ import annotations
 
 from typing import Literal
 
 from pfx.ir.base import Flag, Formalism, FrozenDict, Label, Node, Point, Servers, Table, Value
+from pfx.ir.times import Time
 
-Timing = Literal["timed", "immediate", "untimed", "passive"]
+Timing = Literal["timed", "immediate", "untimed", "passive", "general"]
 
 Side = Literal["inputs", "outputs", "inhibitors"]
 SIDES: tuple[Side, ...] = ("inputs", "outputs", "inhibitors")
@@ -72,6 +73,10 @@ class Transition(Node):
     A rate or weight of 0 disables. Transitions with the same `label` also answer to it together, in connections and
     in measures.
 
+    A general one fires once it has been enabled for a `time`, and has one server. Its clock runs through other firings,
+    is lost in any marking that disables it, vanishing or not, and starts afresh when it fires. Clocks that end together
+    compete by `priority` and then by `weight`, after every immediate transition.
+
     In a coloured net it stands for one transition for each binding of the variables in its expressions that passes
     the guard. Each has the full rate or weight, and servers of its own.
     """
@@ -79,6 +84,7 @@ class Transition(Node):
     name: Label
     timing: Timing = "timed"
     rate: Value | None = None
+    time: Time | None = None
     servers: Servers = 1
     weight: Value = 1
     priority: Value = 1

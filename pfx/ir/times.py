@@ -49,6 +49,30 @@ class Gamma(Node):
     scale: Value
 
 
+class DensityTerm(Node):
+    """`factor` × t^`power` × exp(−`decay` × t) for t from `min` to `max`, and 0 elsewhere."""
+
+    factor: Value = 1
+    power: Value = 0
+    decay: Value = 0
+    min: Value = 0
+    max: Value | None = None
+
+
+class Impulse(Node):
+    """The time is exactly `at`, with this `probability`."""
+
+    at: Value
+    probability: Value = 1
+
+
+class Density(Node):
+    """An expolynomial: the sum of some `terms` and `impulses`. It is nowhere negative, and integrates to 1."""
+
+    terms: tuple[DensityTerm, ...] = ()
+    impulses: tuple[Impulse, ...] = ()
+
+
 class MarkovianProcess(Node):
     """A Markovian arrival process (MAP): `d0` has the rates of hidden moves, `d1` those of moves that end a time.
 
@@ -107,6 +131,7 @@ class Service(Node):
     map: MarkovianProcess | None = None
     mmpp: ModulatedPoisson | None = None
     trace: Trace | None = None
+    density: Density | None = None
 
 
 Time = Service

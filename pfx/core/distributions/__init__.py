@@ -15,6 +15,7 @@ from pfx.core.distributions.base import Phase as Phase
 from pfx.core.distributions.base import Process as Process
 from pfx.core.distributions.base import Sampler as Sampler
 from pfx.core.distributions.correlated import MarkovianProcess, ModulatedPoisson, Trace
+from pfx.core.distributions.expolynomial import Expolynomial
 from pfx.core.distributions.general import FAMILIES
 from pfx.core.distributions.phase_type import Coxian, ExponentialByMean, ExponentialByRate, PhaseType
 from pfx.core.value_checks import NOISE, Found
@@ -30,6 +31,7 @@ DISTRIBUTIONS: list[type[Distribution]] = [
     Coxian,
     PhaseType,
     *FAMILIES,
+    Expolynomial,
     MarkovianProcess,
     ModulatedPoisson,
     Trace,

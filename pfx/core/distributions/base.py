@@ -65,6 +65,8 @@ class Draw(IntEnum):
     phase is kept for the next draw."""
     TRACE = 13
     """The table is the times, which are used in turn and again from the start."""
+    QUANTILES = 14
+    """The table is n rising cumulative probabilities from 0 to 1, then their n times. Interpolate linearly."""
 
 
 class Sampler(NamedTuple):

@@ -7,9 +7,9 @@ from collections.abc import Container, Iterator
 from pfx.ir.codes import BAD_VALUE, DUPLICATE_NAME, MISSING, UNUSED
 from pfx.ir.colours.palette import Palette
 from pfx.ir.diagnostics import Code, Diagnostic, Pointer, diagnose
-from pfx.ir.expr import Count, Expr, Op, counts, is_number
+from pfx.ir.expr import Count, Expr, Op, counts, is_number, reads_state
 from pfx.ir.net import SIDES, Arc, Gspn, Place, Transition
-from pfx.ir.rewriting import rewrite_expressions
+from pfx.ir.rewriting import expressions, rewrite_expressions
 from pfx.kinds.common.checks import Known, out_of_range, repeated_names, some_of
 
 ENDLESS_SERVERS = Code("infinite-server-source", "An infinite-server transition has no input arc to bound its rate.")
@@ -18,6 +18,10 @@ NEVER_ENABLED = Code("never-enabled", "A transition can never fire.")
 ALWAYS_ENABLED = Code("always-enabled", "An immediate transition is never disabled, so no time can pass.")
 
 _IGNORED = {"timed": ("weight", "priority"), "immediate": ("servers",)}
+_INSTEAD_OF_A_RATE = {
+    "immediate": "an immediate transition has a 'weight'",
+    "general": "a general transition has a 'time'",
+}
 
 
 def check_net(net: Gspn, entered: Container[str] | None = None) -> Iterator[Diagnostic]:
@@ -42,6 +46,8 @@ def check_net(net: Gspn, entered: Container[str] | None = None) -> Iterator[Diag
         driven = entered is not None and (transition.name in entered or (transition.label or "") in entered)
         yield from _check_numbers(transition, at)
         yield from _check_references(transition, places, used, at)
+        if transition.time is not None or transition.timing == "general":
+            yield from _check_time(transition, at)
         if not driven:
             yield from _check_timing(transition, at, is_component=entered is not None)
     yield from _check_use(net, used)
@@ -84,7 +90,7 @@ def _check_numbers(transition: Transition, at: Pointer) -> Iterator[Diagnostic]:
 def _check_timing(transition: Transition, at: Pointer, is_component: bool) -> Iterator[Diagnostic]:
     what, timing = f"transition '{transition.name}'", transition.timing
     if timing == "timed":
-        if transition.rate is None:
+        if transition.rate is None and transition.time is None:
             hint = "give it one, or set its timing to immediate or untimed"
             yield diagnose(MISSING, f"{what} is timed but has no 'rate'", at, hint)
         if transition.servers == "infinite" and all(arc.multiplicity == 0 for arc in transition.inputs):
@@ -95,12 +101,33 @@ def _check_timing(transition: Transition, at: Pointer, is_component: bool) -> It
             message = f"{what} is passive and no connection enters it, so it never fires"
             yield diagnose(NEVER_ENABLED, message, at, "use the net as a component of a composition", "warning")
     elif transition.rate is not None:
-        hint = "an immediate transition has a 'weight'" if timing == "immediate" else "set its timing to timed"
+        hint = _INSTEAD_OF_A_RATE.get(timing, "set its timing to timed")
         yield diagnose(BAD_VALUE, f"{what} is {timing} but has a 'rate'", (*at, "rate"), hint)
     for key in _IGNORED.get(timing, ()):
         if getattr(transition, key) != 1:
             message = f"'{key}' has no effect on the {timing} {what}"
             yield diagnose(NO_EFFECT, message, (*at, key), "remove it, or change the timing", "warning")
+
+
+def _check_time(transition: Transition, at: Pointer) -> Iterator[Diagnostic]:
+    from pfx.core.distributions import time_faults
+
+    what, time = f"transition '{transition.name}'", transition.time
+    if time is None:
+        yield diagnose(
+            MISSING, f"{what} is general but has no 'time'", at, "for a fixed delay, give it 'deterministic'"
+        )
+    elif transition.timing != "general":
+        message = f"{what} is {transition.timing} but has a 'time'"
+        yield diagnose(BAD_VALUE, message, (*at, "time"), "set its timing to general")
+    elif varying := [inner for expr, inner in expressions(time) if reads_state(expr)]:
+        message = f"the firing time of {what} depends on the marking, which only a rate may do"
+        yield diagnose(BAD_VALUE, message, (*at, "time", *varying[0]), "give each case a transition with a guard")
+    else:
+        yield from time_faults(time, what, (*at, "time"), "firing")
+    if transition.timing == "general" and transition.servers != 1:
+        message = f"{what} is general, so it has one clock and cannot have further servers"
+        yield diagnose(BAD_VALUE, message, (*at, "servers"), "give each server a transition, or a colour, of its own")
 
 
 def _check_references(transition: Transition, places: Known, used: set[str], at: Pointer) -> Iterator[Diagnostic]:

@@ -33,6 +33,8 @@ def _box(timing: Timing) -> dict[str, object]:
             return {"style": "filled", "fillcolor": "white", "width": 0.17}
         case "immediate":
             return {"style": "filled", "fillcolor": "black", "width": 0.06}
+        case "general":
+            return {"style": "filled", "fillcolor": "black", "width": 0.17}
         case "untimed":
             return {"style": "filled", "fillcolor": "#bbbbbb", "width": 0.17}
         case "passive":

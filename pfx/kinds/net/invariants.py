@@ -18,7 +18,7 @@ def invariants_and_bounds(net: Gspn) -> Facts:
 
     def without_timing(transition: Transition) -> Transition:
         guard = transition.guard if transition.guard is None or not names(transition.guard) else None
-        return transition.replace(timing="timed", rate=1, servers=1, weight=1, priority=1, guard=guard)
+        return transition.replace(timing="timed", rate=1, time=None, servers=1, weight=1, priority=1, guard=guard)
 
     shape = net.replace(transitions=tuple(map(without_timing, net.transitions)), measures=())
     marked = not any(free_names(shape))

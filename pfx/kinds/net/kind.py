@@ -30,12 +30,12 @@ class NetKind(Kind[Gspn]):
 
             return coloured_interface(model, self.interface)
         timings = [(name, transition.timing) for transition in model.transitions for name in answers_to(transition)]
-        immediate = {name for name, timing in timings if timing == "immediate"}
+        undriven = {name for name, timing in timings if timing in ("immediate", "general")}
         return Interface.of(
             (place.name for place in model.places),
             (name for name, _ in timings),
             (name for name, timing in timings if timing != "passive"),
-            (name for name, _ in timings if name not in immediate),
+            (name for name, _ in timings if name not in undriven),
         )
 
     def passive_labels(self, model: Gspn) -> list[str]:

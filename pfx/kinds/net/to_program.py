@@ -48,7 +48,8 @@ def _command(transition: Transition, capacities: Mapping[str, Expr]) -> Command:
         transition = transition.replace(**{side: tuple(map(_rounded, getattr(transition, side))) for side in _SIDES})
     updates = {place: apply("+", Count(place), change) for place, change in effect(transition).items()}
     guard, at = concession(transition, capacities), ("transitions", transition.name)
-    return Command(transition.name, guard, updates, speed(transition), transition.timing, at, whole_numbers)
+    timing, time = transition.timing, transition.time
+    return Command(transition.name, guard, updates, speed(transition), timing, at, whole_numbers, distribution=time)
 
 
 _SIDES = ("inhibitors", "inputs", "outputs")
