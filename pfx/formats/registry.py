@@ -30,8 +30,6 @@ _UNREAD_ROOTS = {
     "html": ("a web page, not a model", "if it was downloaded, fetch the raw file"),
 }
 _UNREAD_TEXTS = {
-    r'"jani-version"\s*:': ("a JANI model", _WRITE_ONLY),
-    r"(?m)^[ \t]*(?:endmodule\b|(?:ctmc|dtmc|mdp|stochastic)[ \t]*$)": ("a PRISM model", _WRITE_ONLY),
     r"\A%%MatrixMarket": ("a Matrix Market matrix", _WRITE_ONLY),
     r"(?m)^\|256[ \t]*\n%": ("the .def half of a GreatSPN net", "give pfx the .net file beside it"),
 }
