@@ -1,4 +1,4 @@
-"""What pfx adds to a PRISM or JANI file in comments: original names, measures, and the labels that a move counts for."""
+"""What pfx keeps in the comments of PRISM and JANI: original names, measures, and the labels that a move counts for."""
 
 from __future__ import annotations
 
@@ -16,6 +16,7 @@ from pfx.ir.rewriting import constant, rewrite_expressions
 from pfx.toolkit import Extras
 
 _COUNTS = "pfx-counts:"
+IDLE_REMARK = "pfx-idle: Storm gives a deadlock no rewards, so it needs a self-loop"
 IDLE = "idle"
 """The self-loop that keeps a deadlock's rewards in Storm. The extras name it and its constant under this key."""
 

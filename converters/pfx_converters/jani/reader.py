@@ -16,7 +16,7 @@ from pfx.ir.document import Document
 from pfx.ir.expr import Count, Expr, Op, add, all_of, apply, is_number
 from pfx.ir.names import NameSpace
 from pfx.toolkit import MARK, Extras
-from pfx_converters.commands.annotations import emissions_in, restored
+from pfx_converters.commands.annotations import IDLE_REMARK, emissions_in, restored
 from pfx_converters.jani.data import Data
 from pfx_converters.jani.declarations import Declarations
 from pfx_converters.jani.edges import (
@@ -126,7 +126,7 @@ class _Reader:
                         raise given.error(f"a location sets '{one.name}', which is not transient")
                     self._in_locations.append(one._replace(when=all_of([here(location.at("name")), one.when])))
         edges = []
-        for data in automaton.each("edges"):
+        for data in (edge for edge in automaton.each("edges") if not _is_idle(edge)):
             edge = self._edge(data, scope)
             moves = (
                 [Assignment(0, place, number(to.at("location")))] if place else [] for to in data.each("destinations")
@@ -235,6 +235,7 @@ class _Reader:
             self._expressions, self._scope, transients.in_state, transients.reward_for, transients.labels
         )
         model = transients.added_to(model.replace(properties=asked.read(self._root.each("properties"))))
+        title = self._root.value.get("name")
         model = model.replace(parameter_types=FrozenDict(declared.parameter_types))
         document = Document(
             name=(self._root.value.get("name") and self._root.name) or None, parameters=declared.parameters, model=model
@@ -251,6 +252,14 @@ class _Reader:
             return None
         named = ((result, {self._elements[i].name: own for i, own in parts.items()}) for result, parts in vectors)
         return tuple(ir.Synchronisation(action=result, modules=parts) for result, parts in named)
+
+
+def _is_idle(edge: Data) -> bool:
+    """Whether it is the self-loop that pfx adds to a deadlock for Storm's sake."""
+    comment = edge.get("comment")
+    return bool(comment and comment.value == IDLE_REMARK) and not any(
+        to.each("assignments") for to in edge.each("destinations")
+    )
 
 
 def _share_of(rate: Expr, share: Expr) -> Expr:

@@ -37,7 +37,7 @@ def read(source: Source, options: ReadOptions) -> Document:
 
 
 class _Scope(Resolver):
-    """The meaning of names under a renaming. A formula that the renaming changes is expanded; others keep their names."""
+    """The meaning of names under a renaming. A formula that the renaming changes is expanded; others stay."""
 
     def __init__(self, reader: _Reader, renaming: Mapping[str, str]) -> None:
         super().__init__(self._leaf, reader.locate)
