@@ -26,6 +26,10 @@ if TYPE_CHECKING:
     from pfx.formats.xml import DECLARATION, add, child, children, legal_text, local_name, serialise, text_of
     from pfx.kinds.base import Context
     from pfx.kinds.check import check
+    from pfx.kinds.commands.formulas import expanded, formula_order
+    from pfx.kinds.commands.reshaping import with_action_rewards, with_own_variables, with_shared_names
+    from pfx.kinds.commands.rewards import per_move
+    from pfx.kinds.commands.vectors import is_enabled, vectors
     from pfx.kinds.common.measures import carry
     from pfx.kinds.net.edits import guarded, single_server
     from pfx.kinds.net.firing import effect, speed

@@ -10,6 +10,7 @@ from pfx.formats.format import lazy
 from pfx.ir.binding import NeedsValues, bind, free_names, unfolded
 from pfx.ir.chain import Chain
 from pfx.ir.codes import LOSS
+from pfx.ir.commands import GuardedCommands
 from pfx.ir.composition import Composition, Kind, Model
 from pfx.ir.diagnostics import Code, Inapplicable, lose, note
 from pfx.ir.document import Document
@@ -74,10 +75,35 @@ def _to_one_process(model: Model) -> Model:
     return blocks_to_pepa(chain)
 
 
+def _commands_to_net(model: GuardedCommands) -> Model:
+    from pfx.exchange.commands import note_what_stays_behind, require_no_faults
+    from pfx.kinds.commands.to_net import commands_to_net
+
+    require_no_faults(model)
+    note_what_stays_behind(model)
+    return commands_to_net(model)
+
+
+def _commands_to_pepa(model: GuardedCommands) -> Model:
+    from pfx.exchange.commands import note_what_stays_behind, require_no_faults
+    from pfx.kinds.commands.to_pepa import commands_to_pepa
+
+    note_what_stays_behind(model)
+    try:
+        pepa = commands_to_pepa(model)
+    except Inapplicable as error:
+        note(EXPLICIT_CHAIN, error.diagnostics[0].message)
+        return _to_one_process(model)
+    require_no_faults(model)
+    return pepa
+
+
 def _composition_to_net(model: Composition) -> Model:
+    from pfx.exchange.commands import require_no_faults
     from pfx.kinds.composition.to_net.build import composition_to_net
     from pfx.solvers.fixed_point import by_inap
 
+    require_no_faults(model)
     return composition_to_net(model, by_inap)
 
 
@@ -106,9 +132,11 @@ ROUTES = (
     Route(("queueing_network",), "gspn", lazy("pfx.kinds.network.to_net.build", "network_to_net"), RELEASED),
     Route(("pepa",), "gspn", _pepa_to_net, RELEASED),
     _CHAIN_TO_NET,
-    Route(("composition",), "gspn", _composition_to_net, RELEASED),
+    Route(("composition",), "gspn", _composition_to_net, EXPLORABLE),
     Route(("composition",), "queueing_network", _composition_to_network, RELEASED, drops=("throughput",)),
-    Route(("composition",), "pepa", _composition_to_pepa, RELEASED),
+    Route(("composition",), "pepa", _composition_to_pepa, EXPLORABLE),
+    Route(("guarded_commands",), "gspn", _commands_to_net, EXPLORABLE),
+    Route(("guarded_commands",), "pepa", _commands_to_pepa, EXPLORABLE),
     Route(("queueing_network", "gspn", "chain"), "pepa", _to_one_process, RELEASED),
     TO_CHAIN,
 )

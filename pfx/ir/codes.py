@@ -21,5 +21,6 @@ INAPPLICABLE = Code("inapplicable", "The method or analysis does not apply to th
 APPROXIMATE = Code("approximate", "The answer is an approximation; the message names the condition that fails.")
 MISSING_EXTRA = Code("missing-extra", "An optional package or program is not installed.")
 LOSS = Code("loss", "The target format cannot keep a part of the model's meaning.")
+TOOLS_DIFFER = Code("tools-differ", "Tools, or versions of one tool, read this part of a model in different ways.")
 REWRITTEN = Code("rewritten", "A feature was written in another form with the same meaning.")
 MISSING_TRACE = Code("missing-trace", "The file of a trace was not read, so the model cannot be solved.")

@@ -79,6 +79,7 @@ PROBES = {
     "untimed transitions": lambda _: document(net({"a": 1}, transition("go", "a", "a", timing="untimed"))),
     "positions": lambda _: loop(a={"tokens": 3, "position": {"x": 90, "y": 60}}),
     "colours": lambda _: pfx.load(ROOT / "samples/polling.pfx.yaml"),
+    "guarded commands": lambda _: pfx.load(ROOT / "samples/backup-link.prism"),
     "class switching": lambda _: closed(station("two", "ps", {"x": 2, "y": 3}), routes=SWITCHING, classes=("x", "y")),
     "many servers": lambda _: closed(station("two", "fcfs", {"x": 2, "y": 2}, servers=2), classes=("x", "y")),
     "speeds": lambda _: closed(station("two", "ps", {"job": 2}, speeds=[1, 1.5])),

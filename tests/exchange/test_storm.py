@@ -1,4 +1,4 @@
-"""Storm is the witness for PRISM and JANI, which pfx cannot read back."""
+"""Storm is the witness for the PRISM and JANI files that pfx writes of other kinds of model."""
 
 import re
 import tempfile
@@ -18,6 +18,7 @@ from support.petri import nets
 stormpy = pytest.importorskip("stormpy")
 pytestmark = pytest.mark.filterwarnings("ignore::pfx.ModelWarning")
 both_formats = pytest.mark.parametrize("suffix", [".prism", ".jani"])
+OTHER_KINDS = [sample for sample in models_in(SAMPLES) if sample.suffix != ".prism"]
 
 
 def storm_rewards(path, names, constants=None):
@@ -51,7 +52,7 @@ def assert_storm_agrees(model, path, most=None):
 
 
 @both_formats
-@pytest.mark.parametrize("sample", list(models_in(SAMPLES)), ids=lambda path: path.name)
+@pytest.mark.parametrize("sample", OTHER_KINDS, ids=lambda path: path.name)
 @pytest.mark.usefixtures("short_pepa_search")
 def test_every_sample_agrees_or_is_refused(sample, suffix, tmp_path):
     model, path = pfx.load(sample), tmp_path / f"model{suffix}"

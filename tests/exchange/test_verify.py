@@ -46,7 +46,7 @@ def test_a_model_too_large_to_solve_is_compared_by_structure(name, said):
 
 
 def test_a_format_that_is_only_written_is_not_reported_as_verified(tmp_path):
-    output = tmp_path / "queue.prism"
+    output = tmp_path / "queue.mtx"
     ran = pfx_command("convert", saved(tmp_path, mm1(capacity=2)), "-o", output, "--verify")
     assert (ran.status, "cannot be verified" in ran.err, output.exists()) == (4, True, False)
 

@@ -56,8 +56,6 @@ def test_a_stray_byte_does_not_garble_a_utf8_file():
         (b'<?xml version="1.0"?><solutions/>', "JMT results"),
         (b"<jaba/>", "JABA"),
         (b"<!DOCTYPE html><html><br>", "web page"),
-        (b"ctmc\nmodule m\n x : [0..1];\nendmodule\n", "PRISM"),
-        (b'{"jani-version": 1, "automata": []}', "JANI"),
         (b"|2\r\nmu*#p\r\n|256\r\n%\r\n|\r\n", ".def half"),
         (b'<net id="0" netclass="eDSPN"/>', "TimeNET"),
         (b'<q:QueueingNetworkModel xmlns:q="urn:q"/>', "PMIF"),

@@ -9,7 +9,7 @@ from typing import Any
 from pfx.ir.base import FrozenDict, Measure
 from pfx.ir.codes import SYNTAX
 from pfx.ir.commands import Command, GuardedCommands, Property, Update
-from pfx.ir.diagnostics import InvalidModel, Pointer
+from pfx.ir.diagnostics import InvalidModel
 from pfx.ir.document import Document
 from pfx.ir.expr import Count, Expr, Name, Op
 from pfx.ir.rewriting import constant, rewrite_expressions
@@ -43,9 +43,18 @@ def emissions_in(comment: object, updates: int) -> list[dict[str, Expr]]:
     raise InvalidModel.of(SYNTAX, message, hint="convert the model again, or delete that comment")
 
 
+def renamed_in(expr: Expr, names: Names) -> Expr:
+    if isinstance(expr, Op):
+        return Op(expr.op, tuple(renamed_in(arg, names) for arg in expr.args))
+    if isinstance(expr, Name | Count):
+        table = names.get("parameters" if isinstance(expr, Name) else "variables", {})
+        return type(expr)(table.get(expr.name, expr.name))
+    return expr
+
+
 def renamed(document: Document, names: Names) -> Document:
     """Guarded commands under other names. Measures, properties and emitted labels stay as they are."""
-    if not any(names.values()):
+    if all(old == new for table in names.values() for old, new in table.items()):
         return document
     model = document.model
     assert isinstance(model, GuardedCommands)
@@ -56,20 +65,13 @@ def renamed(document: Document, names: Names) -> Document:
     def keyed(sort: str, table: Mapping[str, object]) -> FrozenDict[object]:
         return FrozenDict({new(sort, name): value for name, value in table.items()})
 
-    def expr(old: Expr, at: Pointer = ()) -> Expr:
-        if isinstance(old, Op):
-            return Op(old.op, tuple(map(expr, old.args)))
-        if isinstance(old, Name):
-            return Name(new("parameters", old.name))
-        return Count(new("variables", old.name)) if isinstance(old, Count) else old
-
     def each(parts: Sequence[Any], key: str, sort: str) -> tuple[Any, ...]:
         return tuple(part.replace(**{key: getattr(part, key) and new(sort, getattr(part, key))}) for part in parts)
 
     def update(old: Update) -> Update:
         return old.replace(assignments=keyed("variables", old.assignments), earns=keyed("rewards", old.earns))
 
-    model = rewrite_expressions(model, expr, stop_at=(Measure,))
+    model = rewrite_expressions(model, lambda expr, _: renamed_in(expr, names), stop_at=(Measure,))
     modules = (
         module.replace(
             variables=each(module.variables, "name", "variables"),
@@ -94,7 +96,7 @@ def renamed(document: Document, names: Names) -> Document:
         labels=keyed("labels", model.labels),
         rewards=tuple(one.replace(transitions=each(one.transitions, "action", "actions")) for one in rewards),
     )
-    values = {name: None if value is None else expr(value) for name, value in document.parameters.items()}
+    values = {name: None if value is None else renamed_in(value, names) for name, value in document.parameters.items()}
     return document.replace(parameters=keyed("parameters", values), model=model)
 
 

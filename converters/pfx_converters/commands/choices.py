@@ -22,20 +22,36 @@ _MOST_TERMS = 3_000_000
 class Choice(NamedTuple):
     """One guard before several commands, whose own guards are left out. The choices of one `name` synchronise.
 
-    In an immediate choice the rates are probabilities, and `actions` has the number of each branch's action.
+    In an immediate choice the rates are probabilities. `fired` has the labels that each branch counts
+    for; of the partners in a move, only the first has them.
     """
 
     name: str
     guard: Expr
     branches: Sequence[Command]
     module: int = 0
-    actions: Sequence[int] = ()
+    fired: Sequence[Mapping[str, float]] = ()
+    immediate: bool = False
     idle: bool = False
 
 
 def idling(guard: Expr) -> Choice:
     """A self-loop for states with no other move. Storm would add one itself, but then give them no rewards."""
     return Choice("idle", guard, [Command("idle", True, {}, 1)], idle=True)
+
+
+class ActionNames:
+    """A move counts for the action that it is written under, so a label's name goes only to moves that fire it once."""
+
+    def __init__(self, program: Program) -> None:
+        self._program, self._free, self._space = program, set(program.labels), NameSpace(str, program.labels)
+
+    def of(self, action: int) -> str:
+        """A name that no other moves have."""
+        name, fired = self._program.actions[action].name, self._program.fired[action]
+        own = next((label for label in (name, *fired) if label in self._free and fired.get(label) == 1), None)
+        self._free.discard(own or "")
+        return own or self._space.fresh(name or "move")
 
 
 class ByAction:
@@ -65,10 +81,10 @@ class ByAction:
 
     def choices(self) -> Iterator[Choice]:
         """The immediate actions of one priority are one choice, so nothing is left open."""
-        actions, names = self.program.actions, NameSpace()
+        actions, fired, names = self.program.actions, self.program.fired, ActionNames(self.program)
         unopposed: list[Expr] = []
         priorities = {i: constant(actions[i].priority) for i in self._immediate}
-        for priority, level in groupby(sorted(priorities, key=lambda i: -priorities[i]), priorities.__getitem__):
+        for _, level in groupby(sorted(priorities, key=lambda i: -priorities[i]), priorities.__getitem__):
             found = self._commands(level)
             rivals = [command for _, command in found]
             weights = [apply("if", rival.guard, rival.rate, 0) for rival in rivals]
@@ -77,17 +93,19 @@ class ByAction:
                 raise Inapplicable.of(LOSS, "every guard would have to list very many immediate transitions")
             shares = [apply("/", weight, total) for weight in weights] if rivals[1:] else [1] * len(rivals)
             branches = [replace(rival, rate=share) for rival, share in zip(rivals, shares, strict=True)]
-            name = names.fresh(f"priority_{priority:g}")
-            yield Choice(name, all_of([*unopposed, some]), branches, actions=[i for i, _ in found])
+            yield Choice("", all_of([*unopposed, some]), branches, 0, [fired[i] for i, _ in found], immediate=True)
             unopposed.append(apply("!", some))
-        for group in _by_effect([command for _, command in self._commands(self._timed)]) if unopposed else ():
+        counts = {command: fired[i] for i, command in self._commands(self._timed)} if unopposed else {}
+        for group in _by_effect(list(counts)):
             guard = all_of([any_of(one.guard for one in group), *unopposed])
             branches = [replace(one, rate=apply("if", one.guard, one.rate, 0)) for one in group] if group[1:] else group
-            yield Choice(names.fresh(f"t_{group[0].action}"), guard, branches)
+            yield Choice("", guard, branches, 0, [counts[one] for one in group])
         for i in () if unopposed else self._timed:
             for vector in self._vectors[i]:
-                name = names.fresh(f"t_{actions[i].name}")
-                yield from (Choice(name, one.guard, [one], side.module) for side in vector for one in side.commands)
+                name = names.of(i) if actions[i].name or vector[1:] else ""
+                for side in vector:
+                    own = [fired[i]] if side is vector[0] else []
+                    yield from (Choice(name, one.guard, [one], side.module, own) for one in side.commands)
         yield idling(all_of([*(apply("!", self._enabled([i])) for i in self._timed), *unopposed]))
 
 

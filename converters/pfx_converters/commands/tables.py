@@ -23,19 +23,19 @@ class ByState:
         self._state = Count(phase.name)
         self.quantities = {key: Count(key) for key in program.quantities}
         self._keys = {key: _column(value) for key, value in program.quantities.items()}
-        self._moves: list[dict[int, list[Expr]]] = [defaultdict(list) for _ in range(table.phases)]
+        self._moves: list[dict[tuple[int, str], list[Expr]]] = [defaultdict(list) for _ in range(table.phases)]
         self._flows: dict[str, dict[int, list[Expr]]] = {label: defaultdict(list) for label in program.labels}
-        fired = {
+        self._fired = fired = {
             a.tree.action: program.fired[i] for i, a in enumerate(program.actions) if isinstance(a.tree, core.Part)
         }
         for row in (row for row in table.rows if not row.passive):
-            self._moves[row.source][row.target].append(row.rate)
+            self._moves[row.source][row.target, row.action].append(row.rate)
             for label, times in fired[row.action].items():
                 self._flows[label][row.source].append(multiply(row.rate, times))
         start, states = next(iter(phase.chances), 0), phase.states
         if len(phase.chances) > 1:
             start, states = table.phases, [*states, "start"]
-            self._moves.append({target: [weight] for target, weight in phase.chances.items()})
+            self._moves.append({(target, ""): [weight] for target, weight in phase.chances.items()})
             warn(ADDED_START, "the model starts at random, so a start state was added: only the steady state is kept")
         self.program = replace(
             program, modules=[replace(table, variables=[core.Variable(phase.name, start, {}, states)])]
@@ -43,10 +43,10 @@ class ByState:
 
     def choices(self) -> Iterator[Choice]:
         for source, moves in enumerate(self._moves):
-            rates = {target: add(parts) for target, parts in moves.items() if target != source}
-            branches = [Command("", True, {self._state.name: to}, rate) for to, rate in rates.items() if rate != 0]
+            rates = {key: rate for key, parts in moves.items() if (rate := add(parts)) != 0}
+            branches = [Command("", True, {self._state.name: to}, rate) for (to, _), rate in rates.items()]
             here, leaves = apply("==", self._state, source), apply(">", add(rates.values()), 0)
-            yield Choice("", apply("&&", here, leaves), branches)
+            yield Choice("", apply("&&", here, leaves), branches, 0, [self._fired.get(own, {}) for _, own in rates])
             yield idling(apply("&&", here, apply("!", leaves)))
 
     def value(self, measure: Measure) -> Expr:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from pfx.ir.binding import constant, parameter_order
 from pfx.ir.codes import LOSS
+from pfx.ir.commands import ValueType
 from pfx.ir.diagnostics import Inapplicable
 from pfx.ir.expr import Count, Expr, Name, Op, apply, is_condition, is_number, names, reads_state
 
@@ -21,9 +22,8 @@ _LARGE_COUNT = 10**6
 
 class Constant(NamedTuple):
     name: str
-    integer: bool
+    type: ValueType
     value: Expr | None
-    original: str
 
 
 class Typer:
@@ -34,27 +34,53 @@ class Typer:
     """
 
     def __init__(
-        self, parameters: Mapping[str, Expr | None], renamed: Mapping[Name | Count, str], counted: Iterable[Expr]
+        self,
+        parameters: Mapping[str, Expr | None],
+        renamed: Mapping[Name | Count, str],
+        counted: Iterable[Expr],
+        declared: Mapping[str, ValueType],
+        booleans: Iterable[str],
     ) -> None:
-        self._renamed = renamed
+        self._renamed, self._booleans = dict(renamed), set(booleans)
         self._integers = {new for old, new in renamed.items() if isinstance(old, Count)}
         order, wanted = parameter_order(parameters), {name for expr in counted for name in names(expr)}
+        wanted |= {name for name, kind in declared.items() if kind == "int"}
         for name in reversed(order):
             if name in wanted and (value := parameters[name]) is not None:
                 wanted.update(names(value))
         self.constants: list[Constant] = []
         for name in order:
-            value = None if (given := parameters[name]) is None else self.number(given)
+            given, new = parameters[name], renamed[Name(name)]
+            if declared.get(name) == "bool":
+                self._booleans.add(new)
+                self.constants.append(Constant(new, "bool", None if given is None else self.condition(given)))
+                continue
+            value = None if given is None else self.number(given)
             if name in wanted and isinstance(value, float) and value.is_integer() and abs(value) < _LARGEST_INTEGER:
                 value = int(value)
-            integer = name in wanted and (value is None or self._is_integer(value))
+            integer = name in wanted and declared.get(name) != "double" and (value is None or self._is_integer(value))
             self._integers.update([renamed[Name(name)]] * integer)
             value = value if integer or value is None else self._real(value)
-            self.constants.append(Constant(renamed[Name(name)], integer, value, name))
+            self.constants.append(Constant(new, "int" if integer else "double", value))
+
+    def formula(self, name: str, expr: Expr) -> Expr:
+        """The typed value of a formula, which later expressions may then read."""
+        value = self.condition(expr) if is_condition(expr) or self._is_boolean(expr) else self.number(expr)
+        self._renamed[Count(name)] = name
+        self._booleans.update([name] * (is_condition(expr) or self._is_boolean(expr)))
+        self._integers.update([name] * self._is_integer(value))
+        return value
+
+    def _is_boolean(self, expr: Expr) -> bool:
+        return isinstance(expr, Name | Count) and self._renamed[expr] in self._booleans
 
     def condition(self, expr: Expr) -> Expr:
         if is_number(expr):
             return bool(expr)
+        if isinstance(expr, Name | Count) and self._is_boolean(expr):
+            return Name(self._renamed[expr])
+        if isinstance(expr, Op) and expr.op == "!=" and expr.args[1] == 0 and self._is_boolean(expr.args[0]):
+            return self.condition(expr.args[0])
         if not isinstance(expr, Op) or not is_condition(expr):
             return Op("!=", (self.number(expr), 0))
         convert = self.number if expr.op in _SHARED else self.condition
@@ -70,6 +96,8 @@ class Typer:
     def number(self, expr: Expr) -> Expr:
         if is_number(expr):
             return int(expr) if isinstance(expr, int) and abs(expr) <= _LARGEST_INTEGER else float(expr)
+        if self._is_boolean(expr):
+            return Op("if", (self.condition(expr), 1, 0))
         if isinstance(expr, Name | Count):
             return Name(self._renamed[expr])
         assert isinstance(expr, Op), "enabled() was replaced by its condition"

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 from pfx.ir.base import FrozenDict, Point
 from pfx.ir.binding import NeedsValues, freeze, unbound_parameters, unfolded
-from pfx.ir.codes import BAD_VALUE, UNKNOWN_NAME
+from pfx.ir.codes import BAD_VALUE, TOOLS_DIFFER, UNKNOWN_NAME
 from pfx.ir.colours.palette import Palette
 from pfx.ir.colours.restating import Restated
 from pfx.ir.diagnostics import Code, InvalidModel, Pointer, suggestion, warn
@@ -17,7 +17,6 @@ from pfx.ir.limits import limits, past_limit
 from pfx.ir.names import NameSpace
 from pfx.ir.net import SIDES, Arc, ColourClass, Gspn, Place, Transition
 from pfx.toolkit import Source, check, children, local_name
-from pfx_converters.petri.builder import TOOLS_DIFFER
 from pfx_converters.petri.edits import renamed
 from pfx_converters.petri.names import net_of
 

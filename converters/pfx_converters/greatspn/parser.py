@@ -7,12 +7,12 @@ from collections.abc import Container, Mapping
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
-from pfx.ir.codes import SYNTAX, UNKNOWN_NAME, UNSUPPORTED
+from pfx.ir.codes import SYNTAX, TOOLS_DIFFER, UNKNOWN_NAME, UNSUPPORTED
 from pfx.ir.diagnostics import InvalidModel, suggestion
 from pfx.ir.expr import Count, Expr, Name, apply, is_number, names, operation, parse
 from pfx.ir.expr.ranges import is_whole
 from pfx.ir.limits import past_limit
-from pfx_converters.petri.builder import COLOURED, TOOLS_DIFFER, NetBuilder
+from pfx_converters.petri.builder import COLOURED, NetBuilder
 from pfx_converters.petri.ranges import least
 
 if TYPE_CHECKING:

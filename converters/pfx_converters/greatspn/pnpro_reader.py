@@ -5,7 +5,16 @@ from __future__ import annotations
 import re
 from typing import TYPE_CHECKING, Any
 
-from pfx.ir.codes import BAD_VALUE, DUPLICATE_NAME, MISSING, NOT_MARKOVIAN, UNKNOWN_KEY, UNKNOWN_NAME, UNSUPPORTED
+from pfx.ir.codes import (
+    BAD_VALUE,
+    DUPLICATE_NAME,
+    MISSING,
+    NOT_MARKOVIAN,
+    TOOLS_DIFFER,
+    UNKNOWN_KEY,
+    UNKNOWN_NAME,
+    UNSUPPORTED,
+)
 from pfx.ir.diagnostics import InvalidModel, suggestion, warn
 from pfx.ir.document import Document
 from pfx.ir.expr import Expr, Name, Op, is_number, multiply, reads_state
@@ -15,7 +24,7 @@ from pfx_converters.greatspn.colours import MANY_SERVERS, ColouredExpressions, c
 from pfx_converters.greatspn.conventions import CENTRES, UNIT
 from pfx_converters.greatspn.derived import ALGEBRA, BUILT, DERIVED_NET, Assignments, Net, Project
 from pfx_converters.greatspn.parser import Expressions
-from pfx_converters.petri.builder import TOOLS_DIFFER, NetBuilder, Side, choose_net, point
+from pfx_converters.petri.builder import NetBuilder, Side, choose_net, point
 from pfx_converters.petri.names import extras_in_comments, net_of, restored
 
 if TYPE_CHECKING:

@@ -235,7 +235,6 @@ class _Reader:
             self._expressions, self._scope, transients.in_state, transients.reward_for, transients.labels
         )
         model = transients.added_to(model.replace(properties=asked.read(self._root.each("properties"))))
-        title = self._root.value.get("name")
         model = model.replace(parameter_types=FrozenDict(declared.parameter_types))
         document = Document(
             name=(self._root.value.get("name") and self._root.name) or None, parameters=declared.parameters, model=model
@@ -263,7 +262,7 @@ def _is_idle(edge: Data) -> bool:
 
 
 def _share_of(rate: Expr, share: Expr) -> Expr:
-    """rate × share. A share that is written as part / rate gives the part, which has a value where the rate is 0 too."""
+    """rate × share. A share written as part / rate gives the part, which has a value where the rate is 0 too."""
     if isinstance(share, Op) and share.op == "/" and share.args[1] == rate:
         return share.args[0]
     return built("*", rate, share)

@@ -53,7 +53,8 @@ class Transients:
 
         rewards = [Reward(name=name, states=in_states(v)) for name, v in self.in_state.items() if name in self._numbers]
         results = model.synchronisations or [command for module in model.modules for command in module.commands]
-        actions, copies = dict.fromkeys([None, *(one.action for one in results)]), {}
+        actions = dict.fromkeys([None, *(one.action for one in results)])
+        copies: dict[str, str] = {}
         for (value, in_time, on_moves), name in self._further.items():
             each = with_values(value, self._initial) if on_moves else 0
             moves = tuple(TransitionReward(action=action, value=each) for action in actions if each != 0)

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Mapping
 from typing import Any
 
+from pfx.ir.codes import LOSS
+from pfx.ir.commands import Command, Reward, StateVariable, Update
+from pfx.ir.diagnostics import Inapplicable, note
 from pfx.ir.document import Document
 from pfx.ir.expr import Expr, Name, Op, add, apply
-from pfx.toolkit import Written
-from pfx.toolkit import program as core
-from pfx_converters.commands.choices import Choice
-from pfx_converters.commands.listing import Listing, Reward, listing_of
+from pfx.toolkit import Written, per_move
+from pfx_converters.commands.annotations import IDLE_REMARK, emissions_text
+from pfx_converters.commands.fitting import Fitted
+from pfx_converters.jani.properties import PROPERTY_LEFT_OUT
 
 Json = dict[str, Any]
 
@@ -39,84 +43,115 @@ def _binary(op: str, left: Expr, right: Any) -> Json:
     return {"op": op, "left": _expression(left), "right": right}
 
 
-def _named(name: str, original: str) -> Json:
-    return {"name": name} if name.endswith(original) else {"name": name, "comment": original}
+def _named(fitted: Fitted, name: str) -> Json:
+    return {"name": name} if (original := fitted.original(name)) is None else {"name": name, "comment": original}
 
 
-def _variable(listing: Listing, variable: core.Variable) -> Json:
-    kind: Json | str = "int"
-    if ends := listing.range_of(variable):
-        kind = {"kind": "bounded", "base": "int", "lower-bound": ends[0], "upper-bound": _expression(ends[1])}
-    initial = _expression(listing.typer.integer(variable.initial))
-    return {**_named(listing.names[variable.name], variable.name), "type": kind, "initial-value": initial}
+def _variable(fitted: Fitted, variable: StateVariable) -> Json:
+    ends = zip(("lower-bound", "upper-bound"), fitted.ends(variable), strict=True)
+    bounds = {key: _expression(end) for key, end in ends if end is not None}
+    kind = "bool" if variable.boolean else {"kind": "bounded", "base": "int", **bounds} if bounds else "int"
+    start = {} if (value := fitted.start(variable)) is None else {"initial-value": _expression(value)}
+    return {**_named(fitted, variable.name), "type": kind, **start}
 
 
-def _edge(listing: Listing, choice: Choice, shared: bool) -> Json:
-    edge: Json = {"location": _LOCATION, "guard": {"exp": _expression(listing.typer.condition(choice.guard))}}
-    edge |= {"action" if shared else "comment": choice.name} if choice.name else {}
-    shares = [listing.typer.real(command.rate) for command in choice.branches]
-    if not choice.actions:
+def _edge(fitted: Fitted, command: Command, earned: Mapping[str, Expr]) -> Json:
+    """`earned` is what each of its moves adds to the rewards, besides what its updates earn."""
+    typer = fitted.typer
+    shares = [typer.real(update.rate) for update in command.updates]
+    edge: Json = {"location": _LOCATION, "guard": {"exp": _expression(typer.condition(command.guard))}}
+    edge |= {"action": command.action} if command.action else {}
+    edge |= {"comment": remark} if (remark := emissions_text(command.updates)) else {}
+    if not command.immediate:
         edge["rate"] = {"exp": _expression(total := add(shares))}
         shares = [apply("/", rate, total) for rate in shares] if shares[1:] else [1]
     destinations = []
-    for i, (command, share) in enumerate(zip(choice.branches, shares, strict=True)):
-        earned = listing.earned[choice.actions[i]] if choice.actions else {}
-        values = [*listing.updates(command), *((reward, float(times)) for reward, times in earned.items())]
+    for update, share in zip(command.updates, shares, strict=True):
+        sums = {name: add([earned.get(name, 0), update.earns.get(name, 0)]) for name in (*earned, *update.earns)}
+        values = [*fitted.assignments(update), *((name, typer.real(value)) for name, value in sums.items())]
         probability = {} if share == 1 else {"probability": {"exp": _expression(share)}}
         assignments = [{"ref": name, "value": _expression(value)} for name, value in values]
         destinations.append({"location": _LOCATION, **probability, "assignments": assignments})
     return {**edge, "destinations": destinations}
 
 
-def _property(reward: Reward) -> Json:
-    average = {"op": "Smin", "exp": reward.name, "accumulate": ["steps", "time"]}
+def _edges(fitted: Fitted, number: int, rewards: Mapping[str, Reward], first: Mapping[str, list[int]]) -> list[Json]:
+    """The first partner in a move earns its action's rewards."""
+    edges = []
+    for command in fitted.model.modules[number].commands:
+        leads = not command.action or first[command.action][0] == number
+        earned = {name: per_move(one, command.action) for name, one in rewards.items() if leads and one.transitions}
+        if any(update.rate != 0 for update in command.updates):
+            edges.append(_edge(fitted, command, {name: value for name, value in earned.items() if value != 0}))
+    if not number and fitted.idle is not False:
+        edges.append(_edge(fitted, Command(guard=fitted.idle, updates=(Update(),)), {}) | {"comment": IDLE_REMARK})
+    return edges
+
+
+def _property(reward: str) -> Json:
+    average = {"op": "Smin", "exp": reward, "accumulate": ["steps", "time"]}
     return {
-        "name": reward.name,
+        "name": reward,
         "expression": {"op": "filter", "fun": "values", "states": {"op": "initial"}, "values": average},
     }
 
 
-def _model(document: Document, listing: Listing) -> Json:
+def _model(document: Document, fitted: Fitted) -> Json:
+    model, typer = fitted.model, fitted.typer
     constants = [
-        {**_named(each.name, each.original), "type": "int" if each.integer else "real"}
+        {**_named(fitted, each.name), "type": each.type.replace("double", "real")}
         | ({} if each.value is None else {"value": _expression(each.value)})
-        for each in listing.typer.constants
+        for each in typer.constants
     ]
-    rewards = [
-        {**_named(each.name, each.original), "type": "real", "transient": True, "initial-value": 0.0}
-        for each in listing.rewards
-    ]
-    values = [{"ref": each.name, "value": _expression(each.value)} for each in listing.rewards if each.value != 0]
-    remarks = filter(None, [document.description, *(caveat.reason for caveat in listing.model.caveats)])
-    partners: dict[str, set[int]] = {}
-    for choice in listing.choices:
-        partners.setdefault(choice.name, set()).add(choice.module)
-    shared = {name: modules for name, modules in partners.items() if len(modules) > 1}
+    rewards = {one.name or fitted.space.fresh("reward"): one for one in model.rewards}
+    transients = [{**_named(fitted, name), "type": "real", "transient": True, "initial-value": 0.0} for name in rewards]
+    transients += [{"name": name, "type": "bool", "transient": True, "initial-value": False} for name in model.labels]
+    sums = {name: add(apply("if", item.guard, item.value, 0) for item in one.states) for name, one in rewards.items()}
+    held = {name: typer.number(value) for name, value in sums.items() if value != 0}
+    held |= {name: typer.condition(value) for name, value in model.labels.items()}
+    values = [{"ref": name, "value": _expression(value)} for name, value in held.items()]
+    remarks = filter(None, [document.description, *(caveat.reason for caveat in model.caveats)])
+    partners: dict[str, list[int]] = {}
+    for number, module in enumerate(model.modules):
+        for action in dict.fromkeys(command.action for command in module.commands if command.action):
+            partners.setdefault(action, []).append(number)
+    is_automaton = any(command.immediate for module in model.modules for command in module.commands)
+    if is_automaton and any(one.action and not one.immediate for module in model.modules for one in module.commands):
+        raise Inapplicable.of(LOSS, "a timed edge of a Markov automaton can have no action")
     automata = [
         {
-            "name": name,
+            "name": module.name,
             "locations": [{"name": _LOCATION, "transient-values": [] if number else values}],
             "initial-locations": [_LOCATION],
-            "edges": [_edge(listing, one, one.name in shared) for one in listing.choices if one.module == number],
+            "edges": _edges(fitted, number, rewards, partners),
         }
-        for number, name in enumerate(listing.modules)
+        for number, module in enumerate(model.modules)
     ]
     syncs = [
         {"synchronise": [name if i in modules else None for i in range(len(automata))], "result": name}
-        for name, modules in shared.items()
+        for name, modules in partners.items()
     ]
+    asked = {one.name or one.text: one.text for one in model.properties}
+    averages = [name for name in rewards if name not in asked]
+    if asked:
+        note(PROPERTY_LEFT_OUT, "the model's properties are kept as CSL in a comment, which only pfx reads")
+    extras = fitted.extras({"properties": dict.fromkeys(averages, "") | asked})
+    start = {} if model.initial is None else {"restrict-initial": {"exp": _expression(typer.condition(model.initial))}}
     return {
         "jani-version": 1,
         "name": document.name or "model",
         "metadata": {"description": " ".join([*remarks, "Written by pfx."])},
-        "type": "ma" if any(choice.actions for choice in listing.choices) else "ctmc",
+        "type": "ma" if is_automaton else "ctmc",
         "features": ["derived-operators"],
-        "actions": [{"name": name} for name in shared],
+        "actions": [{"name": name} for name in partners],
         "constants": constants,
-        "variables": [*(_variable(listing, variable) for variable in listing.program.variables), *rewards],
-        "properties": list(map(_property, listing.rewards)),
+        "variables": [*(_variable(fitted, variable) for variable in model.variables), *transients],
+        **start,
+        "properties": list(map(_property, averages)),
         "automata": automata,
-        "system": {"elements": [{"automaton": name} for name in listing.modules]} | ({"syncs": syncs} if syncs else {}),
+        "system": {"elements": [{"automaton": one.name} for one in model.modules]}
+        | ({"syncs": syncs} if syncs else {}),
+        **({"comment": extras} if extras else {}),
     }
 
 
@@ -132,4 +167,4 @@ def _text(value: Any, depth: int = 0) -> str:
 
 
 def write(document: Document) -> Written:
-    return Written(_text(_model(document, listing_of(document, immediates=True))) + "\n")
+    return Written(_text(_model(document, Fitted(document, is_jani=True))) + "\n")

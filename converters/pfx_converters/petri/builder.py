@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 
 SEVERAL_NETS = Code("several-nets", "The file holds several nets; choose one with --net.")
 COLOURED = Code("coloured-net", "The net is high-level, or has colours in a form that pfx does not read.")
-TOOLS_DIFFER = Code("tools-differ", "Tools, or versions of one tool, read this part of a net in different ways.")
 
 _FARTHEST = 1e9
 

@@ -8,12 +8,12 @@ from statistics import median
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from pfx.ir.base import Point
-from pfx.ir.codes import BAD_VALUE, DUPLICATE_NAME, MISSING, UNKNOWN_KEY, UNKNOWN_NAME, UNSUPPORTED
+from pfx.ir.codes import BAD_VALUE, DUPLICATE_NAME, MISSING, TOOLS_DIFFER, UNKNOWN_KEY, UNKNOWN_NAME, UNSUPPORTED
 from pfx.ir.diagnostics import InvalidModel, suggestion
 from pfx.ir.document import Document
 from pfx.ir.expr import Expr, parse
 from pfx.toolkit import Extras, child, children, local_name, text_of
-from pfx_converters.petri.builder import TOOLS_DIFFER, NetBuilder, Side, point
+from pfx_converters.petri.builder import NetBuilder, Side, point
 from pfx_converters.petri.names import extras_in_comments
 from pfx_converters.pnml.tree import Graph, Node, label_text
 

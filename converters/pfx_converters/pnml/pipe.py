@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from pfx.ir.base import Point
-from pfx.ir.codes import BAD_VALUE, DUPLICATE_NAME, MISSING, UNKNOWN_NAME
+from pfx.ir.codes import BAD_VALUE, DUPLICATE_NAME, MISSING, TOOLS_DIFFER, UNKNOWN_NAME
 from pfx.ir.diagnostics import InvalidModel, suggestion
 from pfx.ir.expr import (
     Count,
@@ -28,7 +28,7 @@ from pfx.ir.expr import (
 from pfx.ir.expr.ranges import is_whole
 from pfx.ir.net import Arc
 from pfx.toolkit import children, local_name
-from pfx_converters.petri.builder import TOOLS_DIFFER, NetBuilder, Side, point
+from pfx_converters.petri.builder import NetBuilder, Side, point
 from pfx_converters.petri.ranges import least
 from pfx_converters.petri.rewrites import enabling_degree
 from pfx_converters.pnml.iso import PLACE_WIDTH, Iso, token_count

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from pfx.ir.codes import UNKNOWN_NAME
+from pfx.ir.codes import TOOLS_DIFFER, UNKNOWN_NAME
 from pfx.ir.colours.palette import ALL
 from pfx.ir.diagnostics import InvalidModel, suggestion
 from pfx.ir.expr import Count, Expr, Name, all_of, apply, operation
@@ -13,7 +13,7 @@ from pfx.ir.expr.ranges import is_whole
 from pfx.ir.names import NameSpace
 from pfx.ir.net import Arc, ColourClass
 from pfx.toolkit import local_name
-from pfx_converters.petri.builder import TOOLS_DIFFER, NetBuilder, Side
+from pfx_converters.petri.builder import NetBuilder, Side
 from pfx_converters.petri.ranges import least
 from pfx_converters.pnml.pipe import Pipe, by_colour, marked_colours
 from pfx_converters.pnml.tree import Graph, Node, label_text

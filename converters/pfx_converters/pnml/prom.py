@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from pfx.ir.codes import BAD_VALUE, MISSING, NOT_MARKOVIAN, UNSUPPORTED
+from pfx.ir.codes import BAD_VALUE, MISSING, NOT_MARKOVIAN, TOOLS_DIFFER, UNSUPPORTED
 from pfx.ir.diagnostics import Code, InvalidModel, note, warn
 from pfx.ir.document import Document
 from pfx.ir.expr import Expr, apply, evaluate, is_number, parse
 from pfx.toolkit import children, text_of
-from pfx_converters.petri.builder import TOOLS_DIFFER, NetBuilder, Side
+from pfx_converters.petri.builder import NetBuilder, Side
 from pfx_converters.pnml.iso import Iso
 from pfx_converters.pnml.tree import Graph, Node
 

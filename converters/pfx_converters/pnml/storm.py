@@ -6,11 +6,11 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from pfx.ir.codes import MISSING, UNSUPPORTED
+from pfx.ir.codes import MISSING, TOOLS_DIFFER, UNSUPPORTED
 from pfx.ir.document import Document
 from pfx.ir.expr import Expr, is_number
 from pfx.toolkit import child
-from pfx_converters.petri.builder import TOOLS_DIFFER, Side
+from pfx_converters.petri.builder import Side
 from pfx_converters.pnml.iso import Iso, token_count
 from pfx_converters.pnml.pipe import Pipe, flag
 from pfx_converters.pnml.tree import Node

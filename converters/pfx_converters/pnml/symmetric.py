@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from pydantic import ValidationError
 
-from pfx.ir.codes import MISSING, SYNTAX
+from pfx.ir.codes import MISSING, SYNTAX, TOOLS_DIFFER
 from pfx.ir.diagnostics import InvalidModel
 from pfx.ir.expr import Expr, parse
 from pfx.ir.limits import past_limit
 from pfx.ir.net import ColourClass
 from pfx.toolkit import child, children, local_name
-from pfx_converters.petri.builder import COLOURED, TOOLS_DIFFER, NetBuilder, Side
+from pfx_converters.petri.builder import COLOURED, NetBuilder, Side
 from pfx_converters.pnml.iso import Iso
 from pfx_converters.pnml.sorts import Domain, Sorts
 from pfx_converters.pnml.terms import Terms

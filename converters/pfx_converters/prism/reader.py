@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 from pfx.ir import commands as ir
 from pfx.ir.base import FrozenDict
@@ -172,11 +172,11 @@ class _Reader:
         model = ir.GuardedCommands(
             parameter_types={one.name.text: one.type for one in file.constants},
             globals=shared,
-            formulas=tables["formulas"],
+            formulas=cast(dict[str, Expr], tables["formulas"]),
             modules=modules,
             synchronisations=file.system and synchronisations(file.system, modules, self.locate),
             initial=file.initial and scope.condition(file.initial),
-            labels=tables["labels"],
+            labels=cast(dict[str, Expr], tables["labels"]),
             rewards=rewards,
         )
         return Document(parameters=tables["parameters"], model=model)

@@ -6,11 +6,9 @@ import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from pfx.ir.codes import SYNTAX
-from pfx.ir.diagnostics import Code, InvalidModel, Where, warn
+from pfx.ir.codes import SYNTAX, TOOLS_DIFFER
+from pfx.ir.diagnostics import InvalidModel, Where, warn
 from pfx.ir.limits import limits, past_limit
-
-TOOLS_DIFFER = Code("tools-differ", "PRISM and Storm read this text differently; the message says how pfx reads it.")
 
 Locate = Callable[[int], Where]
 """The place of an offset into the text."""

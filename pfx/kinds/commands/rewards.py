@@ -69,10 +69,15 @@ def _flows(reward: Reward, vector: Vector) -> Iterator[Expr]:
             if _may_lack_value(value)
             else multiply(value, rate)
         )
-    for i, side in enumerate(vector.sides):
-        yield multiply(
-            total(side, lambda update: update.earns.get(reward.name or "", 0)), *totals[:i], *totals[i + 1 :]
-        )
+    yield from earned_on_updates(reward.name or "", vector)
+
+
+def earned_on_updates(reward: str, vector: Vector) -> Iterator[Expr]:
+    """Terms whose sum is Σ rate × value over the moves of a vector, for what its updates earn."""
+    for side in vector.sides:
+        if any(reward in update.earns for command in side.commands.values() for update in command.updates):
+            others = (total(other) for other in vector.sides if other is not side)
+            yield multiply(total(side, lambda update: update.earns.get(reward, 0)), *others)
 
 
 def _may_lack_value(expr: Expr) -> bool:

@@ -12,6 +12,7 @@ from pfx.core import program as core
 from pfx.core.faults import Wording
 from pfx.ir.binding import constant
 from pfx.ir.commands import GuardedCommands, Reward, StateVariable, Update
+from pfx.ir.composition import Model, components_of
 from pfx.ir.expr import Count, Expr, Op, add, apply, is_number, reads_state
 from pfx.ir.expr.ranges import Range
 from pfx.ir.limits import limits, past_limit
@@ -54,6 +55,13 @@ def reward_rates(model: GuardedCommands) -> dict[str, Expr]:
 def commands_to_program(given: GuardedCommands) -> core.Program:
     """The program's variables have the model's names. The global ones belong to the first module."""
     return _Builder(given).program()
+
+
+def may_fault(model: Model) -> bool:
+    """Whether a model, or a component of it, has guarded commands with a fault that only exploring can rule out."""
+    if isinstance(model, GuardedCommands):
+        return any(command.requirements for command in commands_to_program(model).commands())
+    return any(may_fault(part.model) for part in components_of(model) if part.model)
 
 
 class _Builder:

@@ -71,6 +71,10 @@ def _as_net(model: Model) -> Gspn:
         from pfx.kinds.pepa.to_net import pepa_to_net
 
         return pepa_to_net(model)
+    if model.kind == "guarded_commands":
+        from pfx.kinds.commands.to_net import commands_to_net
+
+        return commands_to_net(model)
     assert model.kind == "gspn"
     return model
 

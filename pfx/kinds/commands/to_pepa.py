@@ -1,0 +1,172 @@
+"""Guarded commands as PEPA, with a sequential component for each module.
+
+PRISM multiplies the partners' rates. Here one partner is active, and the others are passive with their rates as
+weights, which PEPA divides by their sum. So the active rate is multiplied by those sums, and an action has a variant
+for each combination of their values.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
+from typing import NamedTuple
+
+from pfx.core.graphs import reachable
+from pfx.core.shapes import with_values
+from pfx.ir.binding import constant
+from pfx.ir.codes import INAPPLICABLE
+from pfx.ir.commands import GuardedCommands, Module
+from pfx.ir.diagnostics import Inapplicable
+from pfx.ir.expr import Count, Expr, add, counts, is_number, multiply
+from pfx.ir.names import NameSpace
+from pfx.ir.pepa import TAU, Choice, Constant, Cooperation, Definition, Pepa, Prefix, Stop, Term
+from pfx.kinds.commands.formulas import expanded
+from pfx.kinds.commands.ranges import ends, start_state
+from pfx.kinds.commands.to_program import label_names, reward_rates
+from pfx.kinds.commands.vectors import Vector, vectors
+from pfx.kinds.common.measures import carry
+
+_MOST_LOCAL_STATES, _MOST_VARIANTS = 2000, 200
+
+_State = tuple[int, ...]
+
+
+class _Move(NamedTuple):
+    position: int
+    """That of its command in the module."""
+    rate: Expr
+    target: _State
+
+
+_Automaton = dict[_State, list[_Move]]
+
+
+def _refuse(module: Module, reason: str) -> Inapplicable:
+    return Inapplicable.of(INAPPLICABLE, f"PEPA cannot keep module '{module.name}' as a component: {reason}")
+
+
+def _automaton(module: Module, starts: Mapping[str, Expr]) -> _Automaton:
+    """The local states that the module reaches if its partners are always willing. The first is its start."""
+    names = [variable.name for variable in module.variables]
+    for command in module.commands:
+        exprs = [command.guard, *(e for one in command.updates for e in (one.rate, *one.assignments.values()))]
+        used = {*(name for e in exprs for name in counts(e)), *(n for one in command.updates for n in one.assignments)}
+        if others := sorted(used.difference(names)):
+            raise _refuse(module, f"it uses '{others[0]}', which is not its own")
+        if command.immediate or any(update.emits for update in command.updates):
+            raise _refuse(module, "it has moves that take no time, or that count for several labels")
+    spans = [[None if end is None else constant(end) for end in ends(variable)] for variable in module.variables]
+    found: _Automaton = {}
+    pending = [tuple(round(constant(starts[name])) for name in names)]
+    while pending:
+        if (state := pending.pop()) in found:
+            continue
+        if len(found) == _MOST_LOCAL_STATES:
+            raise _refuse(module, "it has too many local states")
+        values, found[state] = dict(zip(names, state, strict=True)), []
+        for position, command in enumerate(module.commands):
+            for update in command.updates if constant(with_values(command.guard, values)) else ():
+                new = [constant(with_values(update.assignments.get(name, Count(name)), values)) for name in names]
+                fits = all(
+                    (low is None or low <= n) and (high is None or n <= high) and not n % 1
+                    for n, (low, high) in zip(new, spans, strict=True)
+                )
+                rate = with_values(update.rate, values)
+                if fits and not (is_number(rate) and rate <= 0):
+                    found[state].append(_Move(position, rate, tuple(map(int, new))))
+        pending += (move.target for move in found[state])
+    return found
+
+
+class _Translation:
+    def __init__(self, model: GuardedCommands) -> None:
+        self._model, starts = model, start_state(model)
+        self._automata = [_automaton(module, starts) for module in model.modules]
+        self._actions = NameSpace(str, [TAU])
+        self._activities: list[dict[_State, list[tuple[str, bool, _Move]]]] = [
+            {state: [] for state in automaton} for automaton in self._automata
+        ]
+        self._variants: dict[str, list[str]] = {label: [] for label in label_names(model)}
+        self._partners: dict[str, list[int]] = {}
+        for vector in vectors(model):
+            self._add(vector)
+
+    def _add(self, vector: Vector) -> None:
+        offers = [
+            {
+                state: own
+                for state, moves in self._automata[side.module].items()
+                if (own := [move for move in moves if move.position in side.commands])
+            }
+            for side in vector.sides
+        ]
+        totals = [{state: add(move.rate for move in own) for state, own in side.items()} for side in offers]
+        sums = [list(dict.fromkeys(side.values())) for side in totals]
+        leader = max(range(len(sums)), key=lambda i: (len(sums[i]), sums[i] != [1])) if all(sums) else -1
+        choices = [[1] if i == leader else found for i, found in enumerate(sums)]
+        if math.prod(map(len, choices)) > _MOST_VARIANTS:
+            raise _refuse(self._model.modules[vector.sides[0].module], f"action '{vector.action}' has too many rates")
+        for chosen in product(*choices):
+            name = self._actions.fresh(vector.action or "move") if vector.action or vector.sides[1:] else TAU
+            self._variants.get(vector.action or "", []).append(name)
+            self._partners[name] = [side.module for side in vector.sides] if name != TAU else []
+            for i, side in enumerate(vector.sides):
+                for state in (state for state in offers[i] if i == leader or totals[i][state] == chosen[i]):
+                    factor = multiply(*chosen) if i == leader else 1
+                    moves = (move._replace(rate=multiply(move.rate, factor)) for move in offers[i][state])
+                    self._activities[side.module][state] += [(name, i != leader, move) for move in moves]
+
+    def _definitions(self, number: int, names: Mapping[_State, str]) -> Iterator[Definition]:
+        for state, name in names.items():
+            options = tuple(
+                Prefix(action=action, rate=move.rate, passive=passive, then=Constant(name=names[move.target]))
+                for action, passive, move in self._activities[number][state]
+            )
+            body: Term = Choice(options=options) if options[1:] else options[0] if options else Stop()
+            yield Definition(name=name, body=body)
+
+    def pepa(self) -> Pepa:
+        model, processes = self._model, NameSpace(str)
+        definitions: list[Definition] = []
+        quantities: dict[str, Expr] = {v.name: start_state(model)[v.name] for v in model.globals}
+        system: Term | None = None
+        for number, (module, activities) in enumerate(zip(model.modules, self._activities, strict=True)):
+            start, stem = next(iter(activities)), module.name[0].upper() + module.name[1:]
+            reached = reachable([start], lambda state, own=activities: [one[2].target for one in own[state]])  # type: ignore[misc]
+            names = {state: processes.fresh(_spelt(stem, state)) for state in activities if state in reached}
+            definitions += self._definitions(number, names)
+            for i, variable in enumerate(module.variables):
+                quantities[variable.name] = add(multiply(state[i], Count(name)) for state, name in names.items())
+            shared = tuple(
+                name for name, modules in self._partners.items() if number in modules and min(modules) < number
+            )
+            own = Constant(name=names[start])
+            system = own if system is None else Cooperation(actions=shared, operands=(system, own))
+        assert system is not None
+        quantities |= {name: with_values(rate, quantities) for name, rate in reward_rates(model).items()}
+        used = {
+            term.action
+            for one in definitions
+            for term in getattr(one.body, "options", [one.body])
+            if term.kind == "prefix"
+        }
+        measures = carry(model, quantities, {key: [v for v in own if v in used] for key, own in self._variants.items()})
+        return Pepa(
+            definitions=tuple(definitions),
+            system=system,
+            measures=measures,
+            default_measures=False,
+            caveats=model.caveats,
+        )
+
+
+def _spelt(stem: str, state: Sequence[int]) -> str:
+    return "_".join([stem, *(str(value).replace("-", "m") for value in state)])
+
+
+def commands_to_pepa(model: GuardedCommands) -> Pepa:
+    """Raises `Inapplicable` unless each module reads only its own variables. Moves that leave a range are left out."""
+    if model.passive:
+        raise _refuse(model.modules[0], "the model has passive actions")
+    return _Translation(expanded(model)).pepa()
