@@ -10,6 +10,7 @@ from scipy.sparse import csr_array, diags_array, kronsum
 
 from pfx.ir.diagnostics import LimitExceeded
 from pfx.ir.limits import Limits
+from pfx.markov.absorbing import time_spent, totals
 from pfx.markov.passage import PassageTime
 from pfx.markov.transient import Evolution
 from pfx.markov.transient.implicit import Implicit
@@ -98,3 +99,38 @@ def test_quantiles_far_from_the_mean():
     """Nine passages in ten are 10¹² times as fast as the rest."""
     time = PassageTime(csr_array([[0, 0, 1e6], [0, 0, 1e-6], [0, 0, 0]]), np.array([0.9, 0.1, 0]), 1e-9)
     assert time.quantiles([0.45, 0.95]) == pytest.approx([np.log(2) / 1e6, np.log(2) * 1e6], rel=1e-8)
+
+
+@pytest.mark.parametrize("time", [1e-7, 1.3, 40.0])
+def test_each_method_gives_the_time_spent_in_each_state(time):
+    rates, start = random_rates(90, 1), np.eye(90)[0]
+    generator = rates - np.diag(rates.sum(axis=1))
+    integral = expm(np.block([[generator, np.eye(90)], [np.zeros((90, 180))]]) * time)[:90, 90:]
+    found = np.zeros((5, 90))
+    for row, chain in enumerate([Uniformised(csr_array(rates)), Uniformised(csr_array(rates), backward=True)]):
+        chain.advance(start, time, lambda _: None, found[row])
+        chain.squared(start, [time], found[row + 2])
+    Implicit(csr_array(rates)).advance(start, time, 1e-11, found[4])
+    expected = [integral[0], integral[:, 0]] * 2 + [integral[0]]
+    assert np.abs(found - expected).sum(axis=1) == pytest.approx(0, abs=1e-10 * time)
+
+
+def test_the_time_spent_in_a_stiff_chain():
+    (rates, at), time = switches([(1e8, 3e8), (2e5, 1e5), (1e-3, 2e-3)]), 700
+    implicit = np.zeros(8)
+    Implicit(rates).advance(at(0), time, 1e-11, implicit)
+    for spent in (Evolution(rates, at(0), 1e-9).time_spent(time)[0], implicit):
+        assert spent[1::2].sum() == pytest.approx((time + np.expm1(-3e-3 * time) / 3e-3) / 3, 1e-9)
+        assert spent[4:].sum() == pytest.approx(time / 4, 1e-9)
+
+
+@pytest.mark.parametrize(("size", "density"), [(40, 0.2), (300, 0.03), (900, 0.01)])
+def test_totals_until_leaving_against_a_dense_solve(size, density):
+    random = np.random.default_rng(size)
+    rates = random.exponential(size=(size, size)) * (random.random((size, size)) < density)
+    leaving, gains = random.random(size) / 20, random.normal(size=(size, 2))
+    times = np.linalg.inv(np.diag(rates.sum(axis=1) + leaving) - rates)
+    found, error, _ = totals(csr_array(rates), leaving, gains, 1e-9)
+    assert (np.abs(found - times @ gains) <= error + 1e-11).all()
+    assert error.max() < 1e-8
+    assert time_spent(csr_array(rates), leaving, np.eye(size)[0], 1e-10)[0] == pytest.approx(times[0], abs=1e-8)

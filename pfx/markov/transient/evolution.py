@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array, hstack
 
-from pfx.ir.diagnostics import NoAnswer
+from pfx.ir.diagnostics import NoAnswer, PfxError
 from pfx.ir.limits import limits, past_limit
 from pfx.ir.progress import progress
 from pfx.markov.sparse import Sparse, Vector, off_diagonal
@@ -46,6 +46,30 @@ class Escaped(Exception):
         self.lost, self.time = lost, time
 
 
+def _budget(chain: Uniformised) -> float:
+    return limits().iterations * max(_COST_OF_AN_ITERATION, 2 * chain.step_cost)
+
+
+def _too_far(chain: Uniformised, more: str) -> PfxError:
+    what = f"the chain of {chain.size:,} states, with rates up to {chain.rate:.3g}, takes too many steps to follow"
+    return past_limit("iterations", f"{what} that far{more}")
+
+
+def expectations(rates: Sparse, values: Vector, time: float, integrated: bool = False) -> tuple[Vector, float, str]:
+    """exp(Q t) × non-negative values, or its integral up to t; a bound on the relative error; and the method."""
+    chain = Uniformised(off_diagonal(rates), backward=True)
+    plain, integral = chain.cost(time), np.zeros(chain.size) if integrated else None
+    squaring = chain.squaring_cost(time, 1) if 40 * chain.size**2 < limits().memory else np.inf
+    if min(plain, squaring) > _budget(chain):
+        raise _too_far(chain, " from every state")
+    if plain > max(squaring, _TRIFLE):
+        (found,), error = chain.squared(values, [time], integral)
+        return found if integral is None else integral, error, SQUARING
+    with progress("following the chain", time) as update:
+        found, error = chain.advance(values, time, update, integral)
+    return found if integral is None else integral, error, UNIFORMISATION
+
+
 class Evolution:
     """initial · exp(Q t), where Q has `rates` off its diagonal. `methods` are those used so far.
 
@@ -62,11 +86,17 @@ class Evolution:
         self._uniformised, self._implicit = Uniformised(whole), Implicit(whole)
         self.methods: dict[str, None] = {}
         self._spent = 0.0
+        self._integral: Vector | None = None
 
     @property
     def is_estimate(self) -> bool:
         """Whether the errors are estimates rather than bounds."""
         return KRYLOV in self.methods
+
+    @property
+    def is_relative(self) -> bool:
+        """Whether the errors also bound the relative error of each probability, since nothing was subtracted."""
+        return self.methods.keys() <= {UNIFORMISATION, SQUARING}
 
     def at(self, times: Sequence[float], bearable: float = np.inf) -> Iterator[Snapshot]:
         """The chain at each of some rising times. Raises `Escaped` as soon as it has lost more than is `bearable`."""
@@ -83,6 +113,15 @@ class Evolution:
                 raise Escaped(snapshot.lost, snapshot.time)
             yield snapshot
 
+    def time_spent(self, time: float, bearable: float = np.inf) -> tuple[Vector, Snapshot]:
+        """The mean time in each state up to `time`, and the chain then. The former's error is `time` × the latter's."""
+        self._integral = integral = np.zeros(len(self._initial))
+        try:
+            (last,) = self.at([time], bearable)
+        finally:
+            self._integral = None
+        return integral[: self.size], last
+
     def _snapshot(self, time: float, whole: Vector, error: float) -> Snapshot:
         return Snapshot(time, whole[: self.size], whole[self.size :], error)
 
@@ -95,7 +134,7 @@ class Evolution:
         self.methods[SQUARING] = None
         for first in range(0, len(times), _TIMES_AT_ONCE):
             some = times[first : first + _TIMES_AT_ONCE]
-            rows, error = self._uniformised.squared(self._initial, some)
+            rows, error = self._uniformised.squared(self._initial, some, self._integral)
             yield from (self._snapshot(time, row, error) for time, row in zip(some, rows, strict=True))
 
     def _by_steps(self, times: Sequence[float], bearable: float, plainly: bool) -> Iterator[Snapshot]:
@@ -127,24 +166,22 @@ class Evolution:
         if plainly or cost < _TRIFLE or cost < self._implicit.cost:
             self._spend(cost)
             self.methods[UNIFORMISATION] = None
-            return self._uniformised.advance(whole, span, update)
+            return self._uniformised.advance(whole, span, update, self._integral)
         self._spend(self._implicit.cost)
-        if (moved := self._implicit.advance(whole, span, max(self._tolerance / 500, 1e-13))) is not None:
+        if (
+            moved := self._implicit.advance(whole, span, max(self._tolerance / 500, 1e-13), self._integral)
+        ) is not None:
             self.methods[KRYLOV] = None
         return moved
 
     @property
     def _budget(self) -> float:
-        return limits().iterations * max(_COST_OF_AN_ITERATION, 2 * self._uniformised.step_cost)
+        return _budget(self._uniformised)
 
     def _spend(self, cost: float) -> None:
         self._spent += cost
         if self._spent > self._budget:
-            what = (
-                f"the chain of {self.size:,} states, with rates up to {self._uniformised.rate:.3g}, "
-                "takes too many steps to follow that far, and has not come to rest"
-            )
-            raise past_limit("iterations", what)
+            raise _too_far(self._uniformised, ", and has not come to rest")
 
     @cached_property
     def _limit(self) -> Stationary | None:
@@ -170,5 +207,7 @@ class Evolution:
         assert self._limit is not None
         self.methods[STEADY] = None
         leak = self._limit.probabilities @ self._exits
+        if self._integral is not None:
+            self._integral[: self.size] += (times[-1] - now) * self._limit.probabilities
         for time in times:
             yield Snapshot(time, self._limit.probabilities, np.minimum(lost + 2 * (time - now) * leak, 1), error)

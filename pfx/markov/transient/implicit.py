@@ -77,8 +77,13 @@ class Implicit:
             before = change
         return found
 
-    def advance(self, start: Vector, span: float, tolerance: float) -> tuple[Vector, float] | None:
-        """The distribution `span` later and an estimate of its error; None if the step is too long to converge."""
+    def advance(
+        self, start: Vector, span: float, tolerance: float, integral: Vector | None = None
+    ) -> tuple[Vector, float] | None:
+        """The distribution `span` later and an estimate of its error; None if the step is too long to converge.
+
+        The time that is spent in each state on the way is added to `integral`.
+        """
         try:
             self._factorise(span)
         except RuntimeError:  # singular after rounding
@@ -86,7 +91,7 @@ class Implicit:
             return None
         basis, hessenberg = np.empty((_DIMENSION + 1, self.size)), np.zeros((_DIMENSION + 1, _DIMENSION))
         length = float(np.linalg.norm(start))
-        basis[0], earlier, changes = start / length, np.zeros(self.size), [np.inf]
+        basis[0], earlier, changes = start / length, np.zeros((1, self.size)), [np.inf]
         for k in range(1, _DIMENSION + 1):
             vector = self._resolved(basis[k - 1])
             for _ in range(2):
@@ -95,38 +100,46 @@ class Implicit:
                 vector = vector - overlaps @ basis[:k]
             hessenberg[k, k - 1] = rest = np.linalg.norm(vector)
             if (complete := rest < 1e-15) or k % 4 == 0:
-                later = length * _first_column(hessenberg[:k, :k], span / self._shift) @ basis[:k]
+                later = length * _projected(hessenberg[:k, :k], span / self._shift, integral is not None) @ basis[:k]
                 changes.append(float(np.abs(later - earlier).sum()))
                 error, earlier = 0.0 if complete else changes[-1] + changes[-2] / 10, later
-                if error <= tolerance and abs(later.sum() - start.sum()) < 1e-6:
-                    return _cleaned(later, start.sum(), error)
+                if error <= tolerance and abs(later[0].sum() - start.sum()) < 1e-6:
+                    if integral is not None:
+                        mean, error = _cleaned(later[1], start.sum(), error)
+                        integral += span * mean
+                    return _cleaned(later[0], start.sum(), error)
                 if complete:
                     break
             basis[k] = vector / rest
         return None
 
 
-def _first_column(hessenberg: Vector, shifts: float) -> Vector:
-    """exp(shifts × (I − H⁻¹)) e₁, or NaN where the projection has a growing mode.
+def _projected(hessenberg: Vector, shifts: float, with_mean: bool) -> Vector:
+    """As rows, exp(s (I − H⁻¹)) e₁ at s = `shifts`, and its mean up to there; NaN if the projection has a growing mode.
 
     The fastest modes make H nearly singular, and scaling and squaring would then lose the slow ones to rounding. So
     H is put in Schur form with the modes that die out last, and only the others are exponentiated.
     """
     from scipy.linalg import schur, solve_sylvester
 
-    least = 1 / (1 + 2000 / shifts)
+    least, failed = 1 / (1 + 2000 / shifts), np.full((1 + with_mean, len(hessenberg)), np.nan)
     with np.errstate(all="ignore"):
         try:
             form, rotation, slow = schur(hessenberg, sort=lambda real, imaginary: np.hypot(real, imaginary) > least)
-            start = rotation[0, :slow]
+            coupling = np.zeros((slow, len(form) - slow))
             if 0 < slow < len(form):
                 coupling = solve_sylvester(form[:slow, :slow], -form[slow:, slow:], form[:slow, slow:])
-                start = start + coupling @ rotation[0, slow:]
-            moved = expm(shifts * (np.eye(slow) - np.linalg.inv(form[:slow, :slow]))) @ start
+            start = rotation[0, :slow] + coupling @ rotation[0, slow:]
+            exponent = shifts * (np.eye(slow) - np.linalg.inv(form[:slow, :slow]))
+            rows = [rotation[:, :slow] @ (expm(exponent) @ start)]
+            if with_mean:  # the modes that die out have the whole of their integral, (H⁻¹ − I)⁻¹
+                fast = form[slow:, slow:]
+                brief = fast @ np.linalg.solve(np.eye(len(fast)) - fast, rotation[0, slow:]) / shifts
+                lasting = expm(np.vstack([np.column_stack([exponent, start]), np.zeros(slow + 1)]))[:slow, slow]
+                rows.append(rotation @ np.concatenate([lasting - coupling @ brief, brief]))
         except (ValueError, np.linalg.LinAlgError):
-            return np.full(len(hessenberg), np.nan)
-        column: Vector = rotation[:, :slow] @ moved
-        return column if np.abs(column).max() < 1e10 else np.full(len(hessenberg), np.nan)
+            return failed
+        return np.array(rows) if np.abs(rows).max() < 1e10 else failed
 
 
 def _cleaned(found: Vector, mass: float, error: float) -> tuple[Vector, float]:

@@ -36,12 +36,17 @@ def poisson_weights(mean: float) -> tuple[int, Vector]:
 
 
 class Uniformised:
-    """A chain that jumps at the events of a Poisson stream. `rates` has no diagonal. Nothing is ever subtracted."""
+    """A chain that jumps at the events of a Poisson stream. `rates` has no diagonal. Nothing is ever subtracted.
 
-    def __init__(self, rates: Sparse) -> None:
+    It moves a distribution p to p exp(Q t) or, if `backward`, non-negative values v of the states to exp(Q t) v.
+    Where a method is given an `integral`, it adds that of the moving vector over the time to it.
+    """
+
+    def __init__(self, rates: Sparse, backward: bool = False) -> None:
         leaving = row_sums(rates)
         self.size, self.rate = int(rates.shape[0]), float(leaving.max(initial=0)) or 1.0
-        self._step = csr_array((rates / self.rate + diags_array(1 - leaving / self.rate)).T)
+        step = rates / self.rate + diags_array(1 - leaving / self.rate)
+        self._step, self._backward = csr_array(step if backward else step.T), backward
         self.step_cost = 1e-5 + 1.5e-9 * int(rates.nnz) + 3e-9 * self.size
         """Costs are seconds on a nominal machine. They choose the method, so they must not be measured."""
 
@@ -49,15 +54,20 @@ class Uniformised:
         mean = self.rate * span / stops
         return stops * ((mean + 10 * math.sqrt(mean) + 8) * self.step_cost + _SERIES_COST)
 
-    def advance(self, start: Vector, span: float, update: Callable[[float], None]) -> tuple[Vector, float]:
+    def advance(
+        self, start: Vector, span: float, update: Callable[[float], None], integral: Vector | None = None
+    ) -> tuple[Vector, float]:
         """The distribution `span` later, and a bound on the 1-norm of the error that is added. O(q t × entries)."""
         first, weights = poisson_weights(self.rate * span)
         power, total, steps = start, np.zeros(self.size), first + len(weights)
+        stays = np.append(np.cumsum(weights[::-1])[::-1], 0) / self.rate  # the mean time after exactly k jumps
         for k in range(steps):
             if k:
                 power = self._step @ power
             if k >= first:
                 total += weights[k - first] * power
+            if integral is not None:
+                integral += stays[max(k + 1 - first, 0)] * power
             if k % 32 == 31:
                 power[power < _FLUSH] = 0
                 update(span * k / steps)
@@ -70,7 +80,7 @@ class Uniformised:
         product = 5e-5 + self.size**2 * (1e-8 + 6e-11 * (self.size + stops))
         return (self._squarings(horizon) + 1) * product + 30 * (self.size + stops) * (self.step_cost - 9.9e-6)
 
-    def squared(self, start: Vector, times: Sequence[float]) -> tuple[Vector, float]:
+    def squared(self, start: Vector, times: Sequence[float], integral: Vector | None = None) -> tuple[Vector, float]:
         """The distribution at each time, as rows, and a bound on each one's error. O(n³ log q t).
 
         With q h ≤ 1, the series gives exp(Q h), and exp(2 Q h) is its square; the binary digits of t / h say which
@@ -83,20 +93,29 @@ class Uniformised:
         terms = next(k for k in range(20, 10**4) if math.lgamma(k + 1) > squarings * math.log(2) - math.log(TAIL / 4))
         columns = self._series(np.repeat(start[:, None], len(times), axis=1), self.rate * rests, 24)
         power = self._series(np.eye(self.size), np.full(self.size, self.rate * base), terms)
+        if integral is not None:  # it runs to the last of the times
+            self.advance(start, rests[-1], lambda _: None, integral)
+            stays = self._series(np.eye(self.size), np.full(self.size, self.rate * base), terms, integrated=True)
         for digit in range(squarings):
+            if digit and integral is not None:
+                stays += power @ stays
             if digit:
                 power = power @ power
             power[power < _FLUSH] = 0
-            power /= power.sum(axis=0)
+            power /= power.sum(axis=int(self._backward), keepdims=True)
+            if integral is not None and wholes[-1] >> digit & 1:
+                integral += stays @ columns[:, -1]
             chosen = [column for column, whole in enumerate(wholes) if whole >> digit & 1]
             columns[:, chosen] = power @ columns[:, chosen]
         return np.ascontiguousarray(columns.T), 2 * TAIL + (squarings + terms) * self.size * EPSILON
 
-    def _series(self, columns: Vector, means: Vector, terms: int) -> Vector:
-        """Each column moved on by a Poisson number of steps, whose mean is at most 1."""
-        weights = np.exp(-means)
-        total = columns * weights
+    def _series(self, columns: Vector, means: Vector, terms: int, integrated: bool = False) -> Vector:
+        """Each column moved on by a Poisson number of steps, whose mean is at most 1; or its integral on the way."""
+        weights = np.cumprod([np.exp(-means), *(means / k for k in range(1, terms + 1))], axis=0)
+        if integrated:
+            weights = np.cumsum(weights[:0:-1], axis=0)[::-1] / self.rate
+        total: Vector = columns * weights[0]
         for k in range(1, terms):
-            columns, weights = self._step @ columns, weights * means / k
-            total += columns * weights
+            columns = self._step @ columns
+            total += columns * weights[k]
         return total
