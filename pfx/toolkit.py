@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from pfx.kinds.network.disciplines import discipline_of
     from pfx.kinds.network.flow import Flow, Visit, start_of
     from pfx.kinds.network.form import VISITS_ONLY, obstacles, product_form_obstacles, simplest
+    from pfx.kinds.network.nodes import nodes_of, noun_of
     from pfx.kinds.network.routing import target_of
     from pfx.kinds.pepa.check import structural_errors
     from pfx.kinds.pepa.nesting import within_nesting

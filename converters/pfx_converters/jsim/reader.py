@@ -12,7 +12,7 @@ from pfx.ir.base import Point
 from pfx.ir.codes import BAD_VALUE, MISSING
 from pfx.ir.diagnostics import InvalidModel
 from pfx.ir.document import Document
-from pfx.ir.expr import Expr, is_number
+from pfx.ir.expr import Expr, add, evaluate, is_number
 from pfx.ir.names import NameSpace
 from pfx.ir.network import NetworkNode, Service
 from pfx.toolkit import ReadOptions, Source, child, children, local_name
@@ -136,14 +136,14 @@ class _Graph(NodeGraph):
 
     def _place_jobs(self, preload: Element | None) -> None:
         """As in JMT's editor, `customers` is the population, and what the preload lacks is at the reference."""
-        placed: defaultdict[str, dict[str, int]] = defaultdict(dict)
+        placed: defaultdict[str, dict[str, Expr]] = defaultdict(dict)
         for station in () if preload is None else children(preload, "stationPopulations"):
             for entry in children(station, "classPopulation"):
                 with suppress(Skip):
-                    if jobs := self.reading.whole(entry.get("population"), "a preloaded population", entry):
+                    if jobs := self.reading.count(entry.get("population"), "a preloaded population", entry):
                         node = self.reading.known(station.get("stationName"), "node", self.nodes, station)
                         counts = placed[self.reading.known(entry.get("refClass"), "class", self.classes, entry)]
-                        counts[node] = counts.get(node, 0) + jobs
+                        counts[node] = add([counts.get(node, 0), jobs])
         for name, job_class in self.classes.items():
             if job_class.population is None:
                 # Only tokens, and the jobs of a class that never leaves, outlast the start.
@@ -154,20 +154,19 @@ class _Graph(NodeGraph):
                 with suppress(Skip):
                     job_class.starts = self._starts(job_class, job_class.population, placed[name])
 
-    def _starts(self, job_class: GraphClass, wanted: Expr, placed: dict[str, int]) -> dict[str, Expr]:
+    def _starts(self, job_class: GraphClass, wanted: Expr, placed: dict[str, Expr]) -> dict[str, Expr]:
         """The reference comes first. If the preload has too many jobs, the last of them are left out."""
-        nodes, preloaded = sorted(placed, key=lambda node: node != job_class.reference), sum(placed.values())
-        if is_number(wanted) and wanted != preloaded:
-            has = f"class '{job_class.name}' has {wanted} customers"
-            message = (
-                f"{has}, but JMT's simulator runs the {preloaded} in <preload>; as in its editor, {wanted} are read"
-            )
-            self.reading.warn(TOOL_DIFFERS, message, job_class.at)
-        if not is_number(wanted):
-            return {nodes[0] if nodes else self._reference(job_class): wanted}
+        placed = dict(sorted(placed.items(), key=lambda entry: entry[0] != job_class.reference))
+        if wanted == (preloaded := add(placed.values())):
+            return placed
+        if not is_number(wanted) or not is_number(preloaded):
+            return {next(iter(placed), None) or self._reference(job_class): wanted} if wanted else {}
+        has = f"class '{job_class.name}' has {wanted} customers"
+        message = f"{has}, but JMT's simulator runs the {preloaded} in <preload>; as in its editor, {wanted} are read"
+        self.reading.warn(TOOL_DIFFERS, message, job_class.at)
         starts = {self._reference(job_class): wanted - preloaded} if wanted > preloaded else {}
-        for node in nodes:
-            starts[node] = starts.get(node, 0) + min(placed[node], wanted - sum(starts.values()))
+        for node, jobs in placed.items():
+            starts[node] = starts.get(node, 0) + min(evaluate(jobs), wanted - sum(starts.values()))
         return {node: jobs for node, jobs in starts.items() if jobs}
 
     def _reference(self, job_class: GraphClass) -> str:

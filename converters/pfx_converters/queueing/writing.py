@@ -4,21 +4,35 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 
 from pfx.ir.base import Caveat, FrozenDict
 from pfx.ir.binding import bind
 from pfx.ir.codes import LOSS, REWRITTEN
-from pfx.ir.diagnostics import lose, note
+from pfx.ir.diagnostics import Pointer, lose, note
 from pfx.ir.document import Document
 from pfx.ir.expr import evaluate
 from pfx.ir.names import NameSpace
-from pfx.ir.network import JobClass, QueueingNetwork, Route, Station
-from pfx.toolkit import NOISE, Extras, Flow, Visit, discipline_of, obstacles, reachable, simplest, start_of, target_of
+from pfx.ir.network import Fork, JobClass, JobPlace, JobTransition, QueueingNetwork, Route, Station
+from pfx.toolkit import (
+    NOISE,
+    Extras,
+    Flow,
+    Visit,
+    discipline_of,
+    nodes_of,
+    noun_of,
+    obstacles,
+    reachable,
+    simplest,
+    start_of,
+    target_of,
+)
 from pfx_converters.names import printable
 from pfx_converters.queueing.extras import ONE_CLASS, renamed, restoring_note
 from pfx_converters.queueing.flows import OUTSIDE, Row, Rows, chains_of
+from pfx_converters.queueing.graph import Branching
 from pfx_converters.queueing.times import one_exponential_rate
 
 XSI = {"xsi": "http://www.w3.org/2001/XMLSchema-instance"}
@@ -48,7 +62,7 @@ class PreparedNetwork:
         # To JMT, the text "null" is no value at all.
         class_names = NameSpace(legal_class, reserved=["null"], separator=legal_class("a b")[1])
         self.node_names = class_names if one_name_space else NameSpace(printable, reserved=["null"], separator=" ")
-        stations = self.node_names.assign(station.name for station in model.stations)
+        stations = self.node_names.assign(part.name for part in (*nodes_of(model), *model.regions))
         classes = class_names.assign(part.name for part in model.classes)
         self._extras = Extras.of(document.replace(model=model), stations=stations, classes=classes)
         self._notes: defaultdict[str, dict[str, str]] = defaultdict(dict)
@@ -63,6 +77,7 @@ class PreparedNetwork:
             self.members[self.chain[job_class.name]].append(job_class)
         self.leaders = {chain: leader for chain, members in self.members.items() if (leader := _leader(members))}
         """For each closed chain, the class whose reference station counts its cycles."""
+        self.branchings = self._branchings()
         self.rows = self._rows()
 
     def is_closed(self, job_class: str) -> bool:
@@ -78,16 +93,21 @@ class PreparedNetwork:
         return self._extras.original(sort, name)
 
     def lose(self, sort: str, name: str, what: str, instead: str) -> None:
-        """Record that the tool cannot express something about the station or class with this name in the file."""
-        original = self.original(sort, name)
-        subject = f"{'station' if sort == 'stations' else 'class'} '{original}'"
-        lose(
-            LOSS, f"{subject} {what}, which {self.tool} cannot express", (sort, original), f"written anyway, {instead}"
-        )
+        """Record that the tool cannot express something about the node or class with this name in the file."""
+        subject, at = self._subject(sort, name)
+        lose(LOSS, f"{subject} {what}, which {self.tool} cannot express", at, f"written anyway, {instead}")
 
     def rewrote(self, sort: str, name: str, how: str) -> None:
+        subject, at = self._subject(sort, name)
+        note(REWRITTEN, f"{subject} {how}", at)
+
+    def _subject(self, sort: str, name: str) -> tuple[str, Pointer]:
+        """A part in words, and its place. The sort "stations" stands for nodes of every sort."""
         original = self.original(sort, name)
-        note(REWRITTEN, f"{'station' if sort == 'stations' else 'class'} '{original}' {how}", (sort, original))
+        if sort == "classes":
+            return f"class '{original}'", (sort, original)
+        noun = noun_of(self.flow.nodes[name])
+        return f"{noun} '{original}'", (f"{noun}s", original)
 
     def keep(self, topic: str, part: Station | JobClass, fields: tuple[str, ...], **provided: object) -> None:
         """Have these fields restored on reading, if the part then has the `provided` values."""
@@ -159,7 +179,12 @@ class PreparedNetwork:
             return int(evaluate(station.servers)), 1.0
         speeds = [evaluate(speed) for speed in station.speeds]
         servers = server_count(speeds)
-        if servers and (servers == station.servers or self.only_speed_matters(station)):
+        unscaled = station.load_dependent or any(t.trace or t.poisson or t.student_t for t in station.service.values())
+        if (
+            servers
+            and (speeds[0] == 1 or not unscaled)
+            and (servers == station.servers or self.only_speed_matters(station))
+        ):
             return servers, speeds[0]
         return None
 
@@ -189,26 +214,60 @@ class PreparedNetwork:
         )
         return [route for visit in visits for route in routes.get(visit, ())]
 
+    def _branchings(self) -> dict[Visit, Branching]:
+        """The visits that jobs leave by a fork, a rule or the load. A route of probability 0 may begin a range."""
+        listed: defaultdict[Visit, list[Route]] = defaultdict(list)
+        for route in self.network.routes:
+            listed[route.source, route.job_class].append(route)
+        found = {}
+        for visit, routes in listed.items():
+            node, usable = self.flow.nodes[visit[0]], self.flow.routes.get(visit, [])
+            if visit not in self.flow.successors or isinstance(node, JobPlace | JobTransition):
+                continue
+            if isinstance(node, Fork):
+                found[visit] = Branching(usable, subset=node.subsets.get(visit[1]))
+            elif visit[1] in node.routing and len(usable) > 1:
+                found[visit] = Branching(usable, node.routing[visit[1]])
+            elif any(route.min_jobs != 1 for route in routes):
+                found[visit] = Branching(routes)
+        return found
+
+    def row_of(self, routes: Iterable[Route], leaves: bool = True) -> Row:
+        """Routes as probabilities. If jobs may leave, what they leave over goes outside."""
+        row: Row = {}
+        for route in routes:
+            if route.target is not None:
+                _increase(row, route.target, route.to_class or route.job_class, evaluate(route.probability))
+        if leaves and (rest := 1 - math.fsum(row.values())) > NOISE:
+            row[OUTSIDE] = rest
+        return row
+
     def _rows(self) -> Rows:
-        rows: Rows = {(station.name, name): {} for station in self.network.stations for name in station.service}
-        rows[OUTSIDE] = {}
+        flow, arriving = self.flow, Row()
         for arrival in self.network.arrivals:
-            if arrival.rate is None:
+            if arrival.port is not None:
                 self.lose("stations", arrival.station, f"takes jobs from the port '{arrival.port}'", "none arrive")
-            elif arrival.rate and self.is_closed(arrival.job_class):
+            elif arrival.rate != 0 and self.is_closed(arrival.job_class):
                 self.lose("classes", arrival.job_class, "has both a population and arrivals", "none arrive")
-            else:
-                _increase(rows[OUTSIDE], arrival.station, arrival.job_class, evaluate(arrival.rate))
+            elif arrival.rate is not None:
+                _increase(arriving, arrival.station, arrival.job_class, evaluate(arrival.rate))
+        routes: dict[Visit, list[Route]] = {
+            (part.name, name): [] for part in self.network.stations for name in part.service
+        }
+        routes |= {visit: [] for visit in flow.successors if flow.is_routed(visit)}
         for route in self._routes:
             if route.port is not None:
                 self.lose("stations", route.source, f"sends jobs to the port '{route.port}'", "they leave")
-            elif route.target is not None and (row := rows.get((route.source, route.job_class))) is not None:
-                _increase(row, route.target, route.to_class or route.job_class, evaluate(route.probability))
-        for state, row in rows.items():
-            leaves = state in self.flow.successors and not self.is_closed(state[1])
-            if leaves and (rest := 1 - math.fsum(row.values())) > NOISE:
-                row[OUTSIDE] = rest
-        return rows
+            elif flow.serves((route.source, route.job_class)):
+                routes.setdefault((route.source, route.job_class), []).append(route)
+        rows = {
+            visit: self.row_of(
+                listed, visit in flow.successors and flow.is_routed(visit) and not flow.chain_of[visit].closed
+            )
+            for visit, listed in routes.items()
+            if visit not in self.branchings and not isinstance(flow.nodes[visit[0]], Fork | JobPlace)
+        }
+        return rows | {OUTSIDE: arriving}
 
 
 def _increase(row: Row, station: str, job_class: str, amount: float) -> None:
