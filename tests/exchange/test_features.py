@@ -8,6 +8,7 @@ from pfx.formats.registry import all_formats
 from support import ROOT, document, mm1, net, transition
 from support.networks import network, route, station
 from support.pepa import read as pepa
+from support.queueing_systems import SYSTEM_FEATURES
 
 pytestmark = pytest.mark.filterwarnings("ignore::pfx.ModelWarning")
 
@@ -99,6 +100,7 @@ CLAIMS = [
     for target in all_formats()
     if not target.name.startswith("pfx-")
     for feature in target.features
+    if feature in PROBES or feature not in SYSTEM_FEATURES  # tests/queueing_files/test_systems.py has those
 ]
 
 

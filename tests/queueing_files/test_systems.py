@@ -9,8 +9,9 @@ from pfx.kinds.network.nodes import NODE_LISTS
 from support.queueing_files import JSIM, LINE_JSON, round_trip, write
 from support.queueing_systems import SYSTEMS
 
-PARTLY_IN_LINE = {"student": "Student's t", "region by group": "group of classes"}
-REWRITTEN_FOR_JSIM = {"power of k", "load-dependent time", "balking"}
+PARTLY_IN_LINE = {"preload": "preloaded", "student": "Student's t", "region by group": "group of classes"}
+REWRITTEN_FOR_JSIM = {"power of k", "load-dependent time", "balking", "preload"}
+NOT_IN_JSIM = {"repeated service", "discouraged arrivals"}
 
 
 def without_positions(network):
@@ -26,8 +27,8 @@ def accepts(target, original):
 @pytest.mark.parametrize("name", SYSTEMS)
 def test_a_round_trip_keeps_the_model_or_the_format_refuses(target, name):
     original = SYSTEMS[name].document
-    if target is LINE_JSON and not accepts(target, original):
-        with collecting(), pytest.raises(NoAnswer, match="line-json does not support"):
+    if name in NOT_IN_JSIM if target is JSIM else not accepts(target, original):
+        with collecting(), pytest.raises(NoAnswer, match=f"{target.name} does not support"):
             render(original, target)
     elif target is LINE_JSON and name in PARTLY_IN_LINE:
         assert PARTLY_IN_LINE[name] in write(target, original)[1][0]

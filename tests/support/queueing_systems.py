@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from pfx.ir.features import features
 from support import document
 
 
@@ -63,7 +64,7 @@ def balanced(rule, means, rate=1, targets="pq", **weights):
 def forked(means, branch=({}, {}), fork=None, join=None, classes="a"):
     """The branches p and q. Each is an M/M/1 queue in itself if it gets one task of a job, or none."""
     routes = [to("f", name, **fields) for name, fields in zip("pq", branch, strict=True)]
-    routes += [to(name, "j", job_class) for name in "pq" for job_class in classes]
+    routes += [to(route["to"], "j", route.get("to_class", "a")) for route in routes]
     nodes = {"forks": [{"name": "f", **(fork or {})}], "joins": [{"name": "j", **(join or {})}]}
     stations, listed = [queue(name, classes=classes) for name in "pq"], [{"name": name} for name in classes]
     return system(means, stations, routes, entry="f", job_classes=listed, **nodes)
@@ -99,7 +100,7 @@ HALF_NORMAL = math.sqrt(2 / math.pi)
 RESIDUAL = 0.375
 GROUP = {"classes": ["a", "b"], "capacity": 2}
 STEPS = [{"min_jobs": 1, "time": {"rate": 1}}, {"min_jobs": 3, "time": {"rate": 1}, "mean": "2 / #q"}]
-BY_LOAD = [to("p", "q"), to("p", "p", min_jobs=3, probability=0.5), to("p", "q", min_jobs=3, probability=0.5)]
+BY_LOAD = [to("p", "q"), to("p", "q", min_jobs=3, probability=0.5), to("p", "p", min_jobs=3, probability=0.5)]
 
 SYSTEMS = {
     "deterministic": mg1({"deterministic": 2}, 2, 4),
@@ -115,6 +116,17 @@ SYSTEMS = {
     "fixed arrivals": arriving({"deterministic": 2}, gm1(lambda s: math.exp(-2 * s), 0.5)),
     "map": arriving({"map": {"d0": [[-1, 1], [0, -1]], "d1": [[0, 0], [1, 0]]}}, gm1(lambda s: (1 + s) ** -2, 0.5)),
     "mmpp": arriving({"mmpp": {"rates": [0.2, 0.8], "switching": [[0, 1], [2, 0]]}}, None),
+    "discouraged arrivals": system({"q": 1}, [queue()], rate="1 / (1 + #q)"),
+    "preload": system(
+        {"q": 1.5},
+        [queue("p"), queue(preload={"a": 1})],
+        RING,
+        arrivals=[],
+        job_classes=[{"name": "a", "population": 2, "start": "p"}],
+    ),
+    "closed jobs dropped": system(
+        {"q": 0.5}, [queue("p"), queue(capacity=1, when_full={"a": "drop"})], RING, **THREE_JOBS
+    ),
     "load-dependent time": system({}, [queue(load_dependent={"a": {"steps": STEPS}})]),
     "round robin": balanced({"rule": "round_robin"}, dict.fromkeys("pq", gm1(lambda s: (1 + s) ** -2, 0.5))),
     "weighted round robin": balanced({"rule": "round_robin"}, {"q": gm1(lambda s: (1 + s) ** -3, 1 / 3)}, p=2, q=1),
@@ -135,6 +147,9 @@ SYSTEMS = {
     "quorum": forked({"p": 1, "j": 0}, join={"waits_for": {"a": {"quorum": 1}}}),
     "guard": forked({"p": 1}, ({}, {"to_class": "b"}), join={"waits_for": {"a": {"tasks": {"b": 1}}}}, classes="ab"),
     "blocking": system({"p": 2, "q": 1}, [queue("p"), queue(capacity=1, when_full={"a": "block"})], RING, **THREE_JOBS),
+    "repeated service": system(
+        {"q": 0.75}, [queue("p", discipline="is"), queue(capacity=1, when_full={"a": "repeat"})], RING, **THREE_JOBS
+    ),
     "blocked source": system({"q": 2 / 3}, [queue(capacity=1, when_full={"a": "block"})]),
     "waiting outside": system({"q": 1}, [queue(capacity=1, when_full={"a": "wait"})]),
     "retrial": system({"q": 0.5}, [queue(capacity=1, when_full={"a": "retry"}, retrial={"a": {"rate": 2}})]),
@@ -192,3 +207,5 @@ SYSTEMS = {
         ],
     ),
 }
+SYSTEM_FEATURES = {"traces", *(feature for each in SYSTEMS.values() for feature in features(each.document.model))}
+"""A trace needs a file, so it has a test of its own."""

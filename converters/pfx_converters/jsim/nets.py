@@ -53,9 +53,8 @@ def read_place(
     if orders and order is None:
         message = f"place '{node.name}' is read as giving up its oldest token first; the numbers of tokens are the same"
         reading.warn(TOOL_DIFFERS, message, storage)
-    return JobPlace(
-        name=node.name, capacity=capacity, class_capacity=limits, when_full=when_full, order=order or "fcfs"
-    )
+    room = {"capacity": capacity, "class_capacity": limits, "when_full": when_full}
+    return JobPlace.model_validate({"name": node.name, "order": order or "fcfs", **room})
 
 
 class TransitionReader:

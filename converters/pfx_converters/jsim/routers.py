@@ -40,7 +40,9 @@ class _Output:
 
     def _route(self, target: str, new: str | None = None, **fields: object) -> Route:
         to_class = None if new == self.job_class else new
-        return Route(source=self.node.name, job_class=self.job_class, target=target, to_class=to_class, **fields)
+        return Route(source=self.node.name, job_class=self.job_class, target=target, to_class=to_class).replace(
+            **fields
+        )
 
     def _linked(self, name: str, entry: Element) -> str:
         target = self.reading.known(name, "node", self.graph.nodes, entry)

@@ -56,7 +56,7 @@ def write_distribution(parent: Element, time: Service, speed: float = 1) -> None
     for name, value in values.items():
         if isinstance(value, str):
             string(fields, name, value)
-        elif isinstance(value, Sequence):
+        elif not isinstance(value, int | float):
             matrix = parameter(fields, JAVA + "Object", name, array=True)
             for row in value:
                 vector = parameter(matrix, JAVA + "Object", "vector", array=True)

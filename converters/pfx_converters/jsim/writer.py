@@ -165,7 +165,8 @@ class _Writer:
         for added, (source, targets) in self.outputs.added.items():
             if source in inside and any(target in inside for target in targets):
                 inside.append(added)
-        bounds = (bound for limit in (region, *region.limits) for bound in (limit.capacity, limit.memory))
+        bounds = [region.capacity, region.memory]
+        bounds += [bound for limit in region.limits for bound in (limit.capacity, limit.memory)]
         if any(evaluate(amount or 0) % 1 for amount in (*bounds, *region.weights.values(), *region.sizes.values())):
             message = f"region '{name}' has a limit, weight or size that is not whole, which JSIM cannot express"
             lose(LOSS, message, ("regions", name), "written anyway, it is rounded")
@@ -174,7 +175,9 @@ class _Writer:
     def _measures(self) -> None:
         """JMT simulates only what it is asked for."""
         settings = {"alpha": "0.01", "precision": "0.03", "verbose": "false", "nodeType": "station"}
-        for node in (*self.network.stations, *self.network.joins, *self.network.places):
+        for node in self.prepared.flow.nodes.values():
+            if not isinstance(node, Station | Join | JobPlace):
+                continue
             for name in self.prepared.visitors[node.name]:
                 # At a join, JMT counts tasks in their own classes, and throughputs in their parents'.
                 for measure in ("Number of Customers", "Throughput")[: 1 if isinstance(node, Join) else 2]:

@@ -95,7 +95,11 @@ class NodeWriter:
         return _PRIORITY_POLICIES.get((station.discipline, station.priority or ""), _POLICIES[station.discipline])
 
     def _drop_rules(self, station: Station) -> dict[str, str]:
-        return {name: _RULES[station.when_full.get(name, "drop")] for name in station.service}
+        """With no rule, LINE's CTMC solver has a closed job served again by its sender."""
+        rules = {name: station.when_full.get(name, "drop") for name in station.service}
+        if any(rule == "repeat" and self.prepared.home(name) is None for name, rule in rules.items()):
+            self.prepared.lose("stations", station.name, "sends open jobs back when it is full", "they are lost")
+        return {name: _RULES[rule] for name, rule in rules.items() if rule != "repeat"}
 
     def _balking(self, station: Station, balking: Balking, servers: int) -> JsonObject:
         """LINE's ranges count the jobs in service too."""

@@ -126,8 +126,8 @@ class _Graph(NodeGraph):
                 if region := read_region(self, spec):
                     self.regions.append((region, spec.at))
         least_urgent = max((job_class.priority for job_class in self.classes.values()), default=0)
-        for job_class in self.classes.values():
-            job_class.priority = least_urgent - job_class.priority  # in LINE, 0 is the most urgent
+        for ranked in self.classes.values():
+            ranked.priority = least_urgent - ranked.priority  # in LINE, 0 is the most urgent
 
     def _marking(self) -> None:
         """The places' initial states, where they give a class any tokens, stand for its population."""

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 from pfx.ir.base import FrozenDict
 from pfx.ir.codes import BAD_VALUE, UNUSED
@@ -35,6 +35,7 @@ from pfx_converters.queueing.reading import Skip
 if TYPE_CHECKING:
     from pfx.toolkit import Spot
 
+_Rule = TypeVar("_Rule", bound=str)
 _LISTS = {
     "stations": Station,
     "routers": Router,
@@ -124,7 +125,8 @@ class _Collapse:
         if node.kind in ("source", "sink", "relay"):
             return None
         if node.kind != "station":
-            return self.graph.part(node, visitors).replace(position=node.position)
+            part = self.graph.part(node, visitors).replace(position=node.position)
+            return part.replace(when_full=self._stated(part.when_full)) if isinstance(part, Fork) else part
         service = self._service(node)
         queueing = self._fullness(node, self.graph.queueing(node, visitors))
         return Station(name=node.name, service=service, position=node.position, **vars(queueing))
@@ -141,19 +143,20 @@ class _Collapse:
         return service
 
     def _fullness(self, node: GraphNode, queueing: Queueing) -> Queueing:
-        """No capacity if there are too few jobs ever to exceed it. That an open job is lost goes without saying."""
+        """No capacity if there are too few jobs ever to exceed it."""
         classes, capacity = self.graph.classes, queueing.capacity
         chains = {self.chain[name] for name in self.visitors[node.name]}
         jobs = add(part.population or 0 for name, part in classes.items() if self.chain[name] in chains)
         bounded = chains and chains.isdisjoint(self.open_chains) and self.graph.conserves_jobs
         if capacity is None or (bounded and is_number(jobs) and is_number(capacity) and jobs <= capacity):
             queueing.capacity, queueing.when_full, queueing.retrial = None, {}, {}
-        queueing.when_full = {
-            name: rule
-            for name, rule in queueing.when_full.items()
-            if rule != "drop" or self.chain[name] not in self.open_chains
-        }
+        queueing.when_full = dict(self._stated(queueing.when_full))
         return queueing
+
+    def _stated(self, rules: Mapping[str, _Rule]) -> FrozenDict[_Rule]:
+        """The rules for a full node. That an open job is lost goes without saying."""
+        opened = {name for name in rules if self.chain[name] in self.open_chains}
+        return FrozenDict({name: rule for name, rule in rules.items() if rule != "drop" or name not in opened})
 
     def _remove_relays(self, parts: dict[str, NetworkNode]) -> None:
         """A relay stays as a router if it has a rule, is named by one, or marks where jobs cross a region's border."""
@@ -222,12 +225,8 @@ class _Collapse:
         for region, at in self.graph.regions:
             nodes = tuple(name for name in region.nodes if name in parts)
             if visitors := {name for node in nodes for name in self.visitors[node]}:
-                rules = {
-                    name: rule
-                    for name, rule in region.when_full.items()
-                    if name in visitors and (rule != "drop" or self.chain[name] not in self.open_chains)
-                }
-                yield region.replace(nodes=nodes, when_full=FrozenDict(rules)), at
+                rules = {name: rule for name, rule in region.when_full.items() if name in visitors}
+                yield region.replace(nodes=nodes, when_full=self._stated(rules)), at
 
 
 def _heeds_priorities(nodes: list[NetworkNode], regions: list[Region]) -> bool:
