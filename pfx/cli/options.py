@@ -84,7 +84,7 @@ def _amount(text: str) -> float:
 
 def _limit(field: str, what: str) -> Any:
     default = getattr(Limits(), field)
-    sizes = {"file_size": f"{default // 2**20}M", "memory": f"{default // 2**30}G"}
+    sizes = {"file_size": f"{default // 2**20}M", "memory": "16G, or less on a smaller machine"}
     shown = sizes.get(field, f"{default:g}" if field == "value" else str(default))
     return Option(f"--max-{field.replace('_', '-')}", parser=_amount, metavar="N", help=f"Limit on {what} ({shown}).")
 
@@ -102,7 +102,7 @@ class Guards:
     max_expression_size: Annotated[float | None, _limit("expression_size", "the terms of an expression")] = None
     max_value: Annotated[float | None, _limit("value", "the magnitude of a number")] = None
     max_states: Annotated[float | None, _limit("states", "the states of a chain")] = None
-    max_memory: Annotated[float | None, _limit("memory", "the bytes of a solution")] = None
+    max_memory: Annotated[float | None, _limit("memory", "the bytes of the process")] = None
     max_iterations: Annotated[float | None, _limit("iterations", "the steps of an iteration")] = None
     max_points: Annotated[float | None, _limit("points", "the points of a sweep")] = None
     max_unfolding: Annotated[float | None, _limit("unfolding", "the nodes and arcs of an unfolded net")] = None

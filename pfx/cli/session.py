@@ -12,6 +12,7 @@ from typing import Any
 
 import typer
 
+from pfx.cli.memory import memory_bounded
 from pfx.cli.options import Guards, Reading
 from pfx.cli.terminal import ProgressBars, say
 from pfx.ir.codes import LIMIT
@@ -62,7 +63,8 @@ def _session(guards: Guards) -> Iterator[None]:
             stack.enter_context(reported_to(pass_on))
             if sys.stderr.isatty():
                 stack.enter_context(watched_by(ProgressBars()))
-            yield
+            with memory_bounded():
+                yield
     except typer.Exit:
         raise
     except KeyboardInterrupt:

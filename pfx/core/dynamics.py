@@ -91,6 +91,8 @@ class Dynamics(ABC):
     """For each key of the default means, which is each `#key` of a measure, its value over `Count(variable)`."""
     zero_when_tangible: Collection[int] = ()
     """The rows that are 0 in every tangible state."""
+    numbering_states: Collection[int] = ()
+    """The rows whose values number a component's states, and so have no meaning as sizes."""
 
     @abstractmethod
     def moves(self, states: States) -> list[Moves]:

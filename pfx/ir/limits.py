@@ -9,7 +9,9 @@ from dataclasses import dataclass
 
 from pfx.ir.codes import LIMIT
 from pfx.ir.diagnostics import InvalidModel, LimitExceeded, PfxError, Where
+from pfx.ir.memory import in_words, machine_memory
 
+_USUAL_MEMORY = 16 * 2**30
 _ON_INPUT = frozenset({"file_size", "nesting", "expression_size", "value"})
 
 
@@ -27,8 +29,8 @@ class Limits:
     """Magnitude of a number, or of any step in an expression."""
     states: int = 20_000_000
     """States of one chain, vanishing ones included."""
-    memory: int = 16 * 2**30
-    """Bytes for the arrays of one solution."""
+    memory: int = min(_USUAL_MEMORY, (machine_memory() or 2 * _USUAL_MEMORY) * 9 // 10)
+    """Bytes of the process: 16 GB or, if less, nine tenths of what the machine or its container has."""
     iterations: int = 10_000
     """Steps of one fixed-point or linear iteration."""
     points: int = 100_000
@@ -57,6 +59,6 @@ def limits() -> Limits:
 def past_limit(field: str, what: str, at: Where = ()) -> PfxError:
     """The error for going past the limit `field`. `what` is the cause: "the net has too many states"."""
     limit = getattr(limits(), field)
-    shown = f"{limit:,}" if isinstance(limit, int) else f"{limit:g}"
+    shown = in_words(limit) if field == "memory" else f"{limit:,}" if isinstance(limit, int) else f"{limit:g}"
     kind = InvalidModel if field in _ON_INPUT else LimitExceeded
     return kind.of(LIMIT, f"{what} (the limit is {shown})", at, f"raise it with --max-{field.replace('_', '-')}")

@@ -91,23 +91,20 @@ class Problem:
 
     def _look(self) -> Size:
         from pfx.solvers.fixed_point import prepare
-        from pfx.statespace.explore.counting import log_states
         from pfx.statespace.explore.growth import FIRST_LOOK, find_pump, unbounded_rows
-        from pfx.statespace.explore.search import Search, bytes_of_a_state
+        from pfx.statespace.explore.search import Search
         from pfx.statespace.prepare import require_timed
 
         search = Search(dynamics := prepare(self.model)[1])
         require_timed(dynamics)
         if search.advance(min(FIRST_LOOK, limits().states)):
             return Size(small=True)
-        if find_pump(graph := search.graph()):
+        if find_pump(search.graph()):
             if (directions := len(unbounded_rows(dynamics))) > _MOST_DIRECTIONS:
                 return _out_of_reach(f"the model may grow without end in {directions:,} variables", directions)
             return Size(directions=directions)
-        local = {row for row, variable in enumerate(dynamics.program.variables) if variable.states}
-        states = math.exp(min(log_states(graph, local), 700))
-        room = limits().memory / bytes_of_a_state(graph.packing.words, len(graph.target) / max(search.done, 1))
-        return Size(states=states, excess=states / min(limits().states, room))
+        states = (capacity := search.capacity()).estimate()
+        return Size(states=states, excess=states / capacity.room)
 
 
 def _out_of_reach(why: str, directions: float = math.inf) -> Size:

@@ -46,6 +46,7 @@ class ProgramDynamics(Dynamics):
         self.rows = rows = {name: row for row, name in enumerate(self.variables)}
         self.events = [Event(action.name, action.timing) for action in program.actions]
         self.labels, self.quantities = program.labels, program.quantities
+        self.numbering_states = {row for row, variable in enumerate(program.variables) if variable.states}
         self.zero_when_tangible = frozenset(rows[name] for name in program.signals)
         self._set_initial()
 

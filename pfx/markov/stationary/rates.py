@@ -20,6 +20,7 @@ class Rates:
     """
 
     def __init__(self, stored: Sparse | Coded, compiled: bool = False) -> None:
+        self._table: Vector | None
         self.pattern, self._table = stored if isinstance(stored, Coded) else (stored, None)
         self.size = self.pattern.shape[0]
         self.compiled = compiled or self.pattern.nnz >= sparse.WORTH_COMPILING

@@ -9,7 +9,8 @@ from pfx.core.dynamics import Floats, Integers, States
 from pfx.ir.diagnostics import PfxError
 from pfx.ir.expr.ranges import thresholds
 from pfx.solvers.simulate.replications import Replications
-from pfx.statespace.explore.growth import rule_expressions, unbounded_rows
+from pfx.statespace.explore.growth import unbounded_rows
+from pfx.statespace.explore.thresholds import rule_expressions
 
 _FALSE_ALARMS = 0.01
 _ROUNDING = 1e-10

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
 
 import numpy as np
 from scipy.linalg import qr, solve_triangular
@@ -11,7 +10,7 @@ from scipy.linalg import qr, solve_triangular
 from pfx.core.dynamics import Floats, States
 from pfx.ir.expr.ranges import thresholds
 from pfx.statespace.explore.graph import Graph
-from pfx.statespace.explore.growth import rule_expressions
+from pfx.statespace.explore.thresholds import rule_expressions
 
 _SAMPLES = 3000
 _MOST_FEATURES = 600
@@ -19,9 +18,9 @@ _MOST_LOCAL_STATES = 64
 _NEWTON_STEPS = 40
 
 
-def log_states(graph: Graph, local: Collection[int]) -> float:
+def log_states(graph: Graph) -> float:
     """The logarithm of the number of vectors that keep the variables' bounds, and each linear invariant Ax = b of the
-    states found so far. The rows in `local` number a component's states, and count as one indicator for each.
+    states found so far. A variable that numbers a component's states counts as one indicator for each.
 
     By the principle of maximum entropy (Barvinok and Hartigan 2010), that number is min over θ of
     exp(−θb) Π Zᵢ(θ), times the probability of Ax = b when the variables are independent with the weights exp(θAx);
@@ -32,12 +31,13 @@ def log_states(graph: Graph, local: Collection[int]) -> float:
     picked = tangible[:: len(tangible) // _SAMPLES + 1] if len(tangible) else np.arange(graph.size)
     states = graph.packing.unpack(graph.keys[picked]).astype(np.int64)
     ranges = _ranges(graph, states)
-    options, log_weights, observed = [], [], []
+    options, log_weights = [], []
+    observed: list[Floats] = []
     for row in np.flatnonzero(np.ptp(states, axis=1)).tolist():
         if sum(map(len, observed)) > _MOST_FEATURES:
             break
         values, weights = _grid(*ranges[row])
-        if row in local and len(values) <= _MOST_LOCAL_STATES:
+        if row in graph.dynamics.numbering_states and len(values) <= _MOST_LOCAL_STATES:
             seen, counts = np.unique(states[row], return_counts=True)
             marked = np.delete(seen, counts.argmax())[:, None]  # a state not yet seen counts as the commonest
             options.append((marked == values).astype(np.float64))

@@ -46,7 +46,8 @@ class Graph:
 
     @cached_property
     def rate(self) -> Floats:
-        return self.rates[self.code]
+        found: Floats = self.rates[self.code]
+        return found
 
     @cached_property
     def event(self) -> NDArray[Any]:

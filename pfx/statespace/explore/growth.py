@@ -9,12 +9,12 @@ import numpy as np
 
 from pfx.core.dynamics import Dynamics, Integers, States
 from pfx.ir.diagnostics import PfxError
-from pfx.ir.expr import Count, Expr, Op
 from pfx.ir.expr.ranges import constants
 from pfx.ir.limits import limits, past_limit
 from pfx.statespace.explore.graph import Graph
 from pfx.statespace.explore.search import Search
 from pfx.statespace.explore.space import StateSpace
+from pfx.statespace.explore.thresholds import rule_expressions
 
 FIRST_LOOK = 2000
 """A model with fewer states than this is explored without asking whether it is bounded."""
@@ -47,19 +47,18 @@ def finite_space(dynamics: Dynamics, *, most: int | None = None, passive: Collec
 
 def whole_graph(dynamics: Dynamics) -> Graph:
     """Every reachable state. Raises `LimitExceeded`, and soon if the model is seen to grow without end."""
-    search = Search(dynamics)
-    over = _advance(search, limits().states)
-    if over is not True:
-        raise past_limit("states", "the model has too many states" + (f": {over.describe(dynamics)}" if over else ""))
-    return search.graph()
+    if isinstance(found := graph_or_pump(dynamics), Pump):
+        raise past_limit("states", f"the model has too many states: {found.describe(dynamics)}")
+    return found
 
 
 def graph_or_pump(dynamics: Dynamics, passive: Collection[str] = ()) -> Graph | Pump:
     """Every reachable state, or the reason why there is no end to them. Raises `LimitExceeded` if neither is found."""
     search = Search(dynamics, passive=passive)
-    over = _advance(search, limits().states)
-    if over is False:
-        raise past_limit("states", "the model has too many states")
+    if not (over := _advance(search, min(FIRST_LOOK, limits().states))) and not unbounded_rows(dynamics):
+        return search.run()
+    if not (over := over or _advance(search, limits().states)):
+        raise search.capacity().refusal(len(search.table))
     return search.graph() if over is True else over
 
 
@@ -94,11 +93,6 @@ def _largest_values(graph: Graph, among: Integers) -> tuple[Integers, Integers]:
         larger = sizes.max(axis=1) > largest
         largest[larger], where[larger] = sizes.max(axis=1)[larger], run.start + sizes.argmax(axis=1)[larger]
     return largest, among[where]
-
-
-def rule_expressions(dynamics: Dynamics) -> list[Expr]:
-    exprs = (expr for rule in dynamics.rules() for expr in (rule.guard, rule.rate, *rule.updates.values()))
-    return [expr for expr in exprs if isinstance(expr, Op | Count)]
 
 
 def find_pump(graph: Graph) -> Pump | None:

@@ -12,24 +12,19 @@ from scipy.sparse import csr_array
 
 from pfx.core.dynamics import Dynamics, Integers, Moves, States
 from pfx.ir.diagnostics import PfxError
-from pfx.ir.limits import limits, past_limit
+from pfx.ir.limits import limits
 from pfx.ir.progress import progress
 from pfx.markov import sparse
+from pfx.statespace.explore.capacity import MOST_NUMBERS, Capacity, bytes_needed
 from pfx.statespace.explore.graph import Dropped, Graph
 from pfx.statespace.explore.guesses import Guesser
 from pfx.statespace.explore.packing import Keys, Packing
 from pfx.statespace.explore.table import Codes, CompiledTable, Growing, Table
 
-# What a state and a move come to cost by the time that the chain is solved, beside the packed state itself.
-_BYTES_FOR_A_STATE = 130
-_BYTES_FOR_A_MOVE = 30
 _LEVELS_AHEAD = 8
-_MOST_NUMBERS = 2**31 - 2**26
-
-
-def bytes_of_a_state(words: int, moves: float) -> float:
-    """With the moves out of it, by the time that the chain is solved."""
-    return _BYTES_FOR_A_STATE + 8 * words + moves * _BYTES_FOR_A_MOVE
+_LOOK_AHEAD = 100_000
+"""The states after which a search asks whether the rest will fit."""
+_MOST_CODES = 2**16
 
 
 class Search:
@@ -46,6 +41,7 @@ class Search:
         self.dynamics, self.caps = dynamics, caps or {}
         driven = {event for label in passive for event in dynamics.labels.get(label, ())}
         self._followed = [not event.is_passive or n in driven for n, event in enumerate(dynamics.events)]
+        self._has_other_moves = bool(self.caps) or not all(event.is_timed for event in dynamics.events)
         roots = dynamics.initial if seeds is None else np.hstack([dynamics.initial, seeds])
         self.packing = Packing.around(roots)
         self.table = Table(self.packing.pack(roots))
@@ -58,8 +54,23 @@ class Search:
         self._dropped = (Growing(np.int32), Growing(np.int32), Growing(np.float64), Growing(np.int32))
 
     def run(self) -> Graph:
+        """Every state. A chain that is shown to be past the limits is refused before they are reached."""
+        if not self.caps and not self.advance(min(_LOOK_AHEAD, limits().states)):
+            capacity, fewest = self.capacity(), 0.0
+            if capacity.estimate() > capacity.room > 4 * len(self.table):
+                fewest = capacity.fewest_states(lambda states: self._moves(states, record_drops=False))
+            if fewest > capacity.room:
+                raise capacity.refusal(fewest)
+        self._check_limits()
         self.advance()
         return self.graph()
+
+    def capacity(self) -> Capacity:
+        return Capacity(self.graph(), self.done, self._is_copied)
+
+    @property
+    def _is_copied(self) -> bool:
+        return self._has_other_moves or len(self._codes.table) > _MOST_CODES
 
     def advance(self, pause: float = np.inf) -> bool:
         """Go on until more than `pause` states are known. True if the search is over instead."""
@@ -92,11 +103,10 @@ class Search:
         return Graph(self.dynamics, self.packing, self.table.keys.array, self._starts, first, *moves, dropped)
 
     def _check_limits(self) -> None:
-        states = len(self.table)
-        if states > limits().states or max(states, self._target.size) > _MOST_NUMBERS:
-            raise past_limit("states", "the model has too many states")
-        if states * bytes_of_a_state(self.packing.words, self._target.size / states) > limits().memory:
-            raise past_limit("memory", f"the chain needs too many bytes of memory after {states:,} states")
+        states, moves = len(self.table), self._target.size
+        memory = bytes_needed(states, moves, self.packing.words, self._is_copied)
+        if states > limits().states or max(states, moves) > MOST_NUMBERS or memory > limits().memory:
+            raise self.capacity().refusal(states)
 
     def _expand(self, stop: int) -> None:
         """Record the moves out of the next states in the queue, up to `stop`."""

@@ -19,6 +19,11 @@ _FAR = 2**40
 _ROUNDINGS = ("floor", "ceil", "round", "mod")
 
 
+def rule_expressions(dynamics: Dynamics) -> list[Expr]:
+    exprs = (expr for rule in dynamics.rules() for expr in (rule.guard, rule.rate, *rule.updates.values()))
+    return [expr for expr in exprs if isinstance(expr, Op | Count)]
+
+
 def settling_points(dynamics: Dynamics, rows: Iterable[int], ranges: Mapping[str, Range]) -> dict[int, float]:
     """By row, the magnitude from which no guard, rate or step depends on the variable; infinite if there is none.
 

@@ -19,13 +19,13 @@ from pfx.statespace.explore.growth import (
     FIRST_LOOK,
     Pump,
     find_pump,
-    rule_expressions,
     unbounded_rows,
 )
 from pfx.statespace.explore.outlook import Outlook
 from pfx.statespace.explore.search import Search
 from pfx.statespace.explore.space import StateSpace
 from pfx.statespace.explore.tails import MOST_GROWTH, PILED_SHARE, growth_between, steps_to, tail_ratio
+from pfx.statespace.explore.thresholds import rule_expressions
 
 BEARABLE_LOSS = 1e-2
 """With more lost mass than this, a truncated chain is not even an approximation."""
