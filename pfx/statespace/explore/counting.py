@@ -105,4 +105,6 @@ def _log_solutions(terms: list[Floats], log_weights: list[Floats], totals: Float
             break
         theta, (entropy, chances) = better, dual(better)
     spreads = np.abs(np.diag(np.linalg.cholesky(covariance + 1e-9 * np.diag(np.diag(covariance)))))
-    return entropy - float(np.log(np.maximum(math.sqrt(2 * math.pi) * spreads, 1)).sum())
+    # The normal density is too high for a sum of few tokens, by about the next term of Stirling's series.
+    widths = math.sqrt(2 * math.pi) * spreads * (1 + 1 / (12 * spreads**2 + 2))
+    return entropy - float(np.log(np.maximum(widths, 1)).sum())
