@@ -13,7 +13,7 @@ from pfx.analysis.labelled import LabelledChain, labelled_chain, reported
 from pfx.analysis.results import Equivalence
 from pfx.analysis.timing import doubts_of
 from pfx.ir.composition import Model
-from pfx.ir.feature_names import EXPLORABLE
+from pfx.ir.feature_names import THROUGH_NETS
 from pfx.ir.features import require
 from pfx.ir.limits import past_limit
 from pfx.kinds.registry import kind_of
@@ -28,7 +28,7 @@ _MOST_PAIRS = 3000
 _STEPS_SHOWN = 12
 _ANY_MOVE = "a move"
 
-ACCEPTS = EXPLORABLE
+ACCEPTS = THROUGH_NETS
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from pfx.ir.base import Measure
 from pfx.ir.codes import APPROXIMATE, INAPPLICABLE, UNKNOWN_NAME, USAGE
 from pfx.ir.composition import Model
 from pfx.ir.diagnostics import Code, NoAnswer, UsageError, note, suggestion, warn
-from pfx.ir.feature_names import EXPLORABLE
+from pfx.ir.feature_names import THROUGH_NETS
 from pfx.ir.features import require
 from pfx.markov.passage import PassageTime
 from pfx.markov.sparse import Sparse, reachable
@@ -32,7 +32,7 @@ SAME_MOVE = Code("same-move", "One move fires both labels of a passage, and does
 
 _DEFAULT_TIMES = 20
 
-ACCEPTS = EXPLORABLE
+ACCEPTS = THROUGH_NETS
 
 
 def passage(

@@ -12,7 +12,7 @@ from pfx.ir.base import FrozenDict, Measure
 from pfx.ir.chain import Chain, Edge
 from pfx.ir.composition import Component, Composition, Connection, Model
 from pfx.ir.expr import counts, evaluate, substitute
-from pfx.ir.feature_names import EXPLORABLE
+from pfx.ir.feature_names import THROUGH_NETS
 from pfx.ir.features import require
 from pfx.ir.limits import past_limit
 from pfx.kinds.common.interface import endpoint
@@ -29,7 +29,7 @@ _TOO_LARGE = "the model has too many states, or infinitely many, and no block th
 
 Choice = Callable[[Measures], Measures]
 
-ACCEPTS = EXPLORABLE
+ACCEPTS = THROUGH_NETS
 
 
 def reduce(model: Model, choose: Choice = dict) -> tuple[Model, int, int, bool]:

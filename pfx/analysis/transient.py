@@ -15,7 +15,7 @@ from pfx.analysis.timing import checked_times, doubts_of, method_of, verdict_of
 from pfx.ir.codes import USAGE
 from pfx.ir.composition import Model
 from pfx.ir.diagnostics import LimitExceeded, NoAnswer, Unstable, UsageError
-from pfx.ir.feature_names import EXPLORABLE
+from pfx.ir.feature_names import THROUGH_NETS
 from pfx.ir.features import require
 from pfx.ir.limits import limits, past_limit
 from pfx.kinds.common.results import Measures
@@ -33,7 +33,7 @@ _ROUNDS_TO_JUDGE = 3
 _SHARE_OF_LIMIT = 10
 """Each cut may come to nothing, so none takes more than this part of the limit on states."""
 
-ACCEPTS = EXPLORABLE
+ACCEPTS = THROUGH_NETS
 
 
 class _Course(NamedTuple):

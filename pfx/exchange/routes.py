@@ -14,7 +14,7 @@ from pfx.ir.commands import GuardedCommands
 from pfx.ir.composition import Composition, Kind, Model
 from pfx.ir.diagnostics import Code, Inapplicable, lose, note
 from pfx.ir.document import Document
-from pfx.ir.feature_names import EXPLORABLE, RELEASED
+from pfx.ir.feature_names import EXPLORABLE, OF_NETWORKS, RELEASED, THROUGH_NETS
 from pfx.ir.features import require
 from pfx.ir.pepa import Pepa
 from pfx.kinds.registry import KINDS, kind_named
@@ -125,19 +125,21 @@ def _composition_to_network(model: Composition) -> Model:
     return composition_to_network(with_numbers)
 
 
-TO_CHAIN = Route(tuple(KINDS), "chain", _to_chain, EXPLORABLE)
+_NETWORKS = RELEASED | (OF_NETWORKS & THROUGH_NETS)
+
+TO_CHAIN = Route(tuple(KINDS), "chain", _to_chain, THROUGH_NETS)
 _CHAIN_TO_NET = Route(("chain",), "gspn", lazy("pfx.kinds.chain.to_net", "chain_to_net"), RELEASED)
 
 ROUTES = (
-    Route(("queueing_network",), "gspn", lazy("pfx.kinds.network.to_net.build", "network_to_net"), RELEASED),
+    Route(("queueing_network",), "gspn", lazy("pfx.kinds.network.to_net.build", "network_to_net"), _NETWORKS),
     Route(("pepa",), "gspn", _pepa_to_net, RELEASED),
     _CHAIN_TO_NET,
-    Route(("composition",), "gspn", _composition_to_net, EXPLORABLE),
+    Route(("composition",), "gspn", _composition_to_net, THROUGH_NETS),
     Route(("composition",), "queueing_network", _composition_to_network, RELEASED, drops=("throughput",)),
     Route(("composition",), "pepa", _composition_to_pepa, EXPLORABLE),
     Route(("guarded_commands",), "gspn", _commands_to_net, EXPLORABLE),
     Route(("guarded_commands",), "pepa", _commands_to_pepa, EXPLORABLE),
-    Route(("queueing_network", "gspn", "chain"), "pepa", _to_one_process, RELEASED),
+    Route(("queueing_network", "gspn", "chain"), "pepa", _to_one_process, _NETWORKS),
     TO_CHAIN,
 )
 """A route from one kind alone to that same kind is a rewriting into fewer features. Every route unfolds first."""

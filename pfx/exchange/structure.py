@@ -12,7 +12,7 @@ import numpy as np
 from pfx.core.dynamics import Dynamics, Floats, States
 from pfx.ir.composition import Model
 from pfx.ir.document import Document
-from pfx.ir.feature_names import EXPLORABLE
+from pfx.ir.feature_names import THROUGH_NETS
 from pfx.ir.features import require
 from pfx.solvers.fixed_point import prepare
 from pfx.statespace.measures import Rewards
@@ -22,7 +22,7 @@ _UNORDERED = ("places", "transitions", "inputs", "outputs", "inhibitors")
 _MOST_STEPS = 200
 _MOST_CELLS = 2_000_000
 
-ACCEPTS = EXPLORABLE
+ACCEPTS = THROUGH_NETS
 
 
 def _canonical(value: Any, key: str = "") -> Any:

@@ -191,6 +191,17 @@ EXPLORABLE = RELEASED | {"guarded commands"}
 CLOCKS = frozenset({"general transitions", *ADDED["any"]})
 """A net's general transitions, with a time of any family."""
 
+OF_NETWORKS = frozenset({*ADDED["queueing_network"], *ADDED["any"]})
+"""All that a queueing network can use beyond version 0.1."""
+
+THROUGH_NETS = EXPLORABLE | OF_NETWORKS - {
+    "Poisson and Student times",
+    "traces",
+    "load-dependent times",
+    "power of k with memory",
+}
+"""`EXPLORABLE`, with the features of networks that a net can keep in some models. It declines the others by name."""
+
 NAMES: Mapping[str, str] = {
     trait: name for table in (_RELEASED, *ADDED.values()) for name, traits in table.items() for trait in traits.split()
 }

@@ -60,10 +60,11 @@ class Agenda:
                 continue
             try:
                 method = admitting(name, self._problem.model, self._problem.options)
+                assessments = list(method.assess(self._problem))  # which may find that no net keeps the model
             except Inapplicable as refusal:
                 self.refusals.append(refusal)
                 continue
-            for assessment in method.assess(self._problem):
+            for assessment in assessments:
                 self.add(name, assessment)
 
     def add(self, name: str, assessment: Assessment) -> None:

@@ -91,7 +91,7 @@ class Problem:
 
     def _look(self) -> Size:
         from pfx.solvers.fixed_point import prepare
-        from pfx.statespace.explore.growth import FIRST_LOOK, find_pump, unbounded_rows
+        from pfx.statespace.explore.growth import FIRST_LOOK, find_pump, growing_rows
         from pfx.statespace.explore.search import Search
         from pfx.statespace.prepare import require_timed
 
@@ -99,8 +99,8 @@ class Problem:
         require_timed(dynamics)
         if search.advance(min(FIRST_LOOK, limits().states)):
             return Size(small=True)
-        if find_pump(search.graph()):
-            if (directions := len(unbounded_rows(dynamics))) > _MOST_DIRECTIONS:
+        if find_pump(graph := search.graph()):
+            if (directions := len(growing_rows(graph))) > _MOST_DIRECTIONS:
                 return _out_of_reach(f"the model may grow without end in {directions:,} variables", directions)
             return Size(directions=directions)
         states = (capacity := search.capacity()).estimate()

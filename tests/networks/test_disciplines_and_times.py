@@ -93,4 +93,5 @@ def test_a_time_without_phases_has_a_product_form_only_at_a_symmetric_station(mo
     assert product_form_obstacles(one_queue("fcfs", time))
     assert not product_form_obstacles(one_queue("ps", time))
     with pytest.raises(Inapplicable):
-        network_to_net(one_queue("ps", time))
+        network_to_net(one_queue("fcfs", time))
+    assert [caveat.kind for caveat in network_to_net(one_queue("ps", time)).caveats] == ["stationary_only"]

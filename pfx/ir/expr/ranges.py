@@ -160,6 +160,8 @@ def _arithmetic(op: str, args: list[Range]) -> Range:
             return TINY, math.inf
         case "/" if lows[1] == highs[1] > 0:
             return low / lows[1], high / lows[1]
+        case "/" if low >= 0 and lows[1] > 0:
+            return max(low / highs[1], TINY if low > 0 else 0), high / lows[1]
         case "mod" if lows[1] >= 0:
             return 0, math.nextafter(highs[1], 0)
         case "/" | "^" if low >= 0 and (op == "^" or lows[1] >= 0):

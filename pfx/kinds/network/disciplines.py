@@ -174,9 +174,20 @@ class LongestJobFirst(Discipline):
 class ShortestExpectedTimeFirst(Discipline):
     name, order, subnet = "sept", Order.SHORTEST_MEAN, "line"
 
+    def simplest(self, station: Station, flow: Flow) -> Station:
+        return super().simplest(_by_age_if_alike(station, flow), flow)
+
 
 class LongestExpectedTimeFirst(Discipline):
     name, order, subnet = "lept", Order.LONGEST_MEAN, "line"
+
+    def simplest(self, station: Station, flow: Flow) -> Station:
+        return super().simplest(_by_age_if_alike(station, flow), flow)
+
+
+def _by_age_if_alike(station: Station, flow: Flow) -> Station:
+    alike = len({station.service[name] for name in flow.visitors[station.name]}) <= 1
+    return station.replace(discipline=FirstComeFirstServed.name) if alike else station
 
 
 class DiscriminatoryProcessorSharing(Discipline):

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 
-from pfx.core.distributions import takes_no_time
 from pfx.ir.expr import evaluate
 from pfx.ir.network import QueueingNetwork
 from pfx.kinds.network.disciplines import discipline_of
@@ -15,6 +14,8 @@ from pfx.kinds.network.form import simplest, station_obstacles
 def log_fewest_states(network: QueueingNetwork) -> float:
     """The logarithm of the ways to place the closed jobs, or of their orders in one line if those are more."""
     flow = Flow(network)
+    if flow.is_extended:  # limits and rules keep jobs from most placings
+        return 0.0
     closed = [chain for chain in flow.chains if chain.closed and len(flow.circuits(chain)) == 1]
     stops = {chain: _stops(flow, chain) for chain in closed}
     placings = sum(_log_multinomial([evaluate(chain.population), max(len(stops[chain]) - 1, 0)]) for chain in closed)
@@ -23,7 +24,7 @@ def log_fewest_states(network: QueueingNetwork) -> float:
 
 def _stops(flow: Flow, chain: JobChain) -> set[str]:
     """The stations at which the chain's jobs spend time, again and again."""
-    return {name for name, job in flow.circuits(chain)[0] if not takes_no_time(flow.stations[name].service[job])}
+    return {visit[0] for visit in flow.circuits(chain)[0] if not flow.takes_no_time(visit)}
 
 
 def _log_orders(flow: Flow, name: str, stops: dict[JobChain, set[str]]) -> float:

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from pfx.ir.codes import LIMIT
 from pfx.ir.diagnostics import LimitExceeded, PfxError
-from pfx.ir.feature_names import EXPLORABLE
+from pfx.ir.feature_names import THROUGH_NETS
 from pfx.ir.limits import limits
 from pfx.solvers.budget import TRIAL_STATES, Budget, Cost, trial_states
 from pfx.solvers.interface import Assessment, Method
@@ -35,7 +35,7 @@ _CUT = Assessment(
 
 
 class WholeChain(Method):
-    accepts = EXPLORABLE
+    accepts = THROUGH_NETS
     least_cost = Cost.SMALL_CHAIN
     lists_states = True
 

@@ -11,9 +11,32 @@ from pfx.solvers.budget import Cost
 from pfx.solvers.interface import Assessment, Conditions, Method
 from pfx.solvers.problem import Problem
 
+_SOMETIMES = {
+    "deterministic times",
+    "general times",
+    "Poisson and Student times",
+    "interarrival times",
+    "state-dependent arrivals",
+    "preloaded stations",
+    "routers",
+    "class priorities",
+    "non-preemptive priority",
+    "preemptive priority",
+    "LCFS",
+    "random order",
+    "SJF and LJF",
+    "SEPT and LEPT",
+    "DPS and GPS",
+    "LCFS-PR of the oldest job",
+    "dropping by class",
+    "blocking after service",
+    "waiting outside",
+}
+"""Features that leave a product form where only a mean matters, or where the jobs never feel them."""
+
 
 class ProductForm(Method):
-    accepts = RELEASED - {"Petri nets", "PEPA models", "chains", "compositions"}
+    accepts = RELEASED - {"Petri nets", "PEPA models", "chains", "compositions"} | _SOMETIMES
     least_cost = Cost.FORMULA
     conditions_key = "product_form"
 

@@ -8,7 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pfx.core.distributions import mean_time
 from pfx.ir.expr import evaluate
+from pfx.ir.network import Arrival
 from pfx.kinds.network.flow import Flow, JobChain, Visit, key_of
 from pfx.markov.traffic import Routing
 
@@ -44,8 +46,14 @@ def _classes(chain: JobChain) -> list[str]:
     return list(dict.fromkeys(name for _, name in chain.visits))
 
 
+def _mean_rate(arrival: Arrival) -> float:
+    return 1 / mean_time(arrival.interarrival) if arrival.interarrival else evaluate(arrival.rate or 0)
+
+
 def open_traffic(flow: Flow, chain: JobChain) -> Traffic:
-    arrivals = np.array([evaluate(flow.poisson_rate(visit)) for visit in chain.visits], dtype=np.float64)
+    arrivals = np.array(
+        [sum(map(_mean_rate, flow.entering.get(visit, ()))) for visit in chain.visits], dtype=np.float64
+    )
     total = math.fsum(arrivals)
     visits = _routing(flow, chain.visits).flows(arrivals / total)
     return Traffic(_classes(chain), dict(zip(chain.visits, visits.tolist(), strict=True)), throughput=total)

@@ -23,6 +23,7 @@ from pfx.markov.stations import open_station
 from pfx.solvers.product_form.centres import Centre, centres
 from pfx.solvers.product_form.chains import Traffic, closed_traffic, open_traffic, remaining_times
 from pfx.solvers.product_form.closed import Solved, solve_closed
+from pfx.solvers.product_form.population import has_dependent_arrivals, solve_with_dependent_arrivals
 from pfx.solvers.product_form.rewards import Rewards
 from pfx.solvers.result import Options, Result
 from pfx.statespace.histograms import histogram, without_tail
@@ -35,6 +36,8 @@ _SHOWN_TAIL = 1e-15
 def solve(model: Model, options: Options) -> Result:
     """The steady state of a bound, valid network. A port through which jobs would arrive never fires."""
     assert isinstance(model, QueueingNetwork)
+    if has_dependent_arrivals(model):
+        return solve_with_dependent_arrivals(model, options, solve)
     return _Solution(model, options).result()
 
 
@@ -56,7 +59,7 @@ def _traffic(flow: Flow) -> list[Traffic]:
     chains = [open_traffic(flow, chain) for chain in flow.chains if not chain.closed]
     faults = [diagnose(INAPPLICABLE, f"no product form: {found.reason}", found.at) for found in obstacles(flow)]
     for chain in flow.chains:
-        if chain.starters and any(outcome.target is None for visit in chain.visits for outcome in flow.outcomes(visit)):
+        if chain.closed and any(outcome.target is None for visit in chain.visits for outcome in flow.outcomes(visit)):
             message = f"no product form: the initial jobs of class '{chain.starters[0].name}' leave through a port"
             faults.append(diagnose(INAPPLICABLE, message, ("classes", chain.starters[0].name)))
     if faults:
@@ -144,7 +147,7 @@ class _Solution:
                     busy[key] += member.busy / servers
         flows.update(dict.fromkeys(ports := ports_of(self.network), 0.0))
         for visit, chain in self.chain_of.items():
-            for key in (visit[0], key_of(visit)):
+            for key in (visit[0], key_of(visit)) if visit[0] in self.flow.stations else ():
                 flows[key] += chain.flow(visit)
             for probability, _, port in self.flow.outcomes(visit) if ports else ():
                 if port:
@@ -171,7 +174,7 @@ class _Solution:
         found: dict[str, float] = {}
         for chain in self.chains:
             for visit, time in remaining_times(self.flow, chain, measures["response_time"]).items():
-                if flow := chain.flow(visit):
+                if (flow := chain.flow(visit)) and visit[0] in self.flow.stations:
                     found[key_of(visit)] = time
                     found[visit[0]] = found.get(visit[0], 0) + flow / measures["throughput"][visit[0]] * time
         return {key: found[key] for key in self.station_of if key in found}
@@ -179,8 +182,9 @@ class _Solution:
     def _chain_details(self, means: dict[str, float]) -> dict[str, dict[str, Any]]:
         found: dict[str, dict[str, Any]] = {}
         for chain in self.chains:
-            jobs = chain.population or math.fsum(means[key_of(visit)] for visit in chain.visits)
-            delayed = (visit for visit in chain.visits if discipline_of(self.flow.stations[visit[0]]).is_delay)
+            stops = [visit for visit in chain.visits if visit[0] in self.flow.stations]
+            jobs = chain.population or math.fsum(means[key_of(visit)] for visit in stops)
+            delayed = (visit for visit in stops if discipline_of(self.flow.stations[visit[0]]).is_delay)
             name = chain.classes[0] if chain.classes[0] not in found else key_of(next(iter(chain.visits)))
             found[name] = {
                 "kind": "closed" if chain.population else "open",

@@ -85,6 +85,16 @@ def unbounded_rows(dynamics: Dynamics) -> list[int]:
     return [row for row, bound in enumerate(dynamics.bounds()) if bound is None]
 
 
+def growing_rows(graph: Graph) -> list[int]:
+    """The unbounded variables, without those that the states so far show to hold a value only within an instant."""
+    vanishing = graph.vanishing()
+    tangible = ~vanishing & (np.diff(graph.first) > 0)  # a state that is still in the queue may be either
+    if not vanishing.any() or not tangible.any():
+        return unbounded_rows(graph.dynamics)
+    passing, resting = (_largest_values(graph, np.flatnonzero(among))[0] for among in (vanishing, tangible))
+    return [row for row in unbounded_rows(graph.dynamics) if resting[row] or not passing[row]]
+
+
 def _largest_values(graph: Graph, among: Integers) -> tuple[Integers, Integers]:
     """The largest magnitude of each variable among some states, and the first of them that has it."""
     largest, where = np.zeros((2, len(graph.packing.bits)), dtype=np.int64)

@@ -20,6 +20,7 @@ from pfx.kinds.network.to_net.choice import SubnetChoice, checked_flow
 from pfx.kinds.network.to_net.doors import Doors, Holder
 from pfx.kinds.network.to_net.draft import NetDraft
 from pfx.kinds.network.to_net.forks import Forks
+from pfx.kinds.network.to_net.insensitive import with_means_only
 from pfx.kinds.network.to_net.modes import add_modes, add_places
 from pfx.kinds.network.to_net.regions import gates_by_node
 from pfx.kinds.network.to_net.routes import Way, ways_on
@@ -43,7 +44,7 @@ def network_to_net(
 
     A network with features beyond BCMP's is never approximated: what a net cannot keep raises `Inapplicable`.
     """
-    return _Translation(network, keep_order, most_orders, counted).net()
+    return _Translation(with_means_only(network), keep_order, most_orders, counted).net()
 
 
 class _Translation(Wiring):
