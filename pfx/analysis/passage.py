@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 
 from pfx.analysis.results import Passage
 from pfx.analysis.timing import checked_times, doubts_of, method_of, verdict_of
-from pfx.core.dynamics import Floats
+from pfx.core.dynamics import Floats, Integers
 from pfx.ir.base import Measure
 from pfx.ir.codes import APPROXIMATE, INAPPLICABLE, UNKNOWN_NAME, USAGE
 from pfx.ir.composition import Model
@@ -31,6 +31,7 @@ ENDLESS_PASSAGE = Code("endless-passage", "The label that ends a passage may nev
 SAME_MOVE = Code("same-move", "One move fires both labels of a passage, and does not end the passage that it begins.")
 
 _DEFAULT_TIMES = 20
+_NO_JOB = "so it follows no job and is not a response time"
 
 ACCEPTS = THROUGH_NETS
 
@@ -55,14 +56,22 @@ def passage(
     starts, stops = (_counts(rewards, measure) for measure in asked)
     truncation = Truncation(dynamics)
     watched = Rewards(model.replace(measures=asked, default_measures=False), dynamics)
-    steady, _ = solve_growing(truncation, watched, tolerance / 10)
-    space = truncation.space
-    fired = space.event_flows(steady.probabilities) > 0
-    _require_firing(start, starts[fired])
-    _require_firing(stop, stops[fired])
+    while True:
+        steady, _ = solve_growing(truncation, watched, tolerance / 10)
+        space = truncation.space
+        fired = space.event_flows(steady.probabilities) > 0
+        _require_firing(start, starts[fired])
+        _require_firing(stop, stops[fired])
+        rates, initial, states = _absorbing(space.graph, steady.probabilities, starts, stops, start, stop)
+        time = PassageTime(rates, initial, tolerance)
+        # A passage that begins far out visits states that the steady state all but never does.
+        if not time.mean or not truncation.grow_for(_visited(time, states, space.size), tolerance / 10):
+            break
     doubts = doubts_of(model) + _doubts_of_counts(starts[fired], stops[fired], start, stop)
     doubts += _doubts_of_order(rewards, asked[1], stop)
-    time = PassageTime(*_absorbing(space.graph, steady.probabilities, starts, stops, start, stop), tolerance)
+    if truncation.doubt:
+        warn(APPROXIMATE, f"the answer is approximate: {truncation.doubt}")
+        doubts.insert(0, truncation.doubt)
     quantiles = time.quantiles(levels)
     times = times or _even_times(max([time.mean + time.deviation, *filter(None, quantiles)]))
     points = time.at(times)
@@ -75,7 +84,7 @@ def passage(
     return Passage(
         method=method_of(time.evolution),
         exact=exact,
-        verdict=verdict,
+        verdict=verdict + (f"; the passage ends at the next '{stop}' of any job, {_NO_JOB}" if start != stop else ""),
         error_bound=error,
         bound_proven=not estimated,
         states=space.size,
@@ -90,6 +99,13 @@ def passage(
         probability=1.0 if sure else time.probability,
         instant=time.instant,
     )
+
+
+def _visited(time: PassageTime, states: Integers, size: int) -> Floats:
+    """A distribution over the tangible states that weighs each as the passage's mean and second moment do."""
+    shares = np.zeros(size)
+    shares[states[:-1]] = sum(spent[:-1] / spent.sum() for spent in (time.occupancy, time.late_occupancy)) / 2
+    return shares
 
 
 def _throughput(rewards: Rewards, name: str, role: str) -> Measure:
@@ -137,8 +153,8 @@ def _doubts_of_order(rewards: Rewards, asked: Measure, stop: str) -> list[str]:
 
 def _absorbing(
     graph: Graph, probabilities: Floats, starts: Floats, stops: Floats, start: str, stop: str
-) -> tuple[Sparse, Floats]:
-    """The chain in which `stop` leads to a last state, and where a firing of `start` leaves it."""
+) -> tuple[Sparse, Floats, Integers]:
+    """The chain in which `stop` leads to a last state, where a firing of `start` leaves it, and its states."""
     weights = probabilities
     if (vanishing := Vanishing.of(graph)) is not None:
         timed = graph.weighted(graph.timed_events().astype(np.float64))[vanishing.tangible]
@@ -159,7 +175,7 @@ def _absorbing(
         message = f"'{stop}' never follows '{start}' in the steady state: they fire in different closed classes"
         raise NoAnswer.of(INAPPLICABLE, message)
     kept = np.flatnonzero(hopeful)
-    return rates[kept][:, kept], initial[kept]
+    return rates[kept][:, kept], initial[kept], kept
 
 
 def _ending_at(graph: Graph, shares: Floats) -> Graph:

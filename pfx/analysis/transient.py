@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from pfx.analysis.results import Transient
 from pfx.analysis.timing import checked_times, doubts_of, method_of, verdict_of
-from pfx.ir.codes import USAGE
+from pfx.ir.codes import APPROXIMATE, USAGE
 from pfx.ir.composition import Model
-from pfx.ir.diagnostics import LimitExceeded, NoAnswer, Unstable, UsageError
+from pfx.ir.diagnostics import LimitExceeded, NoAnswer, Unstable, UsageError, warn
 from pfx.ir.feature_names import THROUGH_NETS
 from pfx.ir.features import require
 from pfx.ir.limits import limits, past_limit
@@ -23,6 +23,7 @@ from pfx.markov.transient import Escaped, Evolution
 from pfx.solvers.ctmc.method import solve_growing
 from pfx.solvers.fixed_point import prepare
 from pfx.statespace.explore import StateSpace, explore
+from pfx.statespace.explore.thresholds import turning_points
 from pfx.statespace.explore.truncation import BEARABLE_LOSS, Truncation
 from pfx.statespace.measures import Rewards
 from pfx.statespace.prepare import require_timed
@@ -58,10 +59,22 @@ def transient(
     rewards = Rewards(model, dynamics)
     first = Truncation(dynamics, asked=rewards.conditions())
     wanted = choose({kind: t for kind, t in rewards.over(first.space, first.space.initial).items() if _is_timely(kind)})
-    space, caps, course = _cut_far_enough(first, rewards, sorted(set(times)), tolerance)
+    is_wide = _is_past_turns(first, rewards)
+    space, caps, course = _cut_far_enough(first.space, first.caps, rewards, sorted(set(times)), tolerance, tolerance)
+    doubts = doubts_of(model)
+    if course.lost:
+        # A measure that lives in the tail is small beside its values at the cut, and the lost mass must be smaller yet.
+        while (bearable := tolerance * _least_share(space, rewards, course)) < course.lost:
+            earlier = space
+            space, caps, course = _cut_far_enough(space, caps, rewards, sorted(set(times)), tolerance, bearable)
+            if space is earlier:
+                break
+        if course.lost <= tolerance and (bearable < course.lost or not is_wide):
+            doubts.append("a measure has much of its weight past the cut")
+            warn(APPROXIMATE, f"the answer is approximate: {doubts[-1]}", hint="raise --max-states")
     cut = {dynamics.variables[row]: caps[row] for row in np.unique(space.graph.dropped.variable).tolist()}
     estimated = course.evolution.is_estimate
-    exact, verdict = verdict_of(space.size, cut, course.error, estimated, tolerance, doubts_of(model))
+    exact, verdict = verdict_of(space.size, cut, course.error, estimated, tolerance, doubts)
     return Transient(
         method=method_of(course.evolution),
         exact=exact,
@@ -82,16 +95,34 @@ def _is_timely(kind: str) -> bool:
     return kind != "response_time"
 
 
+def _is_past_turns(first: Truncation, rewards: Rewards) -> bool:
+    """Move the caps past the last branch of each measure, and say whether the limits allowed that."""
+    turns = turning_points(first.dynamics, list(first.caps), rewards.conditions())
+    wider = {row: point + 1 for row, point in turns.items() if point >= first.caps[row]}
+    return not wider or first.widen(wider)
+
+
+def _least_share(space: StateSpace, rewards: Rewards, course: _Course) -> float:
+    """The least ratio of a named measure, at its largest over the times, to its largest value in any state."""
+    largest: dict[tuple[str, str], float] = {}
+    for _, states in space.batches():
+        for measure, values in rewards.values(states):
+            if _is_timely(measure.kind):
+                most = float(np.abs(values).max(initial=0, where=np.isfinite(values)))
+                largest[measure.kind, measure.name] = max(most, largest.get((measure.kind, measure.name), 0))
+    means = {(kind, name): max(abs(at[kind][name]) for at in course.measures.values()) for kind, name in largest}
+    return min((max(mean / largest[key], 1e-100) for key, mean in means.items() if mean), default=1.0)
+
+
 def _cut_far_enough(
-    first: Truncation, rewards: Rewards, times: Sequence[float], tolerance: float
+    space: StateSpace, caps: dict[int, int], rewards: Rewards, times: Sequence[float], tolerance: float, loss: float
 ) -> tuple[StateSpace, dict[int, int], _Course]:
     """Move each cap outwards while probability escapes past it. If the limits stop that, a small loss is borne."""
-    space, caps = first.space, first.caps
     most = max(limits().states / _SHARE_OF_LIMIT, min(0.9 * limits().states, 100_000))
     is_unstable = cache(lambda: _is_unstable(rewards))
     for round_number in count():
         # What is lost would have counted in a mean with a value of about the cap.
-        target = tolerance / (4 * max(caps.values(), default=1))
+        target = loss / (4 * max(caps.values(), default=1))
         try:
             return space, caps, _follow(space, rewards, times, tolerance, target)
         except Escaped as escaped:

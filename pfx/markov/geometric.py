@@ -15,6 +15,10 @@ Floats = NDArray[np.float64]
 _DOUBLINGS = 128
 _NEGLIGIBLE = 1e-30
 _LARGEST_REGROUPED = 300
+_STIFF = 1e4
+_LARGEST_EXTENDED = 100
+_ROUNDINGS = 32
+"""About how many units in the last place an entry of R may be off by."""
 
 
 def sojourn_times(moves: Floats, exits: Floats) -> Floats:
@@ -32,7 +36,7 @@ def sojourn_times(moves: Floats, exits: Floats) -> Floats:
     first = sojourn_times(moves[:half, :half], exits[:half] + across.sum(axis=1))
     crossing, returning = first @ across, back @ first
     second = sojourn_times(moves[half:, half:] + back @ crossing, exits[half:] + returning @ exits[:half])
-    times = np.empty((size, size))
+    times = np.empty((size, size), dtype=second.dtype)
     times[half:, half:] = second
     times[half:, :half] = second @ returning
     times[:half, half:] = crossing @ second
@@ -107,7 +111,7 @@ def _regrouped(blocks: Sequence[Floats], leak: Floats) -> Floats:
     """R from the QBD whose level is d levels of this chain. The last block row of its R is (R, R², …, R^d)."""
     size, depth = len(leak), len(blocks) - 2
     width = size * depth
-    rows = np.zeros((width, 3 * width))
+    rows = np.zeros((width, 3 * width), dtype=np.result_type(np.float64, leak))
     band = np.hstack(blocks[::-1])
     for start in range(0, width, size):
         rows[start : start + size, start : start + band.shape[1]] = band
@@ -124,6 +128,24 @@ def rate_matrix(blocks: Sequence[Floats], leak: Floats) -> Floats:
     if depth <= 3 or depth * len(leak) <= _LARGEST_REGROUPED:
         return _regrouped(blocks, leak)
     return newton(blocks, leak)
+
+
+def rate_and_series(blocks: Sequence[Floats], leak: Floats, rate: Floats | None = None) -> tuple[Floats, Floats, float]:
+    """R, unless it is given; (I − R)⁻¹; and about the relative error of the latter.
+
+    Rounding R by ε moves the sum by some ε / (1 − sp R), and a phase that is seldom left puts sp R very near 1 at any
+    load. Both are then found again in extended precision, where the machine has it and the matrices are small.
+    """
+    found = rate_matrix(blocks, leak) if rate is None else rate
+    series = power_sum(found)
+    if series.max() < _STIFF:
+        return found, series, 0.0
+    if rate is None and (len(blocks) - 2) * len(leak) <= _LARGEST_EXTENDED:
+        found = _regrouped([block.astype(np.longdouble) for block in blocks], leak.astype(np.longdouble))
+        series = power_sum(found)
+    rounding = _ROUNDINGS * float(np.finfo(found.dtype).eps)
+    found, series = found.astype(np.float64), series.astype(np.float64)
+    return found, series, rounding * float(np.abs(np.linalg.eigvals(series)).max())
 
 
 def gramian_factor(start: Floats, rate: Floats) -> Floats:

@@ -14,13 +14,16 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array, eye_array, vstack
 
-from pfx.markov.geometric import Floats, gramian_factor, horner, power_sum, rate_matrix, with_diagonal
+from pfx.markov.geometric import Floats, gramian_factor, horner, rate_and_series, with_diagonal
 from pfx.markov.sparse import Indices, Sparse
 from pfx.markov.stationary import gth, stationary
 from pfx.markov.stationary.classes import closed_classes
 
 QbdSolver = Callable[[Floats, Floats, Floats], Floats]
 """R from the blocks up, local and down of a generator."""
+
+_FAR_LEVELS = 12
+_UNDERFLOW = 1e-220
 
 SATURATED = 1 - 1e-12
 """A load this close to 1 cannot be told from it after rounding."""
@@ -62,7 +65,8 @@ class Geometric:
     series: Floats
     drift: float | None
     """The mean rise over the mean fall, unless every phase leads to a catastrophe."""
-    error: float = 0.0
+    rounding: float = 0.0
+    """About the relative error of `series`."""
 
     @property
     def stable(self) -> bool:
@@ -94,16 +98,47 @@ class Geometric:
         With Z = T − xI, the column of level k ≥ 1 holds first·Rᵏ⁻¹·Y, where Y = Σ Rⁱ Z_i over all the blocks. The sum
         of their squares solves a Lyapunov equation: see `gramian_factor`.
         """
+        near, beyond = self._gaps(window, reversed_rate)
         layout = self.layout
-        signed = csr_array(window - reversed_rate * eye_array(*window.shape))
-        blocks, catastrophes = layout.split(signed)
-        sums = horner(self.rate, blocks)
-        near = self.head @ signed[: layout.boundary, : window.shape[0]]
-        near = near + self.first @ _returns(sums, self.series @ catastrophes)
         factor, phases = gramian_factor(self.first, self.rate), rows[layout.boundary :]
-        squares = np.sum((near * rows) ** 2) + np.sum((factor @ sums[0] * phases) ** 2)
+        squares = np.sum((near * rows) ** 2) + np.sum((factor @ beyond * phases) ** 2)
         whole = np.sum((self.head * rows[: layout.boundary]) ** 2) + np.sum((factor * phases) ** 2)
         return float(np.sqrt(squares / whole) / reversed_rate)
+
+    def worst_imbalance(self, window: Sparse, reversed_rate: float, rows: Floats) -> float:
+        """The same state by state: the largest |π(T − xI)| / xπ.
+
+        If first·Rᵏ·Y vanishes for as many k as there are phases, it does for all (Cayley–Hamilton). The levels 2ʲ are
+        taken too, since a phase that is rare at first may come to prevail.
+        """
+        near, beyond = self._gaps(window, reversed_rate)
+        worst = relative_gap(near * rows / reversed_rate, np.concatenate([self.head, self.first]))
+        levels, power = [self.first], self.rate
+        for _ in range(self.layout.phases):
+            levels.append(_scaled(levels[-1] @ self.rate))
+        for _ in range(_FAR_LEVELS):
+            levels.append(_scaled(self.first @ (power := _scaled(power @ power))))
+        below = np.array(levels)
+        gaps = below @ beyond * rows[self.layout.boundary :] / reversed_rate
+        return max(worst, relative_gap(gaps, below @ self.rate))
+
+    def _gaps(self, window: Sparse, reversed_rate: float) -> tuple[Floats, Floats]:
+        """π(T − xI) in the window's rows, and Y."""
+        boundary, signed = self.layout.boundary, csr_array(window - reversed_rate * eye_array(*window.shape))
+        blocks, catastrophes = self.layout.split(signed)
+        sums = horner(self.rate, blocks)
+        near = self.head @ signed[:boundary, : window.shape[0]]
+        return near + self.first @ _returns(sums, self.series @ catastrophes), sums[0]
+
+
+def _scaled(values: Floats) -> Floats:
+    return values / (float(values.max()) or 1.0)
+
+
+def relative_gap(gaps: Floats, probabilities: Floats) -> float:
+    """The largest |gap| / probability, over the states whose probabilities still have their digits."""
+    seen = probabilities > _UNDERFLOW
+    return float(np.max(np.abs(gaps[seen]) / probabilities[seen], initial=0))
 
 
 def _returns(sums: list[Floats], catastrophes: Floats) -> Floats:
@@ -149,11 +184,10 @@ def solve_levels(
     drift, phases = heaviest_drift(blocks, leak, layout)
     if drift is not None and not drift < SATURATED:
         return Geometric(layout, np.zeros(layout.boundary), phases, np.zeros((size, size)), np.eye(size), drift)
+    given = None
     if qbd is not None and layout.depth == 1 and not leak.any():
-        rate = np.maximum(qbd(blocks[0], with_diagonal(blocks, leak), blocks[2]), 0)
-    else:
-        rate = rate_matrix(blocks, leak)
-    series = power_sum(rate)
+        given = np.maximum(qbd(blocks[0], with_diagonal(blocks, leak), blocks[2]), 0)
+    rate, series, rounding = rate_and_series(blocks, leak, given)
     returns = csr_array(_returns(horner(rate, blocks), series @ catastrophes))
     watched = stationary(vstack([window[: layout.boundary, : window.shape[0]], returns]), initial, tolerance)
     # Each closed class has a tail of its own, so each is normalised apart.
@@ -162,4 +196,4 @@ def solve_levels(
     totals = np.bincount(member, watched.probabilities * extent)
     probabilities = watched.probabilities * (watched.weights / np.where(totals > 0, totals, 1))[member]
     head, first = np.split(probabilities, [layout.boundary])
-    return Geometric(layout, head, first, rate, series, drift, watched.error)
+    return Geometric(layout, head, first, rate, series, drift, rounding)

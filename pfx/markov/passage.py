@@ -31,10 +31,13 @@ class PassageTime:
         self._finishing = rates @ np.eye(1, len(initial), len(initial) - 1)[0]
         self.evolution, self.error = Evolution(rates, initial / self.probability, tolerance), 0.0
         self._known: dict[float, _Point] = {}
-        total, occupancy = self._time_spent(initial)
+        total, self.occupancy = self._time_spent(initial)
+        """The mean time that a passage spends in each state."""
         self.mean = total / self.probability
         """Of the passages that end, as is `deviation`. With N = (−Q)⁻¹, the moments are α N 1 and 2 α N² 1."""
-        square = 2 * self._time_spent(occupancy)[0] / self.probability
+        half_square, self.late_occupancy = self._time_spent(self.occupancy)
+        """The same, with each moment weighted by the time since the start."""
+        square = 2 * half_square / self.probability
         self.deviation = math.sqrt(max(square - self.mean**2, 0))
 
     def _time_spent(self, start: Vector) -> tuple[float, Vector]:

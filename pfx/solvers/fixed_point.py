@@ -34,7 +34,9 @@ def by_inap(flat: Composition, queues: Sequence[str]) -> FixedPoint:
         result = solve(
             flat.replace(measures=busy, default_measures=False), Options(tolerance=1e-12) if queues else Options()
         )
-    return FixedPoint({name: result.measures["utilisation"][name] for name in queues}, result.exact)
+    # On a ring the order of the jobs matters, although the means have a product form.
+    mixes = result.exact and "rings" not in result.details
+    return FixedPoint({name: result.measures["utilisation"][name] for name in queues}, mixes)
 
 
 def prepare(

@@ -9,6 +9,8 @@ from pfx.ir.codes import USAGE
 from pfx.ir.diagnostics import UsageError
 
 _LARGEST_COUNT = 2**27
+SHOWN_TAIL = 1e-12
+"""The distribution of an unbounded count ends where the rest has less probability than this."""
 
 
 def histogram(key: str, values: Floats, probabilities: Floats, least_length: int = 0) -> Floats:

@@ -15,7 +15,7 @@ from pfx.ir.expr import Count, Enabled, Expr, Leaf, counts, leaves, substitute
 from pfx.kinds.common.measures import named_measures
 from pfx.kinds.common.results import Measures, record, require_means
 from pfx.statespace.explore import StateSpace
-from pfx.statespace.histograms import histogram
+from pfx.statespace.histograms import SHOWN_TAIL, histogram
 
 
 class Rewards:
@@ -115,18 +115,24 @@ def measure(model: Formalism, dynamics: Dynamics, space: StateSpace, probabiliti
     return Rewards(model, dynamics).over(space, probabilities)
 
 
-def queue_lengths(
-    model: Formalism, dynamics: Dynamics, space: StateSpace, probabilities: Floats, keys: Sequence[str]
-) -> dict[str, list[float]]:
+class QueueLengths:
     """For each of some keys of `mean`, the probability that its value is 0, 1, 2, …."""
-    named = [measure.name for measure in model.measures if measure.kind == "mean"]
-    require_means(keys, [*dynamics.quantities, *named] if model.default_measures else named)
-    asked = tuple(Measure(name=key, value=Count(key)) for key in keys if key not in named)
-    rewards = Rewards(model.replace(measures=(*model.measures, *asked)), dynamics)
-    found: dict[str, Floats] = {key: np.zeros(0) for key in keys}
-    for run, states in space.batches() if keys else ():
-        values = {measure.name: column for measure, column in rewards.values(states) if measure.kind == "mean"}
-        for key, so_far in found.items():
-            more = histogram(key, values[key], probabilities[run], len(so_far))
-            found[key] = more + np.pad(so_far, (0, len(more) - len(so_far)))
-    return {key: shares.tolist() for key, shares in found.items()}
+
+    def __init__(self, model: Formalism, dynamics: Dynamics, keys: Sequence[str]) -> None:
+        named = [measure.name for measure in model.measures if measure.kind == "mean"]
+        require_means(keys, [*dynamics.quantities, *named] if model.default_measures else named)
+        asked = tuple(Measure(name=key, value=Count(key)) for key in keys if key not in named)
+        self._keys, self._rewards = keys, Rewards(model.replace(measures=(*model.measures, *asked)), dynamics)
+
+    def over(self, space: StateSpace, probabilities: Floats) -> dict[str, Floats]:
+        found: dict[str, Floats] = {key: np.zeros(0) for key in self._keys}
+        for run, states in space.batches() if self._keys else ():
+            values = {m.name: column for m, column in self._rewards.values(states) if m.kind == "mean"}
+            for key, so_far in found.items():
+                more = histogram(key, values[key], probabilities[run], len(so_far))
+                found[key] = more + np.pad(so_far, (0, len(more) - len(so_far)))
+        return found
+
+    def watch(self, space: StateSpace) -> Callable[[Floats], Floats]:
+        """Each entry, raised by the least that is shown, so that only those that are shown need their own digits."""
+        return lambda shares: np.concatenate([*self.over(space, shares).values()]) + SHOWN_TAIL * shares.sum()

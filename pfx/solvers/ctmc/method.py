@@ -12,12 +12,14 @@ from pfx.ir.composition import Model
 from pfx.ir.diagnostics import Code, warn
 from pfx.markov.stationary import Stationary, stationary
 from pfx.markov.stationary.reducible import escapes
+from pfx.markov.stationary.solution import Watch
 from pfx.solvers.fixed_point import prepare
 from pfx.solvers.result import Distribution, Options, Result
 from pfx.statespace.explore import StateSpace
 from pfx.statespace.explore.behaviour import deadlocks, shortest_paths
 from pfx.statespace.explore.truncation import Truncation
-from pfx.statespace.measures import Rewards, queue_lengths
+from pfx.statespace.histograms import SHOWN_TAIL, without_tail
+from pfx.statespace.measures import QueueLengths, Rewards
 from pfx.statespace.prepare import require_timed
 
 DEADLOCK = Code("deadlock", "The model can reach a state in which nothing more happens.")
@@ -33,13 +35,17 @@ def solve(model: Model, options: Options) -> Result:
     require_timed(dynamics)
     rewards = Rewards(model, dynamics)
     truncation = Truncation(dynamics, asked=rewards.conditions())
-    found, iterations = solve_growing(truncation, rewards, options.tolerance)
+    lengths = QueueLengths(model, dynamics, options.queue_lengths) if options.queue_lengths else None
+    found, iterations = solve_growing(truncation, rewards, options.tolerance, lengths)
     space, probabilities = truncation.space, found.probabilities
     details: dict[str, Any] = {"states": space.size, "solver": found.solver}
     if truncation.is_cut:
         details |= {"lost_mass": truncation.lost_mass, "cut": truncation.cut()}
-    if options.queue_lengths:
-        details["queue_lengths"] = queue_lengths(model, dynamics, space, probabilities, options.queue_lengths)
+    if lengths:
+        details["queue_lengths"] = {
+            key: without_tail(shares, SHOWN_TAIL) if truncation.is_cut else shares.tolist()
+            for key, shares in lengths.over(space, probabilities).items()
+        }
     _warn_of_endings(space, found)
     exact, verdict = _verdict(truncation, found, options.tolerance)
     if reasons := [caveat.reason for caveat in model.caveats if caveat.kind == "approximate"]:
@@ -59,17 +65,23 @@ def solve(model: Model, options: Options) -> Result:
     )
 
 
-def solve_growing(truncation: Truncation, rewards: Rewards, tolerance: float) -> tuple[Stationary, int]:
+def solve_growing(
+    truncation: Truncation, rewards: Rewards, tolerance: float, lengths: QueueLengths | None = None
+) -> tuple[Stationary, int]:
     """The steady state of the last truncation, once the cut no longer moves the measures; and the iterations spent."""
     iterations = 0
     while True:
         space = truncation.space
-        watch = rewards.watch(space)
+        watch = _joined(rewards.watch(space), lengths.watch(space)) if lengths else rewards.watch(space)
         found = stationary(space.lean_rates(), space.initial, tolerance, watch)
         iterations += found.iterations
         escaping = _escapes(space, found) if truncation.is_cut else None
         if not truncation.grow(found.probabilities, tolerance, watch=watch, escapes=escaping):
             return found, iterations
+
+
+def _joined(*watches: Watch) -> Watch:
+    return lambda probabilities: np.concatenate([watch(probabilities) for watch in watches])
 
 
 def _escapes(space: StateSpace, found: Stationary) -> Floats:

@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
+from pfx.kinds.network.rings import rings
 from pfx.solvers.inap.blocks.base import ClosedChains, End
 from pfx.solvers.inap.blocks.build import Builder
 from pfx.solvers.inap.blocks.partition import Link, Partition, ports_from
-from pfx.solvers.inap.chains import ClosedChain, chains_by_block, closed_chains
+from pfx.solvers.inap.blocks.station import StationBlock
+from pfx.solvers.inap.chains import ClosedChain, Socket, chains_by_block, closed_chains
 
 if TYPE_CHECKING:
     from pfx.solvers.inap.blocks.explored import FiniteBlock
@@ -93,6 +95,21 @@ class Assembly:
                         if partners[other]:
                             pending[other] = None
         return nonbinding, {number: list(own) for number, own in enumerate(partners) if own}
+
+    def ring_blocks(self) -> list[int]:
+        """The stations at which several sorts of closed jobs go round one ring, on which none can overtake."""
+        if not self.chains:
+            return []
+        after: dict[Socket, list[Socket]] = {socket: [] for chain in self.chains for socket in chain.carried}
+        for source, active, target, passive, _ in self.connections:
+            if (source, End(active, False)) in after and (target, End(passive, True)) in after:
+                after[source, End(active, False)].append((target, End(passive, True)))
+        chains = []
+        for chain in self.chains:
+            hops = {(source[0], target[0]) for source in chain.carried for target in after[source]}
+            if all(self.blocks[number].keeps_order for number, _ in hops):
+                chains.append((hops, chain.population, sum(end.passive for _, end in chain.carried)))
+        return [number for ring in rings(chains) for number in ring if isinstance(self.blocks[number], StationBlock)]
 
     def gaps(self) -> Iterator[str]:
         """Reasons to doubt that the joint chain covers the product space, or in a closed model its share of it."""

@@ -47,6 +47,8 @@ def solve_parts(parts: Partition, options: Options) -> Result:
         if not found.grow():  # a measure may weigh the edge of a truncation more than the means do
             break
         found.settle()
+    if result.exact and (doubt := next(filter(None, (steady.doubt for steady in found.steadies)), "")):
+        result = replace(result, exact=False, verdict=doubt)  # it arose from the measures themselves
     if qbd and qbd.used:
         verdict = f"{result.verdict}; QBDs were solved by spectral expansion"
         return replace(result, verdict=verdict, details={**result.details, "qbd": "spectral"})
@@ -66,6 +68,8 @@ def _result(found: Equilibrium, lengths: Mapping[str, Expr]) -> Result:
     only_rounding = not others and rounding_error(found) > found.tolerance
     expectations = Expectations(found, solutions, exact=fault is None)
     details: dict[str, Any] = {"error": found.error, "labels": labels, "blocks": report.block_details(found)}
+    if on_rings := assembly.ring_blocks():
+        details["rings"] = [assembly.blocks[number].name for number in on_rings]
     if lengths:
         details["queue_lengths"] = {key: report.queue_length(key, expr, expectations) for key, expr in lengths.items()}
     return Result(

@@ -21,10 +21,9 @@ from pfx.solvers.inap.blocks.partition import Part, Partition, shown_measures
 from pfx.solvers.inap.blocks.station_form import number
 from pfx.solvers.inap.equilibrium import Equilibrium
 from pfx.solvers.inap.expectation import Expectations
-from pfx.statespace.histograms import histogram, without_tail
+from pfx.statespace.histograms import SHOWN_TAIL, histogram, without_tail
 
 _JOBS = Count(QUEUE_LENGTH)
-_SHOWN_TAIL = 1e-12
 
 
 def measures(partition: Partition, expectations: Expectations) -> Measures:
@@ -96,7 +95,7 @@ def queue_length(key: str, expr: Expr, expectations: Expectations) -> list[float
     values, shares = (
         (np.array([[expr]]), np.ones(1)) if constant else expectations.table(expectations.joined(expr), 1e-16)
     )
-    return without_tail(histogram(key, values[0, shares > 0], shares[shares > 0]), _SHOWN_TAIL)
+    return without_tail(histogram(key, values[0, shares > 0], shares[shares > 0]), SHOWN_TAIL)
 
 
 def label_details(found: Equilibrium, scales: Mapping[int, Floats]) -> dict[str, dict[str, float]]:

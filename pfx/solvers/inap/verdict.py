@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 
+from pfx.core.graphs import reachable
 from pfx.ir.codes import UNSTABLE
 from pfx.ir.diagnostics import NoAnswer, Unstable, diagnose
 from pfx.solvers.budget import Budget, Cost
@@ -28,14 +29,9 @@ def require_stable(found: Equilibrium) -> None:
     if not overloaded:
         return
     overloaded.sort(key=lambda number: -(steadies[number].load or 0))
-    # Where no job is lost the flows hold whatever the blocks' states; else they rest on RCAT.
-    sure = not any(block.blocking for block in blocks) and all(
-        isinstance(block, StationBlock)
-        or (number in overloaded or not block.ports.inputs)
-        or max(map(steadies[number].residual, block.ports.outputs), default=0) <= 1e-6
-        for number, block in enumerate(blocks)
-    )
-    messages = [_overload(blocks[number], steadies[number], sure) for number in overloaded[:_MOST_NAMED]]
+    sure = _sure_overloads(found, set(overloaded))
+    overloaded = [number for number in overloaded if number in sure] or overloaded
+    messages = [_overload(blocks[number], steadies[number], bool(sure)) for number in overloaded[:_MOST_NAMED]]
     if len(overloaded) > _MOST_NAMED:
         messages[-1] += f"; {len(overloaded) - _MOST_NAMED:,} more blocks are overloaded"
     hint = "lower its arrival rates or raise its service rates" if sure else "check with --method ctmc or simulate"
@@ -43,6 +39,28 @@ def require_stable(found: Equilibrium) -> None:
         diagnose(UNSTABLE, message, _place(found.assembly, number), hint)
         for message, number in zip(messages, overloaded, strict=False)
     )
+
+
+def _sure_overloads(found: Equilibrium, overloaded: set[int]) -> set[int]:
+    """The overloaded blocks whose load is the model's own, and not an effect of taking every flow for Poisson.
+
+    A block is solved rightly only if no flow into it is `bursty`. A station that loses no job passes on the right mean
+    flow even so, and its load needs no more; the flows out of any other block are then `wrong`.
+    """
+    blocks, links = found.assembly.blocks, found.assembly.links
+    if any(block.blocking for block in blocks):
+        return set()
+    after: dict[int, list[int]] = {number: [] for number in range(len(blocks))}
+    for link in links:
+        after[link.source].append(link.target)
+    uneven = (
+        link.target
+        for link in links
+        if link.source not in overloaded and found.steadies[link.source].residual(link.active) > 1e-6
+    )
+    bursty = reachable(list(dict.fromkeys(uneven)), after.__getitem__)
+    wrong = reachable([number for number in bursty if not isinstance(blocks[number], StationBlock)], after.__getitem__)
+    return overloaded.difference(wrong)
 
 
 def _place(assembly: Assembly, number: int) -> tuple[str, ...]:
@@ -89,7 +107,13 @@ def faults(found: Equilibrium, solutions: Sequence[Steady], residuals: Mapping[s
     allowed = found.tolerance * max(found.slack, 0.01)
     if residuals and residuals[worst := max(residuals, key=residuals.__getitem__)] > allowed:
         yield f"the reversed rate of '{worst}' is not the same in every state (residual {residuals[worst]:.2g})"
+    for block, steady in zip(found.assembly.blocks, found.steadies, strict=True):
+        for label in block.ports.outputs:
+            if (gap := steady.worst_residual(label)) > found.tolerance:
+                name = f"{block.name}.{label}"
+                yield f"the reversed rate of '{name}' is not the same in every state: a rare one is off by {gap:.2g}"
     yield from structural
+    yield from _kept_orders(found.assembly)
     yield from found.doubts
     yield from filter(None, (steady.doubt for steady in solutions))
     if found.equations.imbalance(found.point) > found.tolerance:
@@ -100,6 +124,16 @@ def faults(found: Equilibrium, solutions: Sequence[Steady], residuals: Mapping[s
 
 def rounding_error(found: Equilibrium) -> float:
     return (found.error + _ROUNDING) / found.slack
+
+
+def _kept_orders(assembly: Assembly) -> Iterator[str]:
+    """Product form takes every cyclic order of the jobs on a ring to be reachable. See `rings`."""
+    for number in assembly.ring_blocks():
+        block, component = assembly.blocks[number], assembly.partition.parts[number].component
+        assert isinstance(block, StationBlock)
+        counted = assembly.builder.counted(component)
+        if key := next((stream.key for stream in block.form.streams if stream.key in counted), None):
+            yield f"no job overtakes on the ring through '{block.name}', so product form gives only the mean of '{key}'"
 
 
 def why_exact(assembly: Assembly) -> str:

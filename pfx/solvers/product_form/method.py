@@ -19,6 +19,7 @@ from pfx.kinds.common.results import Measures, record, response_time
 from pfx.kinds.network.disciplines import discipline_of
 from pfx.kinds.network.flow import Flow, key_of, ports_of
 from pfx.kinds.network.form import VISITS_ONLY, obstacles, simplest
+from pfx.kinds.network.rings import ring_stations
 from pfx.markov.stations import open_station
 from pfx.solvers.product_form.centres import Centre, centres
 from pfx.solvers.product_form.chains import Traffic, closed_traffic, open_traffic, remaining_times
@@ -87,6 +88,7 @@ class _Solution:
 
         self.flow = Flow(network.replace(arrivals=tuple(a for a in network.arrivals if a.port is None)))
         self.chains = _traffic(self.flow)
+        self._require_mixing([key for key in keys if key != self.station_of[key]])
         self.chain_of = {visit: chain for chain in self.chains for visit in chain.visits}
         self.centres = list(centres(self.flow, self.chain_of, wanted))
         _require_stable(self.centres)
@@ -98,6 +100,15 @@ class _Solution:
                 self.log_constants.append(found.log_constant)
                 for member, mean, busy in zip(centre.open, found.means, found.busy, strict=True):
                     member.mean, member.busy = mean, busy
+
+    def _require_mixing(self, class_keys: list[str]) -> None:
+        on_rings = {name for ring in ring_stations(self.flow) for name in ring} if class_keys else ()
+        if key := next((key for key in class_keys if self.station_of[key] in on_rings), None):
+            message = (
+                f"product form gives only the mean of '{key}': no job overtakes on its ring, so the classes keep the "
+                "cyclic order in which they start"
+            )
+            raise Inapplicable.of(INAPPLICABLE, message, ("stations", self.station_of[key]), "use --method ctmc")
 
     def _named_measures(self) -> tuple[Measure, ...]:
         if not self.network.measures:

@@ -10,13 +10,13 @@ Little probability at the cut does not show that there is little beyond it. Eith
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from pfx.core.dynamics import Floats, Integers
+from pfx.core.dynamics import Floats
 from pfx.ir.codes import UNSTABLE
 from pfx.ir.diagnostics import Unstable
 from pfx.ir.expr import Expr
@@ -24,7 +24,7 @@ from pfx.ir.expr.ranges import Range
 from pfx.statespace.drift import Certificate, Drive, certify
 from pfx.statespace.explore.growth import find_pump, unbounded_rows
 from pfx.statespace.explore.space import StateSpace
-from pfx.statespace.explore.tails import steps_to, tail_ratio
+from pfx.statespace.explore.tails import magnitudes, steps_to, tail_ratio
 from pfx.statespace.explore.thresholds import settling_points, turning_points
 
 _NEAR = 4
@@ -37,18 +37,18 @@ _LEVEL = 0.1
 
 @dataclass(frozen=True)
 class Finding:
-    """With no `doubt`, the cut will do. Larger `caps`, by row, may remove a doubt. `lost` is a certificate's bound."""
+    """With no `doubt`, the cut will do. Larger `caps`, by row, may remove a doubt. `error` is a certificate's."""
 
     doubt: str = ""
     caps: Mapping[int, int] = field(default_factory=dict)
-    lost: float = 0.0
+    error: float = 0.0
 
 
 class Outlook:
     """Judges ever larger cuts of one model, and keeps its certificate. `asked` are the expressions of its measures."""
 
-    def __init__(self, asked: Iterable[Expr] = ()) -> None:
-        self._asked, self._misses = list(asked), 0
+    def __init__(self, asked: Collection[Expr] = ()) -> None:
+        self._asked, self._misses = asked, 0
         self._known: dict[tuple[object, ...], Certificate | None] = {}
 
     def judge(
@@ -58,10 +58,14 @@ class Outlook:
         caps: Mapping[int, int],
         allowed: float,
         drive: Drive | None = None,
+        effects: Mapping[int, float] | None = None,
     ) -> Finding:
-        """What lies beyond the caps, where the mass `allowed` may be lost. Raises `Unstable` only on a proof."""
+        """What lies beyond the caps. Raises `Unstable` only on a proof.
+
+        The error that is `allowed` is the lost mass of each variable, times its entry in `effects` if it has one.
+        """
         cut = _Cut(space, caps, drive or Drive())
-        found = self._of_rules(cut, probabilities, allowed)
+        found = self._of_rules(cut, probabilities, allowed, effects or {})
         return found if found.doubt else self._of_measures(cut, probabilities) or found
 
     def reach(self, space: StateSpace, caps: Mapping[int, int], drive: Drive | None = None) -> Mapping[int, int] | None:
@@ -76,8 +80,10 @@ class Outlook:
         return found.box if found else {}
 
     def is_plain_outside(self, space: StateSpace, inner: Mapping[int, int], drive: Drive | None = None) -> bool:
-        """Whether no corner outside a smaller box can hide a peak of probability, so that it need not be solved."""
+        """Whether no corner outside a smaller box can hide a peak of probability, or the weight of a measure."""
         cut = _Cut(space, inner, drive or Drive())
+        if sum(point > _NEAR for point in turning_points(space.dynamics, list(cut.box), self._asked).values()) > 1:
+            return False
         far = [point for point in cut.settling.values() if point > _NEAR]
         return (len(far) < 2 and math.inf not in far) or self._certificate(cut, cut.box, widen=False) is not None
 
@@ -95,7 +101,7 @@ class Outlook:
             self._known[key] = None if found and found.growing else found
         return self._known[key]
 
-    def _of_rules(self, cut: _Cut, probabilities: Floats, allowed: float) -> Finding:
+    def _of_rules(self, cut: _Cut, probabilities: Floats, allowed: float, effects: Mapping[int, float]) -> Finding:
         settling, caps = cut.settling, cut.box
         changing = [row for row, point in settling.items() if 2 * point > caps[row]]
         if not (unsure := changing or cut.not_falling(probabilities)):
@@ -118,24 +124,24 @@ class Outlook:
             return Finding(
                 f"the model is stable, but probability may lie past the cut until '{name}' is {radius:,}", wider
             )
-        return self._of_excursions(cut, probabilities, found.return_time_from(caps), allowed)
+        times = {row: found.return_time_from(caps) * effects.get(row, 1) for row in caps}
+        return self._of_excursions(cut, probabilities, times, allowed)
 
-    def _of_excursions(self, cut: _Cut, probabilities: Floats, time: float, allowed: float) -> Finding:
+    def _of_excursions(self, cut: _Cut, probabilities: Floats, times: Mapping[int, float], allowed: float) -> Finding:
         flows = probabilities @ cut.space.cut_by_variable
         for label, rate in cut.drive.rates.items():
             flows = flows + rate * (probabilities @ cut.space.passive_cut(label))
-        if (lost := min(time * float(flows.sum()), 1.0)) <= allowed:
-            return Finding(lost=lost)
+        errors = {row: time * float(flows[row]) for row, time in times.items()}
+        if (error := min(sum(errors.values()), 1.0)) <= allowed:
+            return Finding(error=error)
         self._misses += 1
         wider, target = {}, allowed / (4 * len(cut.box))
         for row, cap in cut.box.items():
-            if time * flows[row] > target:
+            if errors[row] > target:
                 decay = tail_ratio(cut.marginal(row, probabilities)[:-1], cap)
-                steps = steps_to(target, time * flows[row], decay) if 0 < decay < 1 and self._misses < 3 else cap
+                steps = steps_to(target, errors[row], decay) if 0 < decay < 1 and self._misses < 3 else cap
                 wider[row] = cap + min(math.ceil(steps), cap)
-        return Finding(
-            f"the model is stable, but up to {lost:.1e} of the probability may lie past the cut", wider, lost
-        )
+        return Finding(f"the model is stable, but the cut may move a measure by {error:.0e} of its value", wider, error)
 
     def _of_measures(self, cut: _Cut, probabilities: Floats) -> Finding | None:
         """A measure that turns past the cut may have all its weight there."""
@@ -180,16 +186,13 @@ class _Cut:
             ranges[name] = (low and -math.inf, math.inf) if row in self.box else (low, high)
         return settling_points(dynamics, self.box, ranges)
 
-    def _sizes(self, row: int) -> Integers:
-        return np.concatenate([np.abs(states[row]) for _, states in self.space.batches()])
-
     def marginal(self, row: int, probabilities: Floats) -> Floats:
-        return np.asarray(np.bincount(self._sizes(row), probabilities, self.box[row] + 1), dtype=np.float64)
+        return np.asarray(np.bincount(magnitudes(self.space, row), probabilities, self.box[row] + 1), dtype=np.float64)
 
     def unseen(self, probabilities: Floats) -> list[int]:
         """The counters whose last threshold lies where the probabilities have no digits left."""
         far = (row for row, point in self.settling.items() if _NEAR < point <= self.box[row])
-        return [row for row in far if probabilities[self._sizes(row) >= self.settling[row]].sum() < _UNSEEN]
+        return [row for row in far if probabilities[magnitudes(self.space, row) >= self.settling[row]].sum() < _UNSEEN]
 
     def not_falling(self, probabilities: Floats) -> list[int]:
         """The counters whose probability is not seen to fall, past the thresholds, in each regime on its own.
@@ -208,7 +211,7 @@ class _Cut:
         ]
         regimes, found = np.unique(np.concatenate(keys), return_inverse=True)[1], self.unseen(probabilities)
         for row, point in self.settling.items():
-            sizes = self._sizes(row)
+            sizes = magnitudes(self.space, row)
             past, last = sizes >= point, 4 * sizes > point + 3 * self.box[row]
             whole, part = (np.bincount(regimes, probabilities * chosen) for chosen in (past, last))
             if (part > np.maximum(_LEVEL * whole, _UNSEEN)).any() and row not in found:

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,48 +23,25 @@ from pfx.statespace.explore.growth import (
 from pfx.statespace.explore.outlook import Outlook
 from pfx.statespace.explore.search import Search
 from pfx.statespace.explore.space import StateSpace
-from pfx.statespace.explore.tails import MOST_GROWTH, PILED_SHARE, growth_between, steps_to, tail_ratio
+from pfx.statespace.explore.tails import (
+    MOST_GROWTH,
+    PILED_SHARE,
+    Tail,
+    caps_within,
+    growth_between,
+    growth_for,
+    measured_tails,
+)
 from pfx.statespace.explore.thresholds import rule_expressions
 
 BEARABLE_LOSS = 1e-2
 """With more lost mass than this, a truncated chain is not even an approximation."""
 _FIRST_BOX = 1000
-_NOISE = 1e-20
 
 
 def _share_of_limit(divisor: int) -> int:
     """A number of states for work that may come to nothing. It rises with the limit, as the messages promise."""
     return max(limits().states // divisor, min(limits().states, 100_000))
-
-
-@dataclass(frozen=True)
-class _Tail:
-    """How one variable's distribution ends at its cap."""
-
-    cap: int
-    mass: float
-    """The probability of the states where the cap stops a move."""
-    flow: float
-    decay: float
-    """The ratio of the probabilities of neighbouring values near the cap; 1 if that cannot be seen."""
-    reach: float = 0
-    """How far out the probability matters, where a drift certificate puts that past the cap."""
-
-    @property
-    def lost(self) -> float:
-        """An estimate of the probability at the cap and beyond, for a geometric tail."""
-        if self.reach or (self.decay > 1 and self.mass > _NOISE):  # however little is there yet, more lies further out
-            return 1.0
-        return min(self.mass * min(1 / max(1 - self.decay, 1e-18), self.cap), 1.0)
-
-    def cap_for(self, target: float) -> float:
-        if self.lost <= target:
-            return self.cap
-        if self.reach:
-            return self.reach
-        if self.decay > 1 - 1e-9:
-            return 2 * self.cap + 1
-        return self.cap + 1 + steps_to(target, self.lost, self.decay)
 
 
 class Truncation:
@@ -87,7 +63,7 @@ class Truncation:
         """Why the estimate may be wrong altogether: what lies beyond the cut was not shown to be negligible."""
         self._outlook = Outlook(asked := list(asked))
         self._pump: Pump | None = None
-        self._history: list[dict[int, _Tail]] = []
+        self._history: list[dict[int, Tail]] = []
         self._last_round = False
         self.space = self._first_space(asked)
 
@@ -146,18 +122,17 @@ class Truncation:
         self.lost_mass, self.error, self.doubt = 0.0, 0.0, ""
         if not self.is_cut:
             return False
-        tails, at_cut = self._tails(probabilities, escapes)
-        self._history.append(tails)
-        effect = self._estimate(tails, probabilities * at_cut, probabilities, watch)
+        self._history.append(tails := self._tails(probabilities, watch, escapes))
         if self.error > tolerance:
             self._refuse_if_hopeless()
-            if self._enlarge(tails, tolerance / effect / (4 * len(tails))):
+            if self._enlarge(tails, tolerance / (4 * len(tails))):
                 return True
-        found = self._outlook.judge(self.space, probabilities, self.caps, max(tolerance, self.error) / effect)
+        effects, allowed = {row: tail.effect for row, tail in tails.items()}, max(tolerance, self.error)
+        found = self._outlook.judge(self.space, probabilities, self.caps, allowed, effects=effects)
         if self.error <= tolerance and self.widen(found.caps):
             return True
         self.doubt = found.doubt
-        self.lost_mass, self.error = max(self.lost_mass, found.lost), max(self.error, found.lost * effect)
+        self.error = max(self.error, found.error)
         return False
 
     def grow_for(self, occupancy: Floats, tolerance: float) -> bool:
@@ -165,10 +140,8 @@ class Truncation:
         if not self.is_cut:
             return False
         lost_mass, error = self.lost_mass, self.error
-        tails, at_cut = self._tails(occupancy, None)
-        self._history = [tails]
-        effect = self._estimate(tails, occupancy * at_cut, occupancy, None)
-        if self.error > tolerance and self._enlarge(tails, tolerance / effect / (4 * len(tails))):
+        self._history = [tails := self._tails(occupancy, None, None)]
+        if self.error > tolerance and self._enlarge(tails, tolerance / (4 * len(tails))):
             return True
         self.lost_mass, self.error = max(self.lost_mass, lost_mass), max(self.error, error)
         return False
@@ -184,45 +157,16 @@ class Truncation:
             return False
         return True
 
-    def _estimate(self, tails: Mapping[int, _Tail], at_cut: Floats, whole: Floats, watch: Watch | None) -> float:
-        """Set the lost mass and the error. Returns the factor between them."""
+    def _tails(self, probabilities: Floats, watch: Watch | None, escapes: Floats | None) -> dict[int, Tail]:
+        """Each cut variable's tail. This sets the lost mass and the error."""
+        tails = measured_tails(self.space, self.caps, probabilities, watch, escapes)
         self.lost_mass = min(sum(tail.lost for tail in tails.values()), 1.0)
-        effect = float(max(self.caps[row] for row, tail in tails.items() if tail.lost or not self.lost_mass))
-        if watch is not None:
-            # Less than this is as good as 0, and may be a signed mean that cancels.
-            shares = np.abs(watch(at_cut)) / np.maximum(np.abs(watch(whole)), 1e-100)
-            effect = float(np.max(shares, initial=0) / max(at_cut.sum(), 1e-300))
-        self.error = self.lost_mass * max(effect, 1)
-        return max(effect, 1)
+        self.error = sum(tail.lost * tail.effect for tail in tails.values())
+        return tails
 
-    def _tails(self, probabilities: Floats, escapes: Floats | None) -> tuple[dict[int, _Tail], Floats]:
-        """Each cut variable's tail, and how far each state lies at the cut: 0 to 1.
-
-        A state is there if a cap stops one of its moves, or stops a move of any state with the same value of that
-        variable. Otherwise a variable that only rises, but seldom, would seem to lose nothing as it sat at its cap.
-        """
-        stopped = self.space.stopped()
-        graph, at_cut = self.space.graph, np.minimum(stopped.sum(axis=1), 1)
-        edges = dict(self.caps)
-        for run, states in graph.packing.batches(graph.keys[graph.dropped.source]):
-            for row in np.unique(rows := graph.dropped.variable[run]).tolist():
-                edges[row] = min(edges[row], int(np.abs(states[row, rows == row]).min()))
-        marginals = {row: np.zeros(self.caps[row] + 1) for row in np.unique(graph.dropped.variable).tolist()}
-        for run, states in self.space.batches():
-            for row, marginal in marginals.items():
-                marginal += np.bincount(values := np.abs(states[row]), probabilities[run], len(marginal))
-                at_cut[run][values >= edges[row]] = 1
-        masses, flows, tails = probabilities @ stopped, probabilities @ self.space.cut_by_variable, {}
-        for row, marginal in marginals.items():
-            mass = float(max(masses[row], marginal[edges[row] :].sum()))
-            escape = 0.0 if escapes is None else float(escapes[row])
-            decay = (tail_ratio(marginal[:-1], self.caps[row]) or 1.0) if mass >= escape else 1.0
-            tails[row] = _Tail(self.caps[row], min(mass + escape, 1.0), float(flows[row]), decay)
-        return tails, at_cut
-
-    def _recent(self, row: int) -> list[_Tail]:
+    def _recent(self, row: int) -> list[Tail]:
         """The variable's last three tails whose caps lie well apart, the latest last."""
-        found: list[_Tail] = []
+        found: list[Tail] = []
         for tails in reversed(self._history):
             if row in tails and (not found or 1.6 * tails[row].cap <= found[0].cap):
                 found.insert(0, tails[row])
@@ -268,15 +212,15 @@ class Truncation:
             return False
         return _at_rest([tail.mass for tail in tails]) and _at_rest([tail.flow for tail in tails], may_rise=True)
 
-    def _enlarge(self, tails: Mapping[int, _Tail], target: float) -> bool:
+    def _enlarge(self, tails: Mapping[int, Tail], target: float) -> bool:
         size = self.space.graph.size
         budget = 0.9 * limits().states
-        if size * _growth(tails, target) > 3 * budget:  # the tolerance is out of reach, so do not spend everything
+        if size * growth_for(tails, target) > 3 * budget:  # the tolerance is out of reach, so do not spend everything
             budget = min(budget, _share_of_limit(20))
         # Variables that feed each other's growth each seem to turn back just past their caps, wherever those are.
         if len(tails) > 1 and sum(tail.mass for tail in tails.values()) > 0.5:
             budget = min(budget, _share_of_limit(PILED_SHARE))
-        caps = {**self.caps, **_caps_within(tails, target, min(budget, max(MOST_GROWTH * size, 4 * _FIRST_BOX)) / size)}
+        caps = {**self.caps, **caps_within(tails, target, min(budget, max(MOST_GROWTH * size, 4 * _FIRST_BOX)) / size)}
         if caps != self.caps and not self._last_round and budget > 1.2 * size:
             self._last_round = size * growth_between(self.caps, caps) > 0.7 * budget
             try:
@@ -306,26 +250,3 @@ def _at_rest(values: list[float], may_rise: bool = False) -> bool:
     if may_rise and second <= 0:
         return values[2] > 0
     return values[2] > 0 and abs(second) <= min(max(abs(first) / 2, 1e-9 * values[2]), 0.02 * values[2])
-
-
-def _growth(tails: Mapping[int, _Tail], target: float) -> float:
-    """How many times more states it takes to bring each variable's lost mass to the target."""
-    return math.exp(min(sum(math.log((tail.cap_for(target) + 1) / (tail.cap + 1)) for tail in tails.values()), 200))
-
-
-def _caps_within(tails: Mapping[int, _Tail], target: float, growth: float) -> dict[int, int]:
-    """Caps that go as far towards the target as that much growth allows, the heaviest tails first."""
-    wanted = {row: math.ceil(min(tail.cap_for(target), 4.0 * tail.cap * growth)) for row, tail in tails.items()}
-    caps = {row: tail.cap for row, tail in tails.items()}
-
-    def expected_loss(row: int) -> float:
-        tail = tails[row]
-        return tail.lost * min(min(tail.decay, 1) ** (caps[row] - tail.cap), (tail.cap + 1) / (caps[row] + 1))
-
-    while open_rows := [row for row in caps if caps[row] < wanted[row]]:
-        row = max(open_rows, key=expected_loss)
-        larger = min(caps[row] + 1 + caps[row] // 20, wanted[row])
-        if (growth := growth * (caps[row] + 1) / (larger + 1)) < 1:
-            break
-        caps[row] = larger
-    return caps

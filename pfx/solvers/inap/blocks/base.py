@@ -87,8 +87,12 @@ class Steady(ABC):
     kind = ""
     size: int | None = None
     """These two say how a block was solved whose flows needed no states but whose measures did."""
-    doubt = ""
-    """Why the solution of the block alone may miss the tolerance."""
+    _doubt = ""
+
+    @property
+    def doubt(self) -> str:
+        """Why the solution of the block alone, or a measure that was taken from it, may miss the tolerance."""
+        return self._doubt
 
     @abstractmethod
     def throughput(self, label: str) -> float: ...
@@ -106,6 +110,10 @@ class Steady(ABC):
 
     def residual(self, label: str) -> float:
         """‖πT − xπ‖ / ‖xπ‖ for an output, where x is its reversed rate. A closed form has proved it 0."""
+        return 0.0
+
+    def worst_residual(self, label: str) -> float:
+        """The same state by state, as RCAT asks: the norm overlooks a state that is rare, but that a measure weighs."""
         return 0.0
 
     def population_weights(self) -> Floats:
@@ -163,6 +171,8 @@ class Block(ABC):
     kind = "closed-form"
     has_states = False
     """Whether its flows come from explored states, so that it can be throttled."""
+    keeps_order = False
+    """Whether it is a station that jobs leave in the order in which they came."""
     blocking: Mapping[str, str] = {}
     """Each input that is not always enabled, with a state in which it is not."""
     throttled: Sequence[str] = ()

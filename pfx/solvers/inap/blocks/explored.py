@@ -64,7 +64,9 @@ class FiniteBlock(Block):
     def _solve(self, rates: Mapping[Cause, float], passing: Mapping[str, float]) -> FiniteSteady:
         generator = self.kernel.generator(rates, passing)
         found = stationary(generator, self.kernel.space.initial, self.numerics.tolerance / 1000)
-        return FiniteSteady(self.kernel, self.closed_chains, rates, passing, found.probabilities)
+        steady = FiniteSteady(self.kernel, self.closed_chains, rates, passing, found.probabilities)
+        steady.recurrent = found.classes >= 0
+        return steady
 
     def flows(self, inputs: Floats) -> Floats:
         if not self.ports.outputs and not self.blocking:
@@ -175,7 +177,7 @@ class LevelBlock(FiniteBlock):
     def steady(self, inputs: Floats) -> Steady:
         steady = self.solved(inputs)
         assert isinstance(steady, LevelSteady)
-        steady.assess(self.kind == "qbd")
+        steady.assess(self.kind == "qbd", self.numerics.tolerance)
         return steady
 
     def core(self) -> Mask:

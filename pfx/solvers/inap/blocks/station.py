@@ -9,6 +9,7 @@ from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, S
 import numpy as np
 
 from pfx.core.dynamics import Floats
+from pfx.kinds.network.rings import keeps_order
 from pfx.solvers.inap.blocks.balance import solutions
 from pfx.solvers.inap.blocks.base import Batch, Block, ClosedChains, End, Ports, Steady
 from pfx.solvers.inap.blocks.station_form import StationForm, Stream
@@ -28,6 +29,7 @@ class StationBlock(Block):
     ) -> None:
         self.name, self.form, self.ports, self.solver = name, form, ports.opened(), solver
         self.kind = "qbd" if solver else self.kind
+        self.keeps_order = form.station is not None and keeps_order(form.station)
 
     def shape(self) -> Hashable:
         return len(self.form.streams), len(self.ports.inputs), len(self.ports.outputs)

@@ -2,24 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
 from pfx.core.batch.backend import ProgramDynamics
 from pfx.core.dynamics import Floats
 from pfx.ir.diagnostics import collecting
-from pfx.ir.expr import Enabled, Expr, Leaf, any_of, substitute
+from pfx.ir.expr import Count, Enabled, Expr, Leaf, any_of, substitute
 from pfx.ir.net import Gspn
 from pfx.ir.network import Arrival, QueueingNetwork
 from pfx.kinds.net.to_program import net_to_program
 from pfx.kinds.network.to_net.build import network_to_net
 from pfx.solvers.inap.blocks.base import Numerics, Ports, Steady, Table
+from pfx.solvers.inap.blocks.explored import FiniteBlock
 from pfx.solvers.inap.blocks.exploring import explored_block
 from pfx.solvers.inap.blocks.station_steady import OpenStation
 
 _MOST_ORDERS = 2000
+
+_Measure = TypeVar("_Measure")
 
 
 class TranslatedNetwork:
@@ -51,7 +55,10 @@ class SeenAsStation(Steady):
     def __init__(self, inner: Steady, subnet: TranslatedNetwork) -> None:
         self.inner, self.subnet = inner, subnet
         self.load, self.stable, self.slack = inner.load, inner.stable, inner.slack
-        self.doubt = subnet.doubt or inner.doubt
+
+    @property
+    def doubt(self) -> str:
+        return self.subnet.doubt or self.inner.doubt
 
     def throughput(self, label: str) -> float:
         return float(sum(map(self.inner.throughput, self.subnet.labels.get(label, ()))))
@@ -67,6 +74,9 @@ class SeenAsStation(Steady):
 
     def residual(self, label: str) -> float:
         return self.inner.residual(label)
+
+    def worst_residual(self, label: str) -> float:
+        return self.inner.worst_residual(label)
 
     def population_weights(self) -> Floats:
         return self.inner.population_weights()
@@ -89,10 +99,14 @@ class PoissonFed(Steady):
     ) -> None:
         self.network, self.ports, self.counted, self.numerics, self.flows = network, ports, counted, numerics, flows
         self.load, self.slack = flows.load, min(flows.slack, self.solved.slack)
-        self.stable, self.doubt = self.solved.stable, self.solved.doubt
+        self.stable = self.solved.stable
+
+    @property
+    def doubt(self) -> str:
+        return self.solved.doubt
 
     @cached_property
-    def solved(self) -> Steady:
+    def _explored(self) -> tuple[FiniteBlock, TranslatedNetwork]:
         station = self.network.stations[0]
         rates = zip(station.service, self.flows.flows, strict=True)
         arrivals = tuple(Arrival(station=station.name, job_class=name, rate=rate) for name, rate in rates)
@@ -101,22 +115,38 @@ class PoissonFed(Steady):
         block = explored_block(
             station.name, ProgramDynamics(net_to_program(subnet.net)), Ports((), self.ports.left), self.numerics
         )
+        return block, subnet
+
+    @cached_property
+    def solved(self) -> Steady:
+        block, subnet = self._explored
         while block.grow(np.zeros(0)):
             pass
         self.kind, self.size = block.kind, block.size
         return SeenAsStation(block.steady(np.zeros(0)), subnet)
 
+    def _taken(self, measure: Callable[[Steady], _Measure]) -> _Measure:
+        """A measure may weigh the edge of a truncation more than the means do, and is then taken again."""
+        found = measure(self.solved)
+        while self._explored[0].grow(np.zeros(0)):
+            self.__dict__.pop("solved")
+            found = measure(self.solved)
+        return found
+
     def throughput(self, label: str) -> float:
         return self.flows.throughput(label)
 
     def table(self, exprs: Sequence[Expr], depth: float) -> Table:
-        return self.solved.table(exprs, depth)
+        return self._taken(lambda solved: solved.table(exprs, depth))
 
     def mean(self, expr: Expr) -> float:
-        return self.solved.mean(expr)
+        return self.solved.mean(expr) if isinstance(expr, Count) else self._taken(lambda solved: solved.mean(expr))
 
     def utilisations(self) -> Mapping[str, float]:
         return self.solved.utilisations()
 
     def residual(self, label: str) -> float:
         return self.solved.residual(label)
+
+    def worst_residual(self, label: str) -> float:
+        return self.solved.worst_residual(label)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
 from typing import Any
@@ -14,7 +14,7 @@ from pfx.core.dynamics import Floats, Integers, States
 from pfx.ir.codes import NOT_CONVERGED
 from pfx.ir.diagnostics import NoAnswer
 from pfx.ir.expr import Count, Enabled, Expr, Leaf, counts, leaves, show, substitute
-from pfx.markov.hessenberg import Geometric
+from pfx.markov.hessenberg import Geometric, relative_gap
 from pfx.markov.logarithms import log_of
 from pfx.solvers.inap.blocks.base import MOST_CELLS, ClosedChains, End, Steady, Table, evaluated, weighted_sum
 from pfx.solvers.inap.blocks.counted import Counted
@@ -51,6 +51,7 @@ class FiniteSteady(Steady):
     ) -> None:
         self.kernel, self.closed_chains, self.rates, self.passing = kernel, closed_chains, rates, passing
         self.dynamics, self.probabilities = kernel.space.dynamics, probabilities
+        self.recurrent: Mask = probabilities > 0
         self._rest: Floats | None = None
         """In a closed model, for each vector n of counts: log G_others(N − n) − log G(N)."""
 
@@ -71,14 +72,29 @@ class FiniteSteady(Steady):
         )
 
     def residual(self, label: str) -> float:
+        return self._judged(label, self._imbalance)
+
+    def worst_residual(self, label: str) -> float:
+        return self._judged(label, self._worst_imbalance)
+
+    def _judged(self, label: str, imbalance: Callable[[Any, float, Mask], float]) -> float:
         rate, room = self.reversed_rate(label), room_for(self.kernel, self.closed_chains, End(label, False))
-        if not rate:
-            return 0.0
-        return self._imbalance(combined(self.kernel.fired[label], self.rates, self.kernel.size), rate, room)
+        return imbalance(combined(self.kernel.fired[label], self.rates, self.kernel.size), rate, room) if rate else 0.0
 
     def _imbalance(self, fired: Any, rate: float, room: Mask) -> float:
         gap = (self.probabilities @ fired / rate - self.probabilities)[room]
         return float(np.linalg.norm(gap) / np.linalg.norm(self.probabilities[room]))
+
+    def _worst_imbalance(self, fired: Any, rate: float, room: Mask) -> float:
+        """A state that the label never leads to counts even if its probability has underflowed."""
+        if (room & self.recurrent & (np.ones(self.kernel.size) @ fired == 0)).any():
+            return 1.0
+        return relative_gap(
+            self._beyond_noise(self.probabilities @ fired / rate - self.probabilities) * room, self.probabilities
+        )
+
+    def _beyond_noise(self, gaps: Floats) -> Floats:
+        return gaps
 
     def _factors(self, cause: Cause = None) -> Floats:
         """What turns the block's own probabilities into those that a cause finds in the whole model."""
@@ -186,14 +202,19 @@ class LevelSteady(FiniteSteady):
         super().__init__(kernel, closed_chains, rates, passing, folded)
         self.levels, self.geometric, self.stable = levels, geometric, geometric.stable
 
-    def assess(self, is_qbd: bool) -> None:
+    def assess(self, is_qbd: bool, tolerance: float) -> None:
         """Fill in the load: Neuts' drift ratio for a QBD, and the decay of the tail with batches or catastrophes."""
         drift, decay = self.geometric.drift, self.geometric.decay
         self.load = drift if drift is not None and (is_qbd or not self.stable) else decay
         self.slack = 1 - decay
+        if (rounding := self.geometric.rounding) > tolerance:
+            self._doubt = f"rounding limits the relative accuracy to about {rounding:.0e}, as the levels fall so slowly"
 
     def _imbalance(self, fired: Any, rate: float, room: Mask) -> float:
         return self.geometric.imbalance(self.levels.window(fired), rate, as_factors(room[self.levels.rows]))
+
+    def _worst_imbalance(self, fired: Any, rate: float, room: Mask) -> float:
+        return self.geometric.worst_imbalance(self.levels.window(fired), rate, as_factors(room[self.levels.rows]))
 
     def mean(self, expr: Expr) -> float:
         """In closed form where the expression is a + b × level in each phase; else summed to the tolerance."""

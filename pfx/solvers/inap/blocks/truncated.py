@@ -5,31 +5,30 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from pfx.core.dynamics import Floats, Integers
-from pfx.ir.expr import Count, Expr
+from pfx.core.dynamics import Floats
 from pfx.ir.limits import limits, past_limit
 from pfx.markov.reversible import detailed_balance
 from pfx.markov.stationary import stationary
 from pfx.markov.stationary.reducible import escapes
 from pfx.solvers.inap.blocks.balance import solutions
-from pfx.solvers.inap.blocks.base import ClosedChains, End, Numerics, Steady, weighted_sum
+from pfx.solvers.inap.blocks.base import ClosedChains, End, Numerics, Steady
 from pfx.solvers.inap.blocks.explored import FiniteBlock, Single
 from pfx.solvers.inap.blocks.kernel import Cause, Kernel, Mask, row_sums
 from pfx.solvers.inap.blocks.levels import Survey
 from pfx.solvers.inap.blocks.reach import leaving, returning
 from pfx.solvers.inap.blocks.steady import FiniteSteady
+from pfx.solvers.inap.blocks.truncated_steady import Demands, Side, TruncatedSteady, side_of
 from pfx.statespace.drift import Drive
 from pfx.statespace.explore import explore
 from pfx.statespace.explore.outlook import Outlook
-from pfx.statespace.explore.tails import MOST_GROWTH, PILED_SHARE, growth_between, steps_to, tail_ratio
+from pfx.statespace.explore.tails import MOST_GROWTH, PILED_SHARE, growth_between, steps_to
 
 _LARGEST_FOR_SLOPES = 5000
-_STRICTEST = 1e-25
+_STRICTEST = 1e-130
 _OFTEN = 1e-6
 _PILED = 0.2
 _MOST_MISSES = 3
@@ -37,46 +36,10 @@ _MOST_MISSES = 3
 _FAR, _MANY = 1000, 150_000
 
 
-class Side(NamedTuple):
-    """One variable at the cut: the ratio of one value's probability to the last, and the relative error of its mean."""
-
-    top: int
-    ratio: float
-    error: float
-    piled: bool
-    weight: float
-    """What turns a probability at the cut into that error."""
-    rarity: Floats
-    """−log P(the variable ≥ n), for each n at which the cut has little effect on it."""
-
-    def rarities(self, values: Integers) -> Floats:
-        last = len(self.rarity) - 1
-        slope = -math.log(min(max(self.ratio, 1e-3), 1))
-        return np.asarray(self.rarity[np.minimum(values, last)] + slope * np.maximum(values - last, 0))
-
-
-class TruncatedSteady(FiniteSteady):
-    """`edge` holds the states with a move that is cut; `boundary_share` is their largest share of any measure."""
-
-    edge: Mask
-    boundary_share: list[float]
-    escaping: float
-    """About the probability of meeting the edge before a closed class. Beyond it there may be no way back."""
-
-    def mean(self, expr: Expr) -> float:
-        if not isinstance(expr, Count):
-            sizes = np.abs(self._values([expr], self.kernel.states)[0])
-            if whole := weighted_sum(sizes, self._weights, expr):
-                self.boundary_share[0] = max(
-                    self.boundary_share[0], weighted_sum(sizes, self._weights * self.edge, expr) / whole
-                )
-        return super().mean(expr)
-
-
 class TruncatedBlock(FiniteBlock):
     """A move past a cap is dropped, but its label still counts as enabled, so the cut does not break condition 1.
 
-    Condition 2 is judged on the whole truncated chain, whose edge is grown to weigh far less than the tolerance.
+    Condition 2 is judged on the truncated chain, whose edge is grown to weigh far less than the tolerance.
     """
 
     kind = "truncated"
@@ -87,8 +50,17 @@ class TruncatedBlock(FiniteBlock):
         self._allowed = numerics.tolerance / 4
         self._shape: dict[int, Side] = {}
         self._rarest, self._misses = math.inf, 0
-        self._outlook, self._doubt = Outlook(), ""
+        self._demands, self._doubt = Demands(), ""
+        self._outlook = Outlook(self._demands.exprs)
         super().__init__(name, found, numerics, closed_chains)
+
+    def renamed(self, name: str) -> FiniteBlock:
+        """It has rates and measures of its own, and so its own cut."""
+        other = super().renamed(name)
+        assert isinstance(other, TruncatedBlock)
+        other._demands = Demands()
+        other._outlook = Outlook(other._demands.exprs)
+        return other
 
     def _adopt(self, kernel: Kernel) -> None:
         super()._adopt(kernel)
@@ -159,7 +131,8 @@ class TruncatedBlock(FiniteBlock):
                 exits = csr_array((row_sums(generator) * edge[kept])[:, None])
                 escaping = float(escapes(generator, exits, initial, transient)[0])
         steady = TruncatedSteady(kernel, self.closed_chains, rates, passing, probabilities)
-        steady.edge, steady.boundary_share, steady.escaping = edge, [0.0], escaping
+        steady.edge, steady.escaping, steady.is_reversible = edge, escaping, balanced is not None
+        steady.demands, steady.recurrent = self._demands, steady.recurrent & self.core() & ~edge
         return steady
 
     def slopes(self, inputs: Floats, differences: Callable[[], Floats]) -> Floats:
@@ -180,7 +153,7 @@ class TruncatedBlock(FiniteBlock):
         for row in self._pressed:
             at_cap = (cuts @ np.eye(1, cuts.shape[1], row)[0] > 0) & self.kernel.at_cut | unexplained
             shares = np.bincount(np.abs(self.kernel.states[row, self._kept]), steady.probabilities[self._kept])
-            sides[row] = _side(shares.astype(np.float64), float(steady.probabilities @ at_cap))
+            sides[row] = side_of(shares.astype(np.float64), float(steady.probabilities @ at_cap))
             if steady.escaping > self._allowed:
                 sides[row] = sides[row]._replace(ratio=1.0, error=steady.escaping, piled=steady.escaping > _OFTEN)
         return sides
@@ -192,9 +165,12 @@ class TruncatedBlock(FiniteBlock):
         assert isinstance(steady, TruncatedSteady)
         sides, rates = self._sides(steady), inputs[: len(self.ports.inputs)].tolist()
         drive = Drive(dict(zip(self.ports.inputs, rates, strict=True)), self.ports.loops)
-        if steady.boundary_share[0] > self.numerics.tolerance and self._allowed > _STRICTEST:
+        share, self._demands.boundary_share = self._demands.boundary_share, 0.0
+        if share > self.numerics.tolerance:
+            if self._allowed <= _STRICTEST:
+                raise past_limit("states", f"a measure lies too far out in the tail of block '{self.name}'")
             worst = min(self._allowed, max(side.error for side in sides.values()))
-            self._allowed = max(_STRICTEST, worst * self.numerics.tolerance / steady.boundary_share[0] / 10)
+            self._allowed = max(_STRICTEST, worst * self.numerics.tolerance / share / 10)
         wanted = {row: self._next_cap(row, side) for row, side in sides.items() if side.error > self._allowed}
         weight = max(side.weight for side in sides.values())
         corner_error = weight * float(steady.probabilities @ leaving(self.kernel, self._kept)) if self._shape else 0.0
@@ -227,6 +203,7 @@ class TruncatedBlock(FiniteBlock):
         if not self._shape or self._outlook.is_plain_outside(space, self._inscribed(), drive):
             found = self._outlook.judge(space, steady.probabilities, self.caps, self._allowed, drive)
             self._doubt = found.doubt and f"in block '{self.name}', {found.doubt}"
+            steady.add_doubt(self._doubt)
             wanted = {row: cap for row, cap in found.caps.items() if cap > self.caps[row]}
             if not wanted or self.kernel.size * growth_between(self.caps, wanted) > limits().states / 10:
                 return False
@@ -279,16 +256,5 @@ class TruncatedBlock(FiniteBlock):
             sides = self._sides(steady).values()
             steady.load, steady.stable = max(side.ratio for side in sides), not self._runs_away
             steady.slack = max(1 - steady.load, 1 / max(side.top + 1 for side in sides))
-            steady.doubt = self._doubt
+            steady.add_doubt(self._doubt)
         return steady
-
-
-def _side(shares: Floats, at_cap: float) -> Side:
-    """Extrapolate a variable's distribution from its top two quarters. `at_cap` is the probability of its edge."""
-    top = len(shares) - 1
-    ratio = tail_ratio(shares, top)
-    mean = float(shares @ np.arange(top + 1)) or 1.0
-    # Where the probability does not fall, what lies beyond is unknown, and only a vanishing share will do.
-    weight = max(top / mean, 1) / (1 - ratio if ratio < 1 else 1e-9)
-    tails = np.maximum(np.cumsum(shares[::-1])[::-1][: top // 2 + 1], 1e-300)
-    return Side(top, ratio, at_cap * weight, bool(shares[-max(top // 4, 1) :].sum() > 0.5), weight, -np.log(tails))
