@@ -14,12 +14,14 @@ from weakref import WeakValueDictionary
 from pfx.ir.base import Measure
 from pfx.ir.binding import define
 from pfx.ir.codes import USAGE
-from pfx.ir.diagnostics import Diagnostic, InvalidModel, PfxError, UsageError, collecting, report
+from pfx.ir.diagnostics import Code, Diagnostic, InvalidModel, PfxError, UsageError, collecting, report, warn
 from pfx.ir.document import Document
-from pfx.ir.expr import Count, Expr, Name, is_condition, parse, substitute
+from pfx.ir.expr import Count, Expr, Name, is_condition, names, parse, substitute
 
 if TYPE_CHECKING:
     from pfx.formats.source import Source
+
+AMBIGUOUS_NAME = Code("ambiguous-name", "A name in a measure is both a parameter and a count, and means the parameter.")
 
 PathLike = str | os.PathLike[str]
 ModelLike = Document | PathLike
@@ -106,12 +108,24 @@ def with_parameters(document: Document, parameters: Parameters | None) -> Docume
     return define(document, values)
 
 
+def _warn_of_hidden_keys(document: Document, measure: str, value: Expr) -> None:
+    from pfx.kinds.common.interface import interface
+
+    if parameters := [name for name in dict.fromkeys(names(value)) if name in document.parameters]:
+        model = document.model
+        keys = {*interface(model).keys, *(own.name for own in model.measures if own.kind == "mean")}
+        for name in (name for name in parameters if name in keys):
+            message = f"in measure '{measure}', '{name}' is read as the parameter, but the model also counts a '{name}'"
+            warn(AMBIGUOUS_NAME, message, ("parameters", name), f"write #{name} for the count")
+
+
 def with_measures(document: Document, measures: Mapping[str, str] | None) -> Document:
     """The document with the caller's own measures. In those, a name that is no parameter needs no `#`."""
 
     def measure(name: str, text: str) -> Measure:
+        _warn_of_hidden_keys(document, name, parsed := expression(text, f"measure '{name}'"))
         value = substitute(
-            expression(text, f"measure '{name}'"),
+            parsed,
             lambda leaf: Count(leaf.name) if isinstance(leaf, Name) and leaf.name not in document.parameters else leaf,
         )
         return Measure(name=name, kind="probability" if is_condition(value) else "mean", value=value)

@@ -16,6 +16,7 @@ from pfx.ir.binding import bind, define, unbound_parameters
 from pfx.ir.diagnostics import CheckFailed, Code, InvalidModel, PfxError, collecting, note
 from pfx.ir.document import Document
 from pfx.ir.limits import limits
+from pfx.ir.progress import within
 from pfx.kinds.check import check
 from pfx.solvers.methods import solve_model
 from pfx.solvers.result import Options, Result
@@ -44,11 +45,12 @@ def _read_back(target: Format, written: Written) -> Document:
     return copy
 
 
-def _solved(document: Document) -> Result | str:
-    """The steady state, or why there is none in easy reach."""
+def _solved(document: Document, which: str) -> Result | str:
+    """The exact steady state, or why there is none in easy reach. Approximations may differ where models do not."""
+    smaller = replace(limits(), states=min(limits().states, _SOLVABLE_STATES))
     try:
-        with replace(limits(), states=min(limits().states, _SOLVABLE_STATES)).applied():
-            return solve_model(bind(document), "auto", Options())
+        with smaller.applied(), within(f"verifying the {which}"):
+            return solve_model(bind(document), "auto", Options(exact=True))
     except PfxError as error:
         return error.diagnostics[0].message
 
@@ -88,13 +90,13 @@ def verify_written(document: Document, target: Format, written: Written) -> None
         raise _failure(message, "nothing was written; leave out --verify, and check the file with its own tool")
     with collecting():  # the copy's warnings are about a file that the user never sees
         copy = _read_back(target, written)
-        ours = _solved(document)
-        theirs = ours if isinstance(ours, str) else _solved(copy)
+        ours = _solved(document, "input")
+        theirs = ours if isinstance(ours, str) else _solved(copy, "output")
         if isinstance(ours, str) or isinstance(theirs, str):
             said = _by_structure(document, copy, str(theirs))
-        elif ours.exact and theirs.exact:
+        elif not any(ours.measures.values()):
+            said = _by_structure(document, copy, "the input has no measure")
+        else:
             way = next(ways(document.model.kind, copy.model.kind), ())
             said = _by_measures(ours, theirs, tuple(kind for route in way for kind in route.drops))
-        else:  # two approximations may differ although their models do not
-            said = _by_structure(document, copy, "there is no exact answer in reach")
     note(VERIFIED, said)

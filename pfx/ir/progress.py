@@ -21,6 +21,14 @@ def watched_by(watcher: Watcher) -> Iterator[None]:
         _watcher.reset(token)
 
 
+@contextmanager
+def within(stage: str) -> Iterator[None]:
+    """Name a stage of longer work in front of each task that it runs."""
+    outer = _watcher.get()
+    with watched_by(lambda task, total: outer(f"{stage}: {task}", total)) if outer else nullcontext():
+        yield
+
+
 def progress(task: str, total: float | None = None) -> AbstractContextManager[Update]:
     """`with progress("exploring") as update:` then call `update(done_so_far)`. It is free when nobody watches."""
     watcher = _watcher.get()

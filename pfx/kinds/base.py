@@ -127,6 +127,10 @@ class Kind(ABC, Generic[_Model]):
     @abstractmethod
     def draw(self, model: _Model, results: Results) -> Graph: ...
 
+    def keys_that_show_order(self, model: _Model) -> list[str]:
+        """The keys that must be `counted` for the probability of each single state to be right."""
+        return []
+
     def with_drawn_measures(self, model: _Model) -> Model:
         """The model that reports what `draw` shows: its own nodes, even if it was translated from another."""
         return model.replace(default_measures=True)

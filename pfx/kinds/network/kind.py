@@ -59,6 +59,13 @@ class NetworkKind(Kind[QueueingNetwork]):
         # Where order changes even the steady state, the usual translation keeps it at any price.
         return model if any(caveat.kind == "approximate" for caveat in net.caveats) else net
 
+    def keys_that_show_order(self, model: QueueingNetwork) -> list[str]:
+        from pfx.kinds.network.flow import Flow, key_of
+        from pfx.kinds.network.rings import ring_stations
+
+        flow = Flow(model)
+        return [key_of((name, one)) for ring in ring_stations(flow) for name in ring for one in flow.visitors[name]]
+
     def describe(self, model: QueueingNetwork) -> Facts:
         from pfx.kinds.network.split import split_network
 

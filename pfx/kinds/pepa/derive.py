@@ -5,7 +5,7 @@ It turns a composite or a finite family into a plain automaton. Whole models are
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from itertools import product
 from typing import NamedTuple
 
@@ -17,7 +17,19 @@ from pfx.ir.expr import Expr, add, is_number, names
 from pfx.ir.limits import limits, past_limit
 from pfx.kinds.pepa.faults import bad_argument, bad_rate
 from pfx.kinds.pepa.local import Activity, Automaton, LocalState, with_counts
-from pfx.kinds.pepa.tree import Copies, Either, Hidden, Join, Partners, Process, Tree, alphabet, channels, processes
+from pfx.kinds.pepa.tree import (
+    Channel,
+    Copies,
+    Either,
+    Hidden,
+    Join,
+    Partners,
+    Process,
+    Tree,
+    alphabet,
+    channels,
+    processes,
+)
 
 Position = tuple[int, tuple[int, ...]]
 """Where one process is: its local state, and the value of each slot."""
@@ -55,21 +67,23 @@ def repeated(tree: Tree, copies: Expr, actions: tuple[str, ...]) -> Tree:
 
 
 class Derivation:
-    """The states that a tree reaches by itself, as far as `cap` of them. Passive moves are followed."""
+    """The states that a tree reaches by itself, as far as `cap` of them. Passive moves are followed.
 
-    def __init__(self, tree: Tree, cap: int) -> None:
-        self.tree = written_out(tree)
+    `only` are channels to follow instead of the tree's own. The tree must then be `written_out` already.
+    """
+
+    def __init__(self, tree: Tree, cap: int, only: Sequence[Channel] | None = None) -> None:
+        self.tree = written_out(tree) if only is None else tree
         self.processes = processes(self.tree)
         self._index = {process: i for i, process in enumerate(self.processes)}
         self._known: dict[tuple[Automaton, Position], dict[str, list[tuple[Expr, bool, Position]]]] = {}
         first = tuple((0, tuple(round(constant(v)) for v in process.values.values())) for process in self.processes)
         self.states: list[tuple[Position, ...]] = [first]
         self.activities: list[Activity] = []
-        self.complete = self._search(cap)
+        self.complete = self._search(cap, channels(self.tree) if only is None else only)
 
-    def _search(self, cap: int) -> bool:
+    def _search(self, cap: int, actions: Sequence[Channel]) -> bool:
         numbers = {self.states[0]: 0}
-        actions = channels(self.tree)
         self._cap = cap
         for source, state in enumerate(self.states):
             for channel in actions:

@@ -14,6 +14,7 @@ from pfx.ir.pepa import TAU, Pepa
 from pfx.kinds.pepa.derive import Derivation, expanded, repeated, written_out
 from pfx.kinds.pepa.interface import pepa_keys
 from pfx.kinds.pepa.local import Automaton
+from pfx.kinds.pepa.neighbourhood import is_always_active
 from pfx.kinds.pepa.tree import (
     Channel,
     Copies,
@@ -134,12 +135,16 @@ def _may_be_mixed(partners: Partners, action: str) -> bool:
 def open_actions(system: Structure, passive_ok: bool) -> set[str]:
     """The actions that may reach the top passively, for a translation that would lose sight of the model's faults.
 
-    Most models show from their text that they have no such fault. Others are searched: a fault raises `InvalidModel`,
-    and a model that is too large to search raises `Inapplicable`.
+    Most models show from their text that they have no such fault. Others are searched, first around the action and
+    then whole: a fault raises `InvalidModel`, and a model that is too large to search raises `Inapplicable`.
     """
     passive = [channel for channel in system.channels if can_be(channel.partners, channel.action, passive=True)]
     doubtful = [channel for channel in passive if not passive_ok or channel.label == TAU]
     doubtful += [channel for channel in system.channels if _may_be_mixed(channel.partners, channel.action)]
+    for action, label in dict.fromkeys(channel[:2] for channel in doubtful):
+        if is_always_active(system.written, action, label, _SEARCH_STEPS // len(doubtful)):
+            passive = [channel for channel in passive if channel[:2] != (action, label)]
+            doubtful = [channel for channel in doubtful if channel[:2] != (action, label)]
     actions = {channel.label for channel in passive}
     if not doubtful and not (actions and len(system.processes) > 1 and _is_plain(system)):
         return actions

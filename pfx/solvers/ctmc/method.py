@@ -10,6 +10,7 @@ from pfx.core.dynamics import Floats
 from pfx.ir.bulk import in_bulk
 from pfx.ir.composition import Model
 from pfx.ir.diagnostics import Code, warn
+from pfx.kinds.registry import kind_of
 from pfx.markov.stationary import Stationary, stationary
 from pfx.markov.stationary.reducible import escapes
 from pfx.markov.stationary.solution import Watch
@@ -31,7 +32,8 @@ _NEGLIGIBLE = 1e-15
 @in_bulk()  # loading the compiled loops makes a great many objects
 def solve(model: Model, options: Options) -> Result:
     """The steady state of a bound model of any kind."""
-    model, dynamics = prepare(model, counted=options.queue_lengths)
+    ordered = kind_of(model).keys_that_show_order(model) if options.distribution else ()
+    model, dynamics = prepare(model, counted=(*options.queue_lengths, *ordered))
     require_timed(dynamics)
     rewards = Rewards(model, dynamics)
     truncation = Truncation(dynamics, asked=rewards.conditions())

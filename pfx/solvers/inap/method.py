@@ -64,8 +64,9 @@ def _result(found: Equilibrium, lengths: Mapping[str, Expr]) -> Result:
     solutions = [assembly.builder.in_part_terms(b.name, s) for b, s in zip(assembly.blocks, marginals, strict=True)]
     labels = report.label_details(found, scales)
     residuals = {label: entry["residual"] for label, entry in labels.items()}
-    fault, *others = [*islice(faults(found, solutions, residuals), 2)] or [None]
-    only_rounding = not others and rounding_error(found) > found.tolerance
+    found_faults = list(islice(faults(found, solutions, residuals), 2))
+    fault = found_faults[0] if found_faults else None
+    only_rounding = len(found_faults) < 2 and rounding_error(found) > found.tolerance
     expectations = Expectations(found, solutions, exact=fault is None)
     details: dict[str, Any] = {"error": found.error, "labels": labels, "blocks": report.block_details(found)}
     if on_rings := assembly.ring_blocks():

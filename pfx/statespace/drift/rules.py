@@ -81,12 +81,13 @@ class Rules:
     def _enabled(self, values: Values, state: State, actions: Sequence[int]) -> list[Step]:
         steps = []
         for action in actions:
+            is_timed = self.dynamics.events[action].is_timed
             for command in self._possible(state, action):
                 if not values.holds(command.guard, state):
                     continue
                 low, high = values.cell.range(rate := values.of(command.rate, state))
                 # A timed move at a rate that may be 0 does no harm, but a weight of 0 lets other moves go first.
-                if high <= 0 or ((low < 0 or command.timing != "timed") and values.is_at_least(0.0, rate)):
+                if high <= 0 or ((low < 0 or not is_timed) and values.is_at_least(0.0, rate)):
                     continue
                 after = list(state)
                 for name, update in command.updates.items():

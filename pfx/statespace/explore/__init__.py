@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 
 from pfx.core.dynamics import Dynamics, States
+from pfx.statespace.explore.endless import refuse_endless_immediates
 from pfx.statespace.explore.growth import count_states, finite_space, whole_graph
 from pfx.statespace.explore.search import Search
 from pfx.statespace.explore.space import StateSpace
@@ -24,4 +25,6 @@ def explore(
     A move that takes the variable in a row of `caps` above its cap (or below minus its cap) is dropped and recorded.
     `passive` names the passive labels to follow. Raises `LimitExceeded` past the limit on states or memory.
     """
-    return StateSpace(Search(dynamics, caps=caps, seeds=seeds, passive=passive).run())
+    graph = Search(dynamics, caps=caps, seeds=seeds, passive=passive).run()
+    refuse_endless_immediates(graph)
+    return StateSpace(graph)

@@ -6,6 +6,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pfx.core.dynamics import Dynamics, Integers, States
 from pfx.ir.diagnostics import PfxError
@@ -105,18 +106,23 @@ def _largest_values(graph: Graph, among: Integers) -> tuple[Integers, Integers]:
     return largest, among[where]
 
 
-def find_pump(graph: Graph) -> Pump | None:
+def find_pump(graph: Graph, among: NDArray[np.bool_] | None = None) -> Pump | None:
     """A run of moves that shows the model to be infinite, looked for on the way to each variable's largest value.
 
     The run leads from a state s to s + d, and no bounded variable or signal differs. It must be possible again from
     s + k d for every small k, for k in a geometric series up to 2⁴⁰, and around each k at which a variable meets a
     constant of the rules. That is where any guard that is linear in the variables, or periodic, would stop it.
+    With `among`, the run stays in those states.
     """
     dynamics = graph.dynamics
     rows = [row for row in unbounded_rows(dynamics) if row not in dynamics.zero_when_tangible]
     if not rows:
         return None
     order, before = graph.predecessors()
+    if among is not None:
+        order, before = order[among[order]], np.where(among[np.clip(before, 0, graph.size - 1)], before, graph.size)
+        if not order.size:
+            return None
     largest, where = _largest_values(graph, order)
     marks = sorted({abs(n) for expr in rule_expressions(dynamics) for n in constants(expr) if 1 < abs(n) < 2**59})
     for row in sorted(rows, key=lambda row: -largest[row])[:8]:

@@ -14,6 +14,8 @@ from pfx.ir.expr import Expr
 from pfx.ir.expr.ranges import thresholds
 from pfx.ir.limits import limits, past_limit
 from pfx.markov.stationary.solution import Watch
+from pfx.statespace.explore import explore
+from pfx.statespace.explore.endless import NoTimePasses
 from pfx.statespace.explore.growth import (
     FIRST_LOOK,
     Pump,
@@ -77,9 +79,16 @@ class Truncation:
             if self._pump or pause >= _share_of_limit(20):
                 del search
                 self.caps = self._first_caps(asked)
-                return self._explore(self.caps)
+                return self._first_cut()
             pause = min(4 * pause, _share_of_limit(20))
         return StateSpace(search.graph())
+
+    def _first_cut(self) -> StateSpace:
+        while True:
+            try:
+                return self._explore(self.caps)
+            except NoTimePasses:
+                self.caps = {row: 2 * cap for row, cap in self.caps.items()}
 
     def _first_caps(self, asked: Iterable[Expr]) -> dict[int, int]:
         """Small caps, but past the start and every threshold: beyond one the model may do something else entirely."""
@@ -94,7 +103,7 @@ class Truncation:
         }
 
     def _explore(self, caps: Mapping[int, int]) -> StateSpace:
-        return StateSpace(Search(self.dynamics, caps=caps, passive=self._passive).run())
+        return explore(self.dynamics, caps=caps, passive=self._passive)
 
     @property
     def is_cut(self) -> bool:

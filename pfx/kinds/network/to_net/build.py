@@ -212,7 +212,8 @@ class _Translation(Wiring):
                     if found
                 ]
         labels.update({port: [port] for port in ports_of(self.network)})
-        averaged = {key_of((name, c)) for name, s in self.subnets.items() if s.mean_only for c in s.classes}
+        mixed = self.choice.mixed_on_rings()
+        averaged = {key_of((n, c)) for n, s in self.subnets.items() if s.mean_only or n in mixed for c in s.classes}
         return carry(self.network, quantities, labels, [*self._utilisations(), *times], averaged)
 
     def _utilisations(self) -> Iterator[Measure]:

@@ -12,12 +12,13 @@ from pfx.ir.base import Caveat
 from pfx.ir.binding import NeedsValues, constant
 from pfx.ir.codes import LOSS
 from pfx.ir.diagnostics import lose
-from pfx.ir.expr import Expr, counts, names
+from pfx.ir.expr import Enabled, Expr, counts, leaves, names
 from pfx.ir.network import QueueingNetwork, Station
 from pfx.kinds.common.mean_only import counted_keys
 from pfx.kinds.network.disciplines import Order, Preemption, discipline_of
 from pfx.kinds.network.flow import Flow, Visit, ports_of
 from pfx.kinds.network.form import Obstacle, obstacles, separate_queues, servers_wanted, simplest, station_obstacles
+from pfx.kinds.network.rings import ring_stations
 from pfx.kinds.network.to_net.box import Box, cannot_keep
 from pfx.kinds.network.to_net.draft import NetDraft
 from pfx.kinds.network.to_net.lines import LONGEST_LINE, Counts, Line, Pooled, Positions
@@ -82,6 +83,7 @@ class SubnetChoice:
         self.anywhere = self._any_obstacle() if flow.is_extended else None
         read = [key for arrival in flow.arrivals if arrival.rate is not None for key in counts(arrival.rate)]
         self.counted = counted_keys(flow.network.measures, [*counted, *read])
+        self.rings = {name: ring for ring in ring_stations(flow) for name in ring}
         self.shuffled: list[str] = []
         self.approximations: list[str] = []
 
@@ -251,7 +253,23 @@ class SubnetChoice:
             visits = [(name, job_class) for job_class in self.flow.visitors[name]]
             if all(self.flow.only_poisson(visit) and visit not in self.flow.routes for visit in visits):
                 return None  # alone, a symmetric queue keeps its distribution when it is cut off
-        return self.broken[name][0] if self.broken[name] else self.upstream.get(name) or self.anywhere
+        if self.broken[name]:
+            return self.broken[name][0]
+        return self.upstream.get(name) or self.anywhere or self._kept_cyclic_order(name)
+
+    def _kept_cyclic_order(self, name: str) -> Obstacle | None:
+        """Random order mixes the classes on a ring. That keeps their means, but not what else is asked of them."""
+        keys = [f"{other}.{job_class}" for other in self.rings.get(name, ()) for job_class in self.flow.visitors[other]]
+        values = (measure.value for measure in self.flow.network.measures if keys and measure.value is not None)
+        enabled = {leaf.name for value in values for leaf in leaves(value) if isinstance(leaf, Enabled)}
+        key = next((key for key in keys if key in self.counted or key in enabled), None)
+        return (
+            Obstacle(f"no job overtakes on its ring, and more than the mean of '{key}' is asked", ()) if key else None
+        )
+
+    def mixed_on_rings(self) -> set[str]:
+        """The nodes of the rings whose cyclic order the net does not keep, and so only the mean of each class."""
+        return {other for name in self.shuffled for other in self.rings.get(name, ())}
 
     def _ordered_length(self, station: Station) -> int | None:
         """The positions that keep the order of its jobs; None if they are served in random order instead."""
