@@ -108,7 +108,7 @@ class Values:
                 return self._between((op, _key(first)), -1, 1)
             case "binomial" if last in range(_HIGHEST_POWER + 1):
                 assert not isinstance(last, Ratio)
-                return reduce(multiply, (multiply(add(first, -k), 1 / (k + 1)) for k in range(int(last))), 1.0)
+                return reduce(multiply, [1.0, *(multiply(add(first, -k), 1 / (k + 1)) for k in range(int(last)))])
         raise OutOfReach
 
     def _floor(self, value: Value) -> Value:
@@ -127,7 +127,7 @@ class Values:
         if exponent < 0:
             return self.quotient(1.0, self._power(base, -exponent))
         if exponent in range(_HIGHEST_POWER + 1):
-            return reduce(multiply, [base] * int(exponent), 1.0)
+            return reduce(multiply, [1.0, *[base] * int(exponent)])
         power = exponent
         return self._rising(power, base, lambda x: math.pow(x, power), lambda x: power * x ** (power - 1), power > 1)
 
