@@ -6,6 +6,7 @@ import statistics
 import sys
 import tempfile
 from importlib.resources import files
+from itertools import chain
 from pathlib import Path
 
 from benchmarks import models
@@ -14,7 +15,7 @@ from benchmarks.cases import GROUPS
 from benchmarks.timing import timed
 
 CASES = {name: case for group in GROUPS.values() for name, case in group.items()}
-BESIDE_STORM = ("kanban-4", "kanban-5", "ring")
+BESIDE_STORM = {"Whole chains": ("kanban-4", "kanban-5", "ring"), "PRISM files": tuple(GROUPS["prism"])}
 
 
 def _arguments() -> argparse.Namespace:
@@ -38,7 +39,7 @@ def _arguments() -> argparse.Namespace:
 def _run(bench: Bench, names: list[str]) -> None:
     for package in ("pfx", "pfx_converters"):  # as pip has done for the peers; an editable install is not compiled
         compileall.compile_dir(str(files(package)), quiet=2)
-    if {*names} & {*BESIDE_STORM, *GROUPS["chains"], "kanban-6"}:
+    if {*names} & {*chain(*BESIDE_STORM.values()), *GROUPS["chains"], "kanban-6"}:
         # The first large chain after an install compiles the loops. This one needs them all.
         timed(solving(bench.write("warm-up", models.two_speeds(29)), "ctmc"))
     for name in names:
@@ -49,9 +50,10 @@ def _run(bench: Bench, names: list[str]) -> None:
             print(f"  {error}")
             bench.wrong.append(name)
         sys.stdout.flush()
-    if all(name in bench.speedups for name in BESIDE_STORM):
-        mean = statistics.geometric_mean(bench.speedups[name] for name in BESIDE_STORM)
-        print(f"Whole chains: {mean:.1f} times Storm's speed, as a geometric mean")
+    for title, group in BESIDE_STORM.items():
+        if all(name in bench.speedups for name in group):
+            mean = statistics.geometric_mean(bench.speedups[name] for name in group)
+            print(f"{title}: {mean:.1f} times Storm's speed, as a geometric mean")
 
 
 def main() -> None:

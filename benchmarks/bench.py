@@ -35,7 +35,9 @@ class Bench:
         self.wrong: list[str] = []
 
     def write(self, name: str, model: Model | str) -> Path:
-        path = self.folder / (f"{name}.pepa" if isinstance(model, str) else f"{name}.pfx.json")
+        """A text is in the PRISM language or in PEPA."""
+        suffix = ".pfx.json" if not isinstance(model, str) else ".prism" if model.startswith("ctmc") else ".pepa"
+        path = self.folder / (name + suffix)
         path.write_text(model if isinstance(model, str) else json.dumps({"pfx": 1, "model": model}), encoding="utf-8")
         return path
 
@@ -57,7 +59,7 @@ class Bench:
         states = f", {result['states']:,} states" if "states" in result else ""
         return f"{run}, {right:.1f} digits{states}{'' if result['exact'] else ', NOT EXACT'}"
 
-    def against_peer(self, name: str, model: Model, method: str, peer: str, expected: Means) -> None:
+    def against_peer(self, name: str, model: Model | str, method: str, peer: str, expected: Means) -> None:
         path = self.write(name, model)
         ours, theirs = self.run(solving(path, method), [*PEERS, peer, path])
         self.speedups[name] = theirs.seconds / ours.seconds

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable
 from functools import partial
 
-from benchmarks import models, references
+from benchmarks import models, prism_models, references
 from benchmarks.bench import Bench, growth, pfx, solving
 from benchmarks.models import Means, Model
 
@@ -42,6 +42,26 @@ def kanban_5(bench: Bench) -> None:
 def ring(bench: Bench) -> None:
     """A ring of 6 queues with 35 jobs, beside Storm"""
     bench.against_peer("ring", models.ring(35), "ctmc", "storm", references.ring_means(35, models.RING_RATES))
+
+
+def _prism_file(bench: Bench, name: str, size: int, text: Callable[[int], str], means: Callable[[int], Means]) -> None:
+    expected = bench.remembered(f"prism-{name}-{size}", partial(means, size))
+    bench.against_peer(name, text(size), "ctmc", "storm", expected)
+
+
+def polling(bench: Bench) -> None:
+    """A PRISM file of a server that polls 15 stations, beside Storm"""
+    _prism_file(bench, "polling", 15, prism_models.polling, prism_models.polling_means)
+
+
+def tandem(bench: Bench) -> None:
+    """A PRISM file of two queues in tandem with 700 places each, beside Storm"""
+    _prism_file(bench, "tandem", 700, prism_models.tandem, prism_models.tandem_means)
+
+
+def cluster(bench: Bench) -> None:
+    """A PRISM file of a cluster of twice 166 workstations, beside Storm"""
+    _prism_file(bench, "cluster", 166, prism_models.cluster, prism_models.cluster_means)
 
 
 def _open_network(queues: int) -> tuple[Model, Means]:
@@ -177,6 +197,7 @@ def _named(*cases: Case) -> dict[str, Case]:
 
 GROUPS = {
     "peers": _named(kanban_4, kanban_5, ring, inap, mva, validate),
+    "prism": _named(polling, tandem, cluster),
     "chains": _named(pepa_clients, pepa_tandem, pepa_arrays, immediates, wide, deep, stiff),
     "large": _named(inap_scaling, formats, translate, kanban_6),
 }

@@ -1,13 +1,32 @@
-"""The other tools, each as a whole process: `python peers.py NAME MODEL.pfx.json` prints the means as JSON."""
+"""The other tools, each as a whole process: `python peers.py NAME MODEL` prints the means as JSON."""
 
 import json
 import sys
 from typing import Any
 
 
-def storm(network: dict[str, Any]) -> dict[str, float]:
+def _steady_state(chain: Any) -> Any:
     """Storm at its fastest: GMMXX, with soundness off."""
     import numpy as np
+    import stormpy
+
+    environment = stormpy.Environment()
+    environment.solver().force_soundness = False
+    environment.solver().set_linear_equation_solver_type(stormpy.environments.EquationSolverType.GMMXX)
+    solution = stormpy.analysis.compute_steady_state_distribution(chain, environment=environment)
+    return np.array(solution.get_value_vector())
+
+
+def storm_prism(path: str) -> dict[str, float]:
+    """The rewards of a PRISM file, from one solution of its chain."""
+    import stormpy
+
+    chain = stormpy.build_model(stormpy.parse_prism_program(path, prism_compatibility=True))
+    probabilities = _steady_state(chain)
+    return {name: float(probabilities @ reward.state_rewards) for name, reward in chain.reward_models.items()}
+
+
+def storm(network: dict[str, Any]) -> dict[str, float]:
     import stormpy
     import stormpy.gspn
 
@@ -25,11 +44,7 @@ def storm(network: dict[str, Any]) -> dict[str, float]:
     options = stormpy.BuilderOptions()
     options.set_build_state_valuations(True)
     chain = stormpy.build_model(jani, options=options)
-    environment = stormpy.Environment()
-    environment.solver().force_soundness = False
-    environment.solver().set_linear_equation_solver_type(stormpy.environments.EquationSolverType.GMMXX)
-    solution = stormpy.analysis.compute_steady_state_distribution(chain, environment=environment)
-    probabilities = np.array(solution.get_value_vector())
+    probabilities = _steady_state(chain)
     variable = jani.expression_manager.get_variable
     names = [place["name"] for place in network["places"]]
     return {name: float(probabilities @ chain.state_valuations.get_int64_values(variable(name))) for name in names}
@@ -86,9 +101,12 @@ def line_mva(network: dict[str, Any]) -> dict[str, float]:
     return _line_means(SolverMVA(_line_network(network), "exact", lang="python"), network)
 
 
+def _means(peer: str, path: str) -> dict[str, float]:
+    if path.endswith(".prism"):
+        return storm_prism(path)
+    with open(path, encoding="utf-8") as file:
+        return {"storm": storm, "line-inap": line_inap, "line-mva": line_mva}[peer](json.load(file)["model"])
+
+
 if __name__ == "__main__":
-    with open(sys.argv[2], encoding="utf-8") as file:
-        model = json.load(file)["model"]
-    solvers = {"storm": storm, "line-inap": line_inap, "line-mva": line_mva}
-    means = solvers[sys.argv[1]](model)
-    print("\n" + json.dumps({"measures": {"mean": means}}))
+    print("\n" + json.dumps({"measures": {"mean": _means(*sys.argv[1:])}}))
