@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from html import escape
 
 from pfx.ir.display import printable
@@ -73,6 +74,13 @@ class Graph:
 
     def edge(self, source: object, target: object, **attributes: object) -> None:
         self._lines.append(f"{self._id(source)} -> {self._id(target)} {_attributes(attributes)}")
+
+    @contextmanager
+    def cluster(self, **attributes: object) -> Iterator[None]:
+        """A frame around the nodes that are added meanwhile."""
+        self._lines.append(f"subgraph cluster{len(self._lines)} {{ graph {_attributes(attributes)}")
+        yield
+        self._lines.append("}")
 
     def __str__(self) -> str:
         return "digraph {\n" + "".join(f"  {line};\n" for line in self._lines) + "}\n"

@@ -8,7 +8,7 @@ from pfx.ir.composition import Component, Composition
 from pfx.ir.expr import show
 from pfx.kinds.common.interface import endpoint
 from pfx.kinds.dot import Graph, Results, figures, lines, small, text
-from pfx.kinds.network.draw import draw_queue, returning_links, share_text
+from pfx.kinds.network.symbols import draw_queue, returning_links, share_text
 from pfx.kinds.registry import kind_of
 
 

@@ -5,16 +5,16 @@ from __future__ import annotations
 from typing import assert_never
 
 from pfx.ir.base import Point
-from pfx.ir.expr import show
-from pfx.ir.net import Gspn, Place, Timing, Transition
+from pfx.ir.expr import Expr, show
+from pfx.ir.net import Gspn, Timing, Transition
 from pfx.kinds.dot import Graph, Results, figures, lines, small, text
 from pfx.kinds.net.coloured import declarations
 
 _POINTS_PER_PIXEL = 1.3  # an editor's drawing, spread a little to make room for the labels
 
 
-def _tokens(place: Place) -> str:
-    return "•" * int(place.tokens) if place.tokens in (0, 1, 2, 3) else text(show(place.tokens))
+def token_marks(tokens: Expr) -> str:
+    return "•" * int(tokens) if tokens in (0, 1, 2, 3) else text(show(tokens))
 
 
 def _timing(transition: Transition) -> str:
@@ -27,7 +27,7 @@ def _timing(transition: Transition) -> str:
     return ", ".join(parts)
 
 
-def _box(timing: Timing) -> dict[str, object]:
+def transition_box(timing: Timing) -> dict[str, object]:
     match timing:
         case "timed":
             return {"style": "filled", "fillcolor": "white", "width": 0.17}
@@ -58,7 +58,12 @@ def draw_net(net: Gspn, results: Results) -> Graph:
         beside = lines(name, small(capacity), figures(results, place.name, "mean"))
         size = {"width": 0.42, "fixedsize": "shape"}
         graph.node(
-            place.name, shape="circle", label=lines(_tokens(place)), xlabel=beside, pos=at(place.position), **size
+            place.name,
+            shape="circle",
+            label=lines(token_marks(place.tokens)),
+            xlabel=beside,
+            pos=at(place.position),
+            **size,
         )
     if net.classes:
         graph.set(label=lines(*map(small, declarations(net))), labelloc="b", labeljust="l")
@@ -67,7 +72,7 @@ def draw_net(net: Gspn, results: Results) -> Graph:
         graph.node(
             key,
             shape="box",
-            **_box(transition.timing),
+            **transition_box(transition.timing),
             height=0.42,
             fixedsize="true",
             label=lines(),

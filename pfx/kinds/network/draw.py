@@ -1,111 +1,174 @@
-"""Queueing networks: queues with their servers, and arrows for the jobs."""
+"""Queueing networks: queues with their servers, triangles for forks and joins, dashed frames for regions."""
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
+from typing import assert_never
 
-from pfx.ir.expr import Expr, is_number, show
-from pfx.ir.network import QueueingNetwork, Station
-from pfx.kinds.dot import PALETTE, Graph, Markup, Results, figures, lines, small, text
+from pfx.core.distributions import exponential_rate, takes_no_time
+from pfx.ir.expr import add, is_number, show
+from pfx.ir.net import Timing
+from pfx.ir.network import Fork, JobPlace, JobTransition, Join, Mode, QueueingNetwork, Region, Router, Station
+from pfx.kinds.dot import PALETTE, Graph, Results, figures, lines, small, text
+from pfx.kinds.net.draw import token_marks, transition_box
+from pfx.kinds.network import captions
 from pfx.kinds.network.disciplines import discipline_of
-
-_SLOT = '<td width="9" height="26" border="1" sides="{}"></td>'
-_SERVER = '<td width="28" height="26" border="1" style="rounded">{}</td>'
-
-
-def draw_queue(graph: Graph, key: object, servers: Expr | None, above: str, below: str) -> None:
-    """A buffer that is open at the back, and its servers. A delay, with no count of servers, has no buffer."""
-    count = "∞" if servers is None else " " if servers == 1 else text(show(servers)) if is_number(servers) else "c"
-    slots = "" if servers is None else _SLOT.format("TBR") * 4
-    size = f'fixedsize="true" width="{28 + 9 * slots.count("<td")}" height="28"'
-    cells = slots + _SERVER.format(count)
-    symbol = f'<table port="q" {size} border="0" cellspacing="0" cellpadding="0"><tr>{cells}</tr></table>'
-    # Equal rows above and below keep the symbol at the node's centre, where the edges aim.
-    height = 14 * max(above.count("<br/>"), below.count("<br/>")) + 14
-    rows = (
-        f'<tr><td height="{height}" valign="bottom">{above}</td></tr>'
-        f"<tr><td>{symbol}</td></tr>"
-        f'<tr><td height="{height}" valign="top">{below or " "}</td></tr>'
-    )
-    graph.node(key, shape="plain", label=Markup(f'<table border="0" cellspacing="0" cellpadding="1">{rows}</table>'))
-
-
-def returning_links(starts: Iterable[str], links: Iterable[tuple[str, str]]) -> set[tuple[str, str]]:
-    """The links that close a loop, in a depth-first search from `starts`.
-
-    They run against the drawing, so they pass over the top: from a queue's front to another's back, they would wind.
-    """
-    after: dict[str, list[str]] = defaultdict(list)
-    for source, target in links:
-        after[source].append(target)
-    found, seen = set[tuple[str, str]](), set[str]()
-    path: dict[str, Iterator[str]] = {"": iter([*starts, *after])}  # no name is empty
-    while path:
-        node = next(reversed(path))
-        target = next(path[node], "")
-        if not target:
-            path.popitem()
-        elif target in path:
-            found.add((node, target))
-        elif target not in seen:
-            seen.add(target)
-            path[target] = iter(after[target])
-    return {(source, target) for source, target in found if source != target}
-
-
-def share_text(probability: Expr) -> str:
-    return "" if probability == 1 else f"{probability:.4g}" if is_number(probability) else show(probability)
-
-
-def _summary(station: Station) -> str:
-    parts = [station.discipline.upper()]
-    parts += [] if station.capacity is None else [f"capacity {show(station.capacity)}"]
-    parts += [] if is_number(station.servers) else [f"c = {show(station.servers)}"]
-    parts += ["load-dependent"] if station.speeds else []
-    return ", ".join(parts)
+from pfx.kinds.network.flow import Flow
+from pfx.kinds.network.nodes import orbit_key, waiting_key
+from pfx.kinds.network.symbols import (
+    POINTING_LEFT,
+    POINTING_RIGHT,
+    draw_queue,
+    draw_symbol,
+    returning_links,
+    share_text,
+)
 
 
 def draw_network(network: QueueingNetwork, results: Results) -> Graph:
-    graph = Graph(nodesep=0.35, ranksep=0.45)
-    colours = {each.name: PALETTE[i % len(PALETTE)] for i, each in enumerate(network.classes)}
+    return _Drawing(network, results).drawn()
 
-    def flow(source: object, target: object, job_class: str, *words: str, **attributes: object) -> None:
-        label = " ".join(filter(None, [job_class if len(colours) > 1 else "", *words]))
-        colour = colours[job_class]
-        graph.edge(source, target, label=lines(text(label)), color=colour, fontcolor=colour, **attributes)
 
-    def outside(key: object, label: str) -> object:
-        graph.node(key, shape="plaintext" if label else "point", label=lines(text(label)), width=0.06, height=0.06)
+def _heading(name: str, notes: Iterable[str]) -> str:
+    return lines(f"<b>{text(name)}</b>", *map(small, notes))
+
+
+def _timing(mode: Mode) -> Timing:
+    if mode.time is None or takes_no_time(mode.time):
+        return "immediate"
+    return "general" if exponential_rate(mode.time) is None else "timed"
+
+
+class _Drawing:
+    def __init__(self, network: QueueingNetwork, results: Results) -> None:
+        self.network, self.flow, self.results = network, Flow(network), results
+        self.graph = Graph(nodesep=0.35, ranksep=0.45)
+        self.colours = {each.name: PALETTE[i % len(PALETTE)] for i, each in enumerate(network.classes)}
+        links = [(route.source, route.target) for route in network.routes if route.target]
+        for transition in network.transitions:
+            links += [(arc.node, transition.name) for mode in transition.modes for arc in mode.inputs]
+            links += [(transition.name, arc.node) for mode in transition.modes for arc in mode.outputs]
+        starts = [*(arrival.station for arrival in network.arrivals), *self.flow.starting]
+        self.returns = returning_links(starts, links)
+
+    def drawn(self) -> Graph:
+        self._framed(list(self.flow.nodes), sorted(self.network.regions, key=lambda region: -len(set(region.nodes))))
+        for number, arrival in enumerate(self.network.arrivals):
+            source = self._outside(("in", number), captions.of_arrival(arrival))
+            self._arrow(source, arrival.station, arrival.job_class)
+        for route in self.network.routes:
+            target = route.target or self._outside(("port", route.port), route.port or "")
+            self._arrow(route.source, target, route.job_class, captions.of_route(route), route.to_class)
+        for transition in self.network.transitions:
+            self._arcs(transition)
+        self._exits()
+        return self.graph
+
+    def _framed(self, names: list[str], regions: list[Region]) -> None:
+        """`regions` has the largest first. Frames cannot cross, so a region that overlaps another lists its nodes."""
+        while regions:
+            region, *regions = regions
+            inside = [name for name in names if name in region.nodes]
+            inner = [other for other in regions if set(other.nodes) <= set(inside)]
+            names, regions = [name for name in names if name not in inside], [r for r in regions if r not in inner]
+            classes = {job_class for name in region.nodes for job_class in self.flow.visitors[name]}
+            notes = list(captions.of_region(region, len(classes)))
+            if elsewhere := [name for name in region.nodes if name not in inside]:
+                notes.append(f"{'also ' * bool(inside)}holds {', '.join(elsewhere)}")
+            waiting = figures(self.results, waiting_key(region.name)) if "wait" in region.when_full.values() else ""
+            shown = [figures(self.results, region.name), waiting and small("outside: ") + waiting]
+            label = lines(_heading(region.name, notes), *shown)
+            with self.graph.cluster(label=label, style="dashed,rounded", color="#555555", fontsize=11):
+                self._framed(inside, inner)
+                if not inside:
+                    self.graph.node(("region", region.name), shape="point", style="invis")
+        for name in names:
+            self._node(name)
+
+    def _node(self, name: str) -> None:
+        node, graph, classes = self.flow.nodes[name], self.graph, len(self.flow.visitors[name])
+        starters = self.flow.starting.get(name, ())
+        jobs = ", ".join(f"{starter.name}: {show(starter.population or 0)}" for starter in starters)
+        shown = figures(self.results, name)
+        match node:
+            case Station():
+                servers = None if discipline_of(node).is_delay else node.servers
+                above = _heading(name, [*captions.of_station(node, classes), jobs])
+                draw_queue(graph, name, servers, above, shown, finite=node.capacity is not None)
+                self._orbit(node)
+            case Router():
+                above = _heading(name, [captions.routing(node, classes), jobs])
+                draw_symbol(graph, name, above, shown, shape="diamond", width=0.35, height=0.35)
+            case Fork():
+                above = _heading(name, [*captions.of_fork(node, classes), jobs])
+                draw_symbol(graph, name, above, shown, shape="triangle", orientation=POINTING_LEFT)
+            case Join():
+                above = _heading(name, [*captions.of_join(node, classes), jobs])
+                draw_symbol(graph, name, above, shown, shape="triangle", orientation=POINTING_RIGHT)
+            case JobPlace():
+                above = _heading(name, [*captions.of_place(node, classes), jobs * (len(self.colours) > 1)])
+                tokens = token_marks(add(starter.population or 0 for starter in starters))
+                draw_symbol(graph, name, above, figures(self.results, name, "mean"), tokens, shape="circle")
+            case JobTransition():
+                self._transition(node, shown)
+            case _:
+                assert_never(node)
+
+    def _transition(self, transition: JobTransition, shown: str) -> None:
+        timings, several = {_timing(mode) for mode in transition.modes}, len(transition.modes) > 1
+        notes = [(mode.name, captions.of_mode(mode, _timing(mode) == "immediate")) for mode in transition.modes]
+        above = _heading(
+            transition.name, (f"{name}: {words or 'at once'}" if several else words for name, words in notes)
+        )
+        box = transition_box(timings.pop() if len(timings) == 1 else "timed")
+        draw_symbol(self.graph, transition.name, above, shown, shape="box", **box)
+
+    def _orbit(self, station: Station) -> None:
+        if station.retrial and station.capacity is not None:
+            key, shown = ("orbit", station.name), figures(self.results, orbit_key(station.name))
+            self.graph.node(key, shape="ellipse", style="dashed", height=0.3, label=lines(small("orbit"), shown))
+            self.graph.edge(key, station.name, dir="both", style="dashed", headport="q:w")
+
+    def _outside(self, key: object, label: str) -> object:
+        self.graph.node(key, shape="plaintext" if label else "point", label=lines(text(label)), width=0.06, height=0.06)
         return key
 
-    for station in network.stations:
-        jobs = [f"{c.name}: {show(c.population)}" for c in network.classes if c.start == station.name and c.population]
-        above = lines(f"<b>{text(station.name)}</b>", small(_summary(station)), small(", ".join(jobs)))
-        servers = None if discipline_of(station).is_delay else station.servers
-        draw_queue(graph, station.name, servers, above, figures(results, station.name))
-    for number, arrival in enumerate(network.arrivals):
-        label = arrival.port if arrival.rate is None else f"λ = {show(arrival.rate)}"
-        flow(outside(("in", number), label or ""), arrival.station, arrival.job_class, headport="q:w")
-    entered = {(arrival.station, arrival.job_class) for arrival in network.arrivals}
-    entered |= {(route.target, route.to_class or route.job_class) for route in network.routes if route.target}
-    starts = [*(arrival.station for arrival in network.arrivals), *(c.start for c in network.classes if c.start)]
-    returns = returning_links(starts, ((route.source, route.target) for route in network.routes if route.target))
-    routed: dict[tuple[str, str], list[Expr]] = defaultdict(list)
-    for route in network.routes:
-        routed[route.source, route.job_class].append(route.probability)
-        switch = f"→ {route.to_class}" if route.to_class not in (None, route.job_class) else ""
-        target = route.target or outside(("port", route.port), route.port or "")
-        words = switch, share_text(route.probability)
-        if (route.source, route.target) in returns:
-            flow(target, route.source, route.job_class, *words, dir="back", tailport="n", headport="n")
+    def _arrow(
+        self, source: object, target: object, job_class: str, words: str = "", becomes: str | None = None, tip: str = ""
+    ) -> None:
+        """One that may be blocked ends at a bar."""
+        label = " ".join(filter(None, [job_class if len(self.colours) > 1 else "", words]))
+        look = {"label": lines(text(label)), "color": self.colours[job_class], "fontcolor": self.colours[job_class]}
+        if isinstance(target, str) and not tip:
+            visit = (target, becomes or job_class)
+            tip = "teenormal" * (self.flow.blocks(visit) or self.flow.repeats(visit))
+        if (source, target) in self.returns:
+            head, tail = ("n" * (end in self.flow.stations) for end in (source, target))
+            self.graph.edge(target, source, dir="back", arrowtail=tip, tailport=tail, headport=head, **look)
         else:
-            flow(route.source, target, route.job_class, *words, tailport="q:e", headport="q:w" if route.target else "")
-    for station in network.stations:
-        for job_class in station.service:
-            shares = routed[station.name, job_class]
-            rest = 1 - sum(share for share in shares if is_number(share))
-            if network.arrivals and rest > 1e-9 and (station.name, job_class) in entered:
-                known = share_text(rest) if all(map(is_number, shares)) else ""
-                flow(station.name, outside(("out", station.name), ""), job_class, known, tailport="q:e")
-    return graph
+            tail, head = (port * self._has_sides(end) for end, port in ((source, "q:e"), (target, "q:w")))
+            self.graph.edge(source, target, arrowhead=tip, tailport=tail, headport=head * (tip != "odot"), **look)
+
+    def _has_sides(self, key: object) -> bool:
+        """Whether jobs come in on its left and leave on its right."""
+        return isinstance(key, str) and not isinstance(self.flow.nodes[key], JobPlace)
+
+    def _arcs(self, transition: JobTransition) -> None:
+        for mode in transition.modes:
+            for role in ("inputs", "outputs", "inhibitors"):
+                for arc in (arc for arc in getattr(mode, role) if arc.count != 0):
+                    words = [f"×{show(arc.count)}"] * (arc.count != 1) + [f"({mode.name})"] * (
+                        len(transition.modes) > 1
+                    )
+                    ends = (transition.name, arc.node) if role == "outputs" else (arc.node, transition.name)
+                    self._arrow(*ends, arc.job_class, " ".join(words), tip="odot" * (role == "inhibitors"))
+
+    def _exits(self) -> None:
+        """A router with no routes is itself the way out."""
+        for visit in filter(self.flow.is_routed, self.flow.successors):
+            if visit in self.flow.routes or not isinstance(self.flow.nodes[visit[0]], Router):
+                leaving = [each.probability for each in self.flow.outcomes(visit) if not each.target and not each.port]
+                if leaving:
+                    known = self.flow.routing(visit).independent and is_number(leaving[0])
+                    way_out = self._outside(("out", visit[0]), "")
+                    self._arrow(visit[0], way_out, visit[1], share_text(leaving[0]) if known else "")
