@@ -23,4 +23,5 @@ MISSING_EXTRA = Code("missing-extra", "An optional package or program is not ins
 LOSS = Code("loss", "The target format cannot keep a part of the model's meaning.")
 TOOLS_DIFFER = Code("tools-differ", "Tools, or versions of one tool, read this part of a model in different ways.")
 REWRITTEN = Code("rewritten", "A feature was written in another form with the same meaning.")
+DEADLOCK = Code("deadlock", "The model, or a circle of its stations, can reach a state in which nothing more happens.")
 MISSING_TRACE = Code("missing-trace", "The file of a trace was not read, so the model cannot be solved.")

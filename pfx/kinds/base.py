@@ -131,6 +131,10 @@ class Kind(ABC, Generic[_Model]):
         """The keys that must be `counted` for the probability of each single state to be right."""
         return []
 
+    def stalled_parts(self, model: _Model, measures: Results) -> Iterator[Diagnostic]:
+        """Warnings of the parts that its exact steady state shows to have stopped, although others may move."""
+        return iter(())
+
     def with_drawn_measures(self, model: _Model) -> Model:
         """The model that reports what `draw` shows: its own nodes, even if it was translated from another."""
         return model.replace(default_measures=True)

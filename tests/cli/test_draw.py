@@ -6,6 +6,7 @@ from lxml import etree
 import pfx
 from pfx.formats.folders import models_in
 from support import SAMPLES, mm1, pfx_command, saved
+from support.systems import fork_join, queue
 
 needs_graphviz = pytest.mark.skipif(not shutil.which("dot"), reason="needs Graphviz")
 
@@ -47,3 +48,14 @@ def test_models_and_results_show_themselves_in_a_notebook(tmp_path):
     assert "queueing network" in model._repr_html_()
     assert "<td>&lt;q&gt;</td><td>1</td><td>1</td><td>0.5</td>" in pfx.solve(model)._repr_html_()
     assert "<td>unstable</td>" in pfx.sweep(model, {"load": [3]})._repr_html_()
+
+
+def test_forks_regions_and_blocking_have_their_symbols(tmp_path):
+    branches = [queue("p"), queue("q", capacity=2, when_full={"job": "block"})]
+    regions = [{"name": "pool", "nodes": ["p"], "capacity": 3, "when_full": {"job": "wait"}}]
+    model = fork_join({"limit": 2}, {"waits_for": {"job": {"quorum": 1}}}, branches, regions=regions)
+    dot = pfx_command("draw", saved(tmp_path, {"pfx": 1, "model": model})).out
+    framed = dot[dot.index("subgraph") : dot.index("};")]
+    assert "<b>p</b>" in framed and "capacity 3" in framed and "<b>q</b>" not in framed
+    assert dot.count('shape="triangle"') == 2 and dot.count("teenormal") == 1
+    assert all(words in dot for words in ("limit 2", "quorum 1", "blocks after service", "waits outside"))

@@ -19,7 +19,7 @@ from pfx.kinds.network.name_checks import CONFLICTING_FIELDS
 from pfx.kinds.network.nodes import NODE_LISTS, in_words, pointer_to
 from pfx.kinds.network.reach import Reach
 from pfx.kinds.network.routing import target_of
-from pfx.kinds.network.stall_checks import CLOSED_LEAK, deadlock_warnings, join_faults, region_faults
+from pfx.kinds.network.stall_checks import CLOSED_LEAK, deadlock_warnings, join_faults, join_warnings, region_faults
 
 __all__ = ["check_network", "product_form_obstacles"]
 
@@ -38,7 +38,7 @@ def check_network(network: QueueingNetwork) -> Found:
     with in_bulk():
         flow = Flow(network)
         found = [*field_faults(network), *_Routing(flow).faults()] or [*join_faults(flow), *region_faults(flow)]
-        found = found or [*_unused(flow), *deadlock_warnings(flow), *_doubts(flow)]
+        found = found or [*_unused(flow), *deadlock_warnings(flow), *join_warnings(flow), *_doubts(flow)]
     return iter(found)
 
 

@@ -84,6 +84,12 @@ class NetworkKind(Kind[QueueingNetwork]):
         net = network_to_net(model, counted=context.counted)
         return Compiled(net, net_to_program(net))
 
+    def stalled_parts(self, model: QueueingNetwork, measures: Results) -> Iterator[Diagnostic]:
+        from pfx.kinds.network.flow import Flow
+        from pfx.kinds.network.stall_checks import deadlocks_reached
+
+        return deadlocks_reached(Flow(model), measures)
+
     def draw(self, model: QueueingNetwork, results: Results) -> Graph:
         from pfx.kinds.network.draw import draw_network
 

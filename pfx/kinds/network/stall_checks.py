@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Iterator, Mapping
 
 from pfx.core.graphs import reachable
-from pfx.core.value_checks import Found
-from pfx.ir.codes import UNUSED
-from pfx.ir.diagnostics import Code, diagnose
+from pfx.core.value_checks import NOISE, Found
+from pfx.ir.codes import DEADLOCK, UNUSED
+from pfx.ir.diagnostics import Code, Pointer, diagnose
 from pfx.ir.expr import Expr, add, evaluate, is_number, multiply
 from pfx.ir.expr.ranges import at_least
 from pfx.ir.network import Fork, Join, JoinRule, Region, Route
 from pfx.kinds.network.flow import Flow, Visit
+from pfx.kinds.network.nodes import pointer_to
 from pfx.kinds.network.regions import entering_classes, limits_of
 from pfx.kinds.network.routing import target_of
 
@@ -19,6 +21,9 @@ CLOSED_LEAK = Code("closed-leak", "Jobs can leave a closed chain, or be lost fro
 DEAD_JOIN = Code("dead-join", "A join waits for tasks that can never all reach it.")
 NEVER_FITS = Code("never-fits", "A job does not fit into a region even when that is empty.")
 MAY_DEADLOCK = Code("may-deadlock", "Full stations can block each other in a circle, which then never moves again.")
+LOST_TASKS = Code("lost-tasks", "Tasks may never reach a join, so that their job never goes on.")
+
+_UNLOCK = "raise a capacity, or give one of them another rule for 'when_full'"
 
 
 def join_faults(flow: Flow) -> Found:
@@ -93,8 +98,8 @@ def _closed_and_losable(region: Region, name: str, flow: Flow) -> bool:
     return False
 
 
-def deadlock_warnings(flow: Flow) -> Found:
-    """One for each group of stations that hold a circle of blocking, if there may be jobs enough to fill it."""
+def _blockers(flow: Flow) -> dict[str, list[str]]:
+    """For each station that can block, those of them that can block its own jobs."""
     full = {name: s for name, s in flow.stations.items() if s.capacity is not None and "block" in s.when_full.values()}
 
     def passed_on(visit: Visit) -> list[Visit]:
@@ -104,21 +109,67 @@ def deadlock_warnings(flow: Flow) -> Found:
         onward = reachable((t for c in flow.visitors[name] for t in flow.successors[name, c]), passed_on)
         return [node for node, c in onward if node != name and node in full and full[node].when_full.get(c) == "block"]
 
-    graph, seen = {name: blockers(name) for name in full}, set[str]()
-    for name in full:
-        if name not in seen and (circle := _shortest_circle(name, graph)):
-            chains = {chain for node in circle for chain in flow.chains_at(node)}
-            jobs, room = add(chain.population for chain in chains), add(full[node].capacity or 0 for node in circle)
-            if not all(chain.closed for chain in chains) or at_least(jobs, room):
-                seen.update(reachable([name], graph.__getitem__))
-                message = f"the stations {' → '.join([*circle, name])} can all be full and block each other for ever"
-                hint = "give one of them more room than there are jobs, or another rule for 'when_full'"
-                yield diagnose(MAY_DEADLOCK, message, ("stations", name, "when_full"), hint, "warning")
+    return {name: blockers(name) for name in full}
+
+
+def _circles(graph: dict[str, list[str]], matters: Callable[[list[str]], bool]) -> Iterator[tuple[Pointer, str]]:
+    """One circle for each group of stations, as a place and in words."""
+    seen: set[str] = set()
+    for name in graph:
+        if name not in seen and (circle := _shortest_circle(name, graph)) and matters(circle):
+            seen.update(reachable([name], graph.__getitem__))
+            yield ("stations", name, "when_full"), " → ".join([*circle, name])
+
+
+def deadlock_warnings(flow: Flow) -> Found:
+    """A blocked job counts where it waits to enter, so a circle locks only with more jobs than it has room for."""
+
+    def can_lock(circle: list[str]) -> bool:
+        chains = {chain for node in circle for chain in flow.chains_at(node)}
+        jobs, room = add(c.population for c in chains), add(flow.stations[node].capacity or 0 for node in circle)
+        return not all(chain.closed for chain in chains) or at_least(jobs, add([room, 1]))
+
+    for at, circle in _circles(_blockers(flow), can_lock):
+        message = f"the stations {circle} may all be full and block each other for ever"
+        yield diagnose(MAY_DEADLOCK, message, at, _UNLOCK, "warning")
+
+
+def deadlocks_reached(flow: Flow, measures: Mapping[str, Mapping[str, float]]) -> Found:
+    """The circles of stations that hold jobs in the long run, and complete none."""
+    jobs, flows = measures.get("mean", {}), measures.get("throughput", {})
+    graph = _blockers(flow)
+    stuck = {name for name in graph if jobs.get(name, 0) > 0 and flows.get(name) == 0}
+    graph = {name: [other for other in later if other in stuck] for name, later in graph.items() if name in stuck}
+    for at, circle in _circles(graph, bool):
+        message = f"in the long run the stations {circle} block each other, and complete no job"
+        yield diagnose(DEADLOCK, message, at, _UNLOCK, "warning")
+
+
+def join_warnings(flow: Flow) -> Found:
+    joined_at = flow.reach.joined_at if flow.reach else {}
     for join in flow.network.joins:
-        joined = flow.reach and any(join.name in joins for joins in flow.reach.joined_at.values())
-        if flow.visitors[join.name] and not joined:
+        if flow.visitors[join.name] and not any(join.name in joins for joins in joined_at.values()):
             message = f"no task reaches join '{join.name}', so every job passes straight through"
             yield diagnose(UNUSED, message, ("joins", join.name), severity="warning")
+    for origin, joins in joined_at.items():
+        fork = flow.nodes[origin[0]]
+        assert isinstance(fork, Fork)
+        waiting = [join.name for join in flow.network.joins if join.name in joins and origin[1] not in join.waits_for]
+        if not joins and fork.limit is not None and origin in flow.routes:
+            message = f"tasks of class '{origin[1]}' from fork '{fork.name}' reach no join, so its 'limit' runs out"
+            yield diagnose(LOST_TASKS, message, ("forks", fork.name, "limit"), "add a join, or remove it", "warning")
+        elif waiting and (node := _where_tasks_leave(flow, origin)):
+            message = f"a task of fork '{fork.name}' may leave the network from '{node}'"
+            message += f", and join '{waiting[0]}' then holds the others for ever"
+            hint = "route every task to the join, or give the join a quorum"
+            yield diagnose(LOST_TASKS, message, pointer_to(flow.nodes[node]), hint, "warning")
+
+
+def _where_tasks_leave(flow: Flow, origin: Visit) -> str | None:
+    for visit, origins in flow.reach.routed.items() if flow.reach else ():
+        if origin in origins and is_number(total := flow.routed(visit)) and total < 1 - NOISE:
+            return visit[0]
+    return None
 
 
 def _shortest_circle(start: str, graph: dict[str, list[str]]) -> list[str]:

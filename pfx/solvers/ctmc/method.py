@@ -8,8 +8,9 @@ import numpy as np
 
 from pfx.core.dynamics import Floats
 from pfx.ir.bulk import in_bulk
+from pfx.ir.codes import DEADLOCK
 from pfx.ir.composition import Model
-from pfx.ir.diagnostics import Code, warn
+from pfx.ir.diagnostics import Code, report, warn
 from pfx.kinds.registry import kind_of
 from pfx.markov.stationary import Stationary, stationary
 from pfx.markov.stationary.reducible import escapes
@@ -23,7 +24,6 @@ from pfx.statespace.histograms import SHOWN_TAIL, without_tail
 from pfx.statespace.measures import QueueLengths, Rewards
 from pfx.statespace.prepare import require_timed
 
-DEADLOCK = Code("deadlock", "The model can reach a state in which nothing more happens.")
 CLOSED_CLASSES = Code("closed-classes", "The chain has several closed classes, so the answer depends on the start.")
 
 _NEGLIGIBLE = 1e-15
@@ -33,6 +33,7 @@ _NEGLIGIBLE = 1e-15
 def solve(model: Model, options: Options) -> Result:
     """The steady state of a bound model of any kind."""
     ordered = kind_of(model).keys_that_show_order(model) if options.distribution else ()
+    given = model
     model, dynamics = prepare(model, counted=(*options.queue_lengths, *ordered))
     require_timed(dynamics)
     rewards = Rewards(model, dynamics)
@@ -48,6 +49,9 @@ def solve(model: Model, options: Options) -> Result:
             key: without_tail(shares, SHOWN_TAIL) if truncation.is_cut else shares.tolist()
             for key, shares in lengths.over(space, probabilities).items()
         }
+    measures = rewards.over(space, probabilities)
+    for finding in kind_of(given).stalled_parts(given, measures):
+        report(finding)
     _warn_of_endings(space, found)
     exact, verdict = _verdict(truncation, found, options.tolerance)
     if reasons := [caveat.reason for caveat in model.caveats if caveat.kind == "approximate"]:
@@ -57,7 +61,7 @@ def solve(model: Model, options: Options) -> Result:
         method="ctmc",
         exact=exact,
         verdict=verdict,
-        measures=rewards.over(space, probabilities),
+        measures=measures,
         iterations=iterations,
         residual=found.residual,
         details=details,
