@@ -29,15 +29,23 @@ ACCEPTS = THROUGH_NETS
 
 def _canonical(value: Any, key: str = "") -> Any:
     if isinstance(value, dict):
-        return {name: _canonical(item, name) for name, item in value.items() if name not in _DRAWING}
+        # The times of a trace that names a file are that file's, which is not written with the model.
+        unwritten = ("times",) if key == "trace" and value["file"] else ()
+        return {name: _canonical(item, name) for name, item in value.items() if name not in (*_DRAWING, *unwritten)}
     if isinstance(value, list):
         items = list(map(_canonical, value))
-        return sorted(items, key=lambda item: item.get("name") or item["place"]) if key in _UNORDERED else items
-    return value
+        if key == "routes":  # only the order of one class's routes from one node can matter
+            return sorted(items, key=lambda route: (route["from"], route["class"]))
+        return sorted(items, key=_identity) if key in _UNORDERED else items
+    return float(f"{value:.13g}") if isinstance(value, float) else value
+
+
+def _identity(part: dict[str, Any]) -> list[str]:
+    return [str(part.get(field)) for field in ("name", "place", "node", "class")]
 
 
 def same_parts(first: Document, second: Document) -> bool:
-    """Whether two documents are equal but for their drawing and the order of a net's nodes and arcs."""
+    """Whether two documents are equal but for their drawing, rounding, and the order of nodes, arcs and routes."""
     dumps = (each.model_dump(mode="json", include={"parameters", "model"}) for each in (first, second))
     ours, theirs = map(_canonical, dumps)
     return bool(ours == theirs)

@@ -15,6 +15,7 @@ from pfx.formats.source import Source
 from pfx.ir.binding import bind, define, unbound_parameters
 from pfx.ir.diagnostics import CheckFailed, Code, InvalidModel, PfxError, collecting, note
 from pfx.ir.document import Document
+from pfx.ir.features import features
 from pfx.ir.limits import limits
 from pfx.ir.progress import within
 from pfx.kinds.check import check
@@ -65,14 +66,26 @@ def _by_measures(source: Result, copy: Result, may_lack: tuple[str, ...]) -> str
     return f"read back and solved: {comparison.summary()}"
 
 
+def _by_simulation(source: Document, copy: Document) -> str:
+    """For models that differ in their parts and have no chain to follow. They must agree within their intervals."""
+    try:
+        with within("verifying by simulation"):
+            ours, theirs = (solve_model(bind(each), "simulate", Options()) for each in (source, copy))
+    except PfxError as error:
+        raise _failure(f"the output can be neither explored nor simulated: {error.diagnostics[0].message}") from None
+    return f"{_by_measures(ours, theirs, ())}; both were simulated, so a small difference would not show"
+
+
 def _by_structure(source: Document, copy: Document, obstacle: str) -> str:
-    from pfx.exchange.structure import same_parts, walk_together
+    from pfx.exchange.structure import ACCEPTS, same_parts, walk_together
 
     head = f"read back but not solved ({obstacle}); only the structure was compared"
     if same_parts(source, copy):
         return f"{head}: the two have the same parts and parameters"
     trial = dict.fromkeys(unbound_parameters(source), 1)
     shared = {name: value for name, value in trial.items() if name in copy.parameters}
+    if not all(set(features(each.model)) <= ACCEPTS for each in (source, copy)):
+        return _by_simulation(define(source, trial), define(copy, shared))
     try:
         walk = walk_together(bind(define(source, trial)), bind(define(copy, shared)), _TOLERANCE)
     except PfxError as error:
