@@ -30,6 +30,7 @@ from support.queueing_files import (
 )
 
 PLAIN = server(exp(4))
+LIMITED = server(exp(4), "PSServer", more=parameter("Integer", "maxRunning", value=2))
 DELAY = node("d", server(exp(1), "Delay"))
 
 
@@ -148,7 +149,13 @@ def test_entries_without_labels_are_in_class_order():
         (sharing("DPSStrategyPriority"), {"both": True}, "priorities with processor sharing"),
         (PLAIN, {"size": 3, "drop": "bounce"}, "unknown drop rule 'bounce'"),
         (PLAIN, {"size": 3, "drop": "retrial"}, "retrial time of class 'a' at 'q' is missing"),
-        (server(exp(4), "PSServer", more=parameter("Integer", "maxRunning", value=2)), {}, "limited processor"),
+        (LIMITED, {"size": 5}, "(maxRunning) and a capacity"),
+        (LIMITED, {"put": "HeadStrategy"}, "(maxRunning) and a line that is not FCFS"),
+        (
+            server(exp(4), more=parameter("Integer", "serversNumRequired", by_class(sub("Integer", value=2)))),
+            {},
+            "at once",
+        ),
         (server(exp(4), more=parameter("ServiceStrategy", "SwitchoverStrategy")), {}, "SwitchoverStrategy"),
         (server(exp(4), "GatedPollingServer"), {}, "GatedPollingServer"),
         (PLAIN, {"route": split(out=0.9)}, "sum to 0.9"),
@@ -241,3 +248,15 @@ def test_the_sample_is_a_finite_source_queue():
     weights = [1, 4 * 0.3, 4 * 3 * 0.3**2 / 2, 4 * 3 * 2 * 0.3**3 / 4, 4 * 3 * 2 * 0.3**4 / 8]
     measures = exact_measures(read((SAMPLES / "repair-shop.jsimg").read_text())[0])
     assert measures["mean"]["Workshop"] == approx(sum(n * w for n, w in enumerate(weights)) / sum(weights))
+
+
+def test_limited_processor_sharing_keeps_the_other_jobs_waiting():
+    (queue,) = model(one_queue(LIMITED)).stations
+    assert (queue.discipline, queue.capacity, dict(queue.when_full)) == ("ps", 2, {"a": "wait"})
+
+
+@pytest.mark.parametrize("tag", ["classSize", "classMemorySize"])
+def test_a_size_in_a_region_under_either_name(tag):
+    parts = f'<regionNode nodeName="q"/><globalMemoryConstraint maxMemory="6"/><{tag} jobClass="a" size="3"/>'
+    (region,) = model(one_queue(PLAIN, more=f'<blockingRegion name="r">{parts}</blockingRegion>')).regions
+    assert (region.memory, dict(region.sizes), dict(region.when_full)) == (6, {"a": 3}, {"a": "wait"})

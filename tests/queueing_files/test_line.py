@@ -103,3 +103,10 @@ def test_rewards_become_measures_or_are_named():
 def test_the_sample_is_two_textbook_queues():
     mean = exact_measures(read((SAMPLES / "web-cache.line.json").read_text())[0])["mean"]
     assert (mean["front"], mean["database"]) == approx((1, 4 / 3))
+
+
+def test_retrials_with_no_buffer_leave_no_room_to_wait():
+    text = line({"servers": 2, "retrial": {"a": {"delay": line_exp(3)}}})
+    (queue,) = model(text).stations
+    assert (queue.capacity, queue.when_full["a"], queue.retrial["a"].rate) == (2, "retry", 3)
+    assert "orbit" in warnings(text)

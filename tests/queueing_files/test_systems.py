@@ -2,15 +2,21 @@
 
 import pytest
 
+import pfx
 from pfx.exchange.render import render
+from pfx.exchange.structure import same_parts
 from pfx.ir.diagnostics import NoAnswer, collecting
 from pfx.ir.features import features
-from pfx.kinds.network.nodes import NODE_LISTS
-from support.queueing_files import JSIM, LINE_JSON, round_trip, write
-from support.queueing_systems import SYSTEMS
+from pfx.kinds.network.nodes import NODE_LISTS, nodes_of
+from support.queueing_files import JSIM, LINE_JSON, lines_network, lines_results, model, round_trip, write
+from support.queueing_systems import SYSTEMS, arriving
 
 PARTLY_IN_LINE = {"preload": "preloaded", "student": "Student's t", "region by group": "group of classes"}
 REWRITTEN_FOR_JSIM = {"power of k", "load-dependent time", "balking", "preload"}
+SOLVED_BY_LINE = [
+    *("uniform", "lognormal", "weibull", "pareto", "gamma", "erlang arrivals", "map", "blocking", "repeated service"),
+    *("balking", "reneging", "region that drops", "region with a line", "places"),
+]
 NOT_IN_JSIM = {"repeated service", "discouraged arrivals"}
 
 
@@ -35,3 +41,53 @@ def test_a_round_trip_keeps_the_model_or_the_format_refuses(target, name):
     elif target is LINE_JSON or name not in REWRITTEN_FOR_JSIM:
         assert accepts(target, original)
         assert without_positions(round_trip(target, original).model) == without_positions(original.model)
+
+
+@pytest.mark.parametrize("name", sorted(SYSTEMS.keys() - NOT_IN_JSIM))
+def test_the_class_paths_of_jmt_1_5_mean_the_same(name):
+    text, _ = write(JSIM, SYSTEMS[name].document)
+    newest = text.replace("jmt.engine.", "").replace("<archive ", '<archive jmtVersion="1.5.0" ')
+    assert model(newest) == model(text)
+
+
+@pytest.mark.parametrize("name", ["places", "queues and places", "fork"])
+def test_verify_compares_the_parts_of_a_network(name):
+    original = SYSTEMS[name].document
+    shuffled = original.model.replace(routes=original.model.routes[::-1][:2] + original.model.routes[:-2])
+    assert same_parts(original, original.replace(model=shuffled))
+    assert not same_parts(original, original.replace(model=shuffled.replace(transitions=(), forks=())))
+
+
+@pytest.mark.filterwarnings("ignore::pfx.ModelWarning")
+@pytest.mark.parametrize("target", ["jsim", "line-json"])
+def test_a_trace_stays_in_its_file_beside_the_model(target, tmp_path):
+    (tmp_path / "gaps.txt").write_text("1 2\n3\n")
+    pfx.save(arriving({"trace": {"file": "gaps.txt"}}, None).document, tmp_path / "model", format=target)
+    assert pfx.load(tmp_path / "model").model.arrivals[0].interarrival.trace.times == (1, 2, 3)
+    with pytest.raises(NoAnswer, match="needs them in a file"):
+        pfx.save(arriving({"trace": {"times": [1, 2]}}, None).document, tmp_path / "other", format=target)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("name", [name for name, each in SYSTEMS.items() if accepts(LINE_JSON, each.document)])
+def test_line_loads_every_node_and_class(name):
+    original = SYSTEMS[name].document
+    network = lines_network(write(LINE_JSON, original)[0])
+    assert {node.name for node in network.get_nodes()} >= {node.name for node in nodes_of(original.model)}
+    assert [each.name for each in network.get_classes()] == [each.name for each in original.model.classes]
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("name", SOLVED_BY_LINE)
+def test_line_solves_our_file_to_the_closed_form(name):
+    """LINE fits phases to a general time, and cuts an open model's chain."""
+    original, means = SYSTEMS[name]
+    theirs = lines_results(write(LINE_JSON, original)[0], "SolverCTMC", cutoff=14)["mean"]
+    assert {node: theirs[f"{node}.a"] for node in means} == pytest.approx(means, rel=0.005)
+
+
+@pytest.mark.parametrize("name", ["normal", "blocked source", "retrial", "region by class", "queues and places"])
+def test_what_lines_solvers_mean_otherwise_is_a_warning(name):
+    with collecting() as said:
+        LINE_JSON.write(SYSTEMS[name].document)
+    assert [found.code for found in said] == ["tool-differs"]

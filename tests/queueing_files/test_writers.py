@@ -1,6 +1,5 @@
 """What the three writers keep, and what they admit to losing."""
 
-import json
 import os
 from pathlib import Path
 
@@ -13,7 +12,18 @@ from pytest import approx
 
 from pfx.ir.base import Point
 from pfx_converters.queueing.flows import visits_per_cycle
-from support.queueing_files import FORMATS, JMVA, JSIM, LINE_JSON, exact_measures, moments, read, round_trip, write
+from support.queueing_files import (
+    FORMATS,
+    JMVA,
+    JSIM,
+    LINE_JSON,
+    exact_measures,
+    lines_results,
+    moments,
+    read,
+    round_trip,
+    write,
+)
 from support.queueing_networks import CYCLIC, TIMES, loop, one_queue, random_network
 
 each_format = pytest.mark.parametrize("target", FORMATS, ids=lambda target: target.name)
@@ -144,18 +154,6 @@ def test_visits_solve_the_traffic_equations(successors):
     found = visits_per_cycle(rows, ("0", "a"))
     visits = np.array([found[state] for state in rows])
     assert (visits[0], *(visits @ matrix)) == approx((1, *visits))
-
-
-def lines_results(text, solver, **options):
-    """Means and throughputs from LINE's native Python solvers. Its others would download tools."""
-    line_solver = pytest.importorskip("line_solver")
-    from line_solver.io.linemodel_io import model_from_dict
-
-    network = model_from_dict(json.loads(text))
-    run = getattr(line_solver, solver)(network, lang="python", verbose=False, **options)
-    keys = [f"{station.name}.{name.name}" for station in network.get_stations() for name in network.get_classes()]
-    tables = {"mean": run.getAvgQLen(), "throughput": run.getAvgTput()}
-    return {kind: dict(zip(keys, np.ravel(table), strict=True)) for kind, table in tables.items()}
 
 
 @pytest.mark.filterwarnings("ignore")

@@ -201,6 +201,22 @@ def one_queue(middle, both=False, more="", **options):
 # LINE
 
 
+def lines_network(text):
+    pytest.importorskip("line_solver")
+    from line_solver.io.linemodel_io import model_from_dict
+
+    return model_from_dict(json.loads(text))
+
+
+def lines_results(text, solver, **options):
+    """Means and throughputs from LINE's native Python solvers. Its others would download tools."""
+    network = lines_network(text)
+    run = getattr(pytest.importorskip("line_solver"), solver)(network, lang="python", verbose=False, **options)
+    keys = [f"{station.name}.{name.name}" for station in network.get_stations() for name in network.get_classes()]
+    tables = {"mean": run.getAvgQLen(), "throughput": run.getAvgTput()}
+    return {kind: dict(zip(keys, np.ravel(table), strict=True)) for kind, table in tables.items()}
+
+
 def line_exp(rate):
     return {"type": "Exp", "params": {"lambda": rate}}
 

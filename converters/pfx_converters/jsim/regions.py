@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 _PARTS = {
     *("regionNode", "globalConstraint", "globalMemoryConstraint", "classConstraint", "classMemoryConstraint"),
     *("dropRules", "classWeight", "classSize", "groupConstraint", "groupMemoryConstraint", "groupClassList"),
-    *("classSoftDeadline", "classDueDate"),
+    *("classSoftDeadline", "classDueDate", "classMemorySize"),
 }
 
 
@@ -70,7 +70,7 @@ def read_region(graph: NodeGraph, element: Element) -> Region | None:
         memory=memory,
         limits=tuple(limits),
         weights=amounts("classWeight", "weight"),
-        sizes=amounts("classSize", "size"),
+        sizes=amounts("classMemorySize", "size") | amounts("classSize", "size"),  # the first is the older name
         when_full={label: "drop" if label in dropping else "wait" for label in graph.classes},
     )
 

@@ -21,6 +21,7 @@ from pfx_converters.jsim.parameters import (
     value_of,
     values_below,
 )
+from pfx_converters.jsim.routers import RULES
 from pfx_converters.queueing.graph import GraphNode, NodeGraph, Queueing
 from pfx_converters.queueing.reading import TOOL_DIFFERS, Skip
 from pfx_converters.queueing.times import TimeReader
@@ -41,8 +42,10 @@ SHARING: dict[str, DisciplineName] = {"EPSStrategy": "ps", "DPSStrategy": "dps",
 WHEN_FULL: dict[str, WhenFull] = {"drop": "drop", "BAS blocking": "block", "waiting queue": "wait", "retrial": "retry"}
 _PREEMPTIVE: dict[str, DisciplineName] = {"FCFSPRStrategy": "fcfs", "LCFSPRStrategy": "lcfspr"}
 _QUEUE_PARAMETERS = {"size", "drop", "dropStrategies", "retrialDistributions"}
+_PARALLELISM = ("classParallelism", "serversNumRequired", "numRequired")
+"""The names that JMT's releases give to the number of servers that a job needs."""
 _SERVER_PARAMETERS = {
-    *("maxJobs", "numberOfVisits", "serviceWeights", "maxRunning", "classParallelism", "PSPriorityUsed"),
+    *("maxJobs", "numberOfVisits", "serviceWeights", "maxRunning", "PSPriorityUsed", *_PARALLELISM),
     *("serverNames", "serversPerServerType", "serverCompatibilities", "schedulingPolicy"),
 }
 
@@ -95,10 +98,9 @@ class StationReader:
             harmless |= name == "serverPreemptive" and value_of(parameter) == "false"
             if parameter is not service and not harmless:
                 self._refuse(f"the server parameter '{name}'", parameter)
-        if self._visitors_values("classParallelism") - {"1"}:
-            self._refuse("jobs that need several servers at once (classParallelism)", self.named["classParallelism"])
-        if self._values("maxRunning") not in ([], ["-1"]):
-            self._refuse("limited processor sharing (maxRunning)", self.named["maxRunning"])
+        for name in _PARALLELISM:
+            if self._visitors_values(name) - {"1"}:
+                self._refuse(f"jobs that need several servers at once ({name})", self.named[name])
         if len(self._values("serverNames")) > 1 or "false" in self._values("serverCompatibilities"):
             self._refuse("servers of different types (serverNames, serverCompatibilities)", self.server)
         if self._visitors_values("numberOfVisits") - {"1"}:
@@ -121,7 +123,27 @@ class StationReader:
             for name, entry in self._of_visitors(array).items():
                 with suppress(Skip):
                     self._impatience(queueing, name, entry)
+        self._limit_running(queueing)
         return queueing
+
+    def _limit_running(self, queueing: Queueing) -> None:
+        """Limited processor sharing is a capacity with the other jobs waiting outside, where nothing else sees them."""
+        at = self.named.get("maxRunning", self.server)
+        if (limit := read_bound(self.reading, value_of(at), f"maxRunning at '{self.node.name}'", at)) is None:
+            return
+        used = {RULES.get(java_class(part)) for part in self.server.getroottree().iter("{*}subParameter")}
+        obstacles = {
+            "at a station that does not share its servers": self.kind != "PSServer",
+            "and a capacity": queueing.capacity is not None,
+            "and impatient jobs": queueing.patience or queueing.balking,
+            "and a line that is not FCFS": set(self._strategies("QueuePutStrategy")) - {"TailStrategy"},
+            "in a model that routes by the state of its queues": used - {None, "round_robin"},
+            "in a model with a finite capacity region": self.graph.regions,
+            "and load-dependent times": "LoadDependentStrategy" in self._strategies("ServiceStrategy"),
+        }
+        if why := next((words for words, found in obstacles.items() if found), None):
+            raise self._refuse(f"limited processor sharing (maxRunning) {why}", at)
+        queueing.capacity, queueing.when_full = limit, dict.fromkeys(self.visitors, "wait")
 
     def fork(self) -> Fork:
         """Jobs wait at a fork only if it has a limit. A scaler has no queue."""

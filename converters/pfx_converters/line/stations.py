@@ -51,6 +51,8 @@ class StationReader:
                 what = f"the number of servers at '{self.node.name}'"
                 queueing.servers = self.reading.count(servers.value, what, servers.at, 1)
         queueing.capacity = self._capacity()
+        if queueing.capacity is None and queueing.discipline != "is":
+            queueing.capacity = self._capacity_with_orbit(queueing.servers)
         for name in self.visitors:
             if queueing.capacity is not None:
                 self._when_full(queueing, name)
@@ -93,6 +95,19 @@ class StationReader:
                 self.reading.warn(TOOL_DIFFERS, message, spec["buffer"].at)
         sizes = [self.reading.count(bound.value, f"the capacity of '{name}'", bound.at, 1) for bound in bounds]
         return apply("min", *sizes) if sizes else None
+
+    def _capacity_with_orbit(self, servers: Expr) -> Expr | None:
+        """With retrials and no buffer, LINE's CTMC solver puts every job that finds the servers busy into the orbit."""
+        retrial, name = self.spec["retrial"], self.node.name
+        if not (retrying := [visitor for visitor in self.visitors if retrial[visitor].value]):
+            return None
+        if len(retrying) < len(self.visitors):
+            raise self.reading.refuse(f"station '{name}' has no buffer, and retrials for only some classes", retrial.at)
+        message = f"a job that finds the servers of '{name}' busy retries, as in LINE's CTMC solver"
+        self.reading.warn(
+            TOOL_DIFFERS, f"{message}; LINE counts its orbit at the station, and pfx does not", retrial.at
+        )
+        return servers
 
     def _when_full(self, queueing: Queueing, name: str) -> None:
         """By default, LINE's CTMC solver loses an open job and keeps a closed one at its sender."""

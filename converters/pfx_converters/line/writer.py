@@ -9,6 +9,7 @@ from pfx.ir.document import Document
 from pfx.ir.expr import evaluate
 from pfx.ir.network import Fork, JobPlace, JobTransition
 from pfx.toolkit import Written
+from pfx_converters.line.differences import warn_of_differences
 from pfx_converters.line.node_writer import JsonObject, NodeWriter
 from pfx_converters.line.reader import RULES
 from pfx_converters.names import printable
@@ -23,6 +24,7 @@ _STRATEGIES = {rule: name for name, rule in reversed(RULES.items())}
 def write(document: Document) -> Written:
     prepared = DrawnNetwork(document, "LINE", lambda name: printable(name.replace(",", "_")))
     prepared.check_traces(_MISSING_TRACE)
+    warn_of_differences(prepared)
     writer, routing = NodeWriter(prepared), _Routing(prepared)
     nodes = [writer.node(node) for node in prepared.flow.nodes.values()]
     classes = _classes(prepared)
