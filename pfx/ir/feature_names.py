@@ -197,7 +197,6 @@ OF_NETWORKS = frozenset({*ADDED["queueing_network"], *ADDED["any"]})
 THROUGH_NETS = EXPLORABLE | OF_NETWORKS - {
     "Poisson and Student times",
     "traces",
-    "load-dependent times",
     "power of k with memory",
 }
 """`EXPLORABLE`, with the features of networks that a net can keep in some models. It declines the others by name."""

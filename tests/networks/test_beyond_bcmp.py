@@ -120,6 +120,20 @@ def hybrid():
     )
 
 
+def overtaking():
+    """Three jobs think, then fork into two delays, all of rate 1. They never meet, so each cycle takes 2.5."""
+    stations = [queue(name, 1, "is") for name in ("think", "p", "q")]
+    routes = [*path("think", "f", "p", "j", "think"), *path("f", "q", "j")]
+    return network(stations, routes, {"job": (3, "think")}, forks=[{"name": "f"}], joins=[{"name": "j"}])
+
+
+def drawn_by_load():
+    """Two jobs. A service has rate 2 if it began with both at `q`; the five states are which services are under way."""
+    steps = [{"min_jobs": 2, "time": {"rate": 7}, "mean": "1 / #q"}]
+    stations = [queue("p"), queue("q", 1, "is", load_dependent={"job": {"steps": steps}})]
+    return network(stations, path("p", "q", "p"), {"job": (2, "p")})
+
+
 ERLANG_ARRIVALS = [{"station": "q", "class": "job", "interarrival": {"gamma": {"shape": 2, "scale": 1}}}]
 E2_M_1 = 0.5 / (1 - (3 - math.sqrt(5)) / 2)  # load / (1 − σ), where σ = 1 / (2 − σ)²
 BALKING = {"job": {"steps": [{"waiting": 1, "probability": 0.5}]}}
@@ -143,6 +157,8 @@ MEANS = {
     ),
     "reneging": (fed([queue(patience={"job": {"rate": 1}})]), {"q": 0.5}),
     "balking": (fed([queue(balking=BALKING)]), {"q": birth_death(lambda n: 0.5 if n < 2 else 0.25, lambda n: 1)[0]}),
+    "tasks that overtake": (overtaking(), {"think": 1.2, "p.job": 1.2, "j": 1.2}),
+    "load-dependent times": (drawn_by_load(), {"q": 2 / 3}),
     "places among queues": (hybrid(), {"line": 1 / 3, "q": 1, "keys": 1}),
 }
 

@@ -52,6 +52,9 @@ class _Builder:
             part["priority"] = rng.choice(["non_preemptive", "preemptive"])
         if discipline != "is" and self.maybe(0.1):
             part["speeds"] = [1, 1.6, 2]
+        if self.maybe(0.12):
+            mean = {"mean": f"1 / #{part['name']}"} if self.maybe(0.5) else {}
+            part["load_dependent"] = {"a": {"steps": [{"min_jobs": 2, "time": self.time(), **mean}]}}
         losing = not self.closed and not keeps_jobs
         if self.maybe(0.4):
             rule = rng.choice(["block", "block", "wait", "retry", "repeat", *["drop"] * losing])
@@ -82,10 +85,12 @@ class _Builder:
         return head, ends
 
     def fork(self):
-        """Either one job is inside at a time, or no task overtakes another."""
+        """One job is inside at a time, or the jobs are few, or else no task overtakes another."""
         rng, alone = self.rng, self.maybe(0.5)
         fork = self.add("forks", order=rng.choice(["fcfs", "lcfs", "random"]), by_priority=self.maybe(0.3))
-        fork |= {"limit": 1} if alone else {"limit": 2} if self.maybe(0.4) else {}
+        fork |= (
+            {"limit": 1} if alone and (not self.closed or self.maybe(0.5)) else {"limit": 2} if self.maybe(0.4) else {}
+        )
         join, style = self.add("joins"), rng.choice(["fixed", "chance", "subset"]) if alone else "fixed"
         for _ in range(2):
             branch = self.station(keeps_jobs=True) if alone else self.station("fcfs", 1, keeps_jobs=True)
@@ -166,16 +171,15 @@ class _Builder:
     def feed(self, first):
         """Streams that stop while three jobs are inside, or light ones into a station that loses the surplus."""
         holders = [part["name"] for kind in ("stations", "forks", "places") for part in self.parts[kind]]
-        holders += [f"{part['name']}.orbit" for part in self.parts["stations"] if "retrial" in part]
         holders += [f"{part['name']}.waiting" for part in self.parts["regions"]]
-        gated = {"rate": f"if({' + '.join(f'#{name}' for name in holders)} < 3, 1, 0)"}
-        if self.maybe(0.5):
+        if bounded := self.maybe(0.5):
             for part in self.parts["stations"]:
                 if part is first or "capacity" not in part or part["when_full"]["a"] in ("wait", "retry"):
                     rule = "drop" if part is first and self.maybe(0.7) else "block"
                     part |= {"capacity": 2, "when_full": self.each(lambda rule=rule: rule), "retrial": {}}
-            if not any(self.parts[kind] for kind in ("forks", "places", "regions")):
-                gated = None
+        holders += [f"{part['name']}.orbit" for part in self.parts["stations"] if part.get("retrial")]
+        gated = {"rate": f"if({' + '.join(f'#{name}' for name in holders)} < 3, 1, 0)"}
+        bounded = bounded and not any(self.parts[kind] for kind in ("forks", "places", "regions"))
         for name in self.classes:
-            stream = gated or {"interarrival": self.time(correlated=True)}
+            stream = {"interarrival": self.time(correlated=True)} if bounded else gated
             self.parts["arrivals"].append({"station": first["name"], "class": name, **stream})

@@ -20,6 +20,7 @@ from pfx.kinds.network.to_net.choice import SubnetChoice, checked_flow
 from pfx.kinds.network.to_net.doors import Doors, Holder
 from pfx.kinds.network.to_net.draft import NetDraft
 from pfx.kinds.network.to_net.forks import Forks
+from pfx.kinds.network.to_net.individuals import with_jobs_apart
 from pfx.kinds.network.to_net.insensitive import with_means_only
 from pfx.kinds.network.to_net.modes import add_modes, add_places
 from pfx.kinds.network.to_net.regions import gates_by_node
@@ -49,7 +50,8 @@ def network_to_net(
 
 class _Translation(Wiring):
     def __init__(self, network: QueueingNetwork, keep_order: bool, most_orders: float, counted: Iterable[str]) -> None:
-        self.network, flow = network, checked_flow(network)
+        apart, self.copies = with_jobs_apart(network)
+        self.network, flow = network, checked_flow(apart)
         keys = [*holder_keys(network), *extra_keys(network), *firing_labels(network), *ports_of(network)]
         draft = NetDraft([*keys, *(measure.name for measure in network.measures)])
         self.choice = SubnetChoice(flow, draft, keep_order, most_orders, counted)
@@ -122,7 +124,7 @@ class _Translation(Wiring):
         if self.doors.has_door(name):
             return False
         if subnet := self.subnets.get(name):
-            return not (subnet.chooses and self.flow.mixed_start(name))
+            return not (subnet.chooses and self.flow.mixed_start(name)) and not subnet.station.load_dependent
         return isinstance(self.flow.nodes[name], JobPlace)
 
     def way_in(self, visit: Visit, source: Visit | None = None, branch: int | None = None) -> list[str]:
@@ -174,6 +176,7 @@ class _Translation(Wiring):
         if station.capacity is None:
             return True
         plain = not station.balking and not any(name in self.region_of for name in (visit[0], target[0]))
+        plain = plain and not (subnet and subnet.station.load_dependent)
         if not subnet or ending.rate is None or exponential_rate(subnet.station.service[visit[1]]) is None or not plain:
             what = f"the service that jobs from '{visit[0]}' repeat when '{target[0]}' is full"
             raise cannot_keep(what, ("stations", target[0], "when_full"))
@@ -188,11 +191,16 @@ class _Translation(Wiring):
             for port in unused:
                 self.draft.transition(f"never_{port}", (name, OUTPUT + 1), [never], [], {"rate": 1, "label": port})
 
+    def _copies(self, job_class: str) -> list[str]:
+        """The classes of `flow` that stand for one of `network`."""
+        return self.copies.get(job_class, [job_class])
+
     def _quantities(self) -> dict[str, Expr]:
         found: dict[str, Expr] = {}
         for name, classes in classes_at(self.network).items():
             found[name] = self.jobs(name)
-            found.update({key_of((name, job_class)): self.jobs(name, job_class) for job_class in classes})
+            for job_class in classes:
+                found[key_of((name, job_class))] = add(self.jobs(name, copy) for copy in self._copies(job_class))
         for name in dict.fromkeys(name for name, _ in self.orbits):
             self.means[orbit_key(name)] = add(jobs for visit, jobs in self.orbits.items() if visit[0] == name)
         return found | {key: self.means.get(key, 0) for key in extra_keys(self.network)}
@@ -202,7 +210,12 @@ class _Translation(Wiring):
         labels: dict[str, list[str]] = {}
         times = []
         for name, members in groups.items():
-            parts = {key: self.labels.get(key, []) for key in (key_of((name, member)) for member in members)}
+            parts = {
+                key_of((name, member)): [
+                    label for copy in self._copies(member) for label in self.labels.get(key_of((name, copy)), [])
+                ]
+                for member in members
+            }
             own = {name: [label for part in parts.values() for label in part], **parts}
             labels |= own
             if name in quantities and not isinstance(self.flow.nodes[name], Join):
@@ -217,8 +230,10 @@ class _Translation(Wiring):
         return carry(self.network, quantities, labels, [*self._utilisations(), *times], averaged)
 
     def _utilisations(self) -> Iterator[Measure]:
-        for name, station in self.flow.stations.items():
+        for station in self.network.stations:
+            name = station.name
             whole, parts = self.subnets[name].utilisations() if name in self.subnets else (0, {})
             yield Measure(name=name, kind="utilisation", value=whole)
             for job_class in station.service:
-                yield Measure(name=key_of((name, job_class)), kind="utilisation", value=parts.get(job_class, 0))
+                share = add(parts.get(copy, 0) for copy in self._copies(job_class))
+                yield Measure(name=key_of((name, job_class)), kind="utilisation", value=share)

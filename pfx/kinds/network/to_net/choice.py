@@ -22,6 +22,7 @@ from pfx.kinds.network.rings import ring_stations
 from pfx.kinds.network.to_net.box import Box, cannot_keep
 from pfx.kinds.network.to_net.draft import NetDraft
 from pfx.kinds.network.to_net.lines import LONGEST_LINE, Counts, Line, Pooled, Positions
+from pfx.kinds.network.to_net.load_steps import phases_by_load
 from pfx.kinds.network.to_net.ordered import NewestServed, OrderedStack
 from pfx.kinds.network.to_net.priority import PreemptivePriority
 from pfx.kinds.network.to_net.subnet import Preemptive, Sharing, StationSubnet, Waiting
@@ -140,7 +141,10 @@ class SubnetChoice:
             return len(phases(time))
         at, family = ("stations", station.name, "service", job_class), distribution_of(time)
         if job_class in station.load_dependent:
-            raise cannot_keep(f"the service time {of}, which is drawn by the load", (*at[:2], "load_dependent"))
+            if preempts(station) or discipline_of(station).subnet == "stack" or self._has_outside(station):
+                what = f"the load-dependent times {of}, where jobs are preempted or wait outside"
+                raise cannot_keep(what, (*at[:2], "load_dependent"))
+            return len(phases_by_load(station, job_class, self.flow))
         _require_numbers([time.gamma.shape] if time.gamma else [])
         if takes_no_time(time):
             return 0
@@ -179,9 +183,9 @@ class SubnetChoice:
                 or self._has_outside(station)
                 or (station.balking and self.flow.returns_at_once(name))
             ):
-                raise cannot_keep(
-                    f"blocking or waiting outside at the {station.discipline} station '{name}'", ("stations", name)
-                )
+                sort = "preemptive" if subnet.preempts else "MSCCC"
+                what = f"blocking, waiting outside or repeated service at the {sort} station '{name}'"
+                raise cannot_keep(what, ("stations", name))
             return False
         if self.flow.has_blocking and ports_of(self.flow.network):
             raise cannot_keep("blocking in a network that has ports", ("stations", name))

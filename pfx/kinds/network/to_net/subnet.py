@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from pfx.core.distributions import Phase, distribution_of, phases
-from pfx.ir.expr import Count, Expr, add, all_of, apply, multiply
+from pfx.ir.expr import Count, Expr, add, all_of, apply, multiply, substitute
 from pfx.ir.network import Station
 from pfx.kinds.network.counts import busy_shares, total_speed
 from pfx.kinds.network.disciplines import discipline_of
@@ -27,6 +27,7 @@ from pfx.kinds.network.to_net.box import (
 )
 from pfx.kinds.network.to_net.draft import NetDraft
 from pfx.kinds.network.to_net.lines import Line, Spot
+from pfx.kinds.network.to_net.load_steps import phases_by_load
 
 
 @dataclass(frozen=True)
@@ -67,9 +68,10 @@ class StationSubnet(Box):
     def __init__(self, station: Station, flow: Flow, draft: NetDraft) -> None:
         super().__init__(station.name, flow.visitors[station.name], draft)
         self.station, self.flow = station, flow
-        times = {name: distribution_of(station.service[name]) for name in self.classes}
+        times = {c: distribution_of(station.service[c]) for c in self.classes if c not in station.load_dependent}
         self.processes = {name: made for name, time in times.items() if not time.renewal and (made := time.process())}
-        self.phases = {name: phases(station.service[name]) for name in self.classes if name not in self.processes}
+        self.phases = {name: phases(station.service[name]) for name in times if name not in self.processes}
+        self.phases |= {c: phases_by_load(station, c, flow) for c in self.classes if c in station.load_dependent}
         for name, process in self.processes.items():
             rows = zip(*process, strict=True)
             self.phases[name] = [Phase(first, hidden, add(rate for _, rate in ends)) for first, hidden, ends in rows]
@@ -111,7 +113,15 @@ class StationSubnet(Box):
     def first_stages(self, job_class: str) -> Iterator[tuple[str, Expr]]:
         """Each place in which a service may begin, with its probability."""
         initial = [phase.initial for phase in self.phases[job_class]] or [1]
+        if job_class in self.station.load_dependent:
+            initial = [
+                substitute(each, lambda leaf: self.load() if isinstance(leaf, Count) else leaf) for each in initial
+            ]
         return ((place, share) for place, share in zip(self.serving[job_class], initial, strict=True) if share != 0)
+
+    def load(self) -> Expr:
+        """The jobs here as a service is about to start, with the one that starts."""
+        return add([self.total, 1])
 
     def pace(self, place: str) -> tuple[Expr, Expr | str]:
         """The factor on a phase's rate, and the server count, for the jobs in service in a place."""
@@ -234,6 +244,9 @@ class Waiting(StationSubnet):
                     self._start(row, STATION + len(rows) - i)  # the earliest that may, starts
             else:
                 self._start(line.heads(), STATION + rank)
+
+    def load(self) -> Expr:
+        return add([*(line.total for line in self.lines), *map(self.count, self.serving.values())])
 
     def _start(self, spots: Iterable[Spot], priority: int) -> None:
         for name, inputs, outputs, weight in spots:
