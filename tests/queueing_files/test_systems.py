@@ -9,7 +9,7 @@ from pfx.ir.diagnostics import NoAnswer, collecting
 from pfx.ir.features import features
 from pfx.kinds.network.nodes import NODE_LISTS, nodes_of
 from support.queueing_files import JSIM, LINE_JSON, lines_network, lines_results, model, round_trip, write
-from support.queueing_systems import SYSTEMS, arriving
+from support.queueing_systems import NOT_IN_JSIM, SYSTEMS, arriving
 
 PARTLY_IN_LINE = {"preload": "preloaded", "student": "Student's t", "region by group": "group of classes"}
 REWRITTEN_FOR_JSIM = {"power of k", "load-dependent time", "balking", "preload"}
@@ -17,7 +17,6 @@ SOLVED_BY_LINE = [
     *("uniform", "lognormal", "weibull", "pareto", "gamma", "erlang arrivals", "map", "blocking", "repeated service"),
     *("balking", "reneging", "region that drops", "region with a line", "places"),
 ]
-NOT_IN_JSIM = {"repeated service", "discouraged arrivals"}
 
 
 def without_positions(network):

@@ -207,5 +207,6 @@ SYSTEMS = {
         ],
     ),
 }
+NOT_IN_JSIM = {"repeated service", "discouraged arrivals"}
 SYSTEM_FEATURES = {"traces", *(feature for each in SYSTEMS.values() for feature in features(each.document.model))}
 """A trace needs a file, so it has a test of its own."""

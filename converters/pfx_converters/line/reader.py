@@ -39,7 +39,7 @@ _KINDS: dict[str, NodeKind] = {
 }
 _MODEL_KEYS = (
     *("type", "name", "nodes", "classes", "routing", "routingStrategies", "routingParams", "routingWeights"),
-    *("finiteCapacityRegions", "rewards", "format", "version", "comment", "description", "$schema"),
+    *("finiteCapacityRegions", "rewards", "format", "version", "$schema"),
 )
 _CLASS_KEYS = ("name", "type", "population", "refNode", "priority", "deadline", "isReferenceClass")
 _NODE_KEYS = (

@@ -9,6 +9,8 @@ from pfx.ir.codes import BAD_VALUE
 from pfx.ir.diagnostics import Pointer, suggestion
 from pfx_converters.queueing.reading import Reading
 
+_REMARKS = ("comment", "description")
+
 
 @dataclass(frozen=True, slots=True)
 class Json:
@@ -54,5 +56,5 @@ class Json:
     def refuse_other_keys(self, known: Collection[str], owner: str) -> None:
         """Any other key that is set may change the results."""
         for key, member in self.members().items():
-            if key not in known and member.value not in (None, False, [], {}):
+            if key not in (*known, *_REMARKS) and member.value not in (None, False, [], {}):
                 self.reading.refuse(f"{owner} has '{key}'", member.at, suggestion(key, known))
