@@ -12,6 +12,7 @@ from pfx.ir.composition import Component, Composition, Connection, Model
 from pfx.ir.diagnostics import Diagnostic, Pointer
 
 if TYPE_CHECKING:
+    from pfx.core.jobs import JobSystem
     from pfx.core.program import Program
     from pfx.kinds.dot import Graph, Results
 
@@ -134,6 +135,10 @@ class Kind(ABC, Generic[_Model]):
     def stalled_parts(self, model: _Model, measures: Results) -> Iterator[Diagnostic]:
         """Warnings of the parts that its exact steady state shows to have stopped, although others may move."""
         return iter(())
+
+    def to_jobs(self, model: _Model, context: Context) -> tuple[Compiled, JobSystem] | None:
+        """A bound model as jobs with a program beside them, for a simulator. None if `to_program` serves as well."""
+        return None
 
     def with_drawn_measures(self, model: _Model) -> Model:
         """The model that reports what `draw` shows: its own nodes, even if it was translated from another."""

@@ -19,7 +19,15 @@ from pfx.markov.compiled import compiled
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-_SOURCES = zlib.crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
+
+
+def checksum(*patterns: str) -> int:
+    """Of the files that match these patterns, under the folder `pfx`."""
+    package = Path(__file__).parents[2]
+    return zlib.crc32(b"".join(path.read_bytes() for pattern in patterns for path in sorted(package.glob(pattern))))
+
+
+_SOURCES = checksum("core/compiled/*.py")
 
 
 def _without_literals(dispatcher: Any) -> Any:
@@ -29,9 +37,9 @@ def _without_literals(dispatcher: Any) -> Any:
     return dispatcher
 
 
-def inner(function: _Function) -> _Function:
+def inner(function: _Function, **options: Any) -> _Function:
     """A function that allocates nothing and that only machine code may call."""
-    return cast(_Function, _without_literals(njit(**_OPTIONS)(function)))
+    return cast(_Function, _without_literals(njit(**_OPTIONS, **options)(function)))
 
 
 def inlined(function: _Function) -> _Function:
@@ -42,7 +50,7 @@ def inlined(function: _Function) -> _Function:
 def prebuilt(function: _Function) -> _Function:
     """Gives an `inner` or `inlined` function a cache, so that what it calls is compiled once for all the kernels."""
     dispatcher: Any = function
-    _stamped(dispatcher.py_func)
+    stamped(dispatcher.py_func)
     with suppress(RuntimeError):  # no folder can be written to
         dispatcher.enable_caching()
     return function
@@ -50,12 +58,15 @@ def prebuilt(function: _Function) -> _Function:
 
 def kernel(function: _Function) -> _Function:
     """A cached function that Python may call, and that calls this back end."""
-    return compiled(_stamped(function))
+    return compiled(stamped(function))
 
 
-def _stamped(function: _Function) -> _Function:
-    """Numba renews a cache only when the function's own file changes, so the name gets a checksum of this package."""
-    function.__qualname__ += f"_{_SOURCES:08x}"
+def stamped(function: _Function, others: int = 0) -> _Function:
+    """Numba renews a cache only when the function's own file changes, so the name gets a checksum of this package.
+
+    `others` is the checksum of any further files of which the function is made.
+    """
+    function.__qualname__ += f"_{_SOURCES ^ others:08x}"
     return function
 
 

@@ -15,6 +15,7 @@ from pfx.kinds.common.interface import component_facts
 from pfx.kinds.network.nodes import NODE_LISTS, extra_keys, firing_labels, holder_keys
 
 if TYPE_CHECKING:
+    from pfx.core.jobs import JobSystem
     from pfx.kinds.dot import Graph, Results
 
 _STATES_FOR_AN_ORDER = 100
@@ -89,6 +90,11 @@ class NetworkKind(Kind[QueueingNetwork]):
         from pfx.kinds.network.stall_checks import deadlocks_reached
 
         return deadlocks_reached(Flow(model), measures)
+
+    def to_jobs(self, model: QueueingNetwork, context: Context) -> tuple[Compiled, JobSystem] | None:
+        from pfx.kinds.network.to_jobs.build import network_to_jobs
+
+        return network_to_jobs(model)
 
     def draw(self, model: QueueingNetwork, results: Results) -> Graph:
         from pfx.kinds.network.draw import draw_network

@@ -1,0 +1,1 @@
+"""A network as the jobs and nodes of `core.jobs`, with a program for what reads its state."""

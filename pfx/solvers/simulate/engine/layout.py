@@ -1,0 +1,43 @@
+"""All that the replications of one model share: its image, and where each thing is in it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pfx.core.batch.backend import ProgramDynamics
+from pfx.core.jobs import JobSystem, Stream
+from pfx.ir.base import Formalism
+from pfx.solvers.simulate.engine.assembly import Assembly
+from pfx.solvers.simulate.engine.image import Image
+from pfx.solvers.simulate.engine.meter import Meter
+from pfx.solvers.simulate.engine.readings import Readings
+
+
+class Layout:
+    """An array here holds positions in a replication's block. With `times`, the times of jobs are counted in bins."""
+
+    def __init__(
+        self, model: Formalism, dynamics: ProgramDynamics, system: JobSystem, queue_lengths: Sequence[str], times: bool
+    ) -> None:
+        self.dynamics, self.system = dynamics, system
+        self.readings = Readings(model, dynamics.program, system, queue_lengths)
+        self._assembly = assembly = Assembly(dynamics.program, system, self.readings)
+        self.run = run = assembly.run
+        read = [*system.labels.values(), *(passage.tallies for passage in system.passages.values())]
+        self.image = image = Image(run, [tally for tallies in read for tally in tallies])
+        self.meter = Meter(image, self.readings.rows, assembly.counters, run.actions)
+        self.streams = image.positions(image.objects[Stream], "state")
+        self.variables = image.positions((assembly.counters[name] for name in dynamics.variables), "value")
+        """Those of the model's own program. `state` has the back end's copies of them."""
+        rows = {name: row for row, name in enumerate(assembly.counters)}
+        self.state = image.first_item(run.state) + np.array([rows[name] for name in dynamics.variables], dtype=np.intp)
+        tallies = (tally for _, tally in system.events)
+        self.fired = np.concatenate([image.positions(run.actions, "fired"), image.positions(tallies, "count")])
+        self.exposures = [image.positions(run.actions, field) for field in ("exposure", "rate", "since")]
+        passages = system.passages.items() if times else ()
+        self.passages = {key: passage.tallies for key, passage in passages if passage.factor == 1}
+        timed = dict.fromkeys(tally for tallies in self.passages.values() for tally in tallies)
+        self.timed = {tally: row for row, tally in enumerate(timed)}
+        self.time_bins = image.positions(timed, "bins")
