@@ -343,6 +343,15 @@ class Passage(NamedTuple):
     factor: float = 1.0
 
 
+class JobEvent(NamedTuple):
+    """Arrivals or departures that a `tally` counts, after these `times`. The jobs of `awaiting` wait for one."""
+
+    name: str
+    tally: Tally
+    times: Times | None
+    awaiting: Counter | None = None
+
+
 @dataclass(frozen=True)
 class JobSystem:
     """The jobs beside a program, whose commands and measures read the `counters` as variables of those names.
@@ -356,9 +365,13 @@ class JobSystem:
     starts: Sequence[Batch] = ()
     modes: Mapping[int, Mode] = field(default_factory=dict)
     counters: Mapping[str, Counter] = field(default_factory=dict)
-    events: Sequence[tuple[str, Tally]] = ()
+    events: Sequence[JobEvent] = ()
     labels: Mapping[str, Sequence[Tally]] = field(default_factory=dict)
     passages: Mapping[tuple[str, str], Passage] = field(default_factory=dict)
     most_made: int = 0
     formulas: Sequence[tuple[str, Expr]] = ()
     """Each with what it is called in a message."""
+    unbounded: Sequence[str] = ()
+    """The counters that no capacity bounds, and whose jobs leave no faster for being more."""
+    last_threshold: int = 0
+    """Past so many jobs, one more changes no node's behaviour."""

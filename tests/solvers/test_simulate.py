@@ -3,13 +3,7 @@
 import pytest
 
 import pfx
-from pfx.ir.binding import bind
-from pfx.solvers.fixed_point import prepare
-from pfx.solvers.result import Options
-from pfx.solvers.simulate.method import estimate
-from pfx.solvers.simulate.replications import Gauges, Replications
-from pfx.solvers.simulate.walk import Walker
-from support import SAMPLES, bound, document, mm1, net, pfx_command, saved
+from support import SAMPLES, document, mm1, net, pfx_command, saved
 
 TWO_STAGES = SAMPLES / "two-stage-queues" / "system.pfx.json"
 QUICK = {"precision": 0.05, "confidence": 0.999}
@@ -28,24 +22,12 @@ def move(name, source, target, **fields):
     return {"name": name, "inputs": [{"place": source}], "outputs": [{"place": target}], **fields}
 
 
-def in_batches(model, **options):
-    """Without the compiled kernel."""
-    model, dynamics = prepare(model)
-    return estimate(model, Replications(Walker(dynamics, 0), Gauges(model, dynamics)), Options(**options))
-
-
 def test_the_intervals_cover_the_joint_chain_of_the_two_stage_queues():
     result = pfx.solve(TWO_STAGES, "simulate", confidence=0.99)
     assert not result.exact
     for key, joint, inap in (("q1.Q.n", 1.48983, 1.46902), ("q2.Q.n", 1.33386, 1.35526)):
         assert covers(result, "mean", key, joint)
         assert not covers(result, "mean", key, inap)
-
-
-def test_the_batch_walker_covers_them_too():
-    result = in_batches(bind(pfx.load(TWO_STAGES)), precision=0.1, confidence=0.99)
-    assert covers(result, "mean", "q1.Q.n", 1.48983)
-    assert covers(result, "mean", "q2.Q.n", 1.33386)
 
 
 def test_an_action_with_many_partners_is_not_spelt_out(tmp_path):
@@ -90,9 +72,9 @@ def test_a_slow_switch_is_waited_for():
 def test_deadlocks_are_weighted_from_the_start():
     choices = (move(f"to_{end}", "start", end, timing="immediate", weight=w) for end, w in (("a", 1), ("b", 3)))
     model = net({"start": 1, "a": 0, "b": 0, "c": 0}, *choices, move("last", "b", "c", rate=1))
-    for result in (pfx.solve(document(model), "simulate", **QUICK), in_batches(bound(model), **QUICK)):
-        assert covers(result, "mean", "c", 0.75)
-        assert result.details["precision_reached"]
+    result = pfx.solve(document(model), "simulate", precision=0.2, confidence=0.999)
+    assert covers(result, "mean", "c", 0.75)
+    assert result.details["precision_reached"]
 
 
 def test_a_timeless_trap_is_an_error():

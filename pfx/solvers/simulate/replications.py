@@ -1,145 +1,184 @@
-"""Independent replications of one length, and what each shows of the measures."""
+"""Independent replications that grow longer together, and what they show at each checkpoint."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+import os
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from threading import Event
+from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from pfx.core.dynamics import Dynamics, Floats, Integers, States
-from pfx.ir.base import Formalism
-from pfx.ir.expr import Count
-from pfx.kinds.common.measures import carry
-from pfx.solvers.simulate.walk import Walker
-from pfx.statespace.measures import Rewards
+from pfx.core.dynamics import Floats, Integers, States
+from pfx.solvers.simulate.engine.replication import Histograms, Replication
+from pfx.solvers.simulate.engine.simulator import Simulator
 
-WIDEST_BATCH = 4096
-_BUFFERED_NUMBERS = 2**20
+OCTAVE = 4
+"""The checkpoints in each doubling of the time."""
+KEPT = 5 * OCTAVE + 1
+"""The last checkpoints, which reach back to 1/32 of the horizon."""
 
-
-class Gauges:
-    """The measures as rows of a table: one for each state expression, then one for each sum of throughputs."""
-
-    def __init__(self, model: Formalism, dynamics: Dynamics) -> None:
-        keys, labels = {key: Count(key) for key in dynamics.quantities}, {key: (key,) for key in dynamics.labels}
-        self.rewards = Rewards(model.replace(measures=carry(model, keys, labels), default_measures=False), dynamics)
-        self.measures = self.rewards.named
-        valued = [measure for measure in self.measures if measure.value is not None]
-        flowing = [measure for measure in self.measures if measure.kind in ("throughput", "response_time")]
-        self.rows = [*valued, *flowing]
-        self.value_row = {(measure.kind, measure.name): row for row, measure in enumerate(valued)}
-        self.flow_row = {(measure.kind, measure.name): row for row, measure in enumerate(flowing, len(valued))}
-        entries = [
-            (count, row, event)
-            for row, measure in enumerate(flowing)
-            for label in measure.labels
-            for event, count in dynamics.labels[label].items()
-        ]
-        counts, rows, events = np.array(entries, dtype=np.float64).reshape(-1, 3).T
-        self.counts = csr_array((counts, (rows.astype(int), events.astype(int))), (len(flowing), len(dynamics.events)))
+_PILOT_WORK = 64
+_WORK_WORTH_A_THREAD = 20_000
+_WORK_BETWEEN_INTERRUPTS = 2_000_000
+_STRETCH = 0.1
+"""The replications' lengths differ by up to this share, so that a periodic model is not always read in one phase."""
 
 
-@dataclass
-class Window:
-    """A stretch of time. `means` has a row for each gauge, and like `ends` a column for each replication."""
+class Checkpoint(NamedTuple):
+    """What has been summed from time 0. `totals` and `states` have a column for each replication."""
 
-    means: Floats
-    ends: States
+    number: int
+    totals: Floats
+    states: States
     fired: Integers
-    """By event, over all replications."""
+    exposure: Floats
 
-    def beside(self, other: Window) -> Window:
-        return Window(
-            np.hstack([self.means, other.means]), np.hstack([self.ends, other.ends]), self.fired + other.fired
-        )
+    @property
+    def time(self) -> float:
+        return _time_of(self.number)
 
 
-class Tally:
-    """Sums over a window. Visits are gathered first, so that each expression is evaluated on many states at once."""
+def _time_of(number: int) -> float:
+    return math.ldexp(2 ** (number % OCTAVE / OCTAVE), number // OCTAVE)
 
-    def __init__(self, gauges: Gauges, size: int) -> None:
-        self._gauges, self._size = gauges, size
-        self._visits: list[tuple[Integers, States, Floats, Integers]] = []
-        self._held = 0
-        self.sums = np.zeros((len(gauges.rows), size))
-        self.fired = np.zeros(gauges.counts.shape[1], dtype=np.int64)
 
-    def __call__(self, columns: Integers, states: States, stays: Floats, events: Integers) -> None:
-        self._visits.append((columns, states.copy(), stays, events))
-        self._held += len(columns) * (len(states) + len(self.sums) // 4 + 4)
-        if self._held > _BUFFERED_NUMBERS:
-            self.flush()
-
-    def add(self, integrals: Floats, firings: Integers) -> None:
-        """What a walker has summed itself: a row for each state expression, and for each event."""
-        self.sums += np.vstack([integrals, self._gauges.counts @ firings])
-        self.fired += firings.sum(axis=1)
-
-    def flush(self) -> None:
-        if not self._visits:
-            return
-        columns, states, stays, events = (np.concatenate(part, axis=-1) for part in zip(*self._visits, strict=True))
-        self._visits, self._held = [], 0
-        moved, first_flow = events >= 0, len(self._gauges.value_row)
-        firings = csr_array((np.ones(moved.sum()), (events[moved], columns[moved])), (len(self.fired), self._size))
-        self.sums[first_flow:] += (self._gauges.counts @ firings).toarray()
-        self.fired += np.bincount(events[moved], minlength=len(self.fired))
-        if not (lasting := stays > 0).all():
-            columns, states, stays = columns[lasting], np.ascontiguousarray(states[:, lasting]), stays[lasting]
-        rewards = self._gauges.rewards
-        for row, (_, values) in enumerate(rewards.values(states) if len(stays) else ()):
-            self.sums[row] += np.bincount(columns, values * stays, self._size)
-        if not np.isfinite(self.sums).all():
-            rewards.totals(states, stays)  # raises, with the measure and the state
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Replications:
-    """Runs from 0 to `horizon` T, known by their last three windows: T/8 to T/4, T/4 to T/2 and T/2 to T.
+    """The checkpoints lie at the times 2^(n / `OCTAVE`), and a warm-up ends at a power of 2.
 
-    A method that returns False ran out of work, and has changed nothing.
+    No decision depends on a thread or on a clock, so the results are the same on any number of cores.
     """
 
-    def __init__(self, walker: Walker, gauges: Gauges) -> None:
-        self.walker, self.gauges = walker, gauges
-        self.horizon = 16 * walker.first_stay()
-        self.windows: list[Window] = []
+    def __init__(self, simulator: Simulator, seed: int, budget: float) -> None:
+        self.simulator, self.seed, self.budget = simulator, seed, budget
+        self.count = 32 if simulator.size < 2000 else 16 if simulator.size < 50_000 else 8
+        self._runs = [simulator.start(seed, number, among=self.count) for number in range(self.count)]
+        self._stretches = 1 + _STRETCH * np.linspace(-1, 1, self.count)
+        self.checkpoints: deque[Checkpoint] = deque(maxlen=KEPT)
+        self._histograms: dict[int, list[Histograms]] = {}
+        self.further: list[tuple[Floats, Histograms]] = []
+        """The means and the histograms of the replications that `add` has run."""
+        self.work, self.events = 0, 0
+        self._last_work = 0
+        self._overhead = 300 + simulator.size // 4
+        self._interrupted = Event()
+        self._map: Callable[..., Iterator[bool]] = map
+        pilot = simulator.start(seed, 0)
+        pilot.advance(work=_PILOT_WORK)
+        self._first = OCTAVE * math.ceil(math.log2(pilot.time or 1))
+
+    @contextmanager
+    def in_threads(self) -> Iterator[None]:
+        with ThreadPoolExecutor(min(cores(), self.count)) as threads:
+            self._map = threads.map
+            try:
+                yield
+            finally:
+                self._interrupted.set()
 
     @property
-    def count(self) -> int:
-        return self.windows[0].means.shape[1] if self.windows else 0
+    def horizon(self) -> float:
+        return self.checkpoints[-1].time
 
-    def add(self, count: int, most_work: float) -> bool:
-        """More replications, from the start."""
-        states, windows = self.walker.started(count), []
-        if self.walker.advance(states, self.horizon / 8, most_work).any():
+    @property
+    def stopped(self) -> bool:
+        """Whether nothing can happen again in any replication."""
+        return all(run.stopped for run in self._runs)
+
+    def lengthen(self) -> bool:
+        """Run to the next checkpoint, unless that would go past the budget."""
+        number = self.checkpoints[-1].number + 1 if self.checkpoints else self._first
+        expected, before = self._last_work * 2 ** (1 / OCTAVE), self.work
+        if self.work + expected > self.budget or number > 1000 * OCTAVE:
             return False
-        for share in (1 / 8, 1 / 4, 1 / 2):
-            if (window := self._window(states, share * self.horizon, most_work)) is None:
-                return False
-            windows.append(window)
-            states = window.ends
-        self.windows = [old.beside(new) for old, new in zip(self.windows, windows, strict=False)] or windows
+        times = _time_of(number) * self._stretches
+        if not self._advance(self._runs, times.tolist(), expected):
+            return False
+        self._last_work, self.events = self.work - before, sum(run.events for run in self._runs)
+        totals, states, fired, exposure = (
+            np.array([read(run) for run in self._runs]).T
+            for read in (Replication.totals, Replication.state, Replication.fired, Replication.exposure)
+        )
+        self.checkpoints.append(Checkpoint(number, totals, states, fired.sum(axis=1), exposure.sum(axis=1)))
+        self._histograms = {n: kept for n, kept in self._histograms.items() if n % OCTAVE == 0 and n > number - KEPT}
+        self._histograms[number] = [run.histograms() for run in self._runs]
         return True
 
-    def double(self, most_work: float) -> bool:
-        """Twice the horizon."""
-        if (window := self._window(self.windows[-1].ends, self.horizon, most_work)) is None:
+    def add(self, count: int, warm_up: Checkpoint) -> bool:
+        """Run further replications to the horizon, as far as the budget allows. None can be lengthened after that."""
+        each = sum(run.work for run in self._runs) / self.count + 4 * self._overhead
+        before = len(self.further)
+        for _ in range(min(math.ceil(count / self.count), int((self.budget - self.work) / each / self.count))):
+            first = self.count + len(self.further)
+            runs = [self.simulator.start(self.seed, first + n, among=self.count) for n in range(self.count)]
+            readings = []
+            for time in (warm_up.time, self.horizon):
+                if not self._advance(runs, (time * self._stretches).tolist(), each * self.count):
+                    return len(self.further) > before
+                readings.append([(run.totals(), run.histograms()) for run in runs])
+            self.work += 2 * self._overhead * self.count
+            self.events += sum(run.events for run in runs)
+            for early, late, stretch in zip(*readings, self._stretches, strict=True):
+                duration = (self.horizon - warm_up.time) * stretch
+                self.further.append(((late[0] - early[0]) / duration, _since(early[1], late[1])))
+        return len(self.further) > before
+
+    def _advance(self, runs: Sequence[Replication], times: Sequence[float], expected: float) -> bool:
+        """Each may use a few times its share of what is left, since a burst of events may fall on one of them."""
+        allowed = min(self.budget - self.work, 4 * (self.budget - self.work) / len(runs))
+        before = sum(run.work for run in runs)
+
+        def reaches(run: Replication, time: float) -> bool:
+            most = run.work + allowed
+            while run.work < most and not self._interrupted.is_set():
+                if run.advance(time, min(most - run.work, _WORK_BETWEEN_INTERRUPTS)):
+                    return True
             return False
-        self.windows, self.horizon = [*self.windows[1:], window], 2 * self.horizon
-        return True
 
-    def _window(self, starts: States, duration: float, most_work: float) -> Window | None:
-        ends, tallies = starts.copy(), []
-        for first in range(0, ends.shape[1], WIDEST_BATCH):
-            batch = ends[:, first : first + WIDEST_BATCH]
-            tallies.append(tally := Tally(self.gauges, batch.shape[1]))
-            if self.walker.advance(batch, duration, most_work, tally).any():
-                return None
-            tally.flush()
-        means = np.hstack([tally.sums for tally in tallies]) / duration
-        return Window(means, ends, np.sum([tally.fired for tally in tallies], axis=0))
+        each = self._map if expected > _WORK_WORTH_A_THREAD * len(runs) / 4 else map
+        reached = all(each(reaches, runs, times))
+        self.work = self.work + sum(run.work for run in runs) - before + self._overhead * len(runs)
+        if not reached:
+            self._interrupted.set()
+            self.work = math.ceil(self.budget)
+        return reached
 
-    def means(self) -> Floats:
-        """Each replication's averages after the warm-up, which is the first quarter."""
-        return (self.windows[1].means + 2 * self.windows[2].means) / 3
+    def warm_ups(self) -> list[int]:
+        """The places among the checkpoints where a warm-up may end: after 1/16 to 1/8 of the horizon, or later."""
+        places = range(OCTAVE + 1, len(self.checkpoints) - OCTAVE)
+        return [place for place in places if self.checkpoints[place].number % OCTAVE == 0]
+
+    def means(self, first: int, last: int = -1) -> Floats:
+        """Each replication's averages between two of the checkpoints."""
+        start, end = self.checkpoints[first], self.checkpoints[last]
+        means: Floats = (end.totals - start.totals) / ((end.time - start.time) * self._stretches)
+        return means
+
+    def samples(self, warm_up: int) -> Floats:
+        """The averages after the warm-up, with a column for every replication."""
+        return np.column_stack([self.means(warm_up), *(means for means, _ in self.further)])
+
+    def histogram(self, key: tuple[str, str], warm_up: int) -> Iterator[tuple[int, Floats]]:
+        """For every replication, one of `Replication.histograms` over the time after the warm-up."""
+        early, late = (self._histograms[self.checkpoints[place].number] for place in (warm_up, -1))
+        for start, end in zip(early, late, strict=True):
+            yield _since({key: start[key]}, {key: end[key]})[key]
+        yield from (histograms[key] for _, histograms in self.further)
+
+
+def _since(early: Histograms, late: Histograms) -> Histograms:
+    found = {}
+    for key, (first, bins) in late.items():
+        start, before = early[key]
+        found[key] = first, bins.copy()
+        if before.size:
+            found[key][1][:, start - first : start - first + before.shape[1]] -= before
+    return found

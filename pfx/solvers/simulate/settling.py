@@ -1,110 +1,102 @@
-"""Whether replications have left their start behind, or never will."""
+"""Whether replications have left their start behind."""
 
 from __future__ import annotations
 
-import numpy as np
-from scipy.special import ndtri
+from typing import NamedTuple
 
-from pfx.core.dynamics import Floats, Integers, States
-from pfx.ir.diagnostics import PfxError
-from pfx.ir.expr.ranges import thresholds
-from pfx.solvers.simulate.replications import Replications
-from pfx.statespace.explore.growth import unbounded_rows
-from pfx.statespace.explore.thresholds import rule_expressions
+import numpy as np
+from scipy.special import ndtri, stdtrit
+
+from pfx.core.dynamics import Floats
+from pfx.solvers.simulate.estimates import sizes
+from pfx.solvers.simulate.replications import OCTAVE, Replications
 
 _FALSE_ALARMS = 0.01
 _ROUNDING = 1e-10
-_LARGEST_CORRELATION = 0.2
-"""Between neighbouring windows. It means a relaxation time under T/16, so a warm-up of T/4 is four of them."""
+_NEGLIGIBLE = 0.1
+"""The share of the precision below which a drift is not waited for."""
+_LARGEST_CORRELATION = 0.1
+"""Between neighbouring windows. It means a relaxation time of about 1/100 of the horizon."""
 _FEWEST_FIRINGS = 50
-_SURE = 5
-"""Standard errors."""
-_FAR = 4096
+_OFTEN = 0.02
 
 
-def _scores(before: Floats, after: Floats) -> Floats:
-    """By row, the mean change in standard errors. A change that rounding could explain is none."""
-    change = after - before
-    noise = change.std(axis=1, ddof=1) / np.sqrt(change.shape[1]) + _ROUNDING * np.abs(after).mean(axis=1)
-    scores: Floats = change.mean(axis=1) / np.where(noise > 0, noise, 1)
-    return scores
+class Drift(NamedTuple):
+    """After the checkpoint `warm_up`, the `row` of the totals changes most. A `score` over 1 is more than chance.
 
-
-def drifting_measure(runs: Replications) -> str:
-    """The measure that differs most between windows, if any does by more than chance."""
-    early, middle, late = (window.means for window in runs.windows)
-    scores = np.maximum(np.abs(_scores(early, runs.means())), np.abs(_scores(middle, late)))
-    if len(scores) and scores.max() > -ndtri(_FALSE_ALARMS / 4 / len(scores)):
-        return _name(runs, int(scores.argmax()))
-    return ""
-
-
-def autocorrelated_measure(runs: Replications) -> str:
-    """The measure that a replication's past predicts best, if it predicts any well."""
-    early, middle = (window.means - window.means.mean(axis=1, keepdims=True) for window in runs.windows[:2])
-    spread = early.std(axis=1) * middle.std(axis=1)
-    varying = spread > (_ROUNDING * np.abs(runs.windows[1].means).mean(axis=1)) ** 2
-    correlations = (early * middle).mean(axis=1) / np.where(varying, spread, np.inf)
-    if len(correlations) and correlations.max() > _LARGEST_CORRELATION + 2.5 / np.sqrt(runs.count):
-        return _name(runs, int(correlations.argmax()))
-    return ""
-
-
-def rare_event(runs: Replications) -> str:
-    """An event that is often possible but has hardly fired: what follows it cannot show in any average yet."""
-    walker, fired = runs.walker, np.sum([window.fired for window in runs.windows], axis=0)
-    slow = np.flatnonzero((np.array(walker.offered) > 0.02 * walker.visits) & (fired < _FEWEST_FIRINGS))
-    if len(slow):  # but not one that belongs to the start alone
-        possible = {move.event for move in walker.dynamics.moves(runs.windows[-1].ends)}
-        for event in slow.tolist():
-            if event in possible or (fired[event] and walker.dynamics.events[event].is_immediate):
-                return f"'{name}'" if (name := walker.dynamics.events[event].name) else "a move"
-    return ""
-
-
-def _name(runs: Replications, row: int) -> str:
-    measure = runs.gauges.rows[row]
-    return f"{measure.kind}({measure.name})"
-
-
-def unbounded_growth(runs: Replications) -> tuple[str, float] | None:
-    """What grows without end, and by how much in a unit of time.
-
-    A heavy load also makes a queue grow for a long time. So the growing variables are moved far out, past every
-    constant of the rules, and must go on growing there while the rest of the model is at rest.
+    `slight` has, for each row, a change that is more than chance but far less than the precision.
     """
-    dynamics = runs.walker.dynamics
-    before, now = (np.abs(window.ends[:, :1024]).astype(np.float64) for window in runs.windows[1:])
-    scores = _scores(before, now)
-    rows = [
-        row for row in unbounded_rows(dynamics) if scores[row] > _SURE and now[row].mean() > 1.3 * before[row].mean()
-    ]
-    if not rows or (np.abs(np.delete(scores, rows)) > _SURE - 1).any():
-        return None
-    speeds, certainty = _speeds_far_out(runs, runs.windows[-1].ends[:, :1024], np.array(rows))
-    if (certainty <= _SURE).any():  # one that falls back out there had fed the others faster than it ever will
-        return None
-    growth = np.where([measure.kind == "mean" for measure in runs.gauges.rows], runs.means().mean(axis=1), 0)
-    growth -= np.where(growth != 0, runs.windows[0].means.mean(axis=1), 0)
-    row = rows[int(speeds.argmax())]
-    shown = len(growth) and growth.max() > 0.2 * speeds.max() * runs.horizon
-    return (runs.gauges.rows[int(growth.argmax())].name if shown else dynamics.variables[row]), float(speeds.max())
+
+    warm_up: int
+    row: int
+    score: float
+    slight: Floats
 
 
-def _speeds_far_out(runs: Replications, states: States, rows: Integers) -> tuple[Floats, Floats]:
-    """How fast each of `rows` grows far out, and that in standard errors."""
-    walker = runs.walker
-    marks = thresholds(rule_expressions(walker.dynamics), ("<", "<=", ">", ">=", "==", "!=", "min", "max", "-", "/"))
-    factor = max(_FAR, 4 * max(marks.get(walker.dynamics.variables[row], 0) for row in rows))
-    far, unsure = states.copy(), (np.zeros(len(rows)), np.zeros(len(rows)))
-    if factor * np.abs(far[rows]).max() > 2**52:
-        return unsure
-    far[rows] *= int(factor)
-    start = np.abs(far[rows])
-    try:
-        if walker.advance(far, runs.horizon / 4, 1.5 * walker.work).any():
-            return unsure
-    except PfxError:  # a fault in a state that was never reached is no fault of the model's
-        return unsure
-    gains = np.where(start > 0, np.abs(far[rows]) - start, 0).astype(np.float64)
-    return gains.sum(axis=1) / (start > 0).sum(axis=1) / (runs.horizon / 4), _scores(0 * gains, gains)
+def least_drift(runs: Replications, precision: float) -> Drift:
+    """That after the shortest warm-up that leaves none, or else after the best one."""
+    found = []
+    for warm_up in runs.warm_ups():
+        found.append(_drift(runs, warm_up, precision))
+        if found[-1].score <= 1:
+            break
+    return min(found, key=lambda drift: drift.score)
+
+
+def _drift(runs: Replications, warm_up: int, precision: float) -> Drift:
+    """Compares the second half of the warm-up with all that follows, and the last stretch with what precedes it."""
+    last = len(runs.checkpoints) - 1
+    middle = max(last - OCTAVE, (warm_up + last) // 2)
+    kept = runs.means(warm_up)
+    if not len(kept):
+        return Drift(warm_up, 0, 0.0, np.zeros(0))
+    allowed = _NEGLIGIBLE * precision * sizes(runs.simulator, kept.mean(axis=1))
+    threshold = -stdtrit(runs.count - 1, _FALSE_ALARMS / 4 / len(kept))
+    worst, slight = np.zeros((2, len(kept)))
+    for first, second in ((warm_up - OCTAVE, warm_up), (warm_up, middle)):
+        start, split = runs.checkpoints[first].time, runs.checkpoints[second].time
+        before, after = runs.means(first, second), runs.means(second)
+        # A short window may have missed a rare event in every replication, so the long one also says how it varies.
+        implied = after.std(axis=1, ddof=1) * np.sqrt((runs.horizon - split) / (split - start))
+        noise = np.maximum((after - before).std(axis=1, ddof=1), implied) / np.sqrt(runs.count)
+        noise += _ROUNDING * np.abs(after).mean(axis=1)
+        change = (after - before).mean(axis=1)
+        scores = np.abs(change) / np.where(noise > 0, threshold * noise, 1)
+        worst = np.maximum(worst, np.where(np.abs(change) > allowed, scores, 0))
+        slight = np.where(scores > 1, change, 0)
+    return Drift(warm_up, int(worst.argmax()), float(worst.max()), slight)
+
+
+def autocorrelated_row(runs: Replications, warm_up: int) -> int | None:
+    """The row of the totals that a replication's past predicts best, if it predicts any well."""
+    windows = range(warm_up, len(runs.checkpoints) - 1)
+    total, previous = np.zeros(len(runs.simulator.is_flow)), None
+    for window in windows:
+        means = runs.means(window, window + 1)
+        deviations, spread = means - means.mean(axis=1, keepdims=True), means.std(axis=1, keepdims=True)
+        deviations /= np.where(spread > _ROUNDING * np.abs(means).max(axis=1, keepdims=True), spread, np.inf)
+        total += 0 if previous is None else (previous * deviations).mean(axis=1)
+        previous = deviations
+    if not len(total):
+        return None
+    pairs = len(windows) - 1
+    chance = -ndtri(0.1 / len(total)) / np.sqrt(pairs * runs.count)
+    return int(total.argmax()) if total.max() / pairs > _LARGEST_CORRELATION + chance else None
+
+
+def rare_event(runs: Replications) -> int | None:
+    """An event that is often awaited but has hardly happened: what follows it cannot show in any average yet."""
+    early, late = runs.checkpoints[-1 - OCTAVE], runs.checkpoints[-1]
+    awaited = late.exposure - early.exposure > _OFTEN * runs.count * (late.time - early.time)
+    needed = np.maximum(_FEWEST_FIRINGS, runs.count * runs.simulator.memories)
+    rare = np.flatnonzero(awaited & (late.fired < needed))
+    return int(rare[late.fired[rare].argmax()]) if len(rare) else None
+
+
+def start_matters(runs: Replications, warm_up: int) -> bool:
+    """Whether the model starts at random, or has moves that belong to its start alone.
+
+    It may then end in any of several closed classes, and a few replications would miss an unlikely one.
+    """
+    early, late = runs.checkpoints[warm_up].fired, runs.checkpoints[-1].fired
+    return runs.simulator.starts_at_random or bool(((early >= runs.count / 2) & (late == early)).any())

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from pfx.core import jobs
 from pfx.core.distributions import mean_time
 from pfx.core.faults import Wording
-from pfx.core.jobs import Batch, Counter, JobSystem, Journey, Passage, Tally, stream_for, times_of
+from pfx.core.jobs import Batch, Counter, JobEvent, JobSystem, Journey, Passage, Tally, stream_for, times_of
 from pfx.core.program import Action, Command, Module, Part, Program, Variable
 from pfx.ir.base import Measure
 from pfx.ir.codes import INAPPLICABLE
@@ -24,7 +24,7 @@ from pfx.kinds.network.flow import Flow, Visit, key_of, ports_of, start_of
 from pfx.kinds.network.nodes import classes_at, orbit_key, waiting_key
 from pfx.kinds.network.regions import limits_of
 from pfx.kinds.network.to_jobs.modes import arc_counts, clock_weight, mode_command
-from pfx.kinds.network.to_jobs.nodes import built_node, whole
+from pfx.kinds.network.to_jobs.nodes import built_node, last_threshold, may_pile_up, whole
 from pfx.kinds.network.to_jobs.routes import fill_routing
 
 _MOST_JOBS_AT_THE_START = 200_000
@@ -59,7 +59,7 @@ class _Translation:
         self.priority_of: dict[int, Expr] = {}
         self.modes: dict[int, jobs.Mode] = {}
         self.firings: dict[str, dict[int, float]] = {}
-        self.events: list[tuple[str, Tally]] = []
+        self.events: list[JobEvent] = []
         self.formulas: list[tuple[str, Expr]] = []
         self.quantities: dict[str, Expr] = {}
         self.labels: dict[str, list[Tally]] = {}
@@ -93,6 +93,8 @@ class _Translation:
             self.passages,
             self.most_made,
             self.formulas,
+            self._unbounded(),
+            max(map(last_threshold, self.visits.values()), default=0),
         )
         return Compiled(self.network.replace(measures=measures, default_measures=False), self._program()), system
 
@@ -124,7 +126,8 @@ class _Translation:
             stays = {key: [visit.stays] if visit else [] for key, visit in visits.items()}
             self.quantities |= {name: add(counts.values()), **counts}
             self.labels |= {name: [tally for each in stays.values() for tally in each], **stays}
-            self.events += [(key, each[0]) for key, each in stays.items() if each]
+            held = visits.items() if isinstance(self.flow.nodes[name], Station) else ()
+            self.events += [JobEvent(key, each.stays, each.service, each.jobs) for key, each in held if each]
         for station in (each for each in self.network.stations if each.retrial):
             key, visits_here = orbit_key(station.name), (self.visits.get((station.name, c)) for c in station.retrial)
             orbit = next((visit.orbit for visit in visits_here if visit), None)
@@ -193,7 +196,7 @@ class _Translation:
             earlier = self.flow.entering[visit]
             twin = str(next(place for place, other in enumerate(earlier) if other is arrival))
             source.times = times_of(arrival.interarrival or Time(rate=rate), "arrivals", *visit, twin)
-            self.events.append((name, source.arrivals))
+            self.events.append(JobEvent(name, source.arrivals, source.times))
 
     def _add_command(self, command: Command, mode: jobs.Mode) -> int:
         self.modes[len(self.commands)] = mode
@@ -233,6 +236,18 @@ class _Translation:
             for number, module in enumerate(modules)
         ]
         return Program([counts, *modules], actions, self.firings, {name: Count(name) for name in names}, describe)
+
+    def _unbounded(self) -> list[str]:
+        """With no source, transition or fork, the jobs are never more than at the start."""
+        if not (self.sources or self.modes or self.network.forks):
+            return []
+        found: set[Counter | None] = set()
+        for visit in self.visits.values():
+            found |= {visit.orbit, visit.jobs if may_pile_up(visit) else None}
+            found.add(visit.occupancy.region.waiting if visit.occupancy else None)
+            found.add(visit.occupancy.region.jobs if visit.occupancy and may_pile_up(visit) else None)
+            found.add(visit.busy if may_pile_up(visit) and visit.node.free in (0, jobs.UNLIMITED) else None)
+        return [name for name, counter in self.counters.items() if counter in found]
 
     def _utilisations(self) -> Iterator[Measure]:
         for name, station in self.flow.stations.items():

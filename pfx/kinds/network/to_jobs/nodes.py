@@ -120,3 +120,17 @@ def _impatience(station: Station, node: jobs.Node, visits: Visits, priorities: M
             visit.rivals = [visits[other] for other in heeded]
     node.impatient = bool(station.patience)
     node.plain = not station.patience and not station.balking and node.victim is Victim.NOBODY
+
+
+def may_pile_up(visit: jobs.Visit) -> bool:
+    """Whether its jobs have room without end, and leave no faster for being more."""
+    node = visit.node
+    has_room = min(node.capacity, visit.capacity) == UNLIMITED or visit.when_full is WhenFull.WAIT
+    return has_room and not visit.patience and not (node.role is Role.STATION and node.servers == UNLIMITED)
+
+
+def last_threshold(visit: jobs.Visit) -> int:
+    """The greatest number of jobs at which a rule of the visit changes."""
+    node, region = visit.node, visit.occupancy.limits if visit.occupancy else ()
+    marks = [node.servers, len(node.speeds), visit.routing.min_jobs, *visit.balking, *(each.room for each in region)]
+    return int(max(mark for mark in (*marks, *(step.min_jobs for step in visit.load_steps)) if mark < UNLIMITED))

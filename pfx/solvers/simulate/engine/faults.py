@@ -8,8 +8,8 @@ import numpy as np
 
 from pfx.core.dynamics import Dynamics, Integers, Moves, Rule, States
 from pfx.core.faults import BAD_IN_STATE
-from pfx.ir.codes import ARITHMETIC, UNSTABLE, USAGE
-from pfx.ir.diagnostics import Code, InvalidModel, NoAnswer, PfxError, Unstable, UsageError
+from pfx.ir.codes import ARITHMETIC, USAGE
+from pfx.ir.diagnostics import Code, InvalidModel, NoAnswer, PfxError, UsageError
 from pfx.ir.limits import past_limit
 from pfx.solvers.simulate.engine.image import Words
 from pfx.solvers.simulate.engine.layout import Layout
@@ -27,9 +27,11 @@ def error(halt: Halt, layout: Layout, block: Words) -> PfxError:
     real, where = block.view(np.float64), dynamics.describe(state)
     now = float(real[image.position(layout.run, "now")])
     if halt is Halt.SHORT_OF_JOBS:
-        fullest = dynamics.variables[int(state.argmax())] if layout.system.nodes else "its clocks"
-        message = f"'{fullest}' grows without end: by time {now:.3g} the model holds over a million jobs"
-        return Unstable.of(UNSTABLE, message, hint="lower its load, or bound it")
+        fullest = dynamics.variables[int(state.argmax())]
+        what = (
+            f"'{fullest}' holds {state.max():,} jobs by time {now:.3g}: the model is unstable, or too large to simulate"
+        )
+        return past_limit("memory", what)
     if halt is Halt.DEADLOCK:
         stuck = [name for name, node in layout.system.nodes.items() if block[image.position(node, "stuck")]]
         listed = ", ".join(f"'{name}'" for name in stuck[:8]) + (", …" if stuck[8:] else "")

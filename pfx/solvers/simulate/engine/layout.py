@@ -33,9 +33,12 @@ class Layout:
         """Those of the model's own program. `state` has the back end's copies of them."""
         rows = {name: row for row, name in enumerate(assembly.counters)}
         self.state = image.first_item(run.state) + np.array([rows[name] for name in dynamics.variables], dtype=np.intp)
-        tallies = (tally for _, tally in system.events)
+        tallies = (event.tally for event in system.events)
         self.fired = np.concatenate([image.positions(run.actions, "fired"), image.positions(tallies, "count")])
         self.exposures = [image.positions(run.actions, field) for field in ("exposure", "rate", "since")]
+        awaited = [event.awaiting for event in system.events if event.awaiting]
+        self.awaited = np.flatnonzero([bool(event.awaiting) for event in system.events])
+        self.awaiting = [image.positions(awaited, field) for field in ("area", "value", "since")]
         passages = system.passages.items() if times else ()
         self.passages = {key: passage.tallies for key, passage in passages if passage.factor == 1}
         timed = dict.fromkeys(tally for tallies in self.passages.values() for tally in tallies)

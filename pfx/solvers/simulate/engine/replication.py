@@ -10,21 +10,27 @@ from pfx.core.dynamics import Floats, Integers
 from pfx.core.jobs import Job
 from pfx.ir.limits import limits
 from pfx.solvers.simulate.engine import faults
-from pfx.solvers.simulate.engine.image import Words, address_of, new_chain, new_lists
+from pfx.solvers.simulate.engine.image import Words, address_of, fields_of, new_chain, new_lists
 from pfx.solvers.simulate.engine.kernel.loop import advance
 from pfx.solvers.simulate.engine.layout import Layout
 from pfx.solvers.simulate.engine.tables import NEVER, Halt
 from pfx.solvers.simulate.engine.times import BINS
 
 _FIRST_JOBS, _FIRST_BINS = 64, 64
-_MOST_JOBS = 1_000_000
+_BYTES_OF_A_JOB = 8 * len(fields_of(Job))
+_SHARE_FOR_JOBS = 1 / 16
+"""Of the limit on memory. A queue that has outgrown that is most likely unstable."""
+
+Histograms = dict[tuple[str, str], tuple[int, Floats]]
+"""Each is the number of its first bin that is not empty, and a column for each bin from there to the last such one."""
 
 
 class Replication:
     """All that it reports is summed from time 0. Several threads may each advance a replication at once."""
 
-    def __init__(self, layout: Layout, key: np.uint64, state: Integers) -> None:
+    def __init__(self, layout: Layout, key: np.uint64, state: Integers, among: int) -> None:
         self._layout, self._limits = layout, limits()
+        self._most_jobs = _SHARE_FOR_JOBS * limits().memory / _BYTES_OF_A_JOB / among
         self._block = block = layout.image.copy()
         self._real, self._address = block.view(np.float64), address_of(block)
         block[layout.streams] = _mixed(_mixed(block[layout.streams].view(np.uint64)) + key).view(np.int64)
@@ -40,8 +46,13 @@ class Replication:
 
     @property
     def events(self) -> int:
-        """The steps taken, which is a measure of the work done."""
+        """The firings, and the arrivals and departures of jobs."""
         return int(self._block[self._at("events")])
+
+    @property
+    def work(self) -> int:
+        """A count that is roughly in proportion to the processor's time. A simple event is 1."""
+        return self.events
 
     @property
     def stopped(self) -> bool:
@@ -49,9 +60,9 @@ class Replication:
         next_event = self._block[self._layout.image.first_item(self._layout.run.due) + 1]
         return bool(self._block[self._at("started")]) and next_event == NEVER
 
-    def advance(self, until: float = math.inf, events: int = 2**62) -> bool:
-        """Run to the time `until`, or for about so many more events. Whether that time was reached."""
-        most = min(self.events + int(events), 2**62)
+    def advance(self, until: float = math.inf, work: float = 2**62) -> bool:
+        """Run to the time `until`, or for about so much more `work`. Whether that time was reached."""
+        most = min(self.work + math.ceil(work), 2**62)
         while (halt := Halt(advance(self._address, float(until), most))) not in (Halt.AT_TIME, Halt.AT_EVENTS):
             with self._limits.applied():  # a new thread has the default ones
                 if halt is Halt.SHORT_OF_BINS:
@@ -65,7 +76,7 @@ class Replication:
     def _add_jobs(self) -> bool:
         """Jobs never move in memory, so their store grows by a further array."""
         run, held = self._layout.run, sum(map(len, self._jobs))
-        if held > _MOST_JOBS + 2 * (run.unplaced + run.reserve):
+        if held > self._most_jobs + 2 * (run.unplaced + run.reserve):
             return False
         more = max(held // 2, _FIRST_JOBS + run.reserve)
         self._jobs.append(new_chain(Job, "after", more, self._block[self._at("unused")]))
@@ -96,28 +107,33 @@ class Replication:
         return self._block[self._layout.fired]
 
     def exposure(self) -> Floats:
-        """For each event that is an action with a clock, the time for which that has run; 0 for the others."""
-        exposure, rate, since = (self._real[positions] for positions in self._layout.exposures)
-        return np.pad(exposure + (rate > 0) * (self.time - since), (0, len(self._layout.system.events)))
+        """For each event, the time for which it has been awaited: by its clock, or by each job at its node."""
+        layout, real = self._layout, self._real
+        exposure, rate, since = (real[positions] for positions in layout.exposures)
+        of_jobs, (area, value, changed) = np.full(len(layout.system.events), self.time), layout.awaiting
+        of_jobs[layout.awaited] = real[area] + self._block[value] * (self.time - real[changed])
+        return np.concatenate([exposure + (rate > 0) * (self.time - since), of_jobs])
 
-    def queue_lengths(self) -> dict[str, Floats]:
-        """The time spent with 0, 1, 2, … jobs."""
-        found = {}
+    def histograms(self) -> Histograms:
+        """Under ("queue_length", key), one row: the time spent with 0, 1, 2, … jobs.
+
+        Under the key of a passage, two rows over the bins of `TIME_EDGES`: the number of times in each, and their sum.
+        """
+        found, image, rows = {}, self._layout.image, self._layout.timed
         for key, gauge in self._layout.readings.lengths.items():
-            value, since = (self._real[self._layout.image.position(gauge, field)] for field in ("value", "since"))
+            value, since = (self._real[image.position(gauge, field)] for field in ("value", "since"))
             times = self._lengths[key].copy()
             if not math.isnan(value):
                 times[int(value)] += self.time - since
-            found[key] = np.trim_zeros(times, "b")
+            found["queue_length", key] = _trimmed(times[None])
+        for passage, tallies in self._layout.passages.items():
+            found[passage] = _trimmed(self._time_bins[[rows[each] for each in tallies]].sum(axis=0).reshape(BINS, 2).T)
         return found
 
-    def times(self) -> dict[tuple[str, str], Floats]:
-        """For each bin of `TIME_EDGES`, the number of times that fell in it and, in a second row, their sum."""
-        rows = self._layout.timed
-        return {
-            key: self._time_bins[[rows[tally] for tally in tallies]].sum(axis=0).reshape(BINS, 2).T
-            for key, tallies in self._layout.passages.items()
-        }
+
+def _trimmed(bins: Floats) -> tuple[int, Floats]:
+    used = np.flatnonzero(bins.any(axis=0))
+    return (int(used[0]), bins[:, used[0] : used[-1] + 1].copy()) if len(used) else (0, np.zeros((len(bins), 0)))
 
 
 def _mixed(bits: np.typing.NDArray[np.uint64]) -> np.typing.NDArray[np.uint64]:

@@ -100,7 +100,7 @@ def _move_commands(run: Run, timed: int) -> None:
     """Fire this timed action, if any, and then immediate ones until the state is tangible or jobs are to move."""
     action = run.timed[timed] if timed >= 0 else run.stale_instant
     machine, firing = machine_in(run), timed >= 0
-    while run.events <= run.stall_at or firing:
+    while True:
         if firing and action:
             fire_action(run, machine, action)
             mode = action.mode
@@ -122,6 +122,8 @@ def _move_commands(run: Run, timed: int) -> None:
             return
         if not run.weights[1] < math.inf:
             run.halt = Halt.FAULT
+            return
+        if run.events > run.stall_at:
             return
         action = winner(run)
         run.events += 1

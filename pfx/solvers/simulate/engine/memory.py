@@ -1,0 +1,24 @@
+"""How many draws it takes for a stream of times to show its whole range."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pfx.core.distributions import Draw
+from pfx.core.jobs import Times
+
+_PASSES = 8
+"""Of a trace, or of the slowest change of a process, in each replication. So the warm-up covers about one."""
+
+
+def draws_to_forget(times: Times | None) -> float:
+    """0 if the times are independent. A process forgets at the spectral gap of its phases from draw to draw."""
+    if times is None or times.draw not in (Draw.TRACE, Draw.PROCESS):
+        return 0.0
+    if times.draw == Draw.TRACE:
+        return _PASSES * len(times.table)
+    phases = int(times.table[0])
+    moves = np.diff(np.reshape(times.table[1 + phases :], (phases, -1))[:, 1:], axis=1, prepend=0)
+    embedded = np.linalg.lstsq(np.eye(phases) - moves[:, :phases], moves[:, phases:], rcond=None)[0]
+    gaps = np.sort(np.abs(1 - np.linalg.eigvals(embedded)))[1:]
+    return _PASSES / max(float(gaps.min(initial=1)), 1e-15)
