@@ -4,17 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from pfx.ir.feature_names import CLOCKS, EXPLORABLE, OF_NETWORKS
 from pfx.solvers.budget import Budget, Cost
 from pfx.solvers.interface import Assessment, Method
 from pfx.solvers.problem import Problem
-from pfx.solvers.simulate.features import ACCEPTS
 
 _TEN_SECONDS = Budget(events=10_000)
 """On two cores, at the default limit on iterations."""
 
 
 class Simulation(Method):
-    accepts = ACCEPTS
+    accepts = EXPLORABLE | OF_NETWORKS | CLOCKS
     least_cost = Cost.SIMULATION
 
     def assess(self, problem: Problem) -> Iterator[Assessment]:

@@ -11,7 +11,8 @@ from pfx.core.dynamics import Floats, Integers
 from pfx.ir.diagnostics import PfxError
 from pfx.ir.expr.ranges import thresholds
 from pfx.solvers.simulate.replications import OCTAVE, Replications
-from pfx.statespace.explore.growth import rule_expressions, unbounded_rows
+from pfx.statespace.explore.growth import unbounded_rows
+from pfx.statespace.explore.thresholds import rule_expressions
 
 _LINEAR = 2.8
 """In four times the time, an overloaded queue grows 4 times as long, and one at a load near 1 twice as long."""
@@ -85,7 +86,9 @@ class GrowthTest:
         far = near.copy()
         far[rows] *= np.where(np.abs(near[rows]) > _TRIAL_WORK, min(_FAR, 2**52 // np.abs(near).max()), 1)
         if simulator.system.nodes:  # so many jobs cannot be made, but their rules can be read
-            rates = [[np.ravel(move.rate).tolist() for move in simulator.dynamics.moves(states)] for states in (near, far)]
+            rates = [
+                [np.ravel(move.rate).tolist() for move in simulator.dynamics.moves(states)] for states in (near, far)
+            ]
             return bool(simulator.system.formulas) or rates[0] != rates[1]
         gains = np.zeros(2)
         for side, states in enumerate((near, far)):

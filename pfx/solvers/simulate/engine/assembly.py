@@ -16,6 +16,7 @@ from pfx.ir.codes import INAPPLICABLE
 from pfx.ir.diagnostics import Inapplicable
 from pfx.ir.expr import evaluate
 from pfx.ir.limits import limits, past_limit
+from pfx.solvers.simulate.engine.effort import tree_effort
 from pfx.solvers.simulate.engine.image import address_of
 from pfx.solvers.simulate.engine.readings import Readings
 from pfx.solvers.simulate.engine.tables import IDLE, NEVER, Action, Firing, Run, Variable
@@ -48,10 +49,12 @@ class Assembly:
     def _add_actions(self, system: JobSystem, readings: Readings) -> None:
         seen: Multiset[str] = Multiset()
         clocked: set[Command] = set()
+        efforts: dict[Tree, int] = {}
         for number, given in enumerate(self.program.actions):
             event, purpose = Event(given.name, given.timing), ("action", given.name, str(seen[given.name]))
             seen[given.name] += 1
             action = Action(number, _firing(event), stream_for(*purpose), mode=system.modes.get(number))
+            action.effort = tree_effort(given.tree, efforts)
             self.run.actions.append(action)
             if event.is_general:
                 commands = {command for command in _commands(given.tree) if command.distribution}

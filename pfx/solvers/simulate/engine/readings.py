@@ -14,6 +14,7 @@ from pfx.ir.expr import Count, Enabled, Expr, Leaf, Op, any_of, evaluate, reads_
 from pfx.ir.expr.linear import linear_terms
 from pfx.kinds.common.measures import carry
 from pfx.kinds.common.results import require_means
+from pfx.solvers.simulate.engine.effort import formula_effort
 from pfx.solvers.simulate.engine.tables import Gauge
 
 _MOST_BINS = 2**20
@@ -131,7 +132,7 @@ class Readings:
         return self._shared[formula, binned]
 
     def _new_gauge(self, formula: Expr, measure: str) -> Gauge:
-        gauge = Gauge(len(self.formulas))
+        gauge = Gauge(len(self.formulas), formula_effort(formula))
         self.formulas.append(formula)
         self.gauges[gauge] = measure
         return gauge

@@ -13,7 +13,7 @@ from pfx.solvers.simulate.engine import faults
 from pfx.solvers.simulate.engine.image import Words, address_of, fields_of, new_chain, new_lists
 from pfx.solvers.simulate.engine.kernel.loop import advance
 from pfx.solvers.simulate.engine.layout import Layout
-from pfx.solvers.simulate.engine.tables import NEVER, Halt
+from pfx.solvers.simulate.engine.tables import NEVER, PARTS_OF_AN_EVENT, Halt
 from pfx.solvers.simulate.engine.times import BINS
 
 _FIRST_JOBS, _FIRST_BINS = 64, 64
@@ -52,7 +52,7 @@ class Replication:
     @property
     def work(self) -> int:
         """A count that is roughly in proportion to the processor's time. A simple event is 1."""
-        return self.events
+        return self.events + int(self._block[self._at("effort")]) // PARTS_OF_AN_EVENT
 
     @property
     def stopped(self) -> bool:
@@ -60,10 +60,10 @@ class Replication:
         next_event = self._block[self._layout.image.first_item(self._layout.run.due) + 1]
         return bool(self._block[self._at("started")]) and next_event == NEVER
 
-    def advance(self, until: float = math.inf, work: float = 2**62) -> bool:
+    def advance(self, until: float = math.inf, work: float = 2**50) -> bool:
         """Run to the time `until`, or for about so much more `work`. Whether that time was reached."""
-        most = min(self.work + math.ceil(work), 2**62)
-        while (halt := Halt(advance(self._address, float(until), most))) not in (Halt.AT_TIME, Halt.AT_EVENTS):
+        most = PARTS_OF_AN_EVENT * (self.work + math.ceil(work))
+        while (halt := Halt(advance(self._address, float(until), most))) not in (Halt.AT_TIME, Halt.AT_WORK):
             with self._limits.applied():  # a new thread has the default ones
                 if halt is Halt.SHORT_OF_BINS:
                     self._add_bins()

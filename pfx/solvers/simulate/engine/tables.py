@@ -11,12 +11,14 @@ IDLE = UNLIMITED
 """The rank of an action that cannot fire in this instant."""
 NEVER = 0x7FF0_0000_0000_0000
 """The bits of an infinite time."""
+PARTS_OF_AN_EVENT = 16
+"""One is about an operator of a formula."""
 
 
 class Halt(IntEnum):
     """Why the kernel returned. After any of the first five it can go on."""
 
-    NONE, AT_TIME, AT_EVENTS, SHORT_OF_JOBS, SHORT_OF_BINS = range(5)
+    NONE, AT_TIME, AT_WORK, SHORT_OF_JOBS, SHORT_OF_BINS = range(5)
     STALLED, FAULT, TOO_LARGE, UNDEFINED, BAD_TIME, DEADLOCK = range(5, 11)
 
 
@@ -37,6 +39,8 @@ class Action:
     number: int
     firing: Firing
     stream: Stream
+    effort: int = 0
+    """That of working out its rate."""
     slot: int = 0
     rank: int = 0
     rate: float = -1.0
@@ -65,6 +69,7 @@ class Gauge:
     """
 
     formula: int
+    effort: int = 0
     bins: list[float] = field(default_factory=list)
     is_count: bool = False
     value: float = 0.0
@@ -102,6 +107,8 @@ class Run:
     """The address of its code."""
     now: float = 0.0
     events: int = 0
+    effort: int = 0
+    """The work beyond that of simple events, in parts of one such event."""
     stall_at: int = 0
     longest_instant: int = 0
     halt: Halt = Halt.NONE

@@ -126,7 +126,7 @@ def _let_in(run: Run, job: Job, visit: Visit) -> bool:
         arrived, job.arrived = job.arrived, run.now
         passed(run, job, visit)
         job.arrived = arrived
-        route(job, visit)
+        route(run, job, visit)
         prepend(run.moving, job)
     elif len(visit.balking) > 0 and _balks(visit):
         discard(run, job, False)

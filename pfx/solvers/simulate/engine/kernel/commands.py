@@ -22,6 +22,7 @@ _LARGEST_COUNT = 2**27
 
 @inlined
 def fire_action(run: Run, machine: Machine, action: Action) -> None:
+    run.effort += action.effort
     changes = fire(machine, action.number, uniform(action.stream))
     if changes < 0:
         run.halt = Halt.FAULT if changes == FAULT else Halt.TOO_LARGE
@@ -68,6 +69,7 @@ def refresh_instant(run: Run) -> None:
             weight = float(run.state[action.number])
         else:
             weight = action_rate(machine, action.number)
+        run.effort += action.effort
         if action.firing == Firing.AFTER_TIMES and weight >= 0:
             weight = _run_clocks(run, action, weight)
             if weight < 0:
@@ -150,6 +152,7 @@ def refresh_timed(run: Run, machine: Machine) -> None:
     run.stale_timed = None
     while action:
         rate = action_rate(machine, action.number)
+        run.effort += action.effort
         if math.isnan(rate):
             run.halt = Halt.FAULT
         elif rate != action.rate:
@@ -169,6 +172,7 @@ def _refresh_gauges(run: Run) -> None:
     gauge, run.stale_gauges = run.stale_gauges, None
     while gauge:
         old, new = gauge.value, formula_value(machine_in(run), gauge.formula)
+        run.effort += gauge.effort
         if math.isnan(old):
             run.undefined -= 1
         else:

@@ -86,7 +86,21 @@ def _other(times: Times) -> float:
         return table[1] * _gamma(stream, table[0])
     if family == Draw.STUDENT:
         return _normal_above(stream, 0.0) * math.sqrt(table[0] / (2 * _gamma(stream, table[0] / 2)))
+    if family == Draw.QUANTILES:
+        return _interpolated(table, uniform(stream))
     return _poisson(stream, table[0])
+
+
+@inner
+def _interpolated(table: list[float], mark: float) -> float:
+    """The time at which the cumulative probability is `mark`, by bisection."""
+    points = len(table) >> 1
+    low, high = 0, points - 1
+    while high - low > 1:
+        middle = (low + high) >> 1
+        low, high = (middle, high) if table[middle] <= mark else (low, middle)
+    share = (mark - table[low]) / (table[high] - table[low])
+    return table[points + low] + share * (table[points + high] - table[points + low])
 
 
 @inner

@@ -71,7 +71,7 @@ def join(run: Run, task: Job, family: Job) -> None:
         release(run, parent)
         passed(run, parent, own)
         parent.step = Step.ARRIVING
-        route(parent, own)
+        route(run, parent, own)
         prepend(run.moving, parent)
     ended = new_job(run)  # the task is no longer under way
     ended.family = family

@@ -23,14 +23,14 @@ from pfx.solvers.simulate.engine.kernel.lines import append, unlink
 from pfx.solvers.simulate.engine.kernel.routing import route
 from pfx.solvers.simulate.engine.kernel.stations import visit_of
 from pfx.solvers.simulate.engine.kernel.structs import float_of, struct_at
-from pfx.solvers.simulate.engine.tables import IDLE, Firing, Halt, Run
+from pfx.solvers.simulate.engine.tables import IDLE, PARTS_OF_AN_EVENT, Firing, Halt, Run
 
 _run_at = struct_at(Run)
 
 
 @whole
-def advance(address: int, until: float, most_events: int) -> int:
-    """Run up to a time or a total of events, and give the `Halt`.
+def advance(address: int, until: float, most_work: int) -> int:
+    """Run up to a time or a total of work, and give the `Halt`.
 
     Within an instant, jobs on their way move first, then immediate actions fire, and only then is the calendar read.
     All state is in the image, so the path does not depend on where it is interrupted.
@@ -58,14 +58,14 @@ def advance(address: int, until: float, most_events: int) -> int:
                 if run.undefined > 0:
                     return Halt.UNDEFINED.value
                 run.stall_at = run.events + run.longest_instant
-            if due > until or due == math.inf or run.events >= most_events:
+            if due > until or due == math.inf or PARTS_OF_AN_EVENT * run.events + run.effort >= most_work:
                 break
             run.now = due
             run.events += 1
             if slot < len(run.pools):
                 job = run.pools[slot].jobs.first
                 if job:
-                    route(job, finish(run, job))
+                    route(run, job, finish(run, job))
             elif slot == len(run.pools):
                 _ring(run)
             elif slot <= len(run.pools) + len(run.sources):
@@ -79,7 +79,7 @@ def advance(address: int, until: float, most_events: int) -> int:
     if run.has_blocked and deadlocked(run):
         return Halt.DEADLOCK.value
     due = float_of(run.due[1])
-    return Halt.AT_TIME.value if due > until or due == math.inf else Halt.AT_EVENTS.value
+    return Halt.AT_TIME.value if due > until or due == math.inf else Halt.AT_WORK.value
 
 
 @inner

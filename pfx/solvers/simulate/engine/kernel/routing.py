@@ -7,20 +7,21 @@ import math
 from pfx.core.jobs import UNLIMITED, Job, Role, Route, Routing, Rule, Visit
 from pfx.solvers.simulate.engine.kernel.building import inlined, inner
 from pfx.solvers.simulate.engine.kernel.draws import below, uniform
+from pfx.solvers.simulate.engine.tables import Run
 
 
 @inlined
-def route(job: Job, visit: Visit) -> None:
+def route(run: Run, job: Job, visit: Visit) -> None:
     """Send on a job that is no longer counted at its visit."""
     routing = visit.routing
-    chosen = routing.routes[0] if len(routing.routes) == 1 and not routing.otherwise else _choose(visit)
+    chosen = routing.routes[0] if len(routing.routes) == 1 and not routing.otherwise else _choose(run, visit)
     job.visit, port = chosen.target, chosen.port
     if port:
         port.count += 1
 
 
 @inner
-def _choose(visit: Visit) -> Route:
+def _choose(run: Run, visit: Visit) -> Route:
     """By chance the cost is logarithmic in the routes; a comparison is linear in those that it compares."""
     routing = visit.routing
     while routing.otherwise and visit.jobs.value + 1 < routing.min_jobs:
@@ -36,6 +37,7 @@ def _choose(visit: Visit) -> Route:
         turn, routing.turn = routing.turn, routing.turn + 1 if routing.turn + 1 < len(routes) else 0
         return routes[turn]
     compared = routing.sampled
+    run.effort += 2 * compared
     if compared < len(routes):
         bring_forward(routing, compared)
     if routing.rule == Rule.FEWEST_REMEMBERED:

@@ -156,6 +156,7 @@ def repace(run: Run, node: Node) -> None:
     What a job cannot use goes to the others. With `speeds`, the busy servers share the speed for the jobs inside.
     """
     served = 0
+    run.effort += 6 * len(node.pools)
     for pool in node.pools:
         served += pool.jobs.size
         pool.share = 1.0 if pool.jobs.size == 0 else 0.0
