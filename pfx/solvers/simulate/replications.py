@@ -103,11 +103,10 @@ class Replications:
         if not self._advance(self._runs, times.tolist(), expected):
             return False
         self._last_work, self.events = self.work - before, sum(run.events for run in self._runs)
-        totals, states, fired, exposure = (
-            np.array([read(run) for run in self._runs]).T
-            for read in (Replication.totals, Replication.state, Replication.fired, Replication.exposure)
-        )
-        self.checkpoints.append(Checkpoint(number, totals, states, fired.sum(axis=1), exposure.sum(axis=1)))
+        runs = self._runs
+        totals, states = np.array([run.totals() for run in runs]).T, np.array([run.state() for run in runs]).T
+        fired, exposure = np.sum([run.fired() for run in runs], 0), np.sum([run.exposure() for run in runs], 0)
+        self.checkpoints.append(Checkpoint(number, totals, states, fired, exposure))
         self._histograms = {n: kept for n, kept in self._histograms.items() if n % OCTAVE == 0 and n > number - KEPT}
         self._histograms[number] = [run.histograms() for run in self._runs]
         return True

@@ -64,17 +64,17 @@ class Image:
         self._relocated = np.array(self._addresses, dtype=np.intp)
         del self._words, self._floats, self._addresses
 
-    def _placed(self, item: object) -> int:
+    def _placed(self, item: Any) -> int:
         if id(item) not in self._starts:
             self._starts[id(item)] = len(self._words)
-            self._words += [0] * len(fields_of(type(item)))
+            self._words += [0] * len(fields_of(item.__class__))
             self._unwritten.append(item)
             self.objects.setdefault(type(item), []).append(item)
         return self._starts[id(item)]
 
-    def _write(self, item: object) -> None:
+    def _write(self, item: Any) -> None:
         start = self._starts[id(item)]
-        for field, value in zip(fields_of(type(item)).values(), _reader(type(item))(item), strict=True):
+        for field, value in zip(fields_of(item.__class__).values(), _reader(item.__class__)(item), strict=True):
             if field.is_list:
                 self._point(start + field.position, self._listed(value, field.holds) if value else self._empty_list)
             elif value:
@@ -100,8 +100,8 @@ class Image:
         self._words[position] = _WORD * target
         self._addresses.append(position)
 
-    def position(self, item: object, field: str) -> int:
-        return self._starts[id(item)] + fields_of(type(item))[field].position
+    def position(self, item: Any, field: str) -> int:
+        return self._starts[id(item)] + fields_of(item.__class__)[field].position
 
     def first_item(self, items: list[Any]) -> int:
         """The position of the first item of a list that is not empty."""

@@ -104,7 +104,7 @@ class Replication:
         return self._block[self._layout.variables]
 
     def fired(self) -> Integers:
-        return self._block[self._layout.fired]
+        return self._block.take(self._layout.fired)
 
     def exposure(self) -> Floats:
         """For each event, the time for which it has been awaited: by its clock, or by each job at its node."""

@@ -62,11 +62,12 @@ def join(run: Run, task: Job, family: Job) -> None:
     task.arrived, task.sibling, family.child = run.now, family.child, task
     family.missing -= 1
     if _complete(family, own):
-        joined = family.child
+        joined: Job | None = family.child
         while joined:
             count_at(run, visit_of(joined), -1)
-            joined, done = joined.sibling, joined
-            recycle(run, done)
+            sibling = joined.sibling
+            recycle(run, joined)
+            joined = sibling
         family.partner, family.child, family.family = None, None, None
         release(run, parent)
         passed(run, parent, own)

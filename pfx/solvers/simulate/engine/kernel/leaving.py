@@ -88,8 +88,9 @@ def discard(run: Run, job: Job, completed: bool) -> None:
             return
         parent, task = family.partner, family.child
         while task:  # these stay in their join's count for ever
-            task, joined = task.sibling, task
-            recycle(run, joined)
+            sibling = task.sibling
+            recycle(run, task)
+            task = sibling
         recycle(run, family)
         if not parent:
             return
