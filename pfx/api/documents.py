@@ -35,7 +35,7 @@ def load(
     The format is found from the content unless given. `net` picks one net from a file with several, and `exponential`
     says whether ProM's or pm4py's numbers are rates or means. Raises `InvalidModel` with every fault.
     """
-    return ensure_checked(with_parameters(read(path, format, net, exponential), parameters))
+    return ensure_checked(with_parameters(read(path, format, net, exponential, parameters), parameters))
 
 
 def validate(
@@ -54,11 +54,13 @@ def validate(
 
     with collecting() as found:
         try:
-            documents = [model] if isinstance(model, Document) else read_each(model, format, net, exponential)
+            documents = (
+                [model] if isinstance(model, Document) else read_each(model, format, net, exponential, parameters)
+            )
         except InvalidModel as error:
             documents = []
             found += error.diagnostics
-        known = {name for document in documents for name in document.parameters}
+        known = {name for document in documents for name in (*document.parameters, *document.origin.fixed)}
         for document in documents:
             elsewhere = known.difference(document.parameters)
             own = {name: value for name, value in (parameters or {}).items() if name not in elsewhere}

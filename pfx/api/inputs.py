@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 from weakref import WeakValueDictionary
 
-from pfx.ir.base import Measure
+from pfx.ir.base import FrozenDict, Measure
 from pfx.ir.binding import define
 from pfx.ir.codes import USAGE
 from pfx.ir.diagnostics import Code, Diagnostic, InvalidModel, PfxError, UsageError, collecting, report, warn
@@ -19,6 +19,7 @@ from pfx.ir.document import Document
 from pfx.ir.expr import Count, Expr, Name, is_condition, names, parse, substitute
 
 if TYPE_CHECKING:
+    from pfx.formats.format import ReadOptions
     from pfx.formats.source import Source
 
 AMBIGUOUS_NAME = Code("ambiguous-name", "A name in a measure is both a parameter and a count, and means the parameter.")
@@ -55,22 +56,40 @@ def placing(document: Document) -> Iterator[None]:
             report(placed(diagnostic))
 
 
-def read(path: PathLike, format: str | None, net: str | None, exponential: Exponential | None) -> Document:
+def _options(net: str | None, exponential: Exponential | None, parameters: Parameters | None) -> ReadOptions:
     from pfx.formats.format import ReadOptions
+
+    return ReadOptions(net=net, exponential=exponential, parameters=FrozenDict(_values(parameters)))
+
+
+def read(
+    path: PathLike,
+    format: str | None,
+    net: str | None,
+    exponential: Exponential | None,
+    parameters: Parameters | None = None,
+) -> Document:
+    """The caller still has to set the `parameters`; a reader takes only those on which the model's shape depends."""
     from pfx.formats.reading import read_document
 
-    return read_document(_source(path), format, ReadOptions(net=net, exponential=exponential))
+    return read_document(_source(path), format, _options(net, exponential, parameters))
 
 
-def read_each(path: PathLike, format: str | None, net: str | None, exponential: Exponential | None) -> list[Document]:
+def read_each(
+    path: PathLike,
+    format: str | None,
+    net: str | None,
+    exponential: Exponential | None,
+    parameters: Parameters | None = None,
+) -> list[Document]:
     """The model in a file, or every net of a file with several. Those that cannot be read report their faults."""
-    from pfx.formats.format import ReadOptions, SeveralNets
+    from pfx.formats.format import SeveralNets
     from pfx.formats.reading import read_document
 
     source, documents = _source(path), []
     try:
         with collecting() as said:
-            return [read_document(source, format, ReadOptions(net=net, exponential=exponential))]
+            return [read_document(source, format, _options(net, exponential, parameters))]
     except SeveralNets as several:
         choices = several.choices
     finally:
@@ -78,7 +97,7 @@ def read_each(path: PathLike, format: str | None, net: str | None, exponential: 
             report(diagnostic)
     for choice in choices:
         try:
-            documents.append(read_document(source, format, ReadOptions(net=choice, exponential=exponential)))
+            documents.append(read_document(source, format, _options(choice, exponential, parameters)))
         except InvalidModel as error:
             for diagnostic in error.diagnostics:
                 report(diagnostic)
@@ -100,8 +119,15 @@ def expression(text: float | str, what: str) -> Expr:
         raise UsageError.of(USAGE, f"{what}: {first.message}", hint=first.hint) from None
 
 
+def _values(parameters: Parameters | None) -> dict[str, Expr]:
+    return {name: expression(value, f"the value of '{name}'") for name, value in (parameters or {}).items()}
+
+
 def with_parameters(document: Document, parameters: Parameters | None) -> Document:
-    values = {name: expression(value, f"the value of '{name}'") for name, value in (parameters or {}).items()}
+    values = _values(parameters)
+    if fixed := document.origin.fixed:  # they are passed over once, so that a sweep cannot seem to vary them
+        values = {name: value for name, value in values.items() if fixed.get(name) != value}
+        document = document.with_origin(replace(document.origin, fixed=FrozenDict()))
     for name, value in values.items():
         if isinstance(value, Name) and re.fullmatch("nan|inf", value.name) and value.name not in document.parameters:
             raise UsageError.of(USAGE, f"the value of '{name}' must be a finite number, not {value.name}")
@@ -153,6 +179,6 @@ def prepared(
     model: ModelLike, parameters: Parameters | None = None, measures: Mapping[str, str] | None = None
 ) -> Document:
     """A checked document, from a document or the path of a file."""
-    document = model if isinstance(model, Document) else read(model, None, None, None)
+    document = model if isinstance(model, Document) else read(model, None, None, None, parameters)
     changed = with_measures(with_parameters(document, parameters), measures)
     return ensure_checked(changed, warn=id(document) not in _checked)

@@ -112,7 +112,9 @@ def sweep(
     from pfx.sweeps.run import run_sweep
 
     points = grid(over)
-    document = with_parameters(model if isinstance(model, Document) else read(model, None, None, None), parameters)
+    document = with_parameters(
+        model if isinstance(model, Document) else read(model, None, None, None, parameters), parameters
+    )
     with_parameters(document, points[0])  # every swept name must be a parameter
     open_ended = document.replace(parameters=FrozenDict({**document.parameters, **dict.fromkeys(over)}))
     task = Task(prepared(open_ended, None, measures), method, Options(**options), limits())

@@ -7,7 +7,9 @@ from dataclasses import dataclass, field
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, Literal
 
+from pfx.ir.base import FrozenDict
 from pfx.ir.diagnostics import InvalidModel
+from pfx.ir.expr import Expr
 from pfx.ir.feature_names import FEATURES as FEATURES
 from pfx.ir.feature_names import RELEASED
 
@@ -26,6 +28,8 @@ class ReadOptions:
     """Which net to take from a file that holds several."""
     exponential: Literal["rate", "mean"] | None = None
     """What the parameter of an exponential time is, in a format that does not say."""
+    parameters: Mapping[str, Expr] = FrozenDict()
+    """The values from -D, for a reader that needs one to shape the model. It lists those in `Origin.fixed`."""
 
 
 class SeveralNets(InvalidModel):

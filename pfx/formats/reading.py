@@ -13,6 +13,7 @@ from pfx.formats.native.building import Mendable
 from pfx.formats.registry import detect, format_named
 from pfx.formats.source import CANNOT_READ, Source
 from pfx.formats.traces import with_traces
+from pfx.ir.base import FrozenDict
 from pfx.ir.bulk import in_bulk
 from pfx.ir.codes import USAGE
 from pfx.ir.diagnostics import (
@@ -99,7 +100,7 @@ class _Reading:
 
     def __init__(self, top: Source, options: ReadOptions) -> None:
         # --net names a net of the top file; --exponential describes a tool, so it holds for components too.
-        self._options = replace(options, net=None)
+        self._options = replace(options, net=None, parameters=FrozenDict())
         self._root = Path(os.path.realpath(_folder(top)))
         self._open: dict[Path, str] = {Path(os.path.realpath(top.path)) if top.path else Path(): top.name}
         self._done: dict[Path, _Included] = {}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Final, Literal
 
@@ -12,6 +12,7 @@ from pfx.ir.base import FrozenDict, Node, Table, Value, aliased
 from pfx.ir.composition import Model
 from pfx.ir.diagnostics import Diagnostic, Location, Pointer
 from pfx.ir.display import Shown
+from pfx.ir.expr import Expr
 
 FORMAT_VERSION: Final = 1
 
@@ -25,11 +26,13 @@ class Origin:
     """The file that a document was read from. It takes no part in equality.
 
     `find` gives the place of a pointer whose list items are indices, or None if it knows only an enclosing part.
+    `fixed` has the values from -D that the reader wrote into the model, which therefore lacks those parameters.
     """
 
     file: str = field(default="", compare=False)
     format: str = field(default="", compare=False)
     find: Callable[[Pointer], Location | None] = field(default=_nowhere, compare=False)
+    fixed: Mapping[str, Expr] = field(default=FrozenDict(), compare=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Origin, (self.file, self.format)  # `find` holds a parsed file, which cannot be pickled

@@ -102,8 +102,9 @@ def _deadlock(model: GuardedCommands) -> Expr:
     """False where a self-loop would change nothing for the better."""
     if not any(one.states for one in model.rewards) or any('"deadlock"' in one.text for one in model.properties):
         return False
-    moves = (all_of(toolkit.is_enabled(side.commands.values()) for side in one.sides) for one in toolkit.vectors(model))
-    return all_of(apply("!", enabled) for enabled in moves)
+    moves = [all_of(toolkit.is_enabled(side.commands.values()) for side in one.sides) for one in toolkit.vectors(model)]
+    disabled = [apply("!", enabled) for enabled in moves]
+    return set(moves).isdisjoint(disabled) and all_of(disabled)
 
 
 def _typer(document: Document, model: GuardedCommands) -> Typer:

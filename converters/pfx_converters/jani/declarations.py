@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from pfx.ir.codes import DUPLICATE_NAME
 from pfx.ir.commands import StateVariable, ValueType
@@ -24,8 +24,8 @@ def scalars(meaning: Meaning) -> Iterator[Typed]:
 class Declarations:
     """`transients` has the initial value of each transient variable, which reads as `#name` like any other."""
 
-    def __init__(self, expressions: Expressions) -> None:
-        self._expressions, self.names = expressions, NameSpace(str)
+    def __init__(self, expressions: Expressions, given: Mapping[str, Expr]) -> None:
+        self._expressions, self._given, self.names = expressions, given, NameSpace(str)
         self.parameters: dict[str, Expr | None] = {}
         self.parameter_types: dict[str, ValueType] = {}
         self.transients: dict[str, Typed] = {}
@@ -60,7 +60,8 @@ class Declarations:
             raise data.refusal("a constant array without a value")
         self.parameters[self.names.fresh(name)], self.parameter_types[name] = value and value.expr, declared
         scope[name], self.spots[name], known = Typed(Name(name), declared), data.path, self._expressions.values
-        if value and is_number(number := substitute(value.expr, lambda leaf: known.get(leaf.name, leaf))):
+        expr = self._given.get(name, self.parameters[name])
+        if expr is not None and is_number(number := substitute(expr, lambda leaf: known.get(leaf.name, leaf))):
             known[name] = number
 
     def variables(self, owner: Data, scope: dict[str, Meaning], prefix: str, shared: set[str]) -> list[StateVariable]:

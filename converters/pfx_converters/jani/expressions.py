@@ -7,9 +7,9 @@ from collections import ChainMap
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from pfx.ir.codes import UNKNOWN_NAME
+from pfx.ir.codes import UNBOUND_PARAMETER, UNKNOWN_NAME
 from pfx.ir.diagnostics import InvalidModel, suggestion
-from pfx.ir.expr import Expr, Op, apply, is_number, names, operation, substitute
+from pfx.ir.expr import Expr, Op, apply, is_number, names, operation, reads_state, substitute
 from pfx.ir.limits import limits, past_limit
 from pfx.ir.prism.meaning import WRONG_TYPE, Typed, widest
 from pfx_converters.jani.data import Data
@@ -139,7 +139,11 @@ class Expressions:
     def _array(self, data: Data, scope: Scope) -> Meaning:
         length = self.known(self.number(data.at("length"), scope))
         if not is_number(length):
-            raise data.refusal("an array whose length is not known when the file is read")
+            if reads_state(length):
+                raise data.refusal("an array whose length depends on the state")
+            name = next(name for name in names(length) if name not in self.values)
+            message = f"the length of an array depends on '{name}', which has no value"
+            raise data.error(message, UNBOUND_PARAMETER, f"give it one with -D {name}=VALUE")
         self.spend(max(length, 0), data)
         position, body = data.at("var").text, data.at("exp")
         return [self.meaning(body, _Inner({position: Typed(i, "int")}, scope)) for i in range(int(length))]

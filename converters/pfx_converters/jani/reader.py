@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
 from itertools import product
 from typing import TYPE_CHECKING, NamedTuple
 
 from pfx.ir import commands as ir
 from pfx.ir.base import FrozenDict
-from pfx.ir.binding import freeze
+from pfx.ir.binding import define, freeze
 from pfx.ir.codes import UNKNOWN_NAME, UNSUPPORTED
 from pfx.ir.diagnostics import Pointer, suggestion
 from pfx.ir.document import Document
@@ -46,13 +48,14 @@ def read(source: Source, options: ReadOptions) -> Document:
     if (kind := root.at("type").text) not in ("ctmc", "ma"):
         message = f"the model is {_TYPES.get(kind, f'of the type {kind}')}, and pfx reads only ctmc and ma"
         raise root.at("type").error(message, UNSUPPORTED)
-    reader = _Reader(root)
     for feature in (one for one in root.each("features") if one.text not in _FEATURES):
         raise feature.refusal(f"the JANI feature '{feature.text}'")
+    reader = _Reader(root, options.parameters)
     document = reader.document()
     if (comment := root.get("comment")) and MARK in str(comment.value):
         document = restored(document, Extras.decode(comment.text, comment.location))
-    return source.attach(document, reader.spots)
+    document = source.attach(document, reader.spots)
+    return document.with_origin(replace(document.origin, fixed=reader.fixed))
 
 
 class _Element(NamedTuple):
@@ -68,9 +71,10 @@ _Vector = tuple[str | None, dict[int, str]]
 
 
 class _Reader:
-    def __init__(self, root: Data) -> None:
+    def __init__(self, root: Data, given: Mapping[str, Expr]) -> None:
         self._root, self._expressions = root, Expressions(len(root.source.data))
-        self._declared = Declarations(self._expressions)
+        self._declared = Declarations(self._expressions, given)
+        self._given, self.fixed = given, FrozenDict[Expr]()
         self.spots: dict[Pointer, Pointer] = {}
         self._functions = self._expressions.functions = {one.name: one for one in root.each("functions")}
         self._scope: dict[str, Meaning] = {}
@@ -145,6 +149,8 @@ class _Reader:
             )
 
         action, timed, targets = data.get("action"), data.get("rate") is not None, data.each("destinations")
+        if data.get("priority"):
+            raise data.refusal("an edge with a priority")
         if not timed and self._root.at("type").text == "ctmc":
             raise data.error("an edge of a ctmc has no rate")
         if timed and action and self._root.at("type").text == "ma":
@@ -239,7 +245,12 @@ class _Reader:
         document = Document(
             name=(self._root.value.get("name") and self._root.name) or None, parameters=declared.parameters, model=model
         )
-        return freeze(document, self._expressions.fixed) if self._expressions.fixed else document
+        if not self._expressions.fixed:
+            return document
+        given = {name: value for name, value in self._given.items() if name in document.parameters}
+        document = freeze(define(document, given), self._expressions.fixed)
+        self.fixed = FrozenDict({name: value for name, value in given.items() if name not in document.parameters})
+        return document
 
     def _synchronisations(self, vectors: list[_Vector]) -> tuple[ir.Synchronisation, ...] | None:
         """None if each action joins just the elements that have it."""
@@ -254,8 +265,10 @@ class _Reader:
 
 
 def _is_idle(edge: Data) -> bool:
-    """Whether it is the self-loop that pfx adds to a deadlock for Storm's sake."""
-    comment = edge.get("comment")
+    """Whether it is the self-loop that pfx adds to a deadlock, or an edge to nowhere, as Storm writes a dead one."""
+    comment, guard = edge.get("comment"), edge.get("guard")
+    if guard and guard.at("exp").value is False and not edge.each("destinations"):
+        return True
     return bool(comment and comment.value == IDLE_REMARK) and not any(
         to.each("assignments") for to in edge.each("destinations")
     )

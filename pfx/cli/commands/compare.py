@@ -47,8 +47,10 @@ def run(
 
 
 def _load_both(files: list[str], reading: Reading) -> tuple[Document, Document]:
-    documents = [read(file, reading.format_name, reading.net, reading.exponential) for file in files]
-    known = {name for document in documents for name in document.parameters}
+    documents = [
+        read(file, reading.format_name, reading.net, reading.exponential, reading.parameters) for file in files
+    ]
+    known = {name for document in documents for name in (*document.parameters, *document.origin.fixed)}
     for name in reading.parameters.keys() - known:
         raise UsageError.of(USAGE, f"neither model has a parameter '{name}'", hint=suggestion(name, known))
     first, second = (

@@ -54,7 +54,9 @@ def run(
     require_plotting(plot)
     requirements = [Requirement.parse(text) for text in require or ()]
     axes = {name: axis(text) for name, text in assignments(over, "--over").items()}
-    document = with_parameters(read(file, reading.format_name, reading.net, reading.exponential), reading.parameters)
+    document = with_parameters(
+        read(file, reading.format_name, reading.net, reading.exponential, reading.parameters), reading.parameters
+    )
     suffix = ".json" if json else ".csv" if csv else output.suffix.lower() if output else ""
     own_checkpoint = not checkpoint and output and is_file(output) and (output.is_file() or not output.exists())
     if own_checkpoint:

@@ -42,8 +42,10 @@ def run(
     for file in files:
         with collecting() as reported:
             try:
-                for document in read_each(file, reading.format_name, reading.net, reading.exponential):
-                    parameters.update(document.parameters)
+                for document in read_each(
+                    file, reading.format_name, reading.net, reading.exponential, reading.parameters
+                ):
+                    parameters.update(document.parameters, document.origin.fixed)
                     own = {name: value for name, value in reading.parameters.items() if name in document.parameters}
                     reported += validate(document, parameters=own)
             except PfxError as error:

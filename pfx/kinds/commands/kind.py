@@ -23,7 +23,7 @@ class CommandsKind(Kind[GuardedCommands]):
     def check(self, model: GuardedCommands, entered: Collection[str] | None) -> Iterator[Diagnostic]:
         from pfx.kinds.commands.check import check_commands
 
-        return check_commands(model)
+        return check_commands(self.entered_by(model, entered) if entered else model)
 
     def may_read_state(self, at: Pointer) -> bool:
         return at[0] != "globals" and at[2:3] != ("variables",) and at[6:7] != ("emits",)

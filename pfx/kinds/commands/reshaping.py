@@ -1,20 +1,34 @@
-"""Guarded commands in the narrower forms that the PRISM language has, with the same chain and measures."""
+"""Guarded commands in the narrower forms that the PRISM language and PEPA need, with the same chain and measures."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import product
 
+from pfx.core.graphs import reachable
 from pfx.ir.base import FrozenDict
 from pfx.ir.codes import LOSS
-from pfx.ir.commands import Command, GuardedCommands, Module, Reward, StateVariable, TransitionReward, Update
+from pfx.ir.commands import (
+    Command,
+    GuardedCommands,
+    Module,
+    Reward,
+    StateVariable,
+    Synchronisation,
+    TransitionReward,
+    Update,
+)
 from pfx.ir.diagnostics import Inapplicable
-from pfx.ir.expr import Expr, add, all_of, apply, multiply
+from pfx.ir.expr import Expr, add, all_of, apply, counts, multiply
 from pfx.ir.limits import limits
 from pfx.ir.names import NameSpace
+from pfx.ir.rewriting import expressions
 from pfx.kinds.commands.rewards import earned_on_updates
 from pfx.kinds.commands.vectors import Vector, action_names, total, vectors
+
+_Group = tuple[Sequence[int], Sequence[StateVariable]]
+"""The numbers of some modules, and the global variables that go with them."""
 
 
 def with_shared_names(model: GuardedCommands) -> GuardedCommands:
@@ -90,7 +104,7 @@ def with_own_variables(model: GuardedCommands) -> GuardedCommands:
                 labelled.update([name] if command.action else [])
     moved = [variable for variable in model.globals if variable.name in labelled]
     if any(len(writers[variable.name]) > 1 for variable in moved):
-        return model.replace(globals=(), modules=(_one_module(model),))
+        return _merged(model, [(range(len(model.modules)), model.globals)])
 
     def own(number: int) -> list[StateVariable]:
         return [variable for variable in moved if number in writers[variable.name]]
@@ -99,16 +113,59 @@ def with_own_variables(model: GuardedCommands) -> GuardedCommands:
     return model.replace(globals=tuple(one for one in model.globals if one.name not in labelled), modules=modules)
 
 
-def _one_module(model: GuardedCommands) -> Module:
-    commands = []
-    for vector in vectors(model):
-        sides = [side.commands.values() for side in vector.sides]
-        if math.prod(sum(len(one.updates) for one in side) for side in sides) > limits().expression_size:
-            raise Inapplicable.of(LOSS, f"action '{vector.action}' has too many combinations of partners")
-        for chosen in product(*sides):
-            updates = tuple(map(_joint, product(*(one.updates for one in chosen))))
-            commands.append(chosen[0].replace(guard=all_of(one.guard for one in chosen), updates=updates))
-    return Module(name="whole", variables=model.variables, commands=tuple(commands))
+def with_closed_modules(model: GuardedCommands) -> GuardedCommands:
+    """No module uses a variable of another, or a global one: those that do are multiplied out into one module.
+
+    The model must have no formulas in its commands. Only its moves are kept, under the actions that it had.
+    """
+    users = {variable.name: {i} for i, module in enumerate(model.modules) for variable in module.variables}
+    for number, module in enumerate(model.modules):
+        used = [name for expr, _ in expressions(module) for name in counts(expr)]
+        for name in (*used, *(name for one in module.commands for u in one.updates for name in u.assignments)):
+            users.setdefault(name, set()).add(number)
+    linked: list[set[int]] = [set() for _ in model.modules]
+    for numbers in users.values():
+        for number in numbers:
+            linked[number].add(min(numbers))
+        linked[min(numbers)] |= numbers
+    groups: list[_Group] = []
+    left = dict.fromkeys(range(len(model.modules)))
+    while left:
+        members = sorted(reachable([next(iter(left))], linked.__getitem__))
+        groups.append((members, [one for one in model.globals if min(users.get(one.name, {0})) in members]))
+        for number in members:
+            del left[number]
+    return _merged(model, groups)
+
+
+def _merged(model: GuardedCommands, groups: Sequence[_Group]) -> GuardedCommands:
+    """A module for each group, with a command for each way in which its members' commands move together."""
+    names = NameSpace(str)
+    titles = [names.fresh("_".join(model.modules[i].name for i in members[:3])) for members, _ in groups]
+    owner = {member: number for number, (members, _) in enumerate(groups) for member in members}
+    commands: list[list[Command]] = [[] for _ in groups]
+    joins = []
+    for index, vector in enumerate(vectors(model)):
+        is_named = model.synchronisations is None or not (vector.action or vector.sides[1:])
+        action = vector.action if is_named else f"move_{index}"
+        partners: dict[int, list[Collection[Command]]] = {}
+        for side in vector.sides:
+            partners.setdefault(owner[side.module], []).append(side.commands.values())
+        for number, sides in partners.items():
+            if math.prod(sum(len(one.updates) for one in side) for side in sides) > limits().expression_size:
+                raise Inapplicable.of(LOSS, f"action '{vector.action}' has too many combinations of partners")
+            for chosen in product(*sides):
+                updates = tuple(map(_joint, product(*(one.updates for one in chosen))))
+                guard = all_of(one.guard for one in chosen)
+                commands[number].append(chosen[0].replace(action=action, guard=guard, updates=updates))
+        if action and not is_named:
+            joins.append(Synchronisation(action=vector.action, modules={titles[i]: action for i in partners}))
+    modules = (
+        Module(name=title, variables=(*shared, *(v for i in members for v in model.modules[i].variables)), commands=own)
+        for title, (members, shared), own in zip(titles, groups, map(tuple, commands), strict=True)
+    )
+    listed = None if model.synchronisations is None else tuple(joins)
+    return model.replace(globals=(), modules=tuple(modules), synchronisations=listed)
 
 
 def _joint(updates: Sequence[Update]) -> Update:

@@ -1,4 +1,4 @@
-"""Guarded commands as PEPA, with a sequential component for each module.
+"""Guarded commands as PEPA, with a sequential component for each module, or group of modules that share variables.
 
 PRISM multiplies the partners' rates. Here one partner is active, and the others are passive with their rates as
 weights, which PEPA divides by their sum. So the active rate is multiplied by those sums, and an action has a variant
@@ -15,19 +15,21 @@ from typing import NamedTuple
 from pfx.core.graphs import reachable
 from pfx.core.shapes import with_values
 from pfx.ir.binding import constant
-from pfx.ir.codes import INAPPLICABLE
+from pfx.ir.codes import INAPPLICABLE, REWRITTEN
 from pfx.ir.commands import GuardedCommands, Module
-from pfx.ir.diagnostics import Inapplicable
-from pfx.ir.expr import Count, Expr, add, counts, is_number, multiply
+from pfx.ir.diagnostics import Inapplicable, InvalidModel, note
+from pfx.ir.expr import Count, Expr, add, is_number, multiply, reads_state
+from pfx.ir.expr.ranges import ANYTHING, value_range
 from pfx.ir.names import NameSpace
 from pfx.ir.pepa import TAU, Choice, Constant, Cooperation, Definition, Pepa, Prefix, Stop, Term
 from pfx.kinds.commands.formulas import expanded
 from pfx.kinds.commands.ranges import ends, start_state
+from pfx.kinds.commands.reshaping import with_closed_modules
 from pfx.kinds.commands.to_program import label_names, reward_rates
 from pfx.kinds.commands.vectors import Vector, vectors
 from pfx.kinds.common.measures import carry
 
-_MOST_LOCAL_STATES, _MOST_VARIANTS = 2000, 200
+_MOST_LOCAL_STATES, _MOST_TRIALS, _MOST_VARIANTS = 2000, 50_000, 200
 
 _State = tuple[int, ...]
 
@@ -49,20 +51,15 @@ def _refuse(module: Module, reason: str) -> Inapplicable:
 def _automaton(module: Module, starts: Mapping[str, Expr]) -> _Automaton:
     """The local states that the module reaches if its partners are always willing. The first is its start."""
     names = [variable.name for variable in module.variables]
-    for command in module.commands:
-        exprs = [command.guard, *(e for one in command.updates for e in (one.rate, *one.assignments.values()))]
-        used = {*(name for e in exprs for name in counts(e)), *(n for one in command.updates for n in one.assignments)}
-        if others := sorted(used.difference(names)):
-            raise _refuse(module, f"it uses '{others[0]}', which is not its own")
-        if command.immediate or any(update.emits for update in command.updates):
-            raise _refuse(module, "it has moves that take no time, or that count for several labels")
+    if any(command.immediate or update.emits for command in module.commands for update in command.updates):
+        raise _refuse(module, "it has moves that take no time, or that count for several labels")
     spans = [[None if end is None else constant(end) for end in ends(variable)] for variable in module.variables]
     found: _Automaton = {}
     pending = [tuple(round(constant(starts[name])) for name in names)]
     while pending:
         if (state := pending.pop()) in found:
             continue
-        if len(found) == _MOST_LOCAL_STATES:
+        if len(found) == _MOST_LOCAL_STATES or len(found) * len(module.commands) > _MOST_TRIALS:
             raise _refuse(module, "it has too many local states")
         values, found[state] = dict(zip(names, state, strict=True)), []
         for position, command in enumerate(module.commands):
@@ -73,6 +70,8 @@ def _automaton(module: Module, starts: Mapping[str, Expr]) -> _Automaton:
                     for n, (low, high) in zip(new, spans, strict=True)
                 )
                 rate = with_values(update.rate, values)
+                if reads_state(update.rate) and value_range(rate, lambda _: ANYTHING, lambda _: (0, math.inf))[0] < 0:
+                    rate = constant(rate)  # the parameters decide in which local states there is a move
                 if fits and not (is_number(rate) and rate <= 0):
                     found[state].append(_Move(position, rate, tuple(map(int, new))))
         pending += (move.target for move in found[state])
@@ -81,15 +80,20 @@ def _automaton(module: Module, starts: Mapping[str, Expr]) -> _Automaton:
 
 class _Translation:
     def __init__(self, model: GuardedCommands) -> None:
-        self._model, starts = model, start_state(model)
-        self._automata = [_automaton(module, starts) for module in model.modules]
+        self._given, self._model, starts = model, with_closed_modules(model), start_state(model)
+        self._automata = []
+        for module in self._model.modules:
+            try:
+                self._automata.append(_automaton(module, starts))
+            except InvalidModel as error:  # its partners may keep it from that state
+                raise _refuse(module, f"in one of its local states, {error.diagnostics[0].message}") from None
         self._actions = NameSpace(str, [TAU])
         self._activities: list[dict[_State, list[tuple[str, bool, _Move]]]] = [
             {state: [] for state in automaton} for automaton in self._automata
         ]
         self._variants: dict[str, list[str]] = {label: [] for label in label_names(model)}
         self._partners: dict[str, list[int]] = {}
-        for vector in vectors(model):
+        for vector in vectors(self._model):
             self._add(vector)
 
     def _add(self, vector: Vector) -> None:
@@ -127,11 +131,11 @@ class _Translation:
             yield Definition(name=name, body=body)
 
     def pepa(self) -> Pepa:
-        model, processes = self._model, NameSpace(str)
+        model, processes = self._given, NameSpace(str)
         definitions: list[Definition] = []
-        quantities: dict[str, Expr] = {v.name: start_state(model)[v.name] for v in model.globals}
+        quantities: dict[str, Expr] = dict.fromkeys((variable.name for variable in model.variables), 0)
         system: Term | None = None
-        for number, (module, activities) in enumerate(zip(model.modules, self._activities, strict=True)):
+        for number, (module, activities) in enumerate(zip(self._model.modules, self._activities, strict=True)):
             start, stem = next(iter(activities)), module.name[0].upper() + module.name[1:]
             reached = reachable([start], lambda state, own=activities: [one[2].target for one in own[state]])  # type: ignore[misc]
             names = {state: processes.fresh(_spelt(stem, state)) for state in activities if state in reached}
@@ -152,6 +156,8 @@ class _Translation:
             if term.kind == "prefix"
         }
         measures = carry(model, quantities, {key: [v for v in own if v in used] for key, own in self._variants.items()})
+        if len(self._model.modules) < len(model.modules):
+            note(REWRITTEN, "modules that use each other's variables were multiplied out into one component")
         return Pepa(
             definitions=tuple(definitions),
             system=system,
@@ -166,7 +172,7 @@ def _spelt(stem: str, state: Sequence[int]) -> str:
 
 
 def commands_to_pepa(model: GuardedCommands) -> Pepa:
-    """Raises `Inapplicable` unless each module reads only its own variables. Moves that leave a range are left out."""
+    """Raises `Inapplicable` if a module has too many local states. Moves that leave a range are left out."""
     if model.passive:
         raise _refuse(model.modules[0], "the model has passive actions")
     return _Translation(expanded(model)).pepa()
