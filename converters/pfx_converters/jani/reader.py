@@ -217,7 +217,8 @@ class _Reader:
         starts = {one.name: one.initial for one in variables if one.initial is not None}
         is_plain = len(starts) == len(variables) and with_values(condition, starts) is True
         owners = {v.name: i for i, element in enumerate(self._elements) for v in element.variables}
-        owners = {name: i for name, i in owners.items() if writers.get(name, {i}) == {i}}
+        owners = {name: i for name, i in owners.items() if name not in writers}
+        owners |= {name: min(own) for name, own in writers.items() if len(own) == 1}  # a global one too
         held: dict[int | None, list[ir.StateVariable]] = {}
         for variable in variables:
             own_list = held.setdefault(owner := owners.get(variable.name), [])
