@@ -90,3 +90,9 @@ def test_what_lines_solvers_mean_otherwise_is_a_warning(name):
     with collecting() as said:
         LINE_JSON.write(SYSTEMS[name].document)
     assert [found.code for found in said] == ["tool-differs"]
+
+
+@pytest.mark.parametrize("target", [JSIM, LINE_JSON], ids=["jsim", "line"])
+def test_exponential_times_between_arrivals_are_a_poisson_stream(target):
+    (arrival,) = round_trip(target, arriving({"mean": 4}, None).document).model.arrivals
+    assert arrival.rate == 0.25

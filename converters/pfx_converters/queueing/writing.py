@@ -244,7 +244,7 @@ class PreparedNetwork:
 
     def _rows(self) -> Rows:
         flow, arriving = self.flow, Row()
-        for arrival in self.network.arrivals:
+        for arrival in flow.arrivals:
             if arrival.port is not None:
                 self.lose("stations", arrival.station, f"takes jobs from the port '{arrival.port}'", "none arrive")
             elif arrival.rate != 0 and self.is_closed(arrival.job_class):
