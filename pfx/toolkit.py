@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from pfx.kinds.common.measures import carry
     from pfx.kinds.net.edits import guarded, single_server
     from pfx.kinds.net.firing import effect, speed
+    from pfx.kinds.net.fitting import with_fitted_phases
     from pfx.kinds.net.overflow import search_for_overflow
     from pfx.kinds.network.check import check_network
     from pfx.kinds.network.disciplines import discipline_of

@@ -6,12 +6,12 @@ from pfx.ir.binding import bind, fill_in, has_colours, parameter_values, unbound
 from pfx.ir.codes import UNBOUND_PARAMETER
 from pfx.ir.diagnostics import Problems, collecting, warn
 from pfx.ir.document import Document
-from pfx.ir.feature_names import EXPLORABLE, OF_NETWORKS
+from pfx.ir.feature_names import CLOCKS, EXPLORABLE, OF_NETWORKS
 from pfx.ir.features import require
 from pfx.kinds.base import Facts
 from pfx.kinds.registry import kind_of
 
-ACCEPTS = EXPLORABLE | OF_NETWORKS | {"colours"}
+ACCEPTS = EXPLORABLE | CLOCKS | OF_NETWORKS | {"colours"}
 
 
 def describe(document: Document, states: bool = False) -> Facts:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from pfx.ir.composition import Model
-from pfx.ir.feature_names import THROUGH_NETS
+from pfx.ir.feature_names import CLOCKS, THROUGH_NETS
 from pfx.ir.features import require
 from pfx.kinds.common.interface import interface
 from pfx.markov.sparse import reachable
@@ -18,7 +18,7 @@ from pfx.statespace.explore.behaviour import Path, closed_classes_of, dead_label
 from pfx.statespace.explore.graph import Graph
 from pfx.statespace.explore.growth import Pump, graph_or_pump
 
-ACCEPTS = THROUGH_NETS
+ACCEPTS = THROUGH_NETS | CLOCKS
 _MOST_LISTED = 5
 
 

@@ -17,6 +17,7 @@ from pfx.ir.composition import Model
 from pfx.ir.diagnostics import Code, NoAnswer, UsageError, note, suggestion, warn
 from pfx.ir.feature_names import THROUGH_NETS
 from pfx.ir.features import require
+from pfx.kinds.registry import with_phases
 from pfx.markov.passage import PassageTime
 from pfx.markov.sparse import Sparse, reachable
 from pfx.solvers.ctmc.method import solve_growing
@@ -44,7 +45,7 @@ def passage(
     Immediate transitions fire one after another, so a `stop` that follows `start` in the same instant ends the passage
     at time 0, and one that precedes it does not.
     """
-    require(model, ACCEPTS, "passage-time analysis")
+    require(model := with_phases(model), ACCEPTS, "passage-time analysis")
     times = checked_times(at)
     for level in levels:
         if not 0 < level < 1:

@@ -19,6 +19,7 @@ from pfx.ir.feature_names import THROUGH_NETS
 from pfx.ir.features import require
 from pfx.ir.limits import limits, past_limit
 from pfx.kinds.common.results import Measures
+from pfx.kinds.registry import with_phases
 from pfx.markov.transient import Escaped, Evolution
 from pfx.solvers.ctmc.method import solve_growing
 from pfx.solvers.fixed_point import prepare
@@ -51,7 +52,7 @@ def transient(
 
     A throughput is the rate of firing at that moment. Response times are left out: Little's law needs a steady state.
     """
-    require(model, ACCEPTS, "transient analysis")
+    require(model := with_phases(model), ACCEPTS, "transient analysis")
     if not (times := checked_times(at)):
         raise UsageError.of(USAGE, "a transient analysis needs at least one time")
     model, dynamics = prepare(model, in_order=True)

@@ -14,8 +14,9 @@ from pfx.ir.commands import GuardedCommands
 from pfx.ir.composition import Composition, Kind, Model
 from pfx.ir.diagnostics import Code, Inapplicable, lose, note
 from pfx.ir.document import Document
-from pfx.ir.feature_names import EXPLORABLE, OF_NETWORKS, RELEASED, THROUGH_NETS
-from pfx.ir.features import require
+from pfx.ir.feature_names import CLOCKS, EXPLORABLE, OF_NETWORKS, RELEASED, THROUGH_NETS
+from pfx.ir.features import features, require
+from pfx.ir.net import Gspn
 from pfx.ir.pepa import Pepa
 from pfx.kinds.registry import KINDS, kind_named
 
@@ -54,6 +55,14 @@ def _pepa_to_net(model: Pepa) -> Model:
     from pfx.kinds.pepa.to_net import pepa_to_net
 
     return pepa_to_net(model, passive_ok=False)  # a passive action with no partner is an error
+
+
+def _net_with_phases(net: Gspn) -> Gspn:
+    if "general transitions" not in features(net):
+        raise Inapplicable(())  # there is nothing to add to the reasons for which the net itself was declined
+    from pfx.kinds.net.fitting import with_fitted_phases
+
+    return with_fitted_phases(net)
 
 
 def _to_chain(model: Model) -> Chain:
@@ -134,6 +143,7 @@ ROUTES = (
     Route(("queueing_network",), "gspn", lazy("pfx.kinds.network.to_net.build", "network_to_net"), _NETWORKS),
     Route(("pepa",), "gspn", _pepa_to_net, RELEASED),
     _CHAIN_TO_NET,
+    Route(("gspn",), "gspn", _net_with_phases, RELEASED | CLOCKS),
     Route(("composition",), "gspn", _composition_to_net, THROUGH_NETS),
     Route(("composition",), "queueing_network", _composition_to_network, RELEASED, drops=("throughput",)),
     Route(("composition",), "pepa", _composition_to_pepa, EXPLORABLE),

@@ -168,6 +168,10 @@ class Kind(ABC, Generic[_Model]):
         """A bound model in the form that best keeps its behaviour in time, and not only its steady state."""
         return model
 
+    def with_phases(self, model: _Model) -> Model:
+        """The plain model with exponential phases for each general time that has them. It means just the same."""
+        return model
+
     def may_be_one_counter(self, model: _Model) -> bool:
         """Whether its state looks like a single number, so that its moves may be those of a birth–death chain."""
         return False

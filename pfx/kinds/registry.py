@@ -33,6 +33,11 @@ def kind_of(model: Model) -> Kind[Any]:
     return kind_named(model.kind)
 
 
+def with_phases(model: Model) -> Model:
+    """For what needs a Markov chain. It is the very same model if there is nothing to expand."""
+    return kind_of(model).with_phases(model)
+
+
 def to_program(model: Model, context: Context) -> Compiled:
     """What a translation on the way cannot keep is reported as a loss, and is a caveat of the compiled model too."""
     if context.in_order:

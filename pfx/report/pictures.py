@@ -8,14 +8,14 @@ import subprocess
 from pfx.ir.codes import MISSING_EXTRA
 from pfx.ir.composition import Model
 from pfx.ir.diagnostics import Code, NoAnswer, UsageError
-from pfx.ir.feature_names import EXPLORABLE, OF_NETWORKS
+from pfx.ir.feature_names import CLOCKS, EXPLORABLE, OF_NETWORKS
 from pfx.ir.features import require
 from pfx.kinds.dot import Results, lines, small
 from pfx.kinds.registry import kind_of
 
 GRAPHVIZ = Code("graphviz", "Graphviz could not render a drawing.")
 
-ACCEPTS = EXPLORABLE | OF_NETWORKS | {"colours"}
+ACCEPTS = EXPLORABLE | OF_NETWORKS | CLOCKS | {"colours"}
 _PATIENCE = 120
 
 

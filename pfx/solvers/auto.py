@@ -58,14 +58,18 @@ class Agenda:
             if assessment:
                 yield name, assessment
                 continue
+            problem = self._problem_for(name)
             try:
-                method = admitting(name, self._problem.model, self._problem.options)
-                assessments = list(method.assess(self._problem))  # which may find that no net keeps the model
+                method = admitting(name, problem.model, problem.options)
+                assessments = list(method.assess(problem))  # which may find that no net keeps the model
             except Inapplicable as refusal:
                 self.refusals.append(refusal)
                 continue
             for assessment in assessments:
                 self.add(name, assessment)
+
+    def _problem_for(self, name: str) -> Problem:
+        return self._problem if method_named(name).has_clocks else self._problem.with_phases
 
     def add(self, name: str, assessment: Assessment) -> None:
         self._waiting.append(_Waiting(assessment.cost, name, assessment))
@@ -80,7 +84,7 @@ class Agenda:
         # What stopped an exact method for the whole model would stop a dearer one too.
         if attempt.exact and not attempt.cost.is_decomposition:
             self._waiting = [entry for entry in self._waiting if entry.cost.is_fallback]
-        if again := method_named(name).retry(self._problem, attempt, outcome):
+        if again := method_named(name).retry(self._problem_for(name), attempt, outcome):
             self.add(name, again)
 
 

@@ -61,6 +61,11 @@ class Method(ABC):
     empty_details: Mapping[str, Any] = FrozenDict()
     """The fields of its approximations, as `auto` reports them when it tries the method and then simulates."""
 
+    @property
+    def has_clocks(self) -> bool:
+        """Whether it takes a net's general transitions as they are. If not, it gets their phases."""
+        return "general transitions" in self.accepts
+
     @abstractmethod
     def assess(self, problem: Problem) -> Iterable[Assessment]:
         """The ways that `auto` should try, if any. This must be quick next to solving."""

@@ -10,7 +10,7 @@ from pfx.ir.codes import LIMIT
 from pfx.ir.composition import Composition, Model
 from pfx.ir.diagnostics import LimitExceeded, NoAnswer, PfxError, Unstable, collecting
 from pfx.ir.limits import limits, past_limit
-from pfx.kinds.registry import kind_of
+from pfx.kinds.registry import kind_of, with_phases
 from pfx.solvers.result import Options
 
 # The joint chain of more parts than this, or of more unbounded directions, is out of reach at any useful load.
@@ -49,6 +49,11 @@ class Problem:
     def is_monolithic(self) -> bool:
         """Whether its formalism has no stations, processes or components."""
         return self.model.kind in ("gspn", "chain", "guarded_commands")
+
+    @cached_property
+    def with_phases(self) -> Problem:
+        """The same problem for a method that needs a Markov chain."""
+        return self if (model := with_phases(self.model)) is self.model else Problem(model, self.options)
 
     @cached_property
     def is_one_block(self) -> bool:

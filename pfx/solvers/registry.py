@@ -10,12 +10,13 @@ from pfx.ir.codes import INAPPLICABLE, NOT_CONVERGED
 from pfx.ir.composition import Model
 from pfx.ir.diagnostics import Inapplicable, NoAnswer
 from pfx.ir.features import require
+from pfx.kinds.registry import with_phases
 from pfx.solvers.result import Options, Result
 
 if TYPE_CHECKING:
     from pfx.solvers.interface import Method
 
-MethodName = Literal["auto", "product-form", "inap", "quasi-separable", "ctmc", "simulate"]
+MethodName = Literal["auto", "product-form", "inap", "quasi-separable", "embedded", "ctmc", "simulate"]
 """Each name after `auto` is a package of `pfx.solvers`. Among attempts of equal cost, the earlier name goes first."""
 
 METHODS: tuple[str, ...] = get_args(MethodName)[1:]
@@ -37,6 +38,7 @@ def admitting(name: str, model: Model, options: Options) -> Method:
 
 
 def run_method(model: Model, name: str, options: Options) -> Result:
+    model = model if method_named(name).has_clocks else with_phases(model)
     result = admitting(name, model, options).solve(model, options)
     for kind, values in result.measures.items():
         for key, value in values.items():

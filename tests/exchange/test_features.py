@@ -18,6 +18,10 @@ def loop(*more, a=3, b=0, measures=(), **first):
     return document(net({"a": a, "b": b}, go, transition("back", "b", "a", rate=1), *more, measures=measures))
 
 
+def clocked(**time):
+    return loop(rate=None, timing="general", time=time)
+
+
 def closed(second, first="one", routes=None, classes=("job",), **fields):
     stations = [station(first, "is", dict.fromkeys(classes, 1)), second]
     routes = routes or [route(*ends, name) for ends in ((first, "two"), ("two", first)) for name in classes]
@@ -55,6 +59,7 @@ def rush(name, **fields):
     return transition(name, {"b": 2}, {"a": fields.pop("back"), "b": 1}, timing="immediate", **fields)
 
 
+HALF_AT_TWO = {"at": 2, "probability": 0.5}
 COXIAN = {"rates": [3, 2], "continue": [0.4]}
 SWITCHING = [
     route("one", "two", "x"),
@@ -80,6 +85,10 @@ PROBES = {
     "untimed transitions": lambda _: document(net({"a": 1}, transition("go", "a", "a", timing="untimed"))),
     "positions": lambda _: loop(a={"tokens": 3, "position": {"x": 90, "y": 60}}),
     "colours": lambda _: pfx.load(ROOT / "samples/polling.pfx.yaml"),
+    "general transitions": lambda _: clocked(gamma={"shape": 3, "scale": 0.25}),
+    "deterministic times": lambda _: clocked(deterministic=0.5),
+    "general times": lambda _: clocked(uniform={"min": 0.25, "max": 1}),
+    "densities": lambda _: clocked(density={"terms": [{"power": 1, "max": 1}], "impulses": [HALF_AT_TWO]}),
     "guarded commands": lambda _: pfx.load(ROOT / "samples/backup-link.prism"),
     "class switching": lambda _: closed(station("two", "ps", {"x": 2, "y": 3}), routes=SWITCHING, classes=("x", "y")),
     "many servers": lambda _: closed(station("two", "fcfs", {"x": 2, "y": 2}, servers=2), classes=("x", "y")),

@@ -21,6 +21,10 @@ _FEATURES: dict[str, Support] = {
     "marking-dependent arcs": "kept",
     "untimed transitions": "refused",
     "positions": "kept",
+    "general transitions": "kept",
+    "deterministic times": "kept",
+    "general times": "encoded",
+    "densities": "kept",
 }
 
 PNPRO = Format(

@@ -17,6 +17,7 @@ from pfx.ir.diagnostics import InvalidModel, suggestion
 from pfx.ir.expr import Count, Expr, Name, Op, apply, counts, names, operation
 from pfx.ir.limits import limits, past_limit
 from pfx.ir.net import ColourClass, Subclass
+from pfx_converters.greatspn.delays import VARIABLE
 from pfx_converters.greatspn.parser import FUNCTIONS, Expressions
 from pfx_converters.petri.builder import NetBuilder
 
@@ -120,7 +121,8 @@ class ColouredExpressions(Expressions):
         if text.startswith("FN:"):
             return super()._parsed(text, integer)
         text = _TEST.sub(self._test, self._without_calls(" ".join(text.split())))
-        if found := next((word for word in re.findall(_NAME, text) if word in self.builder.variables), None):
+        words = (word for word in re.findall(_NAME, text) if not (self.in_density and word == VARIABLE))
+        if found := next((word for word in words if word in self.builder.variables), None):
             raise _fault(text, f"the variable '{found}' stands where a number is needed", f"write CN[{found}]")
         return self._unmasked(super()._parsed(text, integer))
 

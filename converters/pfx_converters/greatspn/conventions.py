@@ -4,7 +4,7 @@ UNIT = 15
 """Pixels in one unit of the editor's grid, on which a place is 2 wide."""
 INCH = 6 * UNIT
 """Pixels in one unit of a .net file."""
-CENTRES = {"place": (1.0, 1.0), "EXP": (0.45, 1.0), "IMM": (0.15, 1.0)}
+CENTRES = {"place": (1.0, 1.0), "EXP": (0.45, 1.0), "GEN": (0.45, 1.0), "IMM": (0.15, 1.0)}
 """From a node's corner, which a project file gives, to its centre."""
 
 TEMPLATE = -7134

@@ -5,14 +5,15 @@ from __future__ import annotations
 import re
 from collections import Counter
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pfx.ir.base import Measure
-from pfx.ir.codes import BAD_VALUE, DUPLICATE_NAME, MISSING, NOT_MARKOVIAN, UNKNOWN_NAME, UNSUPPORTED
+from pfx.ir.codes import BAD_VALUE, DUPLICATE_NAME, MISSING, UNKNOWN_NAME, UNSUPPORTED
 from pfx.ir.diagnostics import InvalidModel, warn
 from pfx.ir.document import Document
 from pfx.ir.expr import Expr, Name, add, apply, is_number, multiply
 from pfx.ir.names import NameSpace
+from pfx.ir.times import Time
 from pfx.toolkit import Extras, ReadOptions, Source
 from pfx_converters.greatspn.conventions import COLOURED_MARKINGS, GENERAL, IN_DEF, INCH, PARAMETER_ARCS, TEMPLATE
 from pfx_converters.greatspn.net_lines import Definitions, Lines, after_layers
@@ -20,6 +21,9 @@ from pfx_converters.greatspn.parser import NUMBER, Expressions
 from pfx_converters.petri.builder import COLOURED, SIDES, NetBuilder, Side, choose_net, point
 from pfx_converters.petri.names import restored
 from pfx_converters.petri.rewrites import enabling_degree
+
+if TYPE_CHECKING:
+    from pfx.toolkit import Spot
 
 _SIMPLE_MEASURE = re.compile(r"([PEXpex])\s*\{([^{}/]*)\}\s*;?")
 
@@ -144,37 +148,48 @@ class _Reader:
             text = guard[1:-1] if guard[0] + guard[-1] == "[]" else guard
             fields["guard"] = self.expressions.read(text, f"the guard of {what}", at)
         if group == GENERAL:
-            hint = "pfx reads exponential and immediate transitions"
-            self.builder.fault(NOT_MARKOVIAN, f"{what} has a general or deterministic time", at, hint)
+            fields |= {"timing": "general", "time": self.delay(record[1], index, what)}
         elif group > len(self.priorities):
             self.builder.fault(UNKNOWN_NAME, f"{what} is in group {group}, but there are {len(self.priorities)}", at)
-        speed, is_total = self.speed(record[1], index, what, wanted=group != GENERAL)
+        speed, is_total = (1, False) if group == GENERAL else self.speed(record[1], index, what)
         table = [self.number(self.lines.record("a load-dependent rate", 1)[0], "a rate") for _ in range(-servers - 1)]
         for side in SIDES:
             count = inputs if side == "inputs" else self.lines.whole(self.lines.line("a count of arcs"), "a count", 0)
             for _ in range(count):
                 self.arc(index, side, what)
-        if 0 < group <= len(self.priorities):
+        if 0 < group <= len(self.priorities) and group != GENERAL:
             fields |= {"timing": "immediate", "weight": speed, "priority": self.priorities[group - 1]}
         elif not group:
             fields |= self.timing(index, speed, 1 if is_total else servers, table, at)
 
-    def speed(self, text: str, index: int, what: str, wanted: bool) -> tuple[Expr, bool]:
+    def speed(self, text: str, index: int, what: str) -> tuple[Expr, bool]:
         """A rate or weight, and whether it is an expression, which already counts the servers."""
+        what = f"the rate of {what}"
+        if formula := self.formula(text, index, what):
+            return self.expressions.read(formula[0], what, formula[1]), True
+        return self.number_or_parameter(text, what), False
+
+    def delay(self, text: str, index: int, what: str) -> Time:
+        """A number or a parameter is a fixed delay, and a formula is a density."""
+        what = f"the delay of {what}"
+        if formula := self.formula(text, index, what):
+            return self.expressions.time(formula[0], what, formula[1])
+        return Time(deterministic=Name(text) if text in self.integers else self.number_or_parameter(text, what))
+
+    def number_or_parameter(self, text: str, what: str) -> Expr:
+        value = self.number(text, what)
+        return value if value >= 0 else 1 if value == IN_DEF else self.numbered(self.rate_parameters, -value, what)
+
+    def formula(self, text: str, index: int, what: str) -> tuple[str, Spot] | None:
+        """The text that the field points to, on the next line or in the .def file, with its place."""
         if text == "*":
-            line = self.lines.line(f"the rate of {what}")
-            return self.expressions.read(line, f"the rate of {what}", self.lines.at) if wanted else 1, True
-        value = self.number(text, f"the rate of {what}")
-        if value >= 0 or not wanted:
-            return value, False
-        if value != IN_DEF:
-            return self.numbered(self.rate_parameters, -value, f"the rate of {what}"), False
+            return self.lines.line(what), self.lines.at
+        if not NUMBER.fullmatch(text) or float(text) != IN_DEF:
+            return None
         if index + 1 not in self.definitions.rates:
-            message = f"the rate of {what} should be in the .def file, after a line |{index + 1}"
+            message = f"{what} should be in the .def file, after a line |{index + 1}"
             self.builder.fault(MISSING, message, self.lines.at, "the two files may not belong together")
-            return 1, True
-        expression, at = self.definitions.rates[index + 1]
-        return self.expressions.read(expression, f"the rate of {what}", at), True
+        return self.definitions.rates.get(index + 1)
 
     def timing(self, index: int, rate: Expr, servers: int, table: list[float], at: int) -> dict[str, Any]:
         inputs = tuple(self.builder.arcs[index]["inputs"].values())

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from pfx.ir.base import Point
 from pfx.ir.binding import NeedsValues, parameter_values
 from pfx.ir.document import Document
-from pfx.ir.expr import Name, evaluate, is_number, number_text
+from pfx.ir.expr import Expr, Name, evaluate, is_number, number_text
 from pfx.ir.net import Arc, Transition
 from pfx.toolkit import Written
 from pfx_converters.greatspn.conventions import (
@@ -95,7 +95,8 @@ class _Writer:
         return ordered
 
     def plain_speed(self, transition: Transition) -> str | None:
-        speed = transition.weight if transition.rate is None else transition.rate
+        speed: Expr | None = transition.weight if transition.rate is None else transition.rate
+        speed = transition.time.deterministic if transition.time else speed
         if isinstance(speed, Name) and speed.name in self.reals:
             return str(-self.reals[speed.name])
         return number_text(float(speed)) if is_number(speed) else None
@@ -104,11 +105,12 @@ class _Writer:
         speed = self.plain_speed(transition)
         if speed is None:
             speed = f"{IN_DEF:e}"
-            self.definitions += [f"|{number}", self.ready.speed(transition)]
+            self.definitions += [f"|{number}", (self.ready.delay if transition.time else self.ready.speed)(transition)]
         servers = 0 if transition.servers == "infinite" else int(evaluate(transition.servers))
+        kind = f"0 {GENERAL}" if transition.time else f"{servers} {self.groups[_priority(transition)]}"
         at, guard = transition.position, self.ready.guard(transition)
         yield (
-            f"{transition.name} {speed} {servers} {self.groups[_priority(transition)]} {len(transition.inputs)} 1 "
+            f"{transition.name} {speed} {kind} {len(transition.inputs)} 1 "
             f"{_at(at)} {_at(at, -1.5)} {_at(at, 2)} 0" + (f" {_at(at, 3)} [{guard}]" if guard else "")
         )
         yield from (self.arc(transition, arc, arc.bends[::-1]) for arc in transition.inputs)

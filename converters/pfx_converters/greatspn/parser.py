@@ -12,6 +12,8 @@ from pfx.ir.diagnostics import InvalidModel, suggestion
 from pfx.ir.expr import Count, Expr, Name, apply, is_number, names, operation, parse
 from pfx.ir.expr.ranges import is_whole
 from pfx.ir.limits import past_limit
+from pfx.ir.times import Time
+from pfx_converters.greatspn.delays import DENSITIES, VARIABLE, named_density, time_of
 from pfx_converters.petri.builder import COLOURED, NetBuilder
 from pfx_converters.petri.ranges import least
 
@@ -36,6 +38,7 @@ class Expressions:
 
     def __init__(self, builder: NetBuilder, places: Container[str], integers: Mapping[str, bool], editor: bool) -> None:
         self.builder, self.places, self.integers, self.editor = builder, places, integers, editor
+        self.in_density = False
         self._known: dict[tuple[str, bool], Expr] = {}
         self._differences: dict[str, str] = {}
         """What another tool reads otherwise in the expression at hand, with a hint."""
@@ -52,6 +55,21 @@ class Expressions:
             self._known[text, integer] = expr
         return expr
 
+    def time(self, text: str, what: str, at: Spot) -> Time:
+        """The delay of a general transition. After a fault, a time stands in so that reading can go on."""
+        found = [Time(deterministic=1)]
+
+        def read(text: str) -> Expr:
+            found.append(time_of(self._parsed(text, False), text))
+            return 1
+
+        self.in_density = True
+        try:
+            self.builder.value(read, text.strip(), what, at)
+        finally:
+            self.in_density = False
+        return found[-1]
+
     def _parsed(self, text: str, integer: bool) -> Expr:
         if NUMBER.fullmatch(text):
             return parse(text)
@@ -65,7 +83,7 @@ class Expressions:
         from pfx_converters.greatspn.grammar import parse_tree
 
         try:
-            return self._built(parse_tree(text, self.editor), integer)
+            return self._built(parse_tree(text, self.editor and not self.in_density), integer)
         except RecursionError:
             raise past_limit("nesting", "an expression is nested too deeply") from None
 
@@ -97,6 +115,8 @@ class Expressions:
             if name not in self.places:
                 raise InvalidModel.of(UNKNOWN_NAME, f"#{name} does not name exactly one place")
             return Count(name)
+        if self.in_density and name == VARIABLE:
+            return Name(name)
         if name not in ("True", "False") and name not in self.integers:
             hint = f"write #{name} for its tokens" if name in self.places else suggestion(name, self.integers)
             raise InvalidModel.of(UNKNOWN_NAME, f"'{name}' is no constant or template", hint=hint)
@@ -147,8 +167,12 @@ class Expressions:
         return operation("if", operation("<", ratio, 0), operation("ceil", ratio), operation("floor", ratio))
 
     def _call(self, function: str, parts: list[Syntax], integer: bool) -> Expr:
+        if self.in_density and function in DENSITIES:
+            return named_density(function, [self._built(part, False) for part in parts])
         if function not in FUNCTIONS:
-            raise InvalidModel.of(SYNTAX, f"there is no function '{function}'", hint=suggestion(function, FUNCTIONS))
+            hint = suggestion(function, [*FUNCTIONS, *(DENSITIES if self.in_density else ())])
+            hint = "only the delay of a general transition is a density" if function in DENSITIES else hint
+            raise InvalidModel.of(SYNTAX, f"there is no function '{function}'", hint=hint)
         args = [self._built(part, integer and function not in (*_ROUNDING, *_REAL)) for part in parts]
         if function in ("Fract", "Mod", "Pow") and len(args) != 2:
             raise InvalidModel.of(SYNTAX, f"{function} takes 2 arguments, not {len(args)}")

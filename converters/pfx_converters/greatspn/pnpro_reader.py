@@ -9,7 +9,6 @@ from pfx.ir.codes import (
     BAD_VALUE,
     DUPLICATE_NAME,
     MISSING,
-    NOT_MARKOVIAN,
     TOOLS_DIFFER,
     UNKNOWN_KEY,
     UNKNOWN_NAME,
@@ -176,13 +175,13 @@ class _Page:
             message = f"the rate of {what}, {_given(element, 'delay')[:40]}, is computed by external C++ code"
             self.builder.fault(UNSUPPORTED, message, element, "write the rate as an expression")
         elif kind == "GEN":
-            message = f"{what} has a general or deterministic time, {_given(element, 'delay')[:40]}"
-            self.builder.fault(NOT_MARKOVIAN, message, element, "pfx reads exponential and immediate transitions")
+            fields["timing"] = "general"
+            fields["time"] = self.expressions.time(_given(element, "delay", "1.0"), f"the delay of {what}", element)
         else:
             code, said = (
                 (UNSUPPORTED, "is continuous") if kind == "CONT" else (BAD_VALUE, f"has the type {kind[:20]!r}")
             )
-            self.builder.fault(code, f"{what} {said}", element, "pfx reads the types EXP and IMM")
+            self.builder.fault(code, f"{what} {said}", element, "pfx reads the types EXP, IMM and GEN")
         return fields
 
     def servers(self, rate: Expr, what: str, element: Element) -> Expr | str:

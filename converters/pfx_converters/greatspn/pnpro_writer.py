@@ -100,6 +100,8 @@ def _transition(ready: Prepared, transition: Transition) -> str:
     if transition.timing == "timed":
         servers = "Infinite" if transition.servers == "infinite" else int(evaluate(transition.servers))
         kind, timing = "EXP", {"delay": ready.speed(transition), "nservers": str(servers)}
+    elif transition.timing == "general":
+        kind, timing = "GEN", {"delay": ready.delay(transition)}
     else:
         kind, timing = "IMM", {"weight": ready.speed(transition), "priority": str(int(evaluate(transition.priority)))}
     found = attributes({**timing, "guard": ready.guard(transition)})

@@ -12,8 +12,9 @@ from pfx.ir.document import Document
 from pfx.ir.expr import Expr, Name, Op, is_condition, is_number, names, reads_state
 from pfx.ir.names import NameSpace
 from pfx.ir.net import Arc, Gspn, Place, Transition
-from pfx.toolkit import Extras
+from pfx.toolkit import Extras, with_fitted_phases
 from pfx_converters.greatspn.conventions import IN_DEF
+from pfx_converters.greatspn.delays import VARIABLE, delay_text, has_delay, without_ranks
 from pfx_converters.greatspn.parser import FUNCTIONS
 from pfx_converters.greatspn.printer import Printer
 from pfx_converters.petri.edits import simplified
@@ -45,6 +46,10 @@ _STORM_WORDS = "true false min max floor ceil round pow mod log sin cos"
 RESERVED = (*FUNCTIONS, *_GREATSPN_WORDS.split(), *_STORM_WORDS.split())
 
 
+def legal_names(net: Gspn) -> NameSpace:
+    return NameSpace(reserved=(*RESERVED, *[VARIABLE] * any(each.time for each in net.transitions)))
+
+
 @dataclass(frozen=True)
 class Prepared:
     """A net under legal names, with its parameters by type. A template's value is None."""
@@ -59,6 +64,11 @@ class Prepared:
         """The rate of a timed transition, or the weight of an immediate one."""
         what, expr = ("the weight", transition.weight) if transition.rate is None else ("the rate", transition.rate)
         return text_or_loss(self.printer.real, expr, what, self.original(transition), "1.0")
+
+    def delay(self, transition: Transition) -> str:
+        assert transition.time
+        printer, name = Printer(self.integers, self.printer.values, editor=False), self.original(transition)
+        return delay_text(transition.time, lambda expr: text_or_loss(printer.real, expr, "the time", name, "1.0"))
 
     def guard(self, transition: Transition) -> str | None:
         if transition.guard is None:
@@ -93,11 +103,11 @@ def prepared(document: Document, editor: bool) -> Prepared:
     values = parameter_values(plain.parameters)
     whole = {name for name in plain.parameters if float(values.get(name, 0)).is_integer()}
     net = untimed_as_lost(simplified(net_of(plain)), "GreatSPN")
-    net = _with_constant_weights(net, values)
+    net = _with_constant_weights(with_fitted_phases(net, lambda time: has_delay(time, values)), values)
     net = noted(net, capacities_as_inhibitors(net), "GreatSPN has no capacities, so they became inhibitor arcs")
     net = noted(net, zeros_as_guards(net, values, whole), "a rate, weight or arc that can be 0 became a condition")
     net = noted(net, guards_as_arcs(net, values, whole), "guards that bound one place became arcs")
-    net = _with_plain_markings(priorities_from_one(net))
+    net = _with_plain_markings(priorities_from_one(without_ranks(net)))
     net, passive = passive_as_waiting(net)
     integers = whole.intersection(name for expr in _counts(net) for name in names(expr))
     reals = [name for name in plain.parameters if name not in integers]
@@ -106,7 +116,7 @@ def prepared(document: Document, editor: bool) -> Prepared:
     net = in_view(noted(net, folded, "servers that GreatSPN or Storm would miscount became rate expressions"))
 
     plain = plain.replace(model=net)
-    legal = one_name_space(plain, NameSpace(reserved=RESERVED))
+    legal = one_name_space(plain, legal_names(net))
     waiting = {legal["transitions"][name]: legal["places"][place] for name, place in passive.items()}
     plain, extras = exported(plain, legal, {**labels_and_captions(net, legal), "passive": waiting})
     new = legal["parameters"]

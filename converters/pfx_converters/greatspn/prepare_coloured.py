@@ -11,12 +11,11 @@ from pfx.ir.colours.restating import Restated
 from pfx.ir.colours.scope import parameters_in
 from pfx.ir.document import Document
 from pfx.ir.expr import Expr, Name, Op, counts, is_number, names
-from pfx.ir.names import NameSpace
 from pfx.ir.net import SIDES, Arc, Gspn, Place, Transition
 from pfx_converters.greatspn.colour_names import as_notes, legal_colour_names, recoloured
 from pfx_converters.greatspn.colour_printer import ColourPrinter
 from pfx_converters.greatspn.colours import servers_counted
-from pfx_converters.greatspn.prepare import RESERVED, Prepared
+from pfx_converters.greatspn.prepare import Prepared, legal_names
 from pfx_converters.petri.formulas import Inexpressible
 from pfx_converters.petri.layout import in_view
 from pfx_converters.petri.names import exported, labels_and_captions, net_of, one_name_space
@@ -94,7 +93,7 @@ def prepared_coloured(document: Document) -> PreparedColoured:
     net = net.replace(transitions=tuple(map(_with_plain_servers, net.transitions)))
     plain = plain.replace(model=in_view(priorities_from_one(net)))
 
-    space = NameSpace(reserved=RESERVED)
+    space = legal_names(net)
     legal = one_name_space(plain, space)
     colours = legal_colour_names(net, space, (name for table in legal.values() for name in table.values()))
     plain, extras = exported(plain, legal, {**labels_and_captions(net, legal), **as_notes(colours)})

@@ -32,6 +32,8 @@ def each_expression(net: Gspn, rewrite: Callable[[Expr], Expr]) -> Gspn:
 
     def transition(node: Transition) -> Transition:
         new = changes(node, "rate", "servers", "weight", "priority", "guard")
+        if node.time:
+            new["time"] = rewrite_expressions(node.time, lambda expr, _: rewrite(expr))
         for side in ("inputs", "outputs", "inhibitors"):
             if not all(is_number(arc.multiplicity) for arc in getattr(node, side)):
                 new[side] = tuple(arc.replace(**changes(arc, "multiplicity")) for arc in getattr(node, side))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 
+from pfx.ir.feature_names import CLOCKS
 from pfx.toolkit import FEATURES, Format, Source, lazy
 
 _PIPE_MARKS = re.compile(r"""<(?:token|infiniteServer|orientation|arcpath)[\s/>]|type\s*=\s*["']P/T net["']""")
@@ -22,7 +23,7 @@ PNML = Format(
     read=lazy("pfx_converters.pnml.reader", "read_pnml"),
     write=lazy("pfx_converters.pnml.symmetric_writer", "write"),
     kinds=("gspn",),
-    features=dict.fromkeys((*FEATURES["any"], *FEATURES["gspn"], "colours"), "kept"),
+    features=dict.fromkeys((*FEATURES["any"], *FEATURES["gspn"], "colours", *sorted(CLOCKS)), "kept"),
 )
 
 PIPE = Format(

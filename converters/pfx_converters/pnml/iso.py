@@ -5,13 +5,17 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 from statistics import median
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, get_args
+
+from pydantic import ValidationError
 
 from pfx.ir.base import Point
 from pfx.ir.codes import BAD_VALUE, DUPLICATE_NAME, MISSING, TOOLS_DIFFER, UNKNOWN_KEY, UNKNOWN_NAME, UNSUPPORTED
 from pfx.ir.diagnostics import InvalidModel, suggestion
 from pfx.ir.document import Document
 from pfx.ir.expr import Expr, parse
+from pfx.ir.net import Timing
+from pfx.ir.times import Time
 from pfx.toolkit import Extras, child, children, local_name, text_of
 from pfx_converters.petri.builder import NetBuilder, Side, point
 from pfx_converters.petri.names import extras_in_comments
@@ -24,10 +28,10 @@ TOOL_VERSION = "1"
 PLACE_WIDTH = 30
 _OWN_KEYS = {
     "place": ("name", "tokens", "written", "capacity"),
-    "transition": ("name", "timing", "rate", "servers", "weight", "priority", "guard", "label", "written"),
+    "transition": ("name", "timing", "rate", "time", "servers", "weight", "priority", "guard", "label", "written"),
     "arc": ("multiplicity", "written"),
 }
-_TIMINGS = ("timed", "immediate", "untimed", "passive")
+_TIMINGS = get_args(Timing)
 
 
 def token_count(text: str) -> Expr:
@@ -135,7 +139,21 @@ class Iso:
                 fields[key] = text
             elif key in ("rate", "servers", "weight", "priority", "guard"):
                 fields[key] = self.builder.value(parse, text, f"the {key} of {node}", node.element)
+            elif key == "time":
+                fields[key] = self._time(text, node)
         return fields
+
+    def _time(self, text: str, node: Node) -> Time | None:
+        """It is written as in the native format's JSON."""
+        try:
+            return Time.model_validate_json(text)
+        except ValidationError as error:
+            fault = error.errors()[0]
+            cause = fault["msg"].removeprefix("Value error, ")
+            where = f" at '{'.'.join(map(str, fault['loc']))}'" if fault["loc"] else ""
+            message = f"the time of {node} cannot be read{where}: {cause[:1].lower()}{cause[1:200]}"
+            self.builder.fault(BAD_VALUE, message, node.element, 'write it as JSON, such as {"deterministic": 2}')
+            return None
 
     def other_arc_type(self, word: str, arc: Element) -> str | None:
         """What an arc is whose type is none of the usual words; None after a fault."""

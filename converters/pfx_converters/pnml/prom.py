@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +10,7 @@ from pfx.ir.codes import BAD_VALUE, MISSING, NOT_MARKOVIAN, TOOLS_DIFFER, UNSUPP
 from pfx.ir.diagnostics import Code, InvalidModel, note, warn
 from pfx.ir.document import Document
 from pfx.ir.expr import Expr, apply, evaluate, is_number, parse
+from pfx.ir.times import Time
 from pfx.toolkit import children, text_of
 from pfx_converters.petri.builder import NetBuilder, Side
 from pfx_converters.pnml.iso import Iso
@@ -19,6 +21,15 @@ if TYPE_CHECKING:
 
 RATE_OR_MEAN = Code("rate-or-mean", "The file does not say whether an exponential's parameter is a rate or a mean.")
 TOOL = "StochasticPetriNet"
+_PARAMETERS = {
+    "DETERMINISTIC": ("value", "value"),
+    "UNIFORM": ("min max", "loc scale"),
+    "NORMAL": ("mean deviation", "mean deviation"),
+    "LOGNORMAL": ("mu sigma", "sigma loc scale"),
+    "GAMMA": ("shape scale", "shape loc scale"),
+}
+"""Those of each general distribution, in ProM and in pm4py, which has SciPy's."""
+_KINDS = ("IMMEDIATE", "EXPONENTIAL", *_PARAMETERS)
 
 
 def _properties(element: Element) -> dict[str, str]:
@@ -32,6 +43,24 @@ def _number(text: str) -> Expr:
     return value
 
 
+def _time(kind: str, text: str, as_prom: bool) -> Time:
+    keys, parts = _PARAMETERS[kind][not as_prom].split(), text.rstrip("; ").split(";")
+    if len(parts) != len(keys) or not all(map(str.strip, parts)):
+        message = f"{'ProM' if as_prom else 'pm4py'} gives a {kind} time as {';'.join(keys)}, not as {text[:40]!r}"
+        raise InvalidModel.of(BAD_VALUE, message, hint="--exponential mean reads ProM's parameters, and rate pm4py's")
+    given = dict(zip(keys, map(_number, parts), strict=True))
+    if kind == "DETERMINISTIC":
+        return Time(deterministic=given["value"])
+    shift = given.pop("loc", 0)
+    if kind == "UNIFORM" and not as_prom:
+        given = {"min": shift, "max": apply("+", shift, given["scale"])}
+    elif shift != 0:
+        raise InvalidModel.of(UNSUPPORTED, f"it is shifted by {shift}, and pfx has no shifted {kind} time")
+    if kind == "LOGNORMAL" and not as_prom:
+        given["mu"] = apply("log", given.pop("scale"))
+    return Time.model_validate({kind.lower(): given})
+
+
 class Prom(Iso):
     def __init__(self, graph: Graph, builder: NetBuilder, exponential: str | None) -> None:
         super().__init__(graph, builder)
@@ -40,12 +69,12 @@ class Prom(Iso):
         self.chosen = exponential
         self.reading = exponential or ("mean" if self.by_prom else "rate")
         self.timed: list[tuple[Node, float]] = []
-        """Each exponential transition, with the priority that the file gives it."""
+        """Each transition that takes time, with the priority that the file gives it."""
+        self.policy = "" if self.settings is None else _properties(self.settings).get("executionPolicy", "")
 
     def read_parameters(self) -> None:
-        policy = "" if self.settings is None else _properties(self.settings).get("executionPolicy", "")
-        if self.settings is not None and policy and not policy.lower().startswith("race"):
-            message = f"the execution policy '{policy}' does not let timed transitions race"
+        if self.settings is not None and self.policy and not self.policy.lower().startswith("race"):
+            message = f"the execution policy '{self.policy}' does not let timed transitions race"
             self.builder.fault(UNSUPPORTED, message, self.settings, "pfx reads the three race policies")
 
     def transition(self, node: Node) -> dict[str, Any]:
@@ -54,8 +83,8 @@ class Prom(Iso):
         kind = found.get("distributionType", "").upper()
         if element is None or not kind:
             return {"timing": "untimed"}
-        if kind not in ("IMMEDIATE", "EXPONENTIAL"):
-            hint = "pfx reads IMMEDIATE and EXPONENTIAL transitions"
+        if kind not in _KINDS:
+            hint = f"pfx reads {', '.join(_KINDS)}"
             self.builder.fault(NOT_MARKOVIAN, f"{node} has the distribution {kind}", element, hint)
             return {}
         if self.by_prom and not found.get("priority"):
@@ -69,6 +98,15 @@ class Prom(Iso):
             return {"timing": "immediate", "weight": weight, "priority": rank}
         self.timed.append((node, evaluate(rank)))
         parameter = found.get("distributionParameters", "")
+        if kind != "EXPONENTIAL":
+            times = [Time(deterministic=1)]  # it stands in after a fault
+
+            def read(text: str) -> Expr:
+                times.append(_time(kind, text, self.reading == "mean"))
+                return 1
+
+            self.builder.value(read, parameter, f"the time of {node}", element)
+            return {"timing": "general", "time": times[-1]}
         return {"rate": self.builder.value(self._rate, parameter, f"the {self.reading} of {node}", element)}
 
     def _rate(self, text: str) -> Expr:
@@ -87,7 +125,20 @@ class Prom(Iso):
             self.builder.warn_once(TOOLS_DIFFER, f"the arc between {place} and {transition} is not ordinary", arc, hint)
         return weight
 
+    def _check_memory(self) -> None:
+        """pfx has enabling memory. Age memory is the same for a transition that no other can disable."""
+        policy, arcs = self.policy.lower(), self.builder.arcs
+        takers = Counter(place for sides in arcs for place in sides["inputs"])
+        for node, _ in self.timed if "age" in policy or "resampling" in policy else ():
+            sides = arcs[node.index]
+            differs = "resampling" in policy or sides["inhibitors"] or any(takers[p] > 1 for p in sides["inputs"])
+            if differs and "time" in self.builder.transitions[node.index]:
+                message = f"the execution policy '{self.policy}' changes what the general time of {node} means"
+                self.builder.fault(UNSUPPORTED, message, node.element, "pfx has the policy 'race (enabling memory)'")
+                return
+
     def finish(self) -> None:
+        self._check_memory()
         immediate = [each["priority"] for each in self.builder.transitions if each.get("timing") == "immediate"]
         lowest = min(immediate, default=float("inf"))
         for node, rank in self.timed:
@@ -100,6 +151,8 @@ class Prom(Iso):
             return document
         other = "rate" if self.reading == "mean" else "mean"
         said = f"each exponential parameter was read as a {self.reading}"
+        if any("time" in each for each in self.builder.transitions):
+            said += f", and each general time's as {'ProM' if self.reading == 'mean' else 'pm4py'} gives them"
         at, hint = self.builder.source.locate(self.timed[0][0].element), f"--exponential {other} reads it as a {other}"
         if self.chosen:
             note(RATE_OR_MEAN, f"{said}, as --exponential says", at)

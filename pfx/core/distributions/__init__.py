@@ -63,6 +63,8 @@ def time_faults(time: Time, of: str, at: Pointer, role: str = "service") -> Foun
 
 
 def takes_no_time(time: Time) -> bool:
+    if time.density and not time.density.terms:
+        return all(0 in (impulse.at, impulse.probability) for impulse in time.density.impulses)
     return time.mean == 0 or time.deterministic == 0
 
 

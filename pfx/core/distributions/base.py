@@ -5,13 +5,16 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from pfx.core.value_checks import Found
 from pfx.ir.base import Node
 from pfx.ir.diagnostics import Code, Pointer
-from pfx.ir.expr import Expr, multiply
+from pfx.ir.expr import Expr, multiply, show
 from pfx.ir.times import Time
+
+if TYPE_CHECKING:
+    from pfx.markov.renewal import Law
 
 BAD_SERVICE = Code("bad-service", "A time is not a distribution.")
 
@@ -106,6 +109,10 @@ class Distribution(ABC):
         """The phases that a job can enter, in order; None unless it is phase-type. A time of 0 has no phase."""
         return None
 
+    def law(self) -> Law | None:
+        """Its atoms and density, with its parameters bound; None if it has no formula for them."""
+        return None
+
     def process(self) -> Process | None:
         """The times drawn one after another; None unless a Markov chain can make them."""
         if not (stages := self.phases()):
@@ -113,6 +120,11 @@ class Distribution(ABC):
         starts = [(j, stage.initial) for j, stage in enumerate(stages) if stage.initial != 0]
         ending = (tuple((j, multiply(s.finish, share)) for j, share in starts if s.finish != 0) for s in stages)
         return Process(tuple(s.initial for s in stages), tuple(s.moves for s in stages), tuple(ending))
+
+    def __str__(self) -> str:
+        """Its family, with its parameters if they are few: "uniform(1, limit)"."""
+        values = self.values()
+        return f"{self.fields[0]}({', '.join(map(show, values))})" if len(values) <= 2 else self.title
 
     def values(self) -> list[Expr]:
         """Every expression in its fields."""

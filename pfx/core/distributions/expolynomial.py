@@ -15,6 +15,7 @@ from pfx.ir.times import Density
 
 if TYPE_CHECKING:
     from pfx.core.dynamics import Floats
+    from pfx.markov.renewal import Law
 
 _MASS_TOLERANCE = 1e-6
 """Files round their factors. A density that misses 1 by less is scaled to it."""
@@ -74,6 +75,9 @@ class Expolynomial(Distribution):
     def _impulses(self) -> list[tuple[float, float]]:
         return [(float(evaluate(each.at)), float(evaluate(each.probability))) for each in self._given.impulses]
 
+    def __str__(self) -> str:
+        return self.title
+
     def values(self) -> list[Any]:
         return [value for value in super().values() if value is not None]
 
@@ -123,6 +127,21 @@ class Expolynomial(Distribution):
 
     def _spread_beyond(self, times: Any) -> Any:
         return sum((term.beyond(times) for term in self._terms), 0 * times) / self._integral(0)
+
+    def law(self) -> Law:
+        from pfx.markov.renewal import Law
+
+        total, mean = self._integral(0), self.mean()
+        is_fixed = not self._terms and len({at for at, share in self._impulses if share}) == 1
+        return Law(
+            mean,
+            0 if is_fixed else max(self._integral(2) / total - mean**2, _NEGLIGIBLE * mean**2),
+            [(at, share / total) for at, share in self._impulses],
+            lambda times: sum((term.at(times) for term in self._terms), 0 * times) / total,
+            self._spread_beyond,
+            sorted({end for term in self._terms for end in (term.low, term.high)}),
+            any(term.high == math.inf and not term.decay for term in self._terms),
+        )
 
     def _breaks(self) -> list[float]:
         """The times between which the density is smooth, up to one past which it is negligible."""

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 from pfx.core.distributions.base import BAD_SERVICE, Distribution, Draw, Phase, Sampler
 from pfx.core.value_checks import Found, range_faults
 from pfx.ir.codes import BAD_VALUE
 from pfx.ir.diagnostics import Diagnostic, Pointer, diagnose
 from pfx.ir.expr import Expr, apply, evaluate, is_number
+
+if TYPE_CHECKING:
+    from pfx.markov.renewal import Law
 
 _MOST_ERLANG_STAGES = 1000
 
@@ -49,6 +52,11 @@ class Family(Distribution):
 
     def sampler(self) -> Sampler:
         return Sampler(self.draw, self.numbers())
+
+    def law(self) -> Law | None:
+        from pfx.core.distributions.laws import BY_FIELD
+
+        return BY_FIELD[self.fields[0]](self.mean(), *self.numbers())
 
 
 class Deterministic(Family):

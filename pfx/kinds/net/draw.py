@@ -1,9 +1,10 @@
-"""Petri nets: circles for places, white boxes for timed transitions, black bars for immediate ones."""
+"""Petri nets: circles for places; boxes for transitions, white if timed, black if general and thin if immediate."""
 
 from __future__ import annotations
 
 from typing import assert_never
 
+from pfx.core.distributions import distribution_of
 from pfx.ir.base import Point
 from pfx.ir.expr import Expr, show
 from pfx.ir.net import Gspn, Timing, Transition
@@ -19,6 +20,7 @@ def token_marks(tokens: Expr) -> str:
 
 def _timing(transition: Transition) -> str:
     parts = [] if transition.rate is None else [show(transition.rate)]
+    parts += [] if transition.time is None else [str(distribution_of(transition.time))]
     if transition.servers != 1:
         parts.append(f"{'∞' if transition.servers == 'infinite' else show(transition.servers)} servers")
     parts += [] if transition.weight == 1 else [f"w = {show(transition.weight)}"]

@@ -41,6 +41,13 @@ class NetKind(Kind[Gspn]):
     def passive_labels(self, model: Gspn) -> list[str]:
         return list(dict.fromkeys(t.label or t.name for t in model.transitions if t.timing == "passive"))
 
+    def with_phases(self, model: Gspn) -> Gspn:
+        if all(transition.time is None for transition in model.transitions):
+            return model
+        from pfx.kinds.net.phases import with_phases
+
+        return with_phases(model)
+
     def may_be_one_counter(self, model: Gspn) -> bool:
         return len(model.places) == 1
 

@@ -24,14 +24,19 @@ def _margin(mean: float) -> float:
     return exponent / 3 + math.sqrt(exponent**2 / 9 + 2 * exponent * mean)
 
 
-def poisson_weights(mean: float) -> tuple[int, Vector]:
-    """The first k that matters, and the probabilities from there on. Ratios from the mode cannot underflow."""
-    mode, margin = int(mean), _margin(mean)
-    first = max(int(mean - margin), 0)
-    above = np.cumprod(mean / np.arange(mode + 1, mean + margin + 1))
+def poisson_between(mean: float, first: int, last: float) -> Vector:
+    """The probabilities of a range that holds nearly all of them. Ratios from the mode cannot underflow."""
+    mode = int(mean)
+    above = np.cumprod(mean / np.arange(mode + 1, last + 1))
     below = np.cumprod(np.arange(mode, first, -1) / mean)
-    weights = np.concatenate([below[::-1], [1.0], above])
-    weights /= weights.sum()
+    weights: Vector = np.concatenate([below[::-1], [1.0], above])
+    return weights / weights.sum()
+
+
+def poisson_weights(mean: float) -> tuple[int, Vector]:
+    """The first k that matters, and the probabilities from there on."""
+    first = max(int(mean - _margin(mean)), 0)
+    weights = poisson_between(mean, first, mean + _margin(mean))
     return first, weights[: np.count_nonzero(np.cumsum(weights[::-1]) > TAIL)]
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -29,8 +30,16 @@ CLOSED_CLASSES = Code("closed-classes", "The chain has several closed classes, s
 _NEGLIGIBLE = 1e-15
 
 
+Steady = Callable[[Truncation, float, Watch], Stationary]
+"""Finds the steady state of a truncation's present space, to a tolerance."""
+
+
+def _of_rates(truncation: Truncation, tolerance: float, watch: Watch) -> Stationary:
+    return stationary(truncation.space.lean_rates(), truncation.space.initial, tolerance, watch)
+
+
 @in_bulk()  # loading the compiled loops makes a great many objects
-def solve(model: Model, options: Options) -> Result:
+def solve(model: Model, options: Options, steady: Steady = _of_rates) -> Result:
     """The steady state of a bound model of any kind."""
     ordered = kind_of(model).keys_that_show_order(model) if options.distribution else ()
     given = model
@@ -39,7 +48,7 @@ def solve(model: Model, options: Options) -> Result:
     rewards = Rewards(model, dynamics)
     truncation = Truncation(dynamics, asked=rewards.conditions())
     lengths = QueueLengths(model, dynamics, options.queue_lengths) if options.queue_lengths else None
-    found, iterations = solve_growing(truncation, rewards, options.tolerance, lengths)
+    found, iterations = solve_growing(truncation, rewards, options.tolerance, lengths, steady)
     space, probabilities = truncation.space, found.probabilities
     details: dict[str, Any] = {"states": space.size, "solver": found.solver}
     if truncation.is_cut:
@@ -72,14 +81,18 @@ def solve(model: Model, options: Options) -> Result:
 
 
 def solve_growing(
-    truncation: Truncation, rewards: Rewards, tolerance: float, lengths: QueueLengths | None = None
+    truncation: Truncation,
+    rewards: Rewards,
+    tolerance: float,
+    lengths: QueueLengths | None = None,
+    steady: Steady = _of_rates,
 ) -> tuple[Stationary, int]:
     """The steady state of the last truncation, once the cut no longer moves the measures; and the iterations spent."""
     iterations = 0
     while True:
         space = truncation.space
         watch = _joined(rewards.watch(space), lengths.watch(space)) if lengths else rewards.watch(space)
-        found = stationary(space.lean_rates(), space.initial, tolerance, watch)
+        found = steady(truncation, tolerance, watch)
         iterations += found.iterations
         escaping = _escapes(space, found) if truncation.is_cut else None
         if not truncation.grow(found.probabilities, tolerance, watch=watch, escapes=escaping):

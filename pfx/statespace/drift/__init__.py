@@ -55,7 +55,7 @@ def certify(
     magnitude that was seen of those without a known bound; one that goes well past it becomes a counter too.
     The cost is about the phases × 3^counters × the commands, and a search that needs more than some seconds gives up.
     """
-    if not isinstance(dynamics, ProgramDynamics):
+    if not isinstance(dynamics, ProgramDynamics) or any(event.is_general for event in dynamics.events):
         return None
     with suppress(OutOfReach):
         search = _Search(Rules(dynamics, drive or Drive(), _WORK), guesses or {})

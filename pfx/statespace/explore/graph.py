@@ -65,7 +65,8 @@ class Graph:
         return np.array([test(event) for event in self.dynamics.events], dtype=np.bool_)
 
     def timed_events(self) -> NDArray[np.bool_]:
-        return self.events_where(lambda event: event.is_timed)
+        """Those that take time. The rate of a general one is only its weight, until the embedded chain is solved."""
+        return self.events_where(lambda event: event.is_timed or event.is_general)
 
     def immediate_events(self) -> NDArray[np.bool_]:
         return self.events_where(lambda event: event.is_immediate)

@@ -31,7 +31,7 @@ class StateSpace:
         """The number in `graph` of each tangible state; None where they are the same."""
         self._keys = graph.keys if self.numbers is None else graph.keys[self.numbers]
         self.size = len(self._keys)
-        self._timed = graph.events_where(lambda event: event.is_timed or event.is_untimed).astype(np.float64)
+        self._timed = (graph.timed_events() | graph.events_where(lambda event: event.is_untimed)).astype(np.float64)
 
     def states(self) -> States:
         return self.graph.packing.unpack(self._keys)
@@ -66,7 +66,7 @@ class StateSpace:
     @cached_property
     def rates(self) -> Sparse:
         """The rates of all timed moves."""
-        return self._settled(self._moves(self._timed))
+        return self.settled(self._moves(self._timed))
 
     def lean_rates(self) -> Sparse | Coded:
         """`rates` as `stationary` takes them: with no copy, if the graph has only timed moves."""
@@ -95,7 +95,7 @@ class StateSpace:
 
     def rates_of(self, events: Floats) -> Sparse:
         """The rates of the timed moves whose event has a 1 in `events`."""
-        return self._settled(self._moves(self._timed * events))
+        return self.settled(self._moves(self._timed * events))
 
     def matrix(self, label: str, cause: str | None = None, among: Floats | float = 1) -> Sparse:
         """Rate × mean number of firings of `label`, timed or immediate, on the way from state to state.
@@ -105,14 +105,14 @@ class StateSpace:
         """
         counts = self._counts(label)
         first = (self._timed if cause is None else self._passive_events(cause)) * among
-        matrix = self._settled(self._moves(first * counts))
+        matrix = self.settled(self._moves(first * counts))
         if self._vanishing is not None and (counts * self._vanishing.immediate).any():
             matrix = matrix + self._vanishing.fired(self._moves(first), counts)
         return matrix if cause is None else self._per_firing(matrix, cause)
 
     def passive(self, label: str) -> Sparse:
         """Where a passive label leads, as probabilities. A row is 0 where the label is not enabled."""
-        return self._per_firing(self._settled(self._moves(self._passive_events(label))), label)
+        return self._per_firing(self.settled(self._moves(self._passive_events(label))), label)
 
     def passive_cut(self, label: str) -> Sparse:
         """The probability that a cap drops a firing of a passive label, by state and variable."""
@@ -165,7 +165,8 @@ class StateSpace:
         dropped = self.graph.weighted_drops(factors)
         return dropped if self.numbers is None else dropped[self.numbers]
 
-    def _settled(self, moves: Sparse) -> Sparse:
+    def settled(self, moves: Sparse) -> Sparse:
+        """Moves to the states of the graph, each followed to the tangible states where it ends."""
         return moves if self._vanishing is None else self._vanishing.settled(moves)
 
     def _lost(self, factors: Floats) -> Sparse:
