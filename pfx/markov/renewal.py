@@ -118,7 +118,9 @@ def _quadrature(law: Law, rate: float, end: float) -> tuple[Vector, Vector]:
             weights = np.maximum(np.nan_to_num(law.density(times), posinf=0), 0) * half[:, None] * shares
             above = law.beyond(low)
             mass = np.maximum(above - law.beyond(high), 0)
-        right = np.abs(weights.sum(axis=1) - mass) <= 1e-12 * mass + 8 * _EPSILON * above + NEGLIGIBLE**2
+        # Rounding moves each time a little, which shows under a narrow peak.
+        rounding = 8 * _EPSILON * (above + weights.sum(axis=1) * middle / half)
+        right = np.abs(weights.sum(axis=1) - mass) <= 1e-12 * mass + rounding + NEGLIGIBLE**2
         right |= len(low) > _MOST_PANELS
         short = ~right & (half < _EPSILON * np.maximum(16 * middle, min(1 / rate, law.mean)))
         found += [(times[right].ravel(), weights[right].ravel()), (middle[short], mass[short])]

@@ -11,6 +11,7 @@ With P = I + Q / q, and N the events of rate q in the time, these are Σ P(N = n
 from __future__ import annotations
 
 import math
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from scipy.sparse import csr_array, diags_array, issparse
 
 from pfx.ir.limits import limits, past_limit
 from pfx.ir.progress import progress
-from pfx.markov.renewal import NEGLIGIBLE, Law, jumps_within, margin
+from pfx.markov.renewal import NEGLIGIBLE, Jumps, Law, jumps_within, margin
 from pfx.markov.sparse import Indices, Sparse, Vector, off_diagonal, row_sums
 
 _EPSILON = float(np.finfo(np.float64).eps)
@@ -30,6 +31,8 @@ _WORK_FOR_AN_ITERATION = 1_000_000
 """The multiplications allowed for each step of the limit on iterations: at its default, some tens of seconds."""
 _COST_OF_A_STEP = 10_000
 _CHECK_EVERY = 16
+_UNSEEN = 1e-18
+_FEWEST_PRODUCTS = 5
 
 
 class Period(NamedTuple):
@@ -40,26 +43,73 @@ class Period(NamedTuple):
     error: float = 0.0
 
 
-def period(kept: Sparse, stopping: Vector, starts: Indices, law: Law) -> Period:
-    """One run of the clock from each start. `kept` has the rates among the states, and `stopping` those out of them.
+class Work:
+    """A share of what the limit on iterations allows, counted in multiplications."""
 
-    It costs q × the longest time that matters × the starts × the moves that each reaches. A fixed time that is long
-    beside the fastest move costs O(n³ log q t) instead. Raises `LimitExceeded` past the limits on memory or work.
-    """
-    kept = off_diagonal(kept)
-    leaving = row_sums(kept) + stopping
-    size, rate = len(leaving), float(leaving.max(initial=0))
-    start = csr_array((np.ones(len(starts)), (starts, np.arange(len(starts)))), (size, len(starts)))
-    if not rate:
-        return Period(csr_array(start.T), csr_array(start.T * law.mean))
-    step = csr_array((kept / rate + diags_array(1 - leaving / rate)).T)
-    step.eliminate_zeros()
-    events = rate * law.mean
-    by_series = events * (_COST_OF_A_STEP + step.nnz * len(starts))
-    if law.is_fixed and size <= _MOST_SQUARED and events > 1000 and size**3 * math.log2(events) < 10 * by_series:
-        ending, spent = _squared(step, stopping / rate, events)
-        return Period(csr_array(ending[:, starts].T), csr_array(spent[:, starts].T / rate))
-    return _series(step, start, law, rate)
+    def __init__(self, share: float = 1) -> None:
+        self._left = share * _WORK_FOR_AN_ITERATION * limits().iterations
+
+    def spend(self, cost: float, ahead: float = 0) -> None:
+        """Raises `LimitExceeded` unless there is enough for this and for what is `ahead`."""
+        self._left -= cost
+        if self._left < ahead:
+            what = "the embedded chain needs too many iterations, as its clocks run through many states or fast moves"
+            raise past_limit("iterations", what)
+
+
+class Subordinated:
+    """`kept` has the rates among the states in which a clock runs, and `stopping` those out of them."""
+
+    def __init__(self, kept: Sparse, stopping: Vector, law: Law) -> None:
+        kept = off_diagonal(kept)
+        leaving = row_sums(kept) + stopping
+        self._law, self._stopping, self._rate = law, stopping, float(leaving.max(initial=0))
+        self._step = csr_array((kept / (self._rate or 1) + diags_array(1 - leaving / (self._rate or 1))).T)
+        self._step.eliminate_zeros()
+
+    def period(self, starts: Indices, work: Work) -> Period:
+        """One run of the clock from each start.
+
+        It costs q × the longest time that matters × the starts × the moves that each reaches. A fixed time that is
+        long beside the fastest move costs O(n³ log q t) instead.
+        """
+        law, rate, size = self._law, self._rate, len(self._stopping)
+        start = csr_array((np.ones(len(starts)), (starts, np.arange(len(starts)))), (size, len(starts)))
+        if not rate or not len(starts):
+            return Period(csr_array(start.T), csr_array(start.T * law.mean))
+        events = rate * law.mean
+        by_series = events * (_COST_OF_A_STEP + self._step.nnz * len(starts))
+        if law.is_fixed and size <= _MOST_SQUARED and events > 1000 and size**3 * math.log2(events) < 30 * by_series:
+            ending, spent = _squared(self._step, self._stopping / rate, events)
+            return Period(csr_array(ending[:, starts].T), csr_array(spent[:, starts].T / rate))
+        return _series(self._step, start, law, rate, work)
+
+    @cached_property
+    def _terms(self) -> Jumps:
+        """As many as show beside 1."""
+        count = 256
+        while (jumps := jumps_within(self._law, self._rate, count)).excess[-1] > _UNSEEN * jumps.more[0]:
+            Work().spend(0, _FEWEST_PRODUCTS * (count := 4 * count) * (_COST_OF_A_STEP + self._step.nnz))
+        needed = np.count_nonzero(jumps.excess + jumps.more > _UNSEEN * jumps.more[0]) + 1
+        return Jumps(jumps.exactly[:needed], jumps.more[:needed], jumps.excess[:needed], jumps.error)
+
+    @property
+    def error(self) -> float:
+        """That of `after`."""
+        return self._terms.error if self._rate else 0
+
+    def after(self, start: Vector, work: Work) -> tuple[Vector, Vector]:
+        """start × `ending` and start × `spent`, without either matrix."""
+        if not self._rate:
+            return start, start * self._law.mean
+        terms = self._terms
+        work.spend(len(terms.more) * (_COST_OF_A_STEP + self._step.nnz + 2 * len(start)))
+        power, (ending, spent) = start, np.zeros((2, len(start)))
+        for exactly, more in zip(terms.exactly.tolist(), terms.more.tolist(), strict=True):
+            ending += exactly * power
+            spent += more * power
+            power = self._step @ power
+        return ending, spent / self._rate
 
 
 class _Sum:
@@ -98,12 +148,12 @@ def _require_room(entries: int) -> None:
         raise past_limit("memory", f"the embedded chain has over {entries:,} moves, and needs too many bytes of memory")
 
 
-def _series(step: Sparse, start: Sparse, law: Law, rate: float) -> Period:
+def _series(step: Sparse, start: Sparse, law: Law, rate: float, work: Work) -> Period:
     """The powers are columns. Once they stand still, the last one gets the weight of all that follow.
 
     A later power differs from it by at most the last change for each further step, which bounds the error.
     """
-    cells, work = start.shape[0] * start.shape[1], 0.0
+    cells = start.shape[0] * start.shape[1]
     events = min(rate * law.mean, 4000)
     jumps = jumps_within(law, rate, int(events + margin(events)))
     needed = int(np.count_nonzero(jumps.more >= NEGLIGIBLE))
@@ -125,15 +175,11 @@ def _series(step: Sparse, start: Sparse, law: Law, rate: float) -> Period:
                 return Period(ending.rows(), spent.rows(), jumps.error + float(drift))
             power, before, number = step @ power, power, number + 1
             cost = _COST_OF_A_STEP + (60 * power.nnz if issparse(power) else (step.nnz / len(power) + 4) * cells)
-            work += cost
+            # The powers seldom stand still before they have crossed the states.
+            work.spend(cost, cost * max(min(needed, start.shape[0]) - number, 0))
             if number % _CHECK_EVERY == 0:
                 change = _change(before, power)
                 update(number)
-            # The powers seldom stand still before they have crossed the states.
-            ahead = max(min(needed, start.shape[0]) - number, 0)
-            if work + cost * ahead > _WORK_FOR_AN_ITERATION * limits().iterations:
-                what = f"a clock is too costly to follow: its time holds {rate * law.mean:.3g} of the fastest moves"
-                raise past_limit("iterations", what)
 
 
 def _change(before: Any, after: Any) -> float:

@@ -5,6 +5,7 @@ import pytest
 import pfx
 from pfx.formats.format import FEATURES
 from pfx.formats.registry import all_formats
+from pfx.ir.feature_names import CLOCKS
 from support import ROOT, document, mm1, net, transition
 from support.networks import network, route, station
 from support.pepa import read as pepa
@@ -16,10 +17,6 @@ pytestmark = pytest.mark.filterwarnings("ignore::pfx.ModelWarning")
 def loop(*more, a=3, b=0, measures=(), **first):
     go = transition("go", **{"inputs": "a", "outputs": "b", "rate": 2, **first})
     return document(net({"a": a, "b": b}, go, transition("back", "b", "a", rate=1), *more, measures=measures))
-
-
-def clocked(**time):
-    return loop(rate=None, timing="general", time=time)
 
 
 def closed(second, first="one", routes=None, classes=("job",), **fields):
@@ -59,7 +56,6 @@ def rush(name, **fields):
     return transition(name, {"b": 2}, {"a": fields.pop("back"), "b": 1}, timing="immediate", **fields)
 
 
-HALF_AT_TWO = {"at": 2, "probability": 0.5}
 COXIAN = {"rates": [3, 2], "continue": [0.4]}
 SWITCHING = [
     route("one", "two", "x"),
@@ -85,10 +81,6 @@ PROBES = {
     "untimed transitions": lambda _: document(net({"a": 1}, transition("go", "a", "a", timing="untimed"))),
     "positions": lambda _: loop(a={"tokens": 3, "position": {"x": 90, "y": 60}}),
     "colours": lambda _: pfx.load(ROOT / "samples/polling.pfx.yaml"),
-    "general transitions": lambda _: clocked(gamma={"shape": 3, "scale": 0.25}),
-    "deterministic times": lambda _: clocked(deterministic=0.5),
-    "general times": lambda _: clocked(uniform={"min": 0.25, "max": 1}),
-    "densities": lambda _: clocked(density={"terms": [{"power": 1, "max": 1}], "impulses": [HALF_AT_TWO]}),
     "guarded commands": lambda _: pfx.load(ROOT / "samples/backup-link.prism"),
     "class switching": lambda _: closed(station("two", "ps", {"x": 2, "y": 3}), routes=SWITCHING, classes=("x", "y")),
     "many servers": lambda _: closed(station("two", "fcfs", {"x": 2, "y": 2}, servers=2), classes=("x", "y")),
@@ -110,6 +102,7 @@ CLAIMS = [
     if not target.name.startswith("pfx-")
     for feature in target.features
     if feature in PROBES or feature not in SYSTEM_FEATURES  # tests/queueing_files/test_systems.py has those
+    if feature not in CLOCKS  # and tests/petri/test_general_files.py these
 ]
 
 

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from pfx.ir.diagnostics import PfxError
 from pfx.kinds.check import check
 from support import document, net, transition
+from support.clocks import DENSITY, WITH_CLOCKS, general
 from support.petri import FORMATS, read, written
 
 PIECES = st.sampled_from(
@@ -52,6 +53,7 @@ PIECES = st.sampled_from(
             "\n",
         ),
         *("page", "referencePlace", "definition", "template", "value", "text", "net", "inhibitor", "reset", "id"),
+        *("x", "I[x]", "Exp[x]", "R[2,1]", "Pow[x,-1]", "Erlang[0,1]", "Uniform[1,1]", "GEN", "GAMMA", "{}", "null"),
     ]
 )
 
@@ -72,16 +74,24 @@ def seeds():
     )
     found = {name: written(model, name)[0] for name in FORMATS}
     texts = {name: each.text + "\0" + each.companions.get(".def", "") for name, each in found.items()}
+    times = [{"deterministic": "r"}, {"gamma": {"shape": 2, "scale": "r"}}, {"density": DENSITY}]
+    clocks = document(net({"a": 1}, *(general(f"G{i}", time, "a", "a") for i, time in enumerate(times))), r=0.5)
+    for name in WITH_CLOCKS:
+        each = written(clocks, name)[0]
+        texts[f"general {name}"] = each.text + "\0" + each.companions.get(".def", "")
     texts["storm"] = re.sub(r"<(token|arcpath) .*?/>|<(orientation|infiniteServer)>.*?</\2>|P/T net", "", texts["pipe"])
     keys = {"distributionType": "EXPONENTIAL", "distributionParameters": 2, "priority": 0, "weight": 1}
     tool = "".join(f'<property key="{key}">{value}</property>' for key, value in keys.items())
     texts["prom"] = texts["pnml"].replace(
         "</transition>", f'<toolspecific tool="StochasticPetriNet">{tool}</toolspecific></transition>'
     )
+    texts["general prom"] = texts["prom"].replace("EXPONENTIAL", "UNIFORM").replace('">2</prop', '">1; 2</prop')
     return texts
 
 
-@pytest.mark.parametrize("dialect", [*FORMATS, "storm", "prom"])
+@pytest.mark.parametrize(
+    "dialect", [*FORMATS, "storm", "prom", *(f"general {name}" for name in (*WITH_CLOCKS, "prom"))]
+)
 @settings(max_examples=15)
 @given(edits=st.lists(st.tuples(st.integers(0, 2000), PIECES, st.booleans()), min_size=1, max_size=3))
 def test_damaged_files(dialect, edits):

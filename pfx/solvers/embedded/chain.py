@@ -9,6 +9,7 @@ chain with the rates P_ij / m_i spends the same share x_i of its time in periods
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -16,18 +17,22 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array, vstack
 
-from pfx.core.dynamics import Floats, Integers
+from pfx.core.dynamics import Floats
 from pfx.ir.codes import NOT_CONVERGED
-from pfx.ir.diagnostics import NoAnswer
-from pfx.markov.elimination import Elimination
-from pfx.markov.sparse import Sparse, row_scaled, row_sums
+from pfx.ir.diagnostics import LimitExceeded, NoAnswer
+from pfx.markov.sparse import row_scaled, row_sums
 from pfx.markov.stationary import Stationary, stationary
 from pfx.markov.stationary.classes import closed_classes
+from pfx.markov.stationary.implicit import solve_implicitly
 from pfx.markov.stationary.solution import Watch
-from pfx.markov.subordinated import Period, period
-from pfx.solvers.embedded.clocks import Clock, running
+from pfx.markov.subordinated import Work
+from pfx.solvers.embedded.clocks import Clock
+from pfx.solvers.embedded.regions import Regions, graph_numbers, placed, regions_of
 from pfx.statespace.explore import StateSpace
 from pfx.statespace.explore.graph import Graph
+
+_FIRST_TRY = 0.1
+"""The share of the work that listing the chain's moves may take, before an iteration is tried instead."""
 
 
 class Steady(NamedTuple):
@@ -40,118 +45,112 @@ class Steady(NamedTuple):
     error: float
 
 
-class _Region(NamedTuple):
-    """The tangible `states` in which one clock runs, with the moves out of them.
+class _Solved(NamedTuple):
+    """`found` has the probability of every tangible state, and `flows` how often a clock ends in each."""
 
-    `kept` leads among them. `stopped` has the rates that lose the clock, and `fired` the probabilities when it ends;
-    both lead to any tangible state.
-    """
-
-    clock: Clock
-    states: Integers
-    kept: Sparse
-    stopped: Sparse
-    fired: Sparse
+    found: Stationary
+    flows: Floats
+    error: float
 
 
 def steady_state(space: StateSpace, clocks: Mapping[int, Clock], tolerance: float, watch: Watch) -> Steady:
-    moves, clock = _Moves(space), running(space.graph)[_numbers(space)]
-    regions = [moves.region(clocks[event], np.flatnonzero(clock == event)) for event in clocks if event in clock]
-    free = np.flatnonzero(clock < 0)
-    plain = space.settled(moves.timed[_numbers(space)[free]])
-    is_start = (space.initial > 0) | (clock < 0)
-    for entering in (plain, *(matrix for region in regions for matrix in (region.stopped, region.fired))):
-        is_start[entering.indices] = True
-
-    starts, rates, shares = [free], [plain], [_placed(free, space.size)]
-    firings, error = [csr_array((len(free), space.size))], 0.0
-    for region in regions:
-        own = np.flatnonzero(is_start[region.states])
-        found = period(region.kept, row_sums(region.stopped), own, region.clock.law)
-        per_time = Period(*(row_scaled(matrix, 1 / row_sums(found.spent)) for matrix in found[:2]))
-        starts.append(region.states[own])
-        rates.append(per_time.ending @ region.fired + per_time.spent @ region.stopped)
-        shares.append(per_time.spent @ _placed(region.states, space.size))
-        firings.append(per_time.ending @ _placed(region.states, space.size))
-        error = max(error, found.error)
-
-    order = np.concatenate(starts)
-    chain, time, fired = (vstack(parts, format="csr") for parts in (rates, shares, firings))
-    embedded = stationary(chain[:, order], space.initial[order], tolerance, lambda shares: watch(shares @ time))
-    probabilities = embedded.probabilities @ time
+    """Any run of moves may happen within a clock's time, so the closed classes are those of the graph."""
     classes = closed_classes(space.rates)
-    if probabilities[classes < 0].any() or len(embedded.weights) != classes.max() + 1:
+    chain = _Chain(space, regions_of(space, clocks), classes >= 0 if classes.max() == 0 else None)
+    found, flows, error = chain.solved(tolerance, watch)
+    if found.probabilities[classes < 0].any() or len(found.weights) != classes.max() + 1:
         message = "the steady state rests on a run of moves that is too unlikely, within one clock's time, to compute"
         raise NoAnswer.of(NOT_CONVERGED, message)
-    flows = embedded.probabilities @ fired
-    hazards = np.divide(flows, probabilities, out=np.zeros(space.size), where=probabilities > 0)
-    whole = replace(embedded, probabilities=probabilities, classes=classes)
-    return Steady(StateSpace(_with_hazards(space, hazards)), whole, len(order), error)
+    hazards = np.divide(flows, found.probabilities, out=np.zeros(space.size), where=found.probabilities > 0)
+    weighted = StateSpace(_with_hazards(space, hazards))
+    return Steady(weighted, replace(found, classes=classes), int(chain.is_start.sum()), error)
 
 
-def _numbers(space: StateSpace) -> Integers:
-    return np.arange(space.size) if space.numbers is None else space.numbers
+class _Chain:
+    """`recurrent` marks the closed class if there is just one. The way into it then does not matter."""
 
+    def __init__(self, space: StateSpace, regions: Regions, recurrent: NDArray[np.bool_] | None) -> None:
+        self.size, self.regions = space.size, regions
+        self.initial = space.initial if recurrent is None else None
+        live = np.ones(space.size, dtype=np.bool_) if recurrent is None else recurrent
+        self.is_start = space.initial > 0 if recurrent is None else np.zeros(space.size, dtype=np.bool_)
+        self.is_start[regions.free[live[regions.free]]] = True
+        self.is_start[regions.rates[live[regions.free]].indices] = True
+        for region in regions.clocked:
+            for entering in (region.stopped, region.fired):
+                self.is_start[entering[live[region.states]].indices] = True
 
-def _placed(states: Integers, size: int) -> Sparse:
-    """A row for each of some states, with a 1 in its column."""
-    return csr_array((np.ones(len(states)), states, np.arange(len(states) + 1)), (len(states), size))
+    def solved(self, tolerance: float, watch: Watch) -> _Solved:
+        """Elimination keeps the digits of rare states, so the moves are listed wherever that is cheap."""
+        if self.initial is None:
+            with suppress(LimitExceeded):
+                return self._explicitly(Work(_FIRST_TRY), tolerance, watch)
+            with suppress(NoAnswer):
+                return self._implicitly(Work(), tolerance, watch)
+        return self._explicitly(Work(), tolerance, watch)
 
+    def _explicitly(self, work: Work, tolerance: float, watch: Watch) -> _Solved:
+        is_live = self.is_start[self.regions.free]
+        free = self.regions.free[is_live]
+        starts, rates, shares = [free], [self.regions.rates[is_live]], [placed(free, self.size)]
+        firings, error = [csr_array((len(free), self.size))], 0.0
+        for region in self.regions.clocked:
+            own = np.flatnonzero(self.is_start[region.states])
+            period = region.chain.period(own, work)
+            ending, spent = (row_scaled(matrix, 1 / row_sums(period.spent)) for matrix in period[:2])
+            starts.append(region.states[own])
+            rates.append(ending @ region.fired + spent @ region.stopped)
+            shares.append(spent @ placed(region.states, self.size))
+            firings.append(ending @ placed(region.states, self.size))
+            error = max(error, period.error)
+        order = np.concatenate(starts)
+        chain, time, fired = (vstack(parts, format="csr") for parts in (rates, shares, firings))
+        initial = None if self.initial is None else self.initial[order]
+        found = stationary(chain[:, order], initial, tolerance, lambda periods: watch(periods @ time))
+        return _Solved(replace(found, probabilities=found.probabilities @ time), found.probabilities @ fired, error)
 
-def _without_columns(matrix: Sparse, gone: NDArray[np.bool_]) -> Sparse:
-    found = csr_array((matrix.data * ~gone[matrix.indices], matrix.indices, matrix.indptr), matrix.shape, copy=True)
-    found.eliminate_zeros()
-    return found
+    def _implicitly(self, work: Work, tolerance: float, watch: Watch) -> _Solved:
+        """Each step of the iteration follows every clock once, from all its starts together."""
+        free, rates, starts = self.regions.free, self.regions.rates, np.flatnonzero(self.is_start)
+        total = row_sums(rates)
+        holding = np.divide(1, total, out=np.zeros(len(free)), where=total > 0)
 
+        def periods(shares: Floats) -> Floats:
+            """Where the next periods start, the time in each state until then, and where clocks end."""
+            begun, found = np.zeros(self.size), np.zeros((3, self.size))
+            begun[starts] = shares
+            following, time, ended = found
+            time[free] = begun[free] * holding
+            following += time[free] @ rates
+            for region in self.regions.clocked:
+                ended[region.states], time[region.states] = region.chain.after(begun[region.states], work)
+                following += ended[region.states] @ region.fired + time[region.states] @ region.stopped
+            return found
 
-class _Moves:
-    """The moves of a space's graph by their sort, from which each clock's region is cut."""
+        def watched(shares: Floats) -> Floats:
+            _, time, ended = periods(shares)
+            flows = [ended[region.states].sum() for region in self.regions.clocked]
+            return np.concatenate([watch(time / time.sum()), np.array(flows) / time.sum()])
 
-    def __init__(self, space: StateSpace) -> None:
-        self.space, self.graph = space, space.graph
-        graph = space.graph
-        self.timed = graph.weighted(graph.events_where(lambda event: event.is_timed).astype(np.float64))
-        self.general = graph.weighted(graph.events_where(lambda event: event.is_general).astype(np.float64)).sign()
-        immediate = graph.immediate_events().astype(np.float64)
-        self.vanishing = np.flatnonzero(graph.vanishing())
-        weights, dropped = graph.weighted(immediate)[self.vanishing], graph.weighted_drops(immediate)[self.vanishing]
-        scale = 1 / (row_sums(weights) + row_sums(dropped))
-        self.steps, self.dropped = row_scaled(weights, scale), row_sums(dropped) * scale
-
-    def region(self, clock: Clock, states: Integers) -> _Region:
-        """A move that a cap drops leaves the state as it is. If it is the clock's own, the clock starts again."""
-        numbers = _numbers(self.space)[states]
-        moves, passed = self._through_vanishing(clock, self.timed[numbers])
-        inside = np.zeros(self.graph.size, dtype=np.bool_)
-        inside[numbers] = inside[passed] = True
-        stopped = self.space.settled(_without_columns(moves, inside))
-        fired = self.space.settled(self.general[numbers])
-        if len(self.graph.dropped.source):
-            lost = np.where(row_sums(fired) < 1 - 1e-12, 1 - row_sums(fired), 0)
-            fired = fired + row_scaled(_placed(states, self.space.size), lost)
-        return _Region(clock, states, moves[:, numbers], stopped, fired)
-
-    def _through_vanishing(self, clock: Clock, moves: Sparse) -> tuple[Sparse, Integers]:
-        """The moves, and where they lead on leaving the vanishing states that keep the clock; and those states."""
-        graph = self.graph
-        batches = graph.packing.batches(graph.keys[self.vanishing]) if len(self.vanishing) else ()
-        runs = [graph.dynamics.evaluate(clock.runs, states) > 0 for _, states in batches]
-        rows = np.flatnonzero(np.concatenate(runs) if runs else [])
-        passed = self.vanishing[rows]
-        if not len(rows):
-            return moves, passed
-        inside = np.zeros(graph.size, dtype=np.bool_)
-        inside[passed] = True
-        steps = self.steps[rows]
-        onward = _without_columns(steps, inside)
-        visits = Elimination(steps[:, passed], row_sums(onward) + self.dropped[rows])
-        return moves + moves[:, passed] @ visits.times(onward), passed
+        solution = solve_implicitly(lambda shares: periods(shares)[0, starts], len(starts), tolerance, watched)
+        following, time, ended = periods(solution.probabilities)
+        found = Stationary(
+            probabilities=time / time.sum(),
+            classes=np.zeros(self.size, dtype=np.int32),
+            weights=np.ones(1),
+            solver=solution.solver,
+            iterations=solution.iterations,
+            residual=float(np.abs(following[starts] - solution.probabilities).sum()),
+            error=solution.error,
+            noise=solution.noise,
+        )
+        return _Solved(found, ended / time.sum(), max(region.chain.error for region in self.regions.clocked))
 
 
 def _with_hazards(space: StateSpace, hazards: Floats) -> Graph:
     """The graph with a code for each move, and the hazard of its state as the rate of each general one."""
     graph, by_state = space.graph, np.zeros(space.graph.size)
-    by_state[_numbers(space)] = np.maximum(hazards, np.finfo(np.float64).tiny)
+    by_state[graph_numbers(space)] = np.maximum(hazards, np.finfo(np.float64).tiny)
     general, dropped = graph.events_where(lambda event: event.is_general), graph.dropped
     return replace(
         graph,
