@@ -181,7 +181,7 @@ class Writer:
             "name": self.true_name(transition),
             "timing": None if transition.timing == "untimed" else transition.timing,
             "rate": shown(transition.rate),
-            "time": transition.time and transition.time.model_dump_json(exclude_defaults=True),
+            "time": transition.time.model_dump_json(exclude_defaults=True) if transition.time else None,
             "servers": shown(transition.servers, 1),
             "weight": shown(transition.weight, 1),
             "priority": shown(transition.priority, 1),
