@@ -8,8 +8,8 @@ from pfx.exchange.structure import same_parts
 from pfx.ir.diagnostics import NoAnswer, collecting
 from pfx.ir.features import features
 from pfx.kinds.network.nodes import NODE_LISTS, nodes_of
-from support.queueing_files import JSIM, LINE_JSON, lines_network, lines_results, model, round_trip, write
-from support.queueing_systems import NOT_IN_JSIM, SYSTEMS, arriving
+from support.queueing_files import JSIM, LINE_JSON, lines_network, lines_results, model, round_trip, warnings, write
+from support.queueing_systems import NOT_IN_JSIM, RING, SYSTEMS, THREE_JOBS, arriving, queue, system
 
 PARTLY_IN_LINE = {"preload": "preloaded", "student": "Student's t", "region by group": "group of classes"}
 REWRITTEN_FOR_JSIM = {"power of k", "load-dependent time", "balking", "preload"}
@@ -96,3 +96,21 @@ def test_what_lines_solvers_mean_otherwise_is_a_warning(name):
 def test_exponential_times_between_arrivals_are_a_poisson_stream(target):
     (arrival,) = round_trip(target, arriving({"mean": 4}, None).document).model.arrivals
     assert arrival.rate == 0.25
+
+
+@pytest.mark.parametrize(
+    ("sender", "full", "warned"),
+    [
+        ({}, {"servers": 2}, []),
+        ({"discipline": "ps"}, {}, []),
+        ({"discipline": "is"}, {}, ["station 'p' can be blocked"]),
+        ({}, {"discipline": "ps"}, ["station 'q' has no room"]),
+        ({}, {"servers": 3}, ["station 'q' has no room"]),
+    ],
+)
+def test_blocking_that_jmt_handles_otherwise_is_a_warning(sender, full, warned):
+    stations = [queue("p", **sender), queue(capacity=2, when_full={"a": "block"}, **full)]
+    with collecting() as said:
+        text = JSIM.write(system({}, stations, RING, **THREE_JOBS).document).text
+    assert [found.message[: len(start)] for found, start in zip(said, warned, strict=True)] == warned
+    assert ("can be blocked" in warnings(text)) == (sender == {"discipline": "is"})
