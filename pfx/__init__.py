@@ -3,7 +3,7 @@
 The names in `__all__` are the public API. The submodules are not, except those that docs/adding-a-format.md lists.
 """
 
-from pfx.api.analyses import passage, reduce, reverse, transient
+from pfx.api.analyses import passage, query, reduce, reverse, transient
 from pfx.api.documents import convert, load, save, validate
 from pfx.api.info import info
 from pfx.api.pictures import draw
@@ -43,6 +43,7 @@ __all__ = [
     "load",
     "lower",
     "passage",
+    "query",
     "reduce",
     "reverse",
     "save",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, fields
 from typing import Any, Literal
 
@@ -58,6 +59,74 @@ class Passage(_Answer):
     quantiles: dict[str, float | None]
     probability: float
     instant: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Answer(_Answer):
+    """The `value` of one property: a number, which may be infinite; true or false; or the two ends of a range.
+
+    `error_bound` is on the number, or on those that a condition compares with thresholds, with what a cut loses
+    included. Unless `bound_proven`, it is an estimate. `compared` are the values behind a condition's thresholds.
+    """
+
+    value: float | bool | list[float]
+    exact: bool
+    method: str
+    verdict: str
+    error_bound: float
+    bound_proven: bool
+    states: int
+    lost_mass: float
+    compared: list[float]
+    is_check: bool
+    """Whether it is a condition with a threshold or a filter in it, and so fails if it is false."""
+
+    def columns(self, key: str) -> dict[str, float]:
+        """As single values, for a table."""
+        if isinstance(self.value, list):
+            return {f"{key} {end}": value for end, value in zip(("min", "max"), self.value, strict=True)}
+        return {key: self.value}
+
+    def complaint(self, key: str) -> str:
+        values = ", ".join(f"{value:.9g}" for value in self.compared)
+        behind = f": the values are {values}" if self.compared[1:] else f": the value is {values}" if values else ""
+        return f"{' '.join(key.split())} does not hold{behind}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Query(_Answer):
+    """The answer to each property, under its name or else its text."""
+
+    answers: dict[str, Answer]
+
+    @property
+    def values(self) -> dict[str, float | bool | list[float]]:
+        return {key: answer.value for key, answer in self.answers.items()}
+
+    @property
+    def exact(self) -> bool:
+        return all(answer.exact for answer in self.answers.values())
+
+    @property
+    def failed(self) -> list[str]:
+        """The thresholds that do not hold."""
+        return [key for key, answer in self.answers.items() if answer.is_check and not answer.value]
+
+    def to_json(self) -> dict[str, Any]:
+        answers = {key: answer.to_json() for key, answer in self.answers.items()}
+        found: dict[str, Any] = with_named_infinities(
+            {"exact": self.exact, "values": self.values, "failed": self.failed, "answers": answers}
+        )
+        return found
+
+
+def with_named_infinities(data: Any) -> Any:
+    """JSON has no infinite number, so one is the string "Infinity" or "-Infinity", which most languages parse."""
+    if isinstance(data, dict):
+        return {key: with_named_infinities(value) for key, value in data.items()}
+    if isinstance(data, list):
+        return list(map(with_named_infinities, data))
+    return f"{'-' * (data < 0)}Infinity" if isinstance(data, float) and math.isinf(data) else data
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -40,14 +40,18 @@ def method_of(evolution: Evolution) -> str:
     return ", ".join(evolution.methods) or "uniformisation"
 
 
+def chain_in_words(states: int, cut: dict[str, int]) -> str:
+    if not cut:
+        return f"the whole chain has {states:,} state{'s' * (states != 1)}"
+    caps = [f"{name} ≤ {cap:,}" for name, cap in cut.items()]
+    return f"the chain was cut to {states:,} states ({', '.join(caps[:6])}{', …' * (len(caps) > 6)})"
+
+
 def verdict_of(
     states: int, cut: dict[str, int], error: float, estimated: bool, tolerance: float, doubts: Sequence[str]
 ) -> tuple[bool, str]:
     """Whether an answer is exact, and why. An error above the tolerance is warned of."""
-    chain = f"the whole chain has {states:,} state{'s' * (states != 1)}"
-    if cut:
-        caps = [f"{name} ≤ {cap:,}" for name, cap in cut.items()]
-        chain = f"the chain was cut to {states:,} states ({', '.join(caps[:6])}{', …' * (len(caps) > 6)})"
+    chain = chain_in_words(states, cut)
     size = f"the error in probability is {'estimated to be' if estimated else 'at most'} {error:.1e}"
     if error > tolerance:
         hint = "raise --max-states, or loosen --tolerance" if cut else "loosen --tolerance"

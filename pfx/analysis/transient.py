@@ -3,37 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from functools import cache
-from itertools import count
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pfx.analysis.results import Transient
 from pfx.analysis.timing import checked_times, doubts_of, method_of, verdict_of
+from pfx.analysis.widening import cut_far_enough, is_past_turns
 from pfx.ir.codes import APPROXIMATE, USAGE
 from pfx.ir.composition import Model
-from pfx.ir.diagnostics import LimitExceeded, NoAnswer, Unstable, UsageError, warn
+from pfx.ir.diagnostics import UsageError, warn
 from pfx.ir.feature_names import THROUGH_NETS
 from pfx.ir.features import require
-from pfx.ir.limits import limits, past_limit
 from pfx.kinds.common.results import Measures
 from pfx.kinds.registry import with_phases
-from pfx.markov.transient import Escaped, Evolution
-from pfx.solvers.ctmc.method import solve_growing
+from pfx.markov.transient import Evolution
 from pfx.solvers.fixed_point import prepare
-from pfx.statespace.explore import StateSpace, explore
-from pfx.statespace.explore.thresholds import turning_points
-from pfx.statespace.explore.truncation import BEARABLE_LOSS, Truncation
+from pfx.statespace.explore import StateSpace
+from pfx.statespace.explore.truncation import Truncation
 from pfx.statespace.measures import Rewards
 from pfx.statespace.prepare import require_timed
-
-_GROWTH = 6
-"""How many times larger one truncation may be than the last."""
-_ROUNDS_TO_JUDGE = 3
-_SHARE_OF_LIMIT = 10
-"""Each cut may come to nothing, so none takes more than this part of the limit on states."""
 
 ACCEPTS = THROUGH_NETS
 
@@ -60,7 +49,7 @@ def transient(
     rewards = Rewards(model, dynamics)
     first = Truncation(dynamics, asked=rewards.conditions())
     wanted = choose({kind: t for kind, t in rewards.over(first.space, first.space.initial).items() if _is_timely(kind)})
-    is_wide = _is_past_turns(first, rewards)
+    is_wide = is_past_turns(first, rewards.conditions())
     space, caps, course = _cut_far_enough(first.space, first.caps, rewards, sorted(set(times)), tolerance, tolerance)
     doubts = doubts_of(model)
     if course.lost:
@@ -96,13 +85,6 @@ def _is_timely(kind: str) -> bool:
     return kind != "response_time"
 
 
-def _is_past_turns(first: Truncation, rewards: Rewards) -> bool:
-    """Move the caps past the last branch of each measure, and say whether the limits allowed that."""
-    turns = turning_points(first.dynamics, list(first.caps), rewards.conditions())
-    wider = {row: point + 1 for row, point in turns.items() if point >= first.caps[row]}
-    return not wider or first.widen(wider)
-
-
 def _least_share(space: StateSpace, rewards: Rewards, course: _Course) -> float:
     """The least ratio of a named measure, at its largest over the times, to its largest value in any state."""
     largest: dict[tuple[str, str], float] = {}
@@ -118,45 +100,10 @@ def _least_share(space: StateSpace, rewards: Rewards, course: _Course) -> float:
 def _cut_far_enough(
     space: StateSpace, caps: dict[int, int], rewards: Rewards, times: Sequence[float], tolerance: float, loss: float
 ) -> tuple[StateSpace, dict[int, int], _Course]:
-    """Move each cap outwards while probability escapes past it. If the limits stop that, a small loss is borne."""
-    most = max(limits().states / _SHARE_OF_LIMIT, min(0.9 * limits().states, 100_000))
-    is_unstable = cache(lambda: _is_unstable(rewards))
-    for round_number in count():
-        # What is lost would have counted in a mean with a value of about the cap.
-        target = loss / (4 * max(caps.values(), default=1))
-        try:
-            return space, caps, _follow(space, rewards, times, tolerance, target)
-        except Escaped as escaped:
-            room = most / space.graph.size
-            # An unstable model needs states in proportion to the time, so a hopeless horizon shows early.
-            far = round_number >= _ROUNDS_TO_JUDGE and times[-1] > 10 * room * escaped.time
-            if room < 1.2 or (far and is_unstable()):
-                break
-            wider = _widened(caps, space, escaped.lost > target / len(escaped.lost), min(room, _GROWTH))
-        try:
-            space, caps = explore(space.dynamics, caps=wider), wider
-        except LimitExceeded:
-            break
-    try:
-        return space, caps, _follow(space, rewards, times, tolerance, BEARABLE_LOSS)
-    except Escaped as escaped:
-        row = int(np.argmax(escaped.lost))
-        what = f"by the time {times[-1]:g}, '{space.dynamics.variables[row]}' may be far past {caps[row]:,}"
-        raise past_limit("states", f"{what}, and to follow it takes too many states") from None
+    def follow(space: StateSpace, bearable: float) -> _Course:
+        return _follow(space, rewards, times, tolerance, bearable)
 
-
-def _is_unstable(rewards: Rewards) -> bool:
-    try:
-        solve_growing(Truncation(rewards.dynamics), rewards, BEARABLE_LOSS / 100)
-    except NoAnswer as error:
-        return isinstance(error, Unstable)
-    return False
-
-
-def _widened(caps: dict[int, int], space: StateSpace, leaking: NDArray[np.bool_], growth: float) -> dict[int, int]:
-    rows = np.flatnonzero(leaking).tolist()
-    share, starts = min(growth ** (1 / len(rows)), 2) - 1, np.abs(space.dynamics.initial).max(axis=1)
-    return caps | {row: caps[row] + max(int(share * (caps[row] - starts[row])), 1) for row in rows}
+    return cut_far_enough(space, caps, follow, loss, times[-1], f"by the time {times[-1]:g}")
 
 
 def _follow(space: StateSpace, rewards: Rewards, times: Sequence[float], tolerance: float, bearable: float) -> _Course:

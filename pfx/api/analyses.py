@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from pfx.api.inputs import ModelLike, Parameters, placing, prepared
+from pfx.api.inputs import ModelLike, Parameters, PathLike, asking, placing, prepared, questions
 from pfx.ir.binding import bind
 from pfx.ir.composition import Model
 from pfx.ir.document import Document
 from pfx.solvers.result import Options
 
 if TYPE_CHECKING:
-    from pfx.analysis.results import Equivalence, Passage, Reduction, Reversal, Transient
+    from pfx.analysis.results import Equivalence, Passage, Query, Reduction, Reversal, Transient
 
 QUANTILES = (0.5, 0.9, 0.95, 0.99)
 
@@ -69,6 +69,28 @@ def passage(
     document = prepared(model, parameters)
     with placing(document):
         return time_passage(bind(document), start, stop, at, quantiles, tolerance)
+
+
+def query(
+    model: ModelLike,
+    properties: str | Iterable[str] = (),
+    *,
+    file: PathLike | None = None,
+    parameters: Parameters | None = None,
+    select: Sequence[str] = (),
+    tolerance: float = 1e-9,
+) -> Query:
+    """The values of properties in CSL, such as "P=? [ F<=10 queue > 5 ]", in the initial state.
+
+    Those in `file` come first. With neither, the model's own are answered. `parameters` also sets the properties'
+    constants, and `select` keeps only some by name. A threshold that is false is listed in `failed`.
+    """
+    from pfx.analysis.query.answering import answer
+
+    Options(tolerance=tolerance)
+    document, asked = asking(model, questions(properties, file, select), parameters)
+    with placing(document := prepared(document)):
+        return answer(document, asked, tolerance)
 
 
 def reduce(

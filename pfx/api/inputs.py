@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -19,6 +19,7 @@ from pfx.ir.document import Document
 from pfx.ir.expr import Count, Expr, Name, is_condition, names, parse, substitute
 
 if TYPE_CHECKING:
+    from pfx.analysis.query.questions import Questions
     from pfx.formats.format import ReadOptions
     from pfx.formats.source import Source
 
@@ -124,6 +125,24 @@ def _values(parameters: Parameters | None) -> dict[str, Expr]:
 
 
 def with_parameters(document: Document, parameters: Parameters | None) -> Document:
+    return define(*_to_set(document, parameters))
+
+
+def questions(properties: str | Iterable[str], file: PathLike | None, select: Sequence[str] = ()) -> Questions:
+    from pfx.analysis.query.questions import Questions, Text
+
+    source = None if file is None else _source(file)
+    typed, patterns = ((one,) if isinstance(one, str) else tuple(one) for one in (properties, select))
+    return Questions(Text(source.name, source.text) if source else None, typed, patterns)
+
+
+def asking(model: ModelLike, asked: Questions, parameters: Parameters | None) -> tuple[Document, Questions]:
+    """A model and its questions, with each value given to the one that has its name."""
+    document = model if isinstance(model, Document) else read(model, None, None, None, parameters)
+    return asked.given(*_to_set(document, parameters))
+
+
+def _to_set(document: Document, parameters: Parameters | None) -> tuple[Document, dict[str, Expr]]:
     values = _values(parameters)
     if fixed := document.origin.fixed:  # they are passed over once, so that a sweep cannot seem to vary them
         values = {name: value for name, value in values.items() if fixed.get(name) != value}
@@ -131,7 +150,7 @@ def with_parameters(document: Document, parameters: Parameters | None) -> Docume
     for name, value in values.items():
         if isinstance(value, Name) and re.fullmatch("nan|inf", value.name) and value.name not in document.parameters:
             raise UsageError.of(USAGE, f"the value of '{name}' must be a finite number, not {value.name}")
-    return define(document, values)
+    return document, values
 
 
 def _warn_of_hidden_keys(document: Document, measure: str, value: Expr) -> None:

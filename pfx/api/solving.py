@@ -6,15 +6,18 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, overload
 
-from pfx.api.inputs import ModelLike, Parameters, PathLike, placing, prepared, read, with_parameters
+from pfx.api.inputs import ModelLike, Parameters, PathLike, asking, placing, prepared, questions, read, with_parameters
 from pfx.ir.base import FrozenDict
 from pfx.ir.binding import bind
+from pfx.ir.codes import USAGE
+from pfx.ir.diagnostics import UsageError
 from pfx.ir.document import Document
 from pfx.ir.limits import limits
 from pfx.solvers.registry import MethodName
 from pfx.solvers.result import Options, Result
 
 if TYPE_CHECKING:
+    from pfx.analysis.query.questions import Questions
     from pfx.analysis.results import Equivalence
     from pfx.exchange.compare import Comparison
     from pfx.sweeps.points import Sweep
@@ -98,6 +101,8 @@ def sweep(
     *,
     parameters: Parameters | None = None,
     measures: Mapping[str, str] | None = None,
+    properties: str | Iterable[str] = (),
+    property_file: PathLike | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
     checkpoint: PathLike | None = None,
@@ -107,16 +112,26 @@ def sweep(
 
     `jobs` is a number of processes; `scheduler` is the address of a Dask cluster to use instead. Finished rows are
     added to the file `checkpoint`, and a later call takes them from there. `options` are those of `solve`.
+
+    With `properties` or a `property_file`, as `query` takes them, a row has their values in place of the steady state,
+    and their constants can be varied too. So it has if only the model's own properties use a name that is varied.
     """
     from pfx.sweeps.points import Task, grid
     from pfx.sweeps.run import run_sweep
 
     points = grid(over)
-    document = with_parameters(
-        model if isinstance(model, Document) else read(model, None, None, None, parameters), parameters
-    )
-    with_parameters(document, points[0])  # every swept name must be a parameter
-    open_ended = document.replace(parameters=FrozenDict({**document.parameters, **dict.fromkeys(over)}))
-    task = Task(prepared(open_ended, None, measures), method, Options(**options), limits())
+    document = model if isinstance(model, Document) else read(model, None, None, None, parameters)
+    asked: Questions | None = questions(properties, property_file)
+    if asked and asked.are_meant(document, over):
+        if method not in ("auto", "ctmc"):
+            raise UsageError.of(USAGE, f"properties are answered on the whole chain, and not by the method {method}")
+        document, asked = asking(document, asked, parameters)
+        asking(document, asked, points[0])
+    else:
+        document, asked = with_parameters(document, parameters), None
+        with_parameters(document, points[0])  # every swept name must be a parameter
+    swept = dict.fromkeys(name for name in over if name in document.parameters)
+    open_ended = document.replace(parameters=FrozenDict({**document.parameters, **swept}))
+    task = Task(prepared(open_ended, None, measures), method, Options(**options), limits(), asked)
     with placing(task.document):
         return run_sweep(task, points, jobs, scheduler, None if checkpoint is None else Path(checkpoint))

@@ -25,6 +25,7 @@ COMMANDS = (
     "sweep",
     "transient",
     "passage",
+    "query",
     "reduce",
     "reverse",
     "draw",

@@ -33,6 +33,12 @@ Require = Annotated[
 Select = Annotated[
     list[str] | None, Option("--select", metavar="MEASURE", help="Report only these, such as 'mean(cpu*)'.")
 ]
+PropertyFile = Annotated[
+    str | None, Argument(metavar="[PROPERTIES]", help="A file of properties in CSL, as PRISM writes them.")
+]
+Properties = Annotated[
+    list[str] | None, Option("--property", "-p", metavar="TEXT", help="A property, such as 'P=? [ F<=10 cpu > 5 ]'.")
+]
 Plot = Annotated[Path | None, Option("--plot", metavar="FILE", help="Also plot to this .png, .svg or .pdf file.")]
 
 

@@ -25,3 +25,4 @@ TOOLS_DIFFER = Code("tools-differ", "Tools, or versions of one tool, read this p
 REWRITTEN = Code("rewritten", "A feature was written in another form with the same meaning.")
 DEADLOCK = Code("deadlock", "The model, or a circle of its stations, can reach a state in which nothing more happens.")
 MISSING_TRACE = Code("missing-trace", "The file of a trace was not read, so the model cannot be solved.")
+THRESHOLD = Code("threshold", "A property with a threshold does not hold.")

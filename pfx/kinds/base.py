@@ -8,8 +8,10 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from pfx.ir.base import Caveat, Measure
+from pfx.ir.commands import Property
 from pfx.ir.composition import Component, Composition, Connection, Model
 from pfx.ir.diagnostics import Diagnostic, Pointer
+from pfx.ir.expr import Expr
 
 if TYPE_CHECKING:
     from pfx.core.jobs import JobSystem
@@ -63,6 +65,32 @@ class Split:
     connections: list[Connection] = field(default_factory=list)
     measures: list[Measure] = field(default_factory=list)
     caveats: tuple[Caveat, ...] = ()
+
+
+class Earning(NamedTuple):
+    """A reward: `in_state` + `by_moves` for each unit of time, and 1 for each firing of `labels`.
+
+    `fault` says why no question about it can be answered, if that is so.
+    """
+
+    name: str | None
+    in_state: Expr = 0
+    by_moves: Expr = 0
+    labels: tuple[str, ...] = ()
+    fault: str = ""
+
+
+@dataclass(frozen=True)
+class Vocabulary:
+    """What a property may name besides a model's keys, over the quantities and labels of its program."""
+
+    numbers: Mapping[str, Expr] = field(default_factory=dict)
+    conditions: Mapping[str, Expr] = field(default_factory=dict)
+    labels: Mapping[str, Expr] = field(default_factory=dict)
+    rewards: Sequence[Earning] = ()
+    boolean_parameters: Collection[str] = ()
+    sees_vanishing: bool = False
+    """Whether a state that is left at once counts as visited, as in a Markov automaton."""
 
 
 class FixedPoint(NamedTuple):
@@ -163,6 +191,14 @@ class Kind(ABC, Generic[_Model]):
     def mentioned_names(self, model: _Model) -> Collection[str]:
         """Parameters that are used outside the model's expressions, and so are not idle."""
         return ()
+
+    def properties(self, model: _Model) -> Sequence[Property]:
+        """The questions that the model holds."""
+        return ()
+
+    def vocabulary(self, model: _Model) -> Vocabulary:
+        """That of a bound model."""
+        return Vocabulary()
 
     def in_order(self, model: _Model) -> Model:
         """A bound model in the form that best keeps its behaviour in time, and not only its steady state."""

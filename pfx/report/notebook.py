@@ -6,13 +6,14 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from html import escape
 
-from pfx.analysis.results import Equivalence, Passage, Reduction, Reversal, Transient
+from pfx.analysis.results import Equivalence, Passage, Query, Reduction, Reversal, Transient
 from pfx.exchange.compare import Comparison
 from pfx.ir.diagnostics import PfxError
 from pfx.ir.document import Document
 from pfx.ir.expr import show
 from pfx.kinds.registry import kind_of
 from pfx.report.pictures import dot_text, node_count, rendered
+from pfx.report.queries import query_heading, query_table
 from pfx.report.results import difference_table, measure_tables, result_heading, with_intervals
 from pfx.report.sweeps import sweep_for_reading
 from pfx.report.table import Row, cell_text
@@ -56,6 +57,8 @@ def as_html(shown: object) -> str | None:
         return f"<p>{escape(result_heading(shown))}</p>" + "".join(_table(*table) for table in measures)
     if isinstance(shown, Transient | Passage):
         return f"<p>{escape(heading(shown))}</p>" + "".join(_table(*table) for table in tables(shown))
+    if isinstance(shown, Query):
+        return f"<p>{escape(query_heading(shown))}</p>{_table(*query_table(shown))}"
     if isinstance(shown, Reduction | Reversal):
         return f"<p>{escape(shown.summary())}</p>{_document(shown.model)}"
     if isinstance(shown, Equivalence):

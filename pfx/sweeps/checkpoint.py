@@ -21,7 +21,7 @@ _MARK = b'{"pfx-sweep": '
 
 
 def _heading(task: Task) -> bytes:
-    described = repr((VERSION, task.document.model_dump(), task.method, task.options, task.limits))
+    described = repr((VERSION, task.document.model_dump(), task.method, task.options, task.limits, task.questions))
     return _MARK + json.dumps(hashlib.sha256(ascii(described).encode()).hexdigest()).encode() + b"}\n"
 
 

@@ -9,9 +9,11 @@ from decimal import Decimal, InvalidOperation
 from itertools import islice, product
 from typing import Any, Literal
 
+from pfx.analysis.query.questions import Questions
+from pfx.analysis.results import with_named_infinities
 from pfx.ir.binding import bind, define
 from pfx.ir.codes import APPROXIMATE, USAGE
-from pfx.ir.diagnostics import InvalidModel, NoAnswer, Unstable, UsageError, collecting
+from pfx.ir.diagnostics import Diagnostic, InvalidModel, NoAnswer, Unstable, UsageError, collecting
 from pfx.ir.display import Shown
 from pfx.ir.document import Document
 from pfx.ir.limits import Limits, limits, past_limit
@@ -75,7 +77,7 @@ class Row:
     intervals: Intervals = field(default_factory=dict)
 
     def to_json(self) -> dict[str, Any]:
-        return {name: value for name, value in asdict(self).items() if value or name != "intervals"}
+        return {name: with_named_infinities(v) for name, v in asdict(self).items() if v or name != "intervals"}
 
 
 @dataclass(frozen=True)
@@ -119,18 +121,43 @@ class Task:
     method: str
     options: Options
     limits: Limits
+    questions: Questions | None = None
+    """If given, their values are reported in place of the steady state, as measures of the kind "property"."""
+
+    def at(self, point: Point) -> tuple[Document, Questions | None]:
+        return self.questions.given(self.document, point) if self.questions else (define(self.document, point), None)
 
     def __call__(self, point: Point) -> Row:
         with self.limits.applied(), collecting() as found:
             try:
-                document = define(self.document, point)
+                document, questions = self.at(point)
                 if errors := [fault for fault in check(document) if fault.severity == "error"]:
                     raise InvalidModel(errors)
+                if questions:
+                    return self._asked(point, document, questions, found)
                 result = solve_model(bind(document), self.method, self.options)
             except (InvalidModel, NoAnswer) as error:
                 status: Status = "invalid" if isinstance(error, InvalidModel) else "no answer"
-                causes = "; ".join(fault.message for fault in error.diagnostics)
+                causes = "; ".join(_cause(fault, bool(self.questions)) for fault in error.diagnostics)
                 return Row(point, "unstable" if isinstance(error, Unstable) else status, message=causes)
-        remarks = [] if result.exact else [result.verdict]
-        remarks += [fault.message for fault in found if fault.severity == "warning" and fault.code != APPROXIMATE]
-        return Row(point, "ok", result.exact, result.method, "; ".join(remarks), result.measures, result.intervals)
+        remarks = _remarks([] if result.exact else [result.verdict], found)
+        return Row(point, "ok", result.exact, result.method, remarks, result.measures, result.intervals)
+
+    def _asked(self, point: Point, document: Document, questions: Questions, found: list[Diagnostic]) -> Row:
+        from pfx.analysis.query.answering import answer
+
+        result = answer(document, questions, self.options.tolerance)
+        doubts = [one.verdict for one in result.answers.values() if not one.exact]
+        if doubts and self.options.exact:
+            raise NoAnswer.of(APPROXIMATE, doubts[0])
+        values = {name: value for key, one in result.answers.items() for name, value in one.columns(key).items()}
+        return Row(point, "ok", result.exact, "ctmc", _remarks(doubts[:1], found), {"property": values})
+
+
+def _cause(fault: Diagnostic, placed: bool) -> str:
+    return f"{fault.location}: {fault.message}" if placed and fault.location else fault.message
+
+
+def _remarks(doubts: list[str], found: Iterable[Diagnostic]) -> str:
+    warnings = (fault.message for fault in found if fault.severity == "warning" and fault.code != APPROXIMATE)
+    return "; ".join([*doubts, *warnings])

@@ -7,7 +7,7 @@ from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
 
-from pfx.ir.binding import define, missing_values
+from pfx.ir.binding import missing_values
 from pfx.ir.codes import USAGE
 from pfx.ir.diagnostics import InvalidModel, UsageError, note
 from pfx.ir.progress import progress
@@ -37,7 +37,7 @@ def _solved(task: Task, points: Sequence[Point], jobs: int, scheduler: str | Non
 def run_sweep(task: Task, points: list[Point], jobs: int, scheduler: str | None, checkpoint: Path | None) -> Sweep:
     if jobs < 1 or (scheduler and jobs > 1):
         raise UsageError.of(USAGE, "give --jobs a number of 1 or more, or give --scheduler, but not both")
-    if missing := missing_values(define(task.document, points[0])):
+    if missing := missing_values(task.at(points[0])[0]):
         raise InvalidModel(missing)
     saved = saved_rows(checkpoint, task) if checkpoint else []
     done = {_key(row.parameters): row for row in saved}

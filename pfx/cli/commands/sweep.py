@@ -2,14 +2,27 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
 from pfx.api.inputs import read, with_parameters
 from pfx.api.solving import sweep
 from pfx.cli.delivery import deliver, is_file
-from pfx.cli.options import Csv, File, Json, Output, Plot, Reading, Require, Select, assignments, one_style
+from pfx.cli.options import (
+    Csv,
+    File,
+    Json,
+    Output,
+    Plot,
+    Properties,
+    PropertyFile,
+    Reading,
+    Require,
+    Select,
+    assignments,
+    one_style,
+)
 from pfx.cli.solving import Solving
 from pfx.cli.terminal import json_text
 from pfx.ir.binding import define, parameter_values
@@ -30,6 +43,8 @@ def run(
     over: Annotated[list[str], Option("--over", metavar="NAME=VALUES", help="A list 1,2,4 or a range 1:9:0.5.")],
     solving: Solving,
     reading: Reading,
+    property_file: PropertyFile = None,
+    properties: Properties = None,
     json: Json = False,
     csv: Csv = False,
     output: Output = None,
@@ -45,7 +60,8 @@ def run(
     """Solve at many parameter values.
 
     Gives one row for each combination; a point without an answer is a row that says why. An output named .csv or
-    .json is written as such. With -o or --checkpoint, running an interrupted sweep again resumes it.
+    .json is written as such. With -o or --checkpoint, running an interrupted sweep again resumes it. With
+    properties, as `pfx query` takes them, a row has their values, and --over can vary their constants.
 
     Example:
       pfx sweep samples/shop.pfx.json --over load=1:4:0.5 --select 'response_time(cpu)'
@@ -54,15 +70,15 @@ def run(
     require_plotting(plot)
     requirements = [Requirement.parse(text) for text in require or ()]
     axes = {name: axis(text) for name, text in assignments(over, "--over").items()}
-    document = with_parameters(
-        read(file, reading.format_name, reading.net, reading.exponential, reading.parameters), reading.parameters
-    )
+    document = read(file, reading.format_name, reading.net, reading.exponential, reading.parameters)
+    given = {"parameters": reading.parameters, "properties": properties or (), "property_file": property_file}
+    keywords = given | solving.keywords()
     suffix = ".json" if json else ".csv" if csv else output.suffix.lower() if output else ""
     own_checkpoint = not checkpoint and output and is_file(output) and (output.is_file() or not output.exists())
     if own_checkpoint:
         checkpoint = Path(f"{output}.partial")
     try:
-        table = sweep(document, axes, jobs=jobs, scheduler=scheduler, checkpoint=checkpoint, **solving.keywords())
+        table = sweep(document, axes, jobs=jobs, scheduler=scheduler, checkpoint=checkpoint, **keywords)
     except Interrupted as stop:
         if checkpoint:
             note(CHECKPOINT, f"{len(stop.finished.rows)} rows are kept in {checkpoint}", hint="run again to resume")
@@ -78,7 +94,13 @@ def run(
         checkpoint.unlink()
     if all(row.status == "invalid" for row in table.rows):
         raise InvalidModel.of(BAD_VALUE, f"the model is invalid at every point: {table.rows[0].message}")
+    document = with_parameters(document, _among(reading.parameters, document))
     enforce(_judged(requirement, row, document) for row in table.rows for requirement in requirements)
+
+
+def _among(values: dict[str, Any], document: Document) -> dict[str, Any]:
+    """Leaving out the constants of properties."""
+    return {name: value for name, value in values.items() if name in document.parameters}
 
 
 def _text(table: Sweep, suffix: str) -> str:
@@ -93,6 +115,8 @@ def _judged(requirement: Requirement, row: Row, document: Document) -> Outcome:
     if row.status != "ok":
         return Outcome(f"{where} ({row.status}), {requirement.text}", False, {})
     outcome = requirement.judge(
-        row.measures, parameter_values(define(document, row.parameters).parameters), row.intervals
+        row.measures,
+        {**row.parameters, **parameter_values(define(document, _among(row.parameters, document)).parameters)},
+        row.intervals,
     )
     return replace(outcome, requirement=f"{where}, {requirement.text}")

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from pfx.ir.commands import GuardedCommands
+from pfx.ir.commands import GuardedCommands, Property
 from pfx.ir.diagnostics import Diagnostic, Pointer
-from pfx.kinds.base import Compiled, Context, Facts, Interface, Kind
+from pfx.kinds.base import Compiled, Context, Facts, Interface, Kind, Vocabulary
 from pfx.kinds.commands.vectors import action_names, vectors
 
 if TYPE_CHECKING:
@@ -30,6 +30,14 @@ class CommandsKind(Kind[GuardedCommands]):
 
     def mentioned_names(self, model: GuardedCommands) -> Collection[str]:
         return {word for one in model.properties for word in re.findall(r"\w+", one.text)}
+
+    def properties(self, model: GuardedCommands) -> Sequence[Property]:
+        return model.properties
+
+    def vocabulary(self, model: GuardedCommands) -> Vocabulary:
+        from pfx.kinds.commands.vocabulary import vocabulary
+
+        return vocabulary(model)
 
     def interface(self, model: GuardedCommands) -> Interface:
         from pfx.kinds.commands.to_program import label_names, reward_rates

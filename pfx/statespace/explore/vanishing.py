@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
 from pfx.core.dynamics import Floats
 from pfx.ir.diagnostics import Code, InvalidModel
@@ -80,6 +81,13 @@ class Vanishing:
     @cached_property
     def _losses(self) -> Sparse:
         return self._visits.times(self._dropped)
+
+    def earned(self, counts: Floats) -> Floats:
+        """For each state of the graph, the mean sum of the events' counts over the immediate moves that start there."""
+        firings = self.graph.weighted(counts * self.immediate)[self.vanishing].sum(axis=1) * self._scale
+        earned = np.zeros(self.graph.size)
+        earned[self.vanishing] = self._visits.times(csr_array(firings[:, None])).toarray()[:, 0]
+        return earned
 
     def weights(self, probabilities: Floats, inflow: Floats) -> Floats:
         """For each state of the graph, what its moves' rates or weights are multiplied by to give their flows."""

@@ -1,0 +1,1 @@
+"""Answering properties in CSL, with rewards, on the chain of any model."""
