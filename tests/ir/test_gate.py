@@ -11,6 +11,8 @@ import pfx
 from pfx.analysis.equivalence import behaviour
 from pfx.analysis.info import describe
 from pfx.analysis.passage import passage
+from pfx.analysis.query.answering import answer
+from pfx.analysis.query.questions import Questions
 from pfx.analysis.reduction import reduce
 from pfx.analysis.reversal import reverse
 from pfx.analysis.transient import transient
@@ -71,6 +73,7 @@ USES = {
     **{name: lambda model, name=name: solve_model(model, name, Options()) for name in ("auto", *METHODS)},
     "transient": lambda model: transient(model, [1], 1e-9),
     "passage": lambda model: passage(model, "go", "back", [1], [0.5], 1e-9),
+    "query": lambda model: answer(Document(model=model), Questions(typed=("S=? [ true ]",)), 1e-9),
     "reduce": reduce,
     "reverse": reverse,
     "strong equivalence": behaviour,

@@ -13,7 +13,7 @@ from pfx.analysis.query.subject import TIME, Subject
 from pfx.ir.binding import parameter_values
 from pfx.ir.codes import BAD_VALUE, DUPLICATE_NAME, SYNTAX, UNBOUND_PARAMETER, UNKNOWN_NAME, UNSUPPORTED
 from pfx.ir.diagnostics import Code, InvalidModel, Problems, suggestion
-from pfx.ir.expr import Expr, Name, apply, evaluate, is_number, substitute
+from pfx.ir.expr import Expr, Name, apply, evaluate, is_number, names, substitute
 from pfx.ir.limits import limits, past_limit
 from pfx.ir.prism.meaning import WRONG_TYPE, Resolver, Typed
 from pfx.ir.prism.properties import Constant, Head, Property, PropertyFile, Times
@@ -47,6 +47,7 @@ class _Scope:
         self.values = parameter_values(parameters)
         self.operators: dict[str, csl.Operator] = {}
         self._names: dict[csl.Operator, Name] = {}
+        self._depths: dict[str, int] = {}
         self.done: dict[tuple[str, str], Typed | None] = {}
         self.depth = 0
         self.constants: dict[str, tuple[Constant, PropertyFile]] = {}
@@ -71,8 +72,11 @@ class _Scope:
 
     def leaf(self, operator: csl.Operator) -> Name:
         """Equal operators share a name, and so are worked out once."""
+        depth = 1 + max((self._depths[name] for part in csl.operands(operator) for name in names(part)), default=0)
+        if depth > limits().nesting:
+            raise past_limit("nesting", "a property is nested too deeply")
         name = self._names.setdefault(operator, Name(str(len(self._names))))
-        self.operators[name.name] = operator
+        self.operators[name.name], self._depths[name.name] = operator, depth
         return name
 
 
