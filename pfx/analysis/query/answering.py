@@ -30,8 +30,9 @@ from pfx.ir.codes import APPROXIMATE, ARITHMETIC
 from pfx.ir.diagnostics import InvalidModel, Location, NoAnswer, PfxError, warn
 from pfx.ir.document import Document
 from pfx.ir.expr import Expr, Op, add, names, reads_state
-from pfx.ir.feature_names import EXPLORABLE
+from pfx.ir.feature_names import THROUGH_NETS
 from pfx.ir.features import require
+from pfx.kinds.registry import with_phases
 from pfx.markov.stationary import Stationary, stationary
 from pfx.markov.transient import Escaped
 from pfx.solvers.ctmc.method import solve_growing
@@ -39,7 +40,7 @@ from pfx.statespace.explore import StateSpace
 from pfx.statespace.explore.truncation import BEARABLE_LOSS, Truncation
 from pfx.statespace.measures import Rewards
 
-ACCEPTS = EXPLORABLE
+ACCEPTS = THROUGH_NETS
 
 _RARE = 1e-9
 """A cut is widened until a value has the tolerance as its relative error, unless the value is smaller than this."""
@@ -51,7 +52,7 @@ _MARGIN = 20
 def answer(document: Document, questions: Questions, tolerance: float) -> Query:
     """The answers in the initial state of a checked document. One exploration serves all the properties."""
     sheet = Sheet(document, questions)
-    model = bind(document)
+    model = with_phases(bind(document))
     require(model, ACCEPTS, "the evaluation of properties")
     mentioned = {name for file in sheet.files for name in (*file.names, *file.quoted)}
     subject = Subject(model, mentioned, in_order=any(file.is_about_time for file in sheet.files))
