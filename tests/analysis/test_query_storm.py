@@ -50,8 +50,9 @@ def condition(chance, depth):
 def operator(chance, depth):
     a, b = condition(chance, depth), condition(chance, depth)
     early, late = sorted(round(chance.uniform(0.1, 2), 2) for _ in range(2))
-    within = chance.choice(["", f"<={late}", f">={early}", f"[{early},{late}]", f"[{late},{late}]"])
+    within = chance.choice(["", f"<={late}", f">={early}", f"[{early},{late}]"])
     paths = [f"{a} U{within} {b}", f"{a} U{within} {b}", f"F{within} {b}", f"G {a}", f"X {a}"]
+    paths.append(f"F[{late},{late}] {b}")  # in a U[t,t] b, Storm passes over a
     rewards = ["S", f"C<={late}", f"F {b}"]
     others = ("S", a), ('R{"high"}', f"I={late}")
     return chance.choice([*others, *(("P", path) for path in paths), *(('R{"r"}', form) for form in rewards)])
