@@ -50,6 +50,8 @@ class _Builder:
             part["weights"] = {"a": 3}
         if discipline in _WITH_LINES and self.maybe(0.4):
             part["priority"] = rng.choice(["non_preemptive", "preemptive"])
+        if len(self.parts["stations"]) > 1 and self.maybe(0.08):
+            service["a"] = {"mean": 0}
         if discipline != "is" and self.maybe(0.1):
             part["speeds"] = [1, 1.6, 2]
         if self.maybe(0.12):
@@ -84,17 +86,22 @@ class _Builder:
             head["routing"] = self.each(lambda: {"rule": rule} | ({"k": 2} if rule == "power_of_k" else {}))
         return head, ends
 
-    def fork(self):
+    def fork(self, nested=False):
         """One job is inside at a time, or the jobs are few, or else no task overtakes another."""
         rng, alone = self.rng, self.maybe(0.5)
         fork = self.add("forks", order=rng.choice(["fcfs", "lcfs", "random"]), by_priority=self.maybe(0.3))
         fork |= (
             {"limit": 1} if alone and (not self.closed or self.maybe(0.5)) else {"limit": 2} if self.maybe(0.4) else {}
         )
+        if not self.closed and not nested and "limit" in fork and self.maybe(0.4):
+            fork["capacity"] = 1
         join, style = self.add("joins"), rng.choice(["fixed", "chance", "subset"]) if alone else "fixed"
-        for _ in range(2):
-            branch = self.station(keeps_jobs=True) if alone else self.station("fcfs", 1, keeps_jobs=True)
-            self.link(branch, join)
+        for i in range(2):
+            if i and not nested and self.maybe(0.15):
+                branch, (end,) = self.fork(nested=True)
+            else:
+                branch = end = self.station(keeps_jobs=True) if alone else self.station("fcfs", 1, keeps_jobs=True)
+            self.link(end, join)
             if style == "chance" and self.maybe(0.5):
                 self.link(fork, branch, random_tasks=[{"count": n, "probability": 0.5} for n in (1, 2)])
             elif style == "chance" and not self.closed:
@@ -103,19 +110,23 @@ class _Builder:
                 self.link(fork, branch, tasks=rng.choice([1, 1, 2]))
         if style == "subset":
             fork["subsets"] = self.each(lambda: {"sizes": [{"count": n, "probability": 0.5} for n in (1, 2)]})
-        if not alone and self.maybe(0.3):  # stragglers must not pile up
-            join["waits_for"] = self.each(lambda: {"quorum": 1})
-            for branch in self.parts["stations"][-2:]:
-                branch |= {"capacity": 2, "when_full": self.each(lambda: "drop")} if self.maybe(0.2) else {}
-                branch["service"] = self.each(lambda: {"rate": 12})
+        if not alone and self.maybe(0.3):
+            join["waits_for"] = {name: rng.choice([{"quorum": 1}, {"tasks": {name: 1}}]) for name in self.classes}
+            for branch in self.parts["stations"][-2:]:  # so that late tasks do not pile up
+                branch["service"] = self.each(lambda: {"rate": 20})
         return fork, [join]
 
     def transition(self):
         place, after = self.add("places"), self.station()
+        if self.maybe(0.4):
+            rule = self.rng.choice(["block", "wait", *["drop"] * (not self.closed)])
+            limit = self.rng.choice([{"capacity": 1}, {"class_capacity": {"a": 1}}])
+            place |= {"when_full": self.each(lambda: rule), **limit}
         modes = [
             {
                 "name": name,
                 "servers": self.rng.choice([1, 2, "infinite"]),
+                "weight": self.rng.choice([1, 3]),
                 "inputs": [{"node": place["name"], "class": name}],
                 "outputs": [{"node": after["name"], "class": name}],
             }
