@@ -6,7 +6,7 @@ parameters:
   web_servers: 2
   search_servers: 2
   db_servers: 4
-  connections: 8
+  connections: 6
 model:
   kind: queueing_network
   classes: [{name: request}]
