@@ -115,7 +115,7 @@ class Station(Node):
       blocking back, and a job that returns straight to its own station is never blocked.
     - `wait`: it waits outside in order of arrival and counts at this station, while its sender goes on.
     - `retry`: it joins an orbit that belongs to no station, and comes again after each `retrial` time.
-    - `repeat`: its sender serves it again and routes it afresh. An arrival from outside is lost.
+    - `repeat`: its sender serves it again and routes it afresh. A job that no station has sent is lost.
 
     A job leaves the network if it balks, or if its `patience`, which runs from its arrival, ends while it waits. Where
     the servers are shared, patience runs during service too. Lost jobs do not count in the throughput.

@@ -181,6 +181,7 @@ def test_the_net_reaches_a_file(name, suffix, tmp_path):
     ("model", "words"),
     [
         (fork_join(branches=[queue("p", servers=2), queue("q")]), "overtake another at or after 'p'"),
+        (fork_join(branches=[queue("p", capacity=1, when_full={"job": "repeat"}), queue("q")]), "may be lost at 'p'"),
         (two_classes("sjf"), "discipline 'sjf'"),
         (balanced("power_of_k", k=1, memory=True), "power of k with memory"),
         (fed([queue(patience={"job": FIXED})]), "patience of class 'job' at 'q'"),

@@ -25,6 +25,7 @@ def ring(jobs, size=2, servers=1):
     return network(stations, path(*names, names[0]), {"job": (jobs, names[0])})
 
 
+REPEATS = queue(capacity=1, when_full={"job": "repeat"})
 ONE_BRANCH = path("f", "p", "j")
 FAULTS = [
     ("error", "dead-join", "at most 2 can come", fork_join(join={"waits_for": {"job": {"quorum": 3}}})),
@@ -57,6 +58,7 @@ FAULTS = [
         "no join",
         fork_join({"limit": 2}, routes=[route("f", "p"), route("f", "q")]) | {"joins": []},
     ),
+    ("error", "bad-value", "3 jobs start", network([REPEATS, queue("p")], path("q", "p", "q"), {"job": (3, "q")})),
     ("warning", "may-deadlock", "s0 → s1 → s0", ring(5)),
 ]
 

@@ -169,7 +169,8 @@ class _Routing:
 
     def _start_outside(self, station: Station) -> bool:
         """Whether those that find no room at the start have a rule that says where they are."""
-        return all(starter.name in station.when_full for starter in self.flow.starting[station.name])
+        rules = (station.when_full.get(starter.name) for starter in self.flow.starting[station.name])
+        return all(rule not in (None, "repeat") for rule in rules)
 
     def _losable(self, name: str) -> str | None:
         """A closed class that can find the station full."""

@@ -89,6 +89,8 @@ class Matching:
             rules += ["drop"] * (visit[1] in node.balking or visit[1] in node.patience)
         if isinstance(node, Station | Fork) and node.capacity is not None:
             rules.append(node.when_full.get(visit[1]))
+        if flow.repeats(visit) and any(sender not in flow.stations for sender, _ in flow.predecessors[visit]):
+            rules.append("drop")  # there is no service to repeat
         if isinstance(node, Fork):
             lost = visit not in self.joined or (self._match(visit).ends is None and not is_fixed(node, visit, flow))
         else:
