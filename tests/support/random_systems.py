@@ -8,7 +8,7 @@ _LISTS = ("stations", "routers", "forks", "joins", "places", "transitions", "reg
 
 
 def markovian_network(rng):
-    """A line of two or three stages, closed into a loop or fed from outside. It may be invalid, or have no net."""
+    """A line of two or three stages, closed into a loop or fed from outside. It is valid, but may have no net."""
     return _Builder(rng).network()
 
 
@@ -162,6 +162,8 @@ class _Builder:
                 self.onward(end, head)
         classes = [{"name": name, "priority": rng.choice([0, 1])} for name in self.classes]
         if self.closed:
+            if "repeat" in first.get("when_full", {}).values():  # those that start outside it must wait there
+                first["when_full"] = self.each(lambda: "block")
             for job_class, jobs in zip(classes, [3] if len(classes) == 1 else [2, 1], strict=True):
                 job_class |= {"population": jobs, "start": first["name"]}
         else:
