@@ -17,6 +17,10 @@ MOST_GROWTH = 8
 PILED_SHARE = 50
 """A cut in several variables, with most of the probability still at it, takes at most this part of the limit."""
 _NOISE = 1e-20
+_RARE, _MUCH = 0.01, 0.3
+"""A number is of a rare event if this much of it comes from the least likely states, which hold this probability."""
+_ZERO = 1e-100
+"""Less than this is as good as 0, and may be a signed mean that cancels."""
 
 
 def tail_ratio(shares: Floats, top: int) -> float:
@@ -85,8 +89,8 @@ def measured_tails(
         for row in np.unique(rows := graph.dropped.variable[run]).tolist():
             edges[row] = min(edges[row], int(np.abs(states[row, rows == row]).min()))
     flows, tails = probabilities @ space.cut_by_variable, {}
-    # Less than this is as good as 0, and may be a signed mean that cancels.
-    whole = np.maximum(np.abs(watch(probabilities)), 1e-100) if watch else np.ones(0)
+    whole = np.maximum(np.abs(watch(probabilities)), _ZERO) if watch else np.ones(0)
+    least = max(rare_event_effect(probabilities, watch), 1) if watch else 1
     for row in np.unique(graph.dropped.variable).tolist():
         sizes = magnitudes(space, row)
         at_cut = probabilities * np.where(sizes >= edges[row], 1, stopped @ np.eye(1, stopped.shape[1], row)[0])
@@ -94,8 +98,25 @@ def measured_tails(
         marginal = np.bincount(sizes, probabilities, caps[row] + 1).astype(np.float64)
         decay = (tail_ratio(marginal[:-1], caps[row]) or 1.0) if mass >= escape else 1.0
         effect = float(np.max(np.abs(watch(at_cut)) / whole, initial=0)) / max(mass, 1e-300) if watch else caps[row]
-        tails[row] = Tail(caps[row], min(mass + escape, 1.0), float(flows[row]), decay, max(effect, 1))
+        tails[row] = Tail(caps[row], min(mass + escape, 1.0), float(flows[row]), decay, max(effect, least))
     return tails
+
+
+def rare_event_effect(probabilities: Floats, watch: Watch) -> float:
+    """What turns a lost mass into the relative error of the watched numbers that come from rare states; 0 if none does.
+
+    The way to a rare state may lead past the cut although the state lies far from it: the second queue of a tandem
+    grows long when a long first one empties into it. So a lost mass ε is taken to move a state's probability by up to
+    ε / t of itself, where t is the probability of all the states that are no likelier. The effect on Σ π f is then
+    Σ π f / t.
+    """
+    order, rarity = np.argsort(probabilities), np.empty(len(probabilities))
+    rarity[order] = np.cumsum(np.maximum(probabilities[order], 0))
+    rare = np.where(rarity < _RARE, probabilities, 0)
+    whole = np.abs(watch(probabilities))
+    if not (chosen := (np.abs(watch(rare)) > _MUCH * whole) & (whole > _ZERO)).any():
+        return 0.0
+    return float(np.max(np.abs(watch(rare / np.maximum(rarity, _ZERO)))[chosen] / whole[chosen]))
 
 
 def magnitudes(space: StateSpace, row: int) -> Integers:

@@ -17,7 +17,7 @@ from pfx.markov.stationary.reducible import escapes
 from pfx.solvers.inap.blocks.balance import solutions
 from pfx.solvers.inap.blocks.base import ClosedChains, End, Numerics, Steady
 from pfx.solvers.inap.blocks.explored import FiniteBlock, Single
-from pfx.solvers.inap.blocks.kernel import Cause, Kernel, Mask, row_sums
+from pfx.solvers.inap.blocks.kernel import Cause, Kernel, Mask, as_factors, row_sums
 from pfx.solvers.inap.blocks.levels import Survey
 from pfx.solvers.inap.blocks.reach import leaving, returning
 from pfx.solvers.inap.blocks.steady import FiniteSteady
@@ -166,6 +166,8 @@ class TruncatedBlock(FiniteBlock):
         sides, rates = self._sides(steady), inputs[: len(self.ports.inputs)].tolist()
         drive = Drive(dict(zip(self.ports.inputs, rates, strict=True)), self.ports.loops)
         share, self._demands.boundary_share = self._demands.boundary_share, 0.0
+        if not self.throttled and all(side.error <= self._allowed for side in sides.values()):
+            share = max(share, steady.error_of_defaults())
         if share > self.numerics.tolerance:
             if self._allowed <= _STRICTEST:
                 raise past_limit("states", f"a measure lies too far out in the tail of block '{self.name}'")
@@ -200,7 +202,7 @@ class TruncatedBlock(FiniteBlock):
         space, wanted = self.kernel.space, {}
         if self.throttled:  # the answer is an approximation already
             return False
-        if not self._shape or self._outlook.is_plain_outside(space, self._inscribed(), drive):
+        if not self._shape or self._are_corners_plain(steady, drive):
             found = self._outlook.judge(space, steady.probabilities, self.caps, self._allowed, drive)
             self._doubt = found.doubt and f"in block '{self.name}', {found.doubt}"
             steady.add_doubt(self._doubt)
@@ -210,6 +212,13 @@ class TruncatedBlock(FiniteBlock):
         self._shape, self._misses = {}, _MOST_MISSES
         self._move_caps(wanted)
         return True
+
+    def _are_corners_plain(self, steady: TruncatedSteady, drive: Drive) -> bool:
+        """Whether the states that are left out hide no peak of probability, and no event that happens only there."""
+        inside, whole = (steady.defaults(as_factors(states)) != 0 for states in (self._kept, self.kernel.reached))
+        return not (whole & ~inside).any() and self._outlook.is_plain_outside(
+            self.kernel.space, self._inscribed(), drive
+        )
 
     def _inscribed(self) -> dict[int, int]:
         """The caps of a box that holds none of the corners that are left out."""

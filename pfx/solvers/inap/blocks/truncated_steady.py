@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from pfx.core.dynamics import Floats, Integers
 from pfx.ir.expr import Count, Expr, substitute
+from pfx.markov.stationary.solution import Watch
 from pfx.solvers.inap.blocks.base import Table, weighted_sum
 from pfx.solvers.inap.blocks.kernel import Mask
 from pfx.solvers.inap.blocks.steady import FiniteSteady
-from pfx.statespace.explore.tails import tail_ratio
+from pfx.statespace.explore.tails import rare_event_effect, tail_ratio
 from pfx.statespace.histograms import SHOWN_TAIL
 
 _DISTORTION = 1e3
@@ -49,6 +51,10 @@ def side_of(shares: Floats, at_cap: float) -> Side:
     return Side(top, ratio, at_cap * weight, bool(shares[-max(top // 4, 1) :].sum() > 0.5), weight, -np.log(tails))
 
 
+def _entries(which: Integers, weights: Floats) -> Floats:
+    return np.asarray(np.bincount(which, weights) + SHOWN_TAIL * weights.sum(), dtype=np.float64)
+
+
 class Demands:
     """The expressions, over its variables, that a block was asked for; and their largest share at the edge."""
 
@@ -70,8 +76,24 @@ class TruncatedSteady(FiniteSteady):
         if not isinstance(expr, Count):
             sizes = np.abs(self._values([expr], self.kernel.states)[0])
             whole = weighted_sum(sizes, self._weights, expr)
-            self._note([expr], whole and weighted_sum(sizes, self._weights * self.edge, expr) / whole)
+            share = whole and weighted_sum(sizes, self._weights * self.edge, expr) / whole
+            moved = self._rare_error(lambda weights: np.array([weighted_sum(sizes, weights, expr)]))
+            self._note([expr], max(share, moved))
         return super().mean(expr)
+
+    def defaults(self, probabilities: Floats) -> Floats:
+        """The default means and throughputs under other probabilities."""
+        other = FiniteSteady(self.kernel, None, self.rates, {}, probabilities)
+        return np.array([*other._means.values(), *other._throughputs.values()])
+
+    def error_of_defaults(self) -> float:
+        """The relative error that the cut may bring to those of them that count rare events."""
+        return self._rare_error(self.defaults)
+
+    def _rare_error(self, watch: Watch) -> float:
+        if self.is_reversible:
+            return 0.0
+        return float(self._weights @ self.edge) * rare_event_effect(self._weights, watch)
 
     def table(self, exprs: Sequence[Expr], depth: float) -> Table:
         """Each value's probability should have its own digits, down to the least that a distribution shows."""
@@ -79,7 +101,8 @@ class TruncatedSteady(FiniteSteady):
         for row in values:
             which = np.unique(row, return_inverse=True)[1]
             shares = np.bincount(which, weights * self.edge) / (np.bincount(which, weights) + SHOWN_TAIL)
-            self._note(exprs, float(shares.max()))
+            entries = self._rare_error(partial(_entries, which))
+            self._note(exprs, max(float(shares.max()), entries))
         return values, weights
 
     def _note(self, exprs: Sequence[Expr], share: float) -> None:
