@@ -16,6 +16,8 @@ FLOOR = 1e-250
 """The least probability that an iteration keeps. It leaves room to multiply by a rate without underflow."""
 NEAR_FLOOR = 1e-230
 """Probabilities under this are reported as 0."""
+NEGLIGIBLE_NOISE = 1e-15
+"""An answer is still exact if its smallest numbers have no more than this absolute error."""
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from pfx.ir.diagnostics import Code, report, warn
 from pfx.kinds.registry import kind_of
 from pfx.markov.stationary import Stationary, stationary
 from pfx.markov.stationary.reducible import escapes
-from pfx.markov.stationary.solution import Watch
+from pfx.markov.stationary.solution import NEGLIGIBLE_NOISE, Watch
 from pfx.solvers.fixed_point import prepare
 from pfx.solvers.result import Distribution, Options, Result
 from pfx.statespace.explore import StateSpace
@@ -26,8 +26,6 @@ from pfx.statespace.measures import QueueLengths, Rewards
 from pfx.statespace.prepare import require_timed
 
 CLOSED_CLASSES = Code("closed-classes", "The chain has several closed classes, so the answer depends on the start.")
-
-_NEGLIGIBLE = 1e-15
 
 
 Steady = Callable[[Truncation, float, Watch], Stationary]
@@ -139,6 +137,6 @@ def _verdict(truncation: Truncation, found: Stationary, tolerance: float) -> tup
         if not exact and not truncation.doubt:
             verdict += f", and a measure may be off by {truncation.error:.0e} of its value: raise --max-states for more"
     if found.noise:
-        exact &= found.noise <= _NEGLIGIBLE
+        exact &= found.noise <= NEGLIGIBLE_NOISE
         verdict += f"; the smallest measures are right only to about ±{found.noise:.0e}"
     return exact, verdict

@@ -11,12 +11,14 @@ import numpy as np
 from pfx.core.dynamics import Floats
 from pfx.markov.hessenberg import solve_levels
 from pfx.markov.stationary import stationary
+from pfx.markov.stationary.solution import GTH
 from pfx.solvers.inap.blocks.balance import solutions
 from pfx.solvers.inap.blocks.base import Batch, Block, ClosedChains, End, Numerics, Steady
 from pfx.solvers.inap.blocks.counted import Ledger
 from pfx.solvers.inap.blocks.kernel import Cause, Kernel, Mask, row_sums
 from pfx.solvers.inap.blocks.levels import Levels, Survey
 from pfx.solvers.inap.blocks.reach import Reach
+from pfx.solvers.inap.blocks.resolver import Resolver
 from pfx.solvers.inap.blocks.steady import FiniteSteady, LevelSteady, room_for
 
 
@@ -66,6 +68,11 @@ class FiniteBlock(Block):
         found = stationary(generator, self.kernel.space.initial, self.numerics.tolerance / 1000)
         steady = FiniteSteady(self.kernel, self.closed_chains, rates, passing, found.probabilities)
         steady.recurrent = found.classes >= 0
+        if found.solver != GTH:
+            size = self.kernel.size
+            steady.resolver = Resolver(
+                generator, self.kernel.space.initial, self.numerics.tolerance / 10, np.arange(size), size
+            )
         return steady
 
     def flows(self, inputs: Floats) -> Floats:
@@ -75,7 +82,9 @@ class FiniteBlock(Block):
         return np.array([*map(steady.reversed_rate, self.ports.outputs), *map(steady.enabled, self.blocking)])
 
     def steady(self, inputs: Floats) -> Steady:
-        return self.solved(inputs)
+        steady = self.solved(inputs)
+        steady.settle_rare_defaults()
+        return steady
 
     def slopes(self, inputs: Floats, differences: Callable[[], Floats]) -> Floats:
         """The Jacobian of `flows`. A block for which `differences` are dear may give an estimate."""

@@ -16,10 +16,12 @@ from pfx.ir.diagnostics import NoAnswer
 from pfx.ir.expr import Count, Enabled, Expr, Leaf, counts, leaves, show, substitute
 from pfx.markov.hessenberg import Geometric, relative_gap
 from pfx.markov.logarithms import log_of
+from pfx.markov.stationary.solution import NEGLIGIBLE_NOISE
 from pfx.solvers.inap.blocks.base import MOST_CELLS, ClosedChains, End, Steady, Table, evaluated, weighted_sum
 from pfx.solvers.inap.blocks.counted import Counted
 from pfx.solvers.inap.blocks.kernel import Cause, Kernel, Mask, as_factors, combined, row_sums, without
 from pfx.solvers.inap.blocks.levels import Levels
+from pfx.solvers.inap.blocks.resolver import Resolver
 from pfx.solvers.inap.blocks.thresholds import NeverRepeats, by_phase, tail
 
 
@@ -38,8 +40,15 @@ def room_for(kernel: Kernel, closed_chains: ClosedChains | None, end: End) -> Ma
     return np.asarray((jobs_in(kernel) <= most[:, None]).all(axis=0) & kernel.reached)
 
 
+_CACHED = ("_weights", "_means", "_throughputs")
+
+
 class FiniteSteady(Steady):
     """`probabilities` are those of the block alone, driven at `rates`, with the share `passing` of some outputs."""
+
+    resolver: Resolver | None = None
+    """None if every probability has its own digits."""
+    _is_settled = False
 
     def __init__(
         self,
@@ -123,7 +132,7 @@ class FiniteSteady(Steady):
     def conditioned(self, marginal: Floats, throughputs: Floats) -> Steady:
         other = copy.copy(self)
         other._rest = log_of(marginal) - np.where(marginal > 0, self.population_weights(), 0)
-        for cached in ("_weights", "_means", "_throughputs"):
+        for cached in _CACHED:
             other.__dict__.pop(cached, None)
         return other
 
@@ -182,7 +191,32 @@ class FiniteSteady(Steady):
     def mean(self, expr: Expr) -> float:
         if isinstance(expr, Count):
             return self._means[expr.name]
-        return weighted_sum(self._values([expr], self.kernel.states)[0], self._weights, expr)
+        values, weights = self._values([expr], self.kernel.states)[0], self._weights
+        if self.resolver:
+            factors = self._factors()
+            if found := self.resolver.settled(
+                self.probabilities, lambda some: np.array([weighted_sum(values, some * factors, expr)])
+            ):
+                weights = found.probabilities * factors
+                self._doubt = self._doubt or found.doubt()
+        return weighted_sum(values, weights, expr)
+
+    def defaults(self, probabilities: Floats) -> Floats:
+        """The default means and throughputs under other probabilities."""
+        other = FiniteSteady(self.kernel, None, self.rates, {}, probabilities)
+        return np.array([*other._means.values(), *other._throughputs.values()])
+
+    def settle_rare_defaults(self) -> None:
+        """Give their own digits to the default measures that count rare events."""
+        if (
+            self.resolver
+            and not self._is_settled
+            and (found := self.resolver.settled(self.probabilities, self.defaults))
+        ):
+            self.probabilities, self._doubt = found.probabilities, self._doubt or found.doubt(NEGLIGIBLE_NOISE)
+            for cached in _CACHED:
+                self.__dict__.pop(cached, None)
+        self._is_settled = True
 
 
 class LevelSteady(FiniteSteady):

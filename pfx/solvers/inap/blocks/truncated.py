@@ -14,12 +14,14 @@ from pfx.ir.limits import limits, past_limit
 from pfx.markov.reversible import detailed_balance
 from pfx.markov.stationary import stationary
 from pfx.markov.stationary.reducible import escapes
+from pfx.markov.stationary.solution import GTH
 from pfx.solvers.inap.blocks.balance import solutions
 from pfx.solvers.inap.blocks.base import ClosedChains, End, Numerics, Steady
 from pfx.solvers.inap.blocks.explored import FiniteBlock, Single
 from pfx.solvers.inap.blocks.kernel import Cause, Kernel, Mask, as_factors, row_sums
 from pfx.solvers.inap.blocks.levels import Survey
 from pfx.solvers.inap.blocks.reach import leaving, returning
+from pfx.solvers.inap.blocks.resolver import Resolver
 from pfx.solvers.inap.blocks.steady import FiniteSteady
 from pfx.solvers.inap.blocks.truncated_steady import Demands, Side, TruncatedSteady, side_of
 from pfx.statespace.drift import Drive
@@ -122,17 +124,21 @@ class TruncatedBlock(FiniteBlock):
             generator = generator[kept][:, kept]
         edge, initial, escaping = kernel.at_cut | leaving(kernel, self._kept), kernel.space.initial[kept], 0.0
         # Dropping moves keeps a chain reversible, and many product forms are.
+        again = None
         if (balanced := detailed_balance(generator)) is not None:
             probabilities[kept] = balanced
         else:
             found = stationary(generator, initial, self.numerics.tolerance / 100)
             probabilities[kept], transient = found.probabilities, found.classes < 0
+            if found.solver != GTH:
+                again = Resolver(generator, initial, self.numerics.tolerance / 10, kept, kernel.size)
             if (transient & edge[kept]).any():
                 exits = csr_array((row_sums(generator) * edge[kept])[:, None])
                 escaping = float(escapes(generator, exits, initial, transient)[0])
         steady = TruncatedSteady(kernel, self.closed_chains, rates, passing, probabilities)
         steady.edge, steady.escaping, steady.is_reversible = edge, escaping, balanced is not None
         steady.demands, steady.recurrent = self._demands, steady.recurrent & self.core() & ~edge
+        steady.resolver = again
         return steady
 
     def slopes(self, inputs: Floats, differences: Callable[[], Floats]) -> Floats:
@@ -166,16 +172,16 @@ class TruncatedBlock(FiniteBlock):
         sides, rates = self._sides(steady), inputs[: len(self.ports.inputs)].tolist()
         drive = Drive(dict(zip(self.ports.inputs, rates, strict=True)), self.ports.loops)
         share, self._demands.boundary_share = self._demands.boundary_share, 0.0
+        weight = max(side.weight for side in sides.values())
+        corner_error = weight * float(steady.probabilities @ leaving(self.kernel, self._kept)) if self._shape else 0.0
         if not self.throttled and all(side.error <= self._allowed for side in sides.values()):
             share = max(share, steady.error_of_defaults())
         if share > self.numerics.tolerance:
             if self._allowed <= _STRICTEST:
                 raise past_limit("states", f"a measure lies too far out in the tail of block '{self.name}'")
-            worst = min(self._allowed, max(side.error for side in sides.values()))
+            worst = min(self._allowed, max(corner_error, *(side.error for side in sides.values())))
             self._allowed = max(_STRICTEST, worst * self.numerics.tolerance / share / 10)
         wanted = {row: self._next_cap(row, side) for row, side in sides.items() if side.error > self._allowed}
-        weight = max(side.weight for side in sides.values())
-        corner_error = weight * float(steady.probabilities @ leaving(self.kernel, self._kept)) if self._shape else 0.0
         if not wanted and corner_error <= self._allowed:
             return self._look_beyond(steady, drive)
         if any(side.piled and (side.top >= _FAR or self.kernel.size >= _MANY) for side in sides.values()):
@@ -261,6 +267,7 @@ class TruncatedBlock(FiniteBlock):
     def steady(self, inputs: Floats) -> Steady:
         steady = self.solved(inputs)
         assert isinstance(steady, TruncatedSteady)
+        steady.settle_rare_defaults()
         if self.kind != "finite":
             sides = self._sides(steady).values()
             steady.load, steady.stable = max(side.ratio for side in sides), not self._runs_away

@@ -81,11 +81,6 @@ class TruncatedSteady(FiniteSteady):
             self._note([expr], max(share, moved))
         return super().mean(expr)
 
-    def defaults(self, probabilities: Floats) -> Floats:
-        """The default means and throughputs under other probabilities."""
-        other = FiniteSteady(self.kernel, None, self.rates, {}, probabilities)
-        return np.array([*other._means.values(), *other._throughputs.values()])
-
     def error_of_defaults(self) -> float:
         """The relative error that the cut may bring to those of them that count rare events."""
         return self._rare_error(self.defaults)
@@ -116,4 +111,4 @@ class TruncatedSteady(FiniteSteady):
         return np.where((np.abs(gaps) > noise) | (self.recurrent & self.is_reversible), gaps, 0)
 
     def add_doubt(self, doubt: str) -> None:
-        self._doubt = doubt
+        self._doubt = doubt or self._doubt
