@@ -23,6 +23,7 @@ from pfx.ir.expr import Expr
 from pfx.ir.expr.ranges import Range
 from pfx.statespace.drift import Certificate, Drive, certify
 from pfx.statespace.explore.growth import find_pump, unbounded_rows
+from pfx.statespace.explore.peaks import peaks_past
 from pfx.statespace.explore.space import StateSpace
 from pfx.statespace.explore.tails import magnitudes, steps_to, tail_ratio
 from pfx.statespace.explore.thresholds import settling_points, turning_points
@@ -66,7 +67,7 @@ class Outlook:
         """
         cut = _Cut(space, caps, drive or Drive())
         found = self._of_rules(cut, probabilities, allowed, effects or {})
-        return found if found.doubt else self._of_measures(cut, probabilities) or found
+        return found if found.doubt else self._of_measures(cut, probabilities, allowed) or found
 
     def reach(self, space: StateSpace, caps: Mapping[int, int], drive: Drive | None = None) -> Mapping[int, int] | None:
         """Where probability piles up at the caps: the caps past which the drift is inwards, if it is shown to be.
@@ -143,14 +144,14 @@ class Outlook:
                 wider[row] = cap + min(math.ceil(steps), cap)
         return Finding(f"the model is stable, but the cut may move a measure by {error:.0e} of its value", wider, error)
 
-    def _of_measures(self, cut: _Cut, probabilities: Floats) -> Finding | None:
-        """A measure that turns past the cut may have all its weight there."""
-        wider = {}
+    def _of_measures(self, cut: _Cut, probabilities: Floats, allowed: float) -> Finding | None:
+        """A measure that turns past the cut, or rises faster than the probability falls, may have its weight there."""
+        wider = peaks_past(cut.space, probabilities, cut.box, self._asked, allowed)
         for row, point in turning_points(cut.space.dynamics, list(cut.box), self._asked).items():
             if point >= (cap := cut.box[row]):
                 marginal = cut.marginal(row, probabilities)
                 if marginal[cap // 2 :].sum() * min(tail_ratio(marginal[:-1], cap), 1) ** (point - cap) > _NEGLIGIBLE:
-                    wider[row] = point + 1
+                    wider[row] = max(point + 1, wider.get(row, 0))
         if not wider:
             return None
         name = cut.space.dynamics.variables[row := next(iter(wider))]
