@@ -8,7 +8,7 @@ from pytest import approx
 
 import pfx
 from pfx.ir.progress import watched_by
-from support import document, net, pfx_command, saved, transition
+from support import builders, document, net, pfx_command, saved, transition
 from support.networks import network, route, station
 from support.unbounded import log_stationary
 
@@ -83,6 +83,58 @@ def test_growth_that_a_switch_outpaces_is_stable():
     assert pfx.solve(queue(0.3, *more, on=0, off=1), exact=True).measures["mean"]["n"] == close(mean)
 
 
+@pytest.mark.parametrize("method", ["ctmc", "inap"])
+def test_a_channel_that_collapses_under_its_retries_is_not_exact(method):
+    """With n waiting, an attempt succeeds with probability 10 / (10 + n / 10), so the throughput falls to 0."""
+    moves = [
+        transition("arrive", "", "n", rate=0.3),
+        transition("try", "idle n", "sense", rate="0.1 * #n"),
+        transition("seize", "sense", "busy", rate=10),
+        transition("collide", "sense", "busy n", rate="0.1 * #n"),
+        transition("end", "busy", "idle", rate=1),
+    ]
+    with pytest.raises(pfx.NoAnswer):
+        pfx.solve(document(net({"n": 0, "idle": 1, "sense": 0, "busy": 0}, *moves)), method=method, exact=True)
+
+
+def test_a_queue_that_seldom_loses_a_job_has_no_product_form():
+    stations = [station("a", "fcfs", {"job": 2}, capacity=35), station("b", "fcfs", {"job": 2.5}, capacity=30)]
+    model = document(network(stations, [route("a", "b")], arrivals={("a", "job"): 1}))
+    states = [(a, b) for a in range(36) for b in range(31)]
+    moves = ({(a + 1, b): 1, (a - 1, min(b + 1, 30)): 2, (a, b - 1): 2.5} for a, b in states)
+    rates = [{31 * a + b: rate for (a, b), rate in own.items() if 0 <= a <= 35 and b >= 0} for own in moves]
+    full = sum(math.exp(log) for (_, b), log in zip(states, log_stationary(rates), strict=True) if b == 30)
+    assert exactly(model, "b == 30", "auto") == close(full)
+
+
+def test_bursts_are_not_taken_for_a_poisson_overload():
+    """A Poisson stream of the same rate would overload `b`, but most of a burst is flushed, and its load is a half."""
+    edges = [("on", "on", 10, "send"), ("on", "off", 1, None), ("off", "on", 1 / 9, None)]
+    bursts = {
+        "kind": "chain",
+        "states": [{"name": "on"}, {"name": "off"}],
+        "edges": [dict(zip(("from", "to", "rate", "label"), edge, strict=True)) for edge in edges],
+    }
+    parts = {"src": bursts, "flush": builders.poisson(2), "a": builders.queue(2), "b": builders.queue(0.4)}
+    joins = ("src.send", "a.arrive"), ("flush.depart", "a.catastrophe"), ("a.depart", "b.arrive")
+    with pytest.raises(pfx.NoAnswer, match="though the model may not be"):
+        pfx.solve(document(builders.composition(parts, *joins)), method="inap")
+
+
+def test_a_stiff_qbd_keeps_nine_digits_or_says_so():
+    """The queue with breakdowns of White and Christie."""
+    fail, repair = 2e-9, 2e-7
+    moves = [
+        transition("arrive", "", "n", rate=0.9),
+        transition("serve", "n up", "up", rate=1),
+        transition("fail", "up", "down", rate=fail),
+        transition("repair", "down", "up", rate=repair),
+    ]
+    result, load = pfx.solve(document(net({"n": 0, "up": 1, "down": 0}, *moves)), method="inap"), 0.9 * 1.01
+    mean = (load + 0.9 * fail / (repair * (fail + repair))) / (1 - load)
+    assert result.measures["mean"]["n"] == close(mean, 1e-9 if result.exact else 1e-6)
+
+
 def ring():
     stations = [station(name, "fcfs", {"a": 1, "b": 1}) for name in ("s", "t")]
     routes = [route(*ends, job) for ends in ("st", "ts") for job in "ab"]
@@ -136,8 +188,9 @@ def test_partners_that_take_turns_among_many_others(tmp_path, answer, is_valid):
 
 def test_verify_takes_an_empty_net_and_a_process_that_stops(tmp_path):
     assert pfx_command("convert", saved(tmp_path, {"pfx": 1, "model": net({})}), "--to", "pnml", "--verify").status == 0
-    path = saved(tmp_path, "Once = (a, 1).Stop; U = (b, 1).V; V = (c, 2).U; Once <> U[20]", "once.pepa")
-    ran = pfx_command("convert", path, "--to", "pepa", "--verify", "--max-states", "2")
+    text = "Once = (a, 1).Stop; U = (b, 1).V; V = (c, 2).U; W = (c, 5).X; X = (d, 1).W; Once <> (U[20] <c> W)"
+    path = saved(tmp_path, text, "once.pepa")
+    ran = pfx_command("convert", path, "--to", "pepa", "--verify", "--max-states", "30")
     assert (ran.status, "behave alike" in ran.err) == (0, True)
 
 
