@@ -2,25 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-from scipy.sparse import csr_array, vstack
+from scipy.sparse import csr_array
 
 from pfx.core.dynamics import Dynamics, Floats
-from pfx.ir.base import Caveat, Formalism, FrozenDict, Measure
-from pfx.ir.chain import Chain, Edge, State
-from pfx.ir.codes import ARITHMETIC
-from pfx.ir.diagnostics import InvalidModel
+from pfx.ir.base import Caveat, Formalism, Measure
+from pfx.ir.chain import Chain
 from pfx.ir.expr import Count, Expr
 from pfx.ir.names import NameSpace
 from pfx.kinds.common.measures import carry
 from pfx.markov.sparse import Sparse
 from pfx.solvers.inap.blocks.kernel import Cause
-from pfx.statespace.edges import entries, labelled, marked
+from pfx.statespace.edges import marked
 from pfx.statespace.explore import StateSpace
-from pfx.statespace.measures import Rewards
+from pfx.statespace.writing import ChainParts, state_values, value_keys
 
 
 @dataclass(frozen=True)
@@ -50,40 +47,20 @@ class LabelledChain:
         return replace(self, initial=initial, moves=moves, flows=flows, values=values)
 
     def written(self) -> Chain:
-        edges = list(self._edges())
-        present = {label for edge in edges for label in (edge.label, *edge.emits)}
+        parts = ChainParts(self.size, tidy)
+        for cause, matrix in self.moves.items():
+            parts.add(cause, matrix, {name: flow for (own, name), flow in self.flows.items() if own == cause})
         labels = dict.fromkeys([*self.moves, *(label for measure in self.measures for label in measure.labels)])
-        # A label that never fires must still be there for a measure or a connection to name.
-        idle = (label for label in labels if label and label not in present)
-        edges += [Edge(source="s0", target="s0", rate=0, label=label, passive=label in self.moves) for label in idle]
+        for label in labels:
+            if label and label not in parts.labels:
+                parts.add_idle(label, passive=label in self.moves)
         return Chain(
-            states=tuple(self._states()),
-            edges=tuple(edges),
+            states=parts.states(self.initial, self.keys, self.values),
+            edges=parts.edges(),
             measures=self.measures,
             default_measures=False,
             caveats=self.caveats,
         )
-
-    def _states(self) -> Iterator[State]:
-        values: list[dict[str, float]] = [{} for _ in range(self.size)]
-        for column in np.setdiff1d(np.arange(len(self.keys)), self.values.indices[self.values.data != 0]).tolist():
-            values[0][self.keys[column]] = 0
-        for (number, column), value in entries(self.values):
-            values[number][self.keys[column]] = int(value) if value.is_integer() else value
-        for number, initial in enumerate(self.initial.tolist()):
-            yield State(name=f"s{number}", initial=tidy(initial), values=FrozenDict(values[number]))
-
-    def _edges(self) -> Iterator[Edge]:
-        for cause, matrix in self.moves.items():
-            flows: dict[tuple[int, int], dict[str, float]] = {}
-            for (own, name), flow in self.flows.items():
-                for pair, rate in entries(flow) if own == cause else ():
-                    flows.setdefault(pair, {})[name] = rate
-            for (i, j), total in entries(matrix):
-                for label, rate, emits in labelled(cause, total, flows.get((i, j), {})):
-                    if label or emits or i != j:
-                        ends = {"source": f"s{i}", "target": f"s{j}", "passive": cause is not None}
-                        yield Edge.model_construct(None, rate=tidy(rate), label=label, emits=FrozenDict(emits), **ends)
 
 
 def tidy(number: float) -> float:
@@ -117,7 +94,7 @@ def labelled_chain(
         for name, members in groups.items()
         if (flow := sum((space.matrix(label, cause) for label in members), empty)).nnz
     }
-    keys = _keys(measures)
+    keys = value_keys(measures)
 
     def in_chain_terms(measure: Measure) -> Measure:
         value = None if measure.value is None else Count(keys[measure.value])
@@ -126,28 +103,6 @@ def labelled_chain(
         return measure.replace(value=value, labels=(names[measure.labels],) if measure.labels else ())
 
     carried = tuple(map(in_chain_terms, measures))
-    return LabelledChain(space.initial, moves, flows, list(keys.values()), _values(keys, space), carried, model.caveats)
-
-
-def _keys(measures: Sequence[Measure]) -> dict[Expr, str]:
-    names, keys = NameSpace(str), dict[Expr, str]()
-    for measure in sorted(measures, key=lambda measure: measure.kind != "mean"):
-        if measure.value is not None and measure.value not in keys:
-            prefix = "" if measure.kind == "mean" else f"{measure.kind}."
-            keys[measure.value] = names.fresh(prefix + measure.name)
-    return keys
-
-
-def _values(keys: Mapping[Expr, str], space: StateSpace) -> Sparse:
-    if not keys:
-        return csr_array((space.size, 0))
-    asked = Formalism(measures=tuple(Measure(name=key, value=value) for value, key in keys.items()))
-    rewards, batches = Rewards(asked, space.dynamics), []
-    for run, states in space.batches():
-        table = np.array([column for _, column in rewards.values(states)])
-        for column, state in np.argwhere(~np.isfinite(table))[:1].tolist():
-            name = list(keys.values())[column]
-            message = f"measure '{name}' has no value in the state ({space.describe(run.start + state)})"
-            raise InvalidModel.of(ARITHMETIC, message, ("measures", name), "guard it with a condition")
-        batches.append(csr_array(table.T))
-    return vstack(batches, format="csr")
+    return LabelledChain(
+        space.initial, moves, flows, list(keys.values()), state_values(keys, space), carried, model.caveats
+    )

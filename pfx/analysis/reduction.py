@@ -44,6 +44,7 @@ def reduce(model: Model, choose: Choice = dict) -> tuple[Model, int, int, bool]:
     if (space := finite_space(dynamics, passive=passive)) is None:
         return *_by_block(model, choose, passive), True
     whole = labelled_chain(prepared, space, measures, passive)
+    del space  # its memory is needed for lumping
     classes = lump(whole.moves[None], [*(whole.moves[label] for label in passive), *whole.flows.values()], whole.values)
     initial = np.bincount(classes, whole.initial).astype(np.float64)
     values = whole.values[np.unique(classes, return_index=True)[1]]

@@ -116,6 +116,10 @@ class Dynamics(ABC):
         rows = {name: row for row, name in enumerate(self.variables)}
         return np.broadcast_to(np.asarray(vectorise(expr, rows)(states), dtype=np.float64), states.shape[1])
 
+    def quantity(self, key: str, states: States) -> Floats:
+        """The value in each state of one of `quantities`."""
+        return self.evaluate(self.quantities[key], states)
+
     def means(self, states: States, probabilities: Floats) -> dict[str, float]:
         """Σ probability × value over a batch, for each of `quantities`."""
         rows = {name: row for row, name in enumerate(self.variables)}

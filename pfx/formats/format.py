@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -44,6 +45,21 @@ class Written:
 
     text: str
     companions: Mapping[str, str] = field(default_factory=dict)
+
+    def pieces(self) -> Iterable[str]:
+        """The text, in parts that may be written one after another."""
+        return [self.text]
+
+
+class Streamed(Written):
+    """A text that may be too long to hold, and so is made as it is written. `make` must not fail or warn."""
+
+    def __init__(self, make: Callable[[], Iterable[str]]) -> None:
+        vars(self).update(pieces=make, companions={})
+
+    @cached_property
+    def text(self) -> str:
+        return "".join(self.pieces())
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,7 +6,7 @@ import errno
 import os
 import re
 import stat
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -30,21 +30,21 @@ _WRONG_PATH = {
 
 def write_files(path: Path, written: Written) -> None:
     """Write a model's file and its companions. None is replaced until all are safely on disk."""
-    files = {path: written.text.encode()}
+    files: dict[Path, Iterable[bytes]] = {path: map(str.encode, written.pieces())}
     for suffix, text in written.companions.items():
         if _is_stream(path) or path.suffix.lower() == suffix:
             message = f"cannot write '{path}': this format needs a {suffix} file beside it"
             raise UsageError.of(CANNOT_WRITE, message, hint="name an ordinary file with the format's own extension")
-        files[path.with_suffix(suffix.upper() if path.suffix.isupper() else suffix)] = text.encode()
+        files[path.with_suffix(suffix.upper() if path.suffix.isupper() else suffix)] = [text.encode()]
     _write_all(files)
 
 
 def write_bytes(path: Path, data: bytes) -> None:
     """Write one file. An existing one keeps its mode, and stays as it was if anything goes wrong."""
-    _write_all({path: data})
+    _write_all({path: [data]})
 
 
-def _write_all(files: Mapping[Path, bytes]) -> None:
+def _write_all(files: Mapping[Path, Iterable[bytes]]) -> None:
     drafts: dict[Path, Path] = {}
     try:
         for path, data in files.items():
@@ -73,15 +73,15 @@ def _is_stream(path: Path) -> bool:
         return False
 
 
-def _send(path: Path, data: bytes) -> None:
+def _send(path: Path, data: Iterable[bytes]) -> None:
     # Opening /dev/stdout anew would truncate a file that the shell is appending to.
     found = _DESCRIPTOR.fullmatch(str(path))
     target = int(found[2] or {"out": 1, "err": 2}[found[1]]) if found else path
     with open(target, "wb", closefd=not found) as stream:
-        stream.write(data)
+        stream.writelines(data)
 
 
-def _draft(target: Path, draft: Path, data: bytes) -> None:
+def _draft(target: Path, draft: Path, data: Iterable[bytes]) -> None:
     try:
         mode = stat.S_IMODE(target.stat().st_mode)
     except FileNotFoundError:
@@ -92,7 +92,7 @@ def _draft(target: Path, draft: Path, data: bytes) -> None:
         if mode is not None:
             with suppress(OSError):  # some file systems have no modes
                 os.chmod(draft, mode)
-        stream.write(data)
+        stream.writelines(data)
         stream.flush()
         os.fsync(stream.fileno())  # a full disk may show only here
 

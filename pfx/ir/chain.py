@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Literal
 
 from pfx.ir.base import Flag, Formalism, FrozenDict, Label, Node, Table, Value, Whole, aliased
+from pfx.ir.columns import Many
 
 
 class State(Node):
@@ -45,5 +46,5 @@ class Chain(Formalism):
     kind: Literal["chain"] = "chain"
     counter: Label | None = None
     initial_level: Value = 0
-    states: tuple[State, ...]
-    edges: tuple[Edge, ...] = ()
+    states: Many[State]
+    edges: Many[Edge] = ()

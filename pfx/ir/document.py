@@ -9,6 +9,7 @@ from typing import Any, Final, Literal
 from pydantic import PrivateAttr
 
 from pfx.ir.base import FrozenDict, Node, Table, Value, aliased
+from pfx.ir.columns import Columns
 from pfx.ir.composition import Model
 from pfx.ir.diagnostics import Diagnostic, Location, Pointer
 from pfx.ir.display import Shown
@@ -72,7 +73,7 @@ class Document(Node, Shown):
         part: Any = self if pointer[:1] == ("parameters",) else self.model
         path: list[str | int] = []
         for step in pointer:
-            if isinstance(part, tuple):
+            if isinstance(part, tuple | Columns):
                 if isinstance(step, str):
                     step = next((i for i, item in enumerate(part) if getattr(item, "name", None) == step), len(part))
                 part = part[step] if step < len(part) else ...

@@ -5,15 +5,16 @@ Features are derived from the typed model, so what is added to it is refused unt
 
 from __future__ import annotations
 
-from collections.abc import Callable, Container, Iterable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from functools import cache, partial
 from itertools import chain, compress, count, islice, repeat
-from operator import is_not, itemgetter, ne
+from operator import is_not, ne
 from typing import Any, Literal, NamedTuple, get_args, get_origin
 from weakref import finalize
 
 from pfx.ir.base import Formalism, Node
 from pfx.ir.codes import INAPPLICABLE
+from pfx.ir.columns import Columns, column
 from pfx.ir.diagnostics import Code, Diagnostic, Inapplicable, Pointer, diagnose
 from pfx.ir.expr import Count, Enabled, Op, reads_state
 from pfx.ir.feature_names import HOLDERS, feature_of, in_words
@@ -98,11 +99,10 @@ def _holds_text(annotation: Any) -> bool:
 _Found = Iterator[tuple[str, _Locate, int]]
 
 
-def _of_nodes(sort: type[Node], nodes: list[Any], locate: _Locate) -> _Found:
+def _of_nodes(sort: type[Node], nodes: Sequence[Any], locate: _Locate) -> _Found:
     yield sort.__name__, locate, 0
-    rows = [node.__dict__ for node in nodes]
     for field in _fields(sort):
-        values, at = list(map(itemgetter(field.name), rows)), partial(_in_field, locate, field.key)
+        values, at = column(nodes, field.name), partial(_in_field, locate, field.key)
         if field.default is not ...:
             differs = is_not if field.default is None else ne
             if not any(map(differs, values, repeat(field.default))):
@@ -114,7 +114,7 @@ def _of_nodes(sort: type[Node], nodes: list[Any], locate: _Locate) -> _Found:
         yield from _of_values(field, values, at)
 
 
-def _of_values(field: _Field, values: list[Any], locate: _Locate) -> _Found:
+def _of_values(field: _Field, values: Sequence[Any], locate: _Locate) -> _Found:
     sorts = dict.fromkeys(map(type, values))
     for sort in sorts:
         if sort in (int, float, bool) or (field.is_text and issubclass(sort, str)):
@@ -126,14 +126,36 @@ def _of_values(field: _Field, values: list[Any], locate: _Locate) -> _Found:
             yield from ((field.trait + "#", at, i) for i in islice(compress(count(), map(reads_state, same)), 1))
         elif issubclass(sort, str):
             yield from ((f"{field.trait}={value}", at, same.index(value)) for value in dict.fromkeys(same))
+        elif sort is Columns:
+            for number, nodes in enumerate(same):
+                yield from _of_columns(nodes, partial(_in_collections, partial(_picked, at, [number]), [nodes]))
         elif issubclass(sort, (tuple, list, dict)):
             items = chain.from_iterable(map(dict.values, same) if issubclass(sort, dict) else same)
             yield from _of_values(field, list(items), partial(_in_collections, at, same))
 
 
-def _selected(values: list[Any], wanted: Iterable[bool], locate: _Locate) -> tuple[list[Any], Any]:
+def _selected(values: Sequence[Any], wanted: Iterable[bool], locate: _Locate) -> tuple[list[Any], Any]:
     flags = list(wanted)
     return list(compress(values, flags)), lambda index: locate(next(islice(compress(count(), flags), index, None)))
+
+
+def _of_columns(nodes: Columns[Node], locate: _Locate) -> _Found:
+    """Among plain nodes, the first to use a field or a literal stands for all that do."""
+    if not nodes.is_plain:
+        return _of_nodes(nodes.sort, nodes, locate)
+    firsts = {0}
+    for field in _fields(nodes.sort):
+        values = nodes.fields.get(field.name, ())
+        used = list(islice(compress(count(), map(ne, values, repeat(field.default))), 1))
+        firsts.update(used)
+        if not field.is_text and any(isinstance(values[index], str) for index in used):
+            firsts.update(map(values.index, set(values)))
+    picked = sorted(firsts)
+    return _of_nodes(nodes.sort, [nodes[index] for index in picked], partial(_picked, locate, picked))
+
+
+def _picked(locate: _Locate, indices: Sequence[int], index: int) -> Use:
+    return locate(indices[index])
 
 
 def _in_field(locate: _Locate, key: str, index: int) -> Use:
@@ -141,7 +163,7 @@ def _in_field(locate: _Locate, key: str, index: int) -> Use:
     return Use((*pointer, key), owner)
 
 
-def _in_collections(locate: _Locate, collections: list[Any], index: int) -> Use:
+def _in_collections(locate: _Locate, collections: Sequence[Any], index: int) -> Use:
     number = 0
     while index >= len(collections[number]):
         index, number = index - len(collections[number]), number + 1

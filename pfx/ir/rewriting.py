@@ -8,6 +8,7 @@ from types import NoneType
 from typing import Any, TypeVar
 
 from pfx.ir.base import FrozenDict, Node, Point
+from pfx.ir.columns import Columns
 from pfx.ir.diagnostics import Pointer
 from pfx.ir.expr import Count, Enabled, Expr, Name, Op, evaluate, names
 
@@ -44,7 +45,9 @@ def rewrite_expressions(part: _Part, rewrite: Rewrite, stop_at: tuple[type, ...]
     def visit(value: Any) -> Any:
         if type(value) in _SYMBOLIC:
             return rewrite(value, tuple(path))
-        if isinstance(value, tuple):
+        if type(value) is Columns and value.is_plain:
+            return value
+        if type(value) is Columns or isinstance(value, tuple):
             new = changes(enumerate(value))
             return tuple(new.get(i, item) for i, item in enumerate(value)) if new else value
         if isinstance(value, dict):

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from pfx.ir.limits import limits, past_limit
-from pfx.markov.sparse import Indices, Sparse, entry_rows, off_diagonal
+from pfx.markov.sparse import Indices, Sparse, off_diagonal
 
 ROUNDING = 1e-12
 """Sums of rates that differ by less than this share are taken to be equal."""
@@ -27,34 +28,61 @@ def lump(rates: Sparse, flows: Sequence[Sparse], values: Sparse | None = None, t
     slow rate can hide behind a fast one. So it is repeated until a pass that looks at every class splits none.
     """
     size = rates.shape[0]
-    others = sum(flow.nnz for flow in flows) + (0 if values is None else values.nnz)
-    if 135 * rates.nnz + 90 * others + 100 * size > limits().memory:
+    others = sum(flow.nnz for flow in flows)
+    if 45 * rates.nnz + 45 * others + 150 * size > limits().memory:
         raise past_limit("memory", f"lumping {size:,} states needs too many bytes of memory")
-    moves = off_diagonal(rates)
-    parts = [(entry_rows(m), m.indices, np.full(m.nnz, k), m.data) for k, m in enumerate([moves, *flows])]
-    if values is not None:  # a value is a flow into one more state, with a channel for each column and sign
-        channels = len(parts) + 2 * values.indices.astype(np.int64) + (values.data < 0)
-        parts.append((entry_rows(values), np.full(values.nnz, size), channels, np.abs(values.data)))
-    source, target, channel, weight = (np.concatenate(column) for column in zip(*parts, strict=True))
-    order = np.flatnonzero(weight)
-    order = order[np.argsort(target[order], kind="stable")]
-    first = np.searchsorted(target[order], np.arange(size + 2))
-    inward = first, source[order].astype(np.int64), channel[order].astype(np.int64), weight[order].astype(np.float64)
-    outward = np.append(moves.indptr, moves.nnz).astype(np.int64), moves.indices.astype(np.int64), moves.data
-    refine = _compiled() if len(order) > _WORTH_COMPILING else _refine
-    classes, count = np.append(np.zeros(size, dtype=np.int64), 1), 2
-    while (
-        finer := refine(*_workspace(classes, inward, outward), inward, outward, tolerance)
-    ) > count and finer <= size:
+    classes = np.zeros(size, dtype=np.int32) if values is None else _by_values(values, tolerance)
+    moves = off_diagonal(rates) if rates.diagonal().any() or not rates.data.all() else rates
+    inward = _by_target([moves, *flows])
+    outward = moves.indptr.astype(np.int64), moves.indices.astype(np.int32, copy=False), moves.data
+    refine = _compiled() if len(inward[1]) > _WORTH_COMPILING else _refine
+    count = int(classes.max()) + 1
+    while count < size and (finer := refine(*_workspace(classes, inward, outward), inward, outward, tolerance)) > count:
         count = finer
-    _, firsts, numbers = np.unique(classes[:size], return_index=True, return_inverse=True)
+    _, firsts, numbers = np.unique(classes, return_index=True, return_inverse=True)
     ranked: Indices = np.argsort(np.argsort(firsts))[numbers]
     return ranked
 
 
+def _by_values(values: Sparse, tolerance: float) -> Indices:
+    """Classes of the states with the same row. A run of near values is measured from its least, so it cannot drift."""
+    columns, classes, count = values.tocsc(), np.zeros(values.shape[0], dtype=np.int64), 1
+    columns.eliminate_zeros()
+    for start, stop in pairwise(columns.indptr.tolist()):
+        states = columns.indices[start:stop]
+        distinct, ranks = np.unique(columns.data[start:stop], return_inverse=True)
+        for near in np.flatnonzero(np.diff(distinct) <= tolerance * np.abs(distinct[1:])).tolist():
+            if distinct[near + 1] - distinct[near] <= tolerance * abs(distinct[near]):
+                distinct[near + 1] = distinct[near]
+        pairs, numbers = np.unique(
+            classes[states] << 31 | np.searchsorted(distinct, distinct)[ranks], return_inverse=True
+        )
+        classes[states], count = count + numbers, count + len(pairs)
+    return np.unique(classes, return_inverse=True)[1].astype(np.int32)
+
+
+def _by_target(matrices: Sequence[Sparse]) -> tuple[Any, Any, Any, Any]:
+    """Where the entries into each state begin; and the source, the number of the matrix and the weight of each."""
+    size = matrices[0].shape[0]
+    first = np.zeros(size + 1, dtype=np.int64)
+    for matrix in matrices:
+        first[1:] += np.bincount(matrix.indices[matrix.data != 0], minlength=size)
+    free = np.cumsum(first, out=first)[:-1].copy()
+    source, channel, weight = np.empty(first[-1], np.int32), np.empty(first[-1], np.int32), np.empty(first[-1])
+    for number, matrix in enumerate(matrices):
+        columns = matrix.tocsc()
+        columns.eliminate_zeros()
+        places = np.repeat(free - columns.indptr[:-1], counts := np.diff(columns.indptr))
+        places += np.arange(len(places))
+        source[places], channel[places], weight[places] = columns.indices, number, columns.data
+        free += counts
+    return first, source, channel, weight
+
+
 def quotient(matrix: Sparse, classes: Indices) -> Sparse:
     """The rows of the first member of each class, with their columns summed by class."""
-    firsts = np.unique(classes, return_index=True)[1]
+    if len(firsts := np.unique(classes, return_index=True)[1]) == len(classes):
+        return matrix
     member = csr_array((np.ones(len(classes)), (np.arange(len(classes)), classes)), (len(classes), len(firsts)))
     return matrix[firsts] @ member
 
@@ -73,7 +101,7 @@ def _workspace(classes: Indices, inward: Any, outward: Any) -> tuple[int, Any, A
     begin, pending = np.append(0, end[:-1]), np.arange(size)
     partition = classes, members, np.argsort(members), begin, end, pending, pending < len(sizes)
     heads, counters = np.full(inward[2].max(initial=0) + 1, -1), np.zeros((2, size), dtype=np.int64)
-    lists = heads, heads.copy(), np.empty(room, np.int64), np.empty(room), np.empty(room, np.int64)
+    lists = heads, heads.copy(), np.empty(room, np.int32), np.empty(room), np.empty(room, np.int32)
     return len(sizes), partition, (*lists, np.zeros(size), *counters)
 
 

@@ -14,11 +14,17 @@ from pfx.markov.sparse import Sparse
 ROUNDING = 1e-13
 
 
+def summed(matrix: Sparse) -> Sparse:
+    """The matrix with each entry once, in order, and none that is 0."""
+    if not matrix.has_canonical_format or not matrix.data.all():
+        matrix = csr_array(matrix.shape) + matrix
+        matrix.sum_duplicates()
+    return matrix
+
+
 def entries(matrix: Sparse) -> list[tuple[tuple[int, int], float]]:
     """Each pair of states once, in order, with its sum if that is not 0."""
-    summed = csr_array(matrix.shape) + matrix
-    summed.sum_duplicates()
-    found = summed.tocoo()
+    found = summed(matrix).tocoo()
     return list(zip(zip(found.row.tolist(), found.col.tolist(), strict=True), found.data.tolist(), strict=True))
 
 

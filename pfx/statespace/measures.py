@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 import numpy as np
 
 from pfx.core.dynamics import Dynamics, Floats, States
+from pfx.core.phase_values import PhaseValues
 from pfx.core.vectorise import Compiled, vectorise
 from pfx.ir.base import Formalism, Measure
 from pfx.ir.codes import ARITHMETIC
@@ -42,7 +43,7 @@ class Rewards:
 
         def column(leaf: Leaf) -> Floats:
             if not isinstance(leaf, Enabled):
-                return self.dynamics.evaluate(self.dynamics.quantities[leaf.name], states)
+                return self.dynamics.quantity(leaf.name, states)
             enabled, events = np.zeros(states.shape[1]), self.dynamics.labels[leaf.name]
             for move in moves:
                 if events.get(move.event):
@@ -102,7 +103,12 @@ class Rewards:
         return sums
 
     def conditions(self) -> Iterator[Expr]:
-        """The named values over the dynamics' variables, leaving `enabled` as it is."""
+        """The named values over the dynamics' variables, leaving `enabled` as it is.
+
+        They serve to place a cut, so a chain that is written out and has no counter gives none.
+        """
+        if isinstance(self.dynamics.quantities, PhaseValues) and len(self.dynamics.variables) == 1:
+            return iter(())
 
         def expanded(leaf: Leaf) -> Expr:
             return self.dynamics.quantities[leaf.name] if isinstance(leaf, Count) else leaf

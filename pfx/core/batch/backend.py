@@ -11,11 +11,11 @@ import numpy as np
 
 from pfx.core.batch.cascades import without_blocked
 from pfx.core.batch.offers import Batch, Mask
-from pfx.core.batch.quantities import Quantity
+from pfx.core.batch.quantities import Quantity, quantity
 from pfx.core.batch.trees import CompiledTree, compile_trees
 from pfx.core.dynamics import Dynamics, Event, Floats, Integers, Moves, Rule, States
 from pfx.core.program import Program
-from pfx.ir.expr import Count, Expr, apply, evaluate
+from pfx.ir.expr import Count, apply, evaluate
 from pfx.ir.limits import limits, past_limit
 
 _LARGEST_COUNT = 2**53
@@ -122,20 +122,15 @@ class ProgramDynamics(Dynamics):
         )
 
     @cached_property
-    def _quantities(self) -> dict[int, Quantity]:
-        """By the identity of their expressions, which may be as long as a chain and are too slow to compare."""
-        return {id(expr): Quantity(expr, self.rows) for expr in self.quantities.values()}
+    def _quantities(self) -> dict[str, Quantity]:
+        return {key: quantity(self.quantities, key, self.rows) for key in self.quantities}
 
-    def evaluate(self, expr: Expr, states: States) -> Floats:
-        known = self._quantities.get(id(expr))
-        return known.values(states) if known else super().evaluate(expr, states)
+    def quantity(self, key: str, states: States) -> Floats:
+        return self._quantities[key].values(states)
 
     def means(self, states: States, probabilities: Floats) -> dict[str, float]:
         histograms: dict[int, Floats] = {}
-        return {
-            key: self._quantities[id(expr)].mean(states, probabilities, histograms)
-            for key, expr in self.quantities.items()
-        }
+        return {key: found.mean(states, probabilities, histograms) for key, found in self._quantities.items()}
 
     def describe(self, state: Integers) -> str:
         return self.program.describe(state.tolist())

@@ -7,9 +7,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from pfx.core.dynamics import Floats, States
+from pfx.core.phase_values import PhaseValues
 from pfx.core.shapes import Within, within
 from pfx.core.vectorise import vectorise
-from pfx.ir.expr import Expr, Op, add, and_operands, is_number
+from pfx.ir.expr import Expr, Op, add, and_operands, evaluate, is_number
 
 _LARGEST_TABLE = 2**26
 
@@ -17,8 +18,9 @@ _LARGEST_TABLE = 2**26
 class Quantity:
     """A sum of terms. Those of the form number × (low ≤ variable ≤ high) cost one look-up, however many they are."""
 
-    def __init__(self, expr: Expr, rows: Mapping[str, int]) -> None:
-        runs: dict[int, dict[int, float]] = {}
+    def __init__(self, expr: Expr, rows: Mapping[str, int], runs: dict[int, dict[int, float]] | None = None) -> None:
+        """`runs` has further terms: by row, the number for each of the row's values."""
+        runs = runs or {}
         rest = []
         for term in expr.args if isinstance(expr, Op) and expr.op == "+" else (expr,):
             factor: float = 1
@@ -55,6 +57,13 @@ class Quantity:
                 histograms[row] = np.append(np.bincount(clipped, probabilities), 0.0)
             found += float(histograms[row].take(places, mode="clip") @ values)
         return found
+
+
+def quantity(quantities: Mapping[str, Expr], key: str, rows: Mapping[str, int]) -> Quantity:
+    if isinstance(quantities, PhaseValues) and key in quantities.tables:
+        values = {phase: evaluate(value) for phase, value in quantities.tables[key].items()}
+        return Quantity(0, rows, {rows[quantities.phase.name]: values})
+    return Quantity(quantities[key], rows)
 
 
 def _run(condition: Expr) -> Within | None:

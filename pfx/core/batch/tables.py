@@ -8,6 +8,7 @@ import numpy as np
 
 from pfx.core.batch.offers import Batch, Offering, Offers, spread
 from pfx.core.program import Table
+from pfx.ir.bulk import in_bulk
 from pfx.ir.expr import evaluate
 
 _NO_CEILING = np.iinfo(np.int64).max
@@ -16,29 +17,24 @@ _NO_CEILING = np.iinfo(np.int64).max
 class TableColumns:
     """The rows that can fire, as columns of numbers sorted by their source. One pass serves all the actions."""
 
+    @in_bulk()
     def __init__(self, table: Table, rows: Mapping[str, int]) -> None:
         self._phase, *self._levels = (rows[variable.name] for variable in table.variables)
         self._passive = {row.action: row.passive for row in table.rows}
         self._actions = list(self._passive)
         numbers = {action: number for number, action in enumerate(self._actions)}
-        rates = np.array([evaluate(row.rate) for row in table.rows], dtype=np.float64)
-        listed = [
-            (
-                row.source,
-                row.target,
-                numbers[row.action],
-                row.floor,
-                _NO_CEILING if row.ceiling is None else row.ceiling,
-                row.step,
-                -1 if row.reset is None else row.reset,
-            )
-            for row in table.rows
-        ]
-        columns = np.array(listed, dtype=np.int64).reshape(-1, 7)[rates > 0]
+        source, target, action, rate, _, floor, ceiling, step, reset = (
+            zip(*table.rows, strict=True) if table.rows else [()] * 9
+        )
+        rates = np.array([value if type(value) is float else evaluate(value) for value in rate], dtype=np.float64)
+        ceilings = [_NO_CEILING if level is None else level for level in ceiling]
+        resets = [-1 if level is None else level for level in reset]
+        listed = source, target, list(map(numbers.__getitem__, action)), floor, ceilings, step, resets
+        columns = np.array(listed, dtype=np.int64).T[rates > 0]
         order = np.argsort(columns[:, 0], kind="stable")
         self.rate = rates[rates > 0][order]
-        source, self.target, self.action, self.floor, self.ceiling, self.step, self.reset = columns[order].T.copy()
-        self.first = np.searchsorted(source, np.arange(table.phases + 1))
+        sources, self.target, self.action, self.floor, self.ceiling, self.step, self.reset = columns[order].T.copy()
+        self.first = np.searchsorted(sources, np.arange(table.phases + 1))
 
     def offering(self, action: str) -> Offering:
         def offers(batch: Batch) -> list[Offers]:

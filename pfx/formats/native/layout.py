@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
+from pfx.formats.native.data import Records
+
 WIDTH = 120
 Spell = Callable[[Any], str]
 
@@ -12,7 +14,7 @@ Spell = Callable[[Any], str]
 def one_line(value: Any, room: int, scalar: Spell, key: Spell) -> str | None:
     """A value in brackets, or None if that needs more than `room` characters. It gives up early, so it is cheap."""
     if not isinstance(value, (dict, list)):
-        return scalar(value)
+        return None if isinstance(value, Records) else scalar(value)
     parts = []
     is_table = isinstance(value, dict)
     for entry in value:

@@ -40,7 +40,7 @@ def _key(key: str) -> str:
 def _block(value: Any, first: str, indent: str) -> Iterator[str]:
     """The lines of a list or mapping. The first starts with `first`, which may hold a list's dash."""
     for entry in value:
-        if isinstance(value, list):
+        if not isinstance(value, dict):
             text = one_line(entry, WIDTH - len(indent) - 2, _scalar, _key)
             yield from _block(entry, first + "- ", indent + "  ") if text is None else [f"{first}- {text}\n"]
         else:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Container, Iterable, Iterator, Sequence
 
 from pfx.ir.chain import Chain, Edge
 from pfx.ir.codes import BAD_VALUE, DUPLICATE_NAME, MISSING, UNUSED
+from pfx.ir.columns import column, is_unused
 from pfx.ir.diagnostics import Diagnostic, Pointer, diagnose
 from pfx.ir.expr import is_number
 from pfx.kinds.common.checks import Known, out_of_range, repeated_names, some_of
@@ -18,13 +19,13 @@ _LEVEL_DEFAULTS = {"min_level": 0, "max_level": None, "step": 0, "to_level": Non
 def check_chain(chain: Chain) -> Iterator[Diagnostic]:
     if not chain.states:
         yield diagnose(MISSING, "the chain has no states", ("states",))
-    yield from repeated_names((state.name for state in chain.states), "states")
+    yield from repeated_names((names := column(chain.states, "name")), "states")
     yield from _check_start(chain)
     yield from _check_counter(chain)
-    states = Known("state", {state.name: None for state in chain.states})
+    states = Known("state", dict.fromkeys(names))
     sound = True
-    for index, edge in enumerate(chain.edges):
-        at = ("edges", index)
+    for index in _doubtful(chain.edges, set(names)):
+        at, edge = ("edges", index), chain.edges[index]
         for key, name in (("from", edge.source), ("to", edge.target)):
             if name not in states:
                 sound = False
@@ -36,12 +37,24 @@ def check_chain(chain: Chain) -> Iterator[Diagnostic]:
         yield from _check_reach(chain)
 
 
+def _doubtful(edges: Sequence[Edge], states: Container[str]) -> Iterable[int]:
+    """The edges that need a closer look: all but those between known states with only a label and a plain rate."""
+    if not is_unused(edges, *_LEVEL_DEFAULTS):
+        return range(len(edges))
+    rows = zip(*(column(edges, name) for name in ("source", "target", "rate", "passive", "emits")), strict=True)
+    return [
+        index
+        for index, (source, target, rate, passive, emits) in enumerate(rows)
+        if passive or emits or source not in states or target not in states or not is_number(rate) or rate < 0
+    ]
+
+
 def _called(edge: Edge) -> str:
     return f"the edge from '{edge.source}' to '{edge.target}'"
 
 
 def _check_start(chain: Chain) -> Iterator[Diagnostic]:
-    given = [(index, state) for index, state in enumerate(chain.states) if state.initial != 0]
+    given = [(index, chain.states[index]) for index, share in enumerate(column(chain.states, "initial")) if share != 0]
     for index, state in given:
         what = f"the initial probability of state '{state.name}'"
         yield from out_of_range(state.initial, what, ("states", index, "initial"))
@@ -96,13 +109,14 @@ def _check_levels(edge: Edge, has_counter: bool, at: Pointer) -> Iterator[Diagno
 
 
 def _check_reach(chain: Chain) -> Iterator[Diagnostic]:
-    targets: dict[str, list[str]] = {state.name: [] for state in chain.states}
-    for edge in chain.edges:
-        targets[edge.source].append(edge.target)
-    pending = [state.name for state in chain.states if state.initial != 0] or [chain.states[0].name]
+    names, shares = column(chain.states, "name"), column(chain.states, "initial")
+    targets: dict[str, list[str]] = {name: [] for name in names}
+    for source, target in zip(column(chain.edges, "source"), column(chain.edges, "target"), strict=True):
+        targets[source].append(target)
+    pending = [name for name, share in zip(names, shares, strict=True) if share != 0] or [names[0]]
     while pending:
         pending += targets.pop(pending.pop(), ())
     if targets:
-        first = next(index for index, state in enumerate(chain.states) if state.name in targets)
+        first = next(index for index, name in enumerate(names) if name in targets)
         message = f"no path leads from the start to the state{'s' * (len(targets) > 1)} {some_of(targets)}"
         yield diagnose(UNUSED, message, ("states", first), "check the edges and the initial state", "warning")

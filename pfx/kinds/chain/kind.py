@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator
+from itertools import chain
 from typing import TYPE_CHECKING
 
 from pfx.ir.chain import Chain
+from pfx.ir.columns import column
 from pfx.ir.composition import Model
 from pfx.ir.diagnostics import Diagnostic
 from pfx.kinds.base import Compiled, Context, Interface, Kind
@@ -24,12 +26,18 @@ class ChainKind(Kind[Chain]):
         return check_chain(model)
 
     def interface(self, model: Chain) -> Interface:
-        keys = [key for state in model.states for key in state.values]
+        keys = dict.fromkeys(chain.from_iterable(column(model.states, "values")))
+        edges = zip(
+            *(column(model.edges, name) for name in ("label", "passive")),
+            map(tuple, column(model.edges, "emits")),
+            strict=True,
+        )
+        sorts = dict.fromkeys(edges)
         return Interface.of(
             [model.counter, *keys] if model.counter else keys,
-            (label for edge in model.edges for label in (edge.label, *edge.emits) if label),
-            (label for edge in model.edges for label in (None if edge.passive else edge.label, *edge.emits) if label),
-            (edge.label for edge in model.edges if edge.passive and edge.label),
+            (name for label, _, emits in sorts for name in (label, *emits) if name),
+            (name for label, passive, emits in sorts for name in (None if passive else label, *emits) if name),
+            (label for label, passive, _ in sorts if passive and label),
         )
 
     def sizes(self, model: Chain) -> dict[str, int]:

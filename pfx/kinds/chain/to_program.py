@@ -3,18 +3,25 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Sequence
 from functools import cache
 
+from pfx.core.phase_values import PhaseValues
 from pfx.core.program import Action, Part, Program, Row, Table, Variable
 from pfx.ir.binding import constant
+from pfx.ir.bulk import in_bulk
 from pfx.ir.chain import Chain, Edge
-from pfx.ir.expr import Count, Expr, Op, add, multiply
+from pfx.ir.columns import column
+from pfx.ir.expr import Count, Expr
+
+_FIELDS = ("source", "target", "rate", "label", "passive", "emits", "min_level", "max_level", "step", "to_level")
 
 
+@in_bulk()
 def chain_to_program(chain: Chain) -> Program:
     """Edges with the same label, emissions and passivity are one action."""
-    numbers = {state.name: number for number, state in enumerate(chain.states)}
+    numbers = {name: number for number, name in enumerate(column(chain.states, "name"))}
     phase = Variable("phase" if chain.counter == "state" else "state", 0, _chances(chain), list(numbers))
     variables = [phase]
     if chain.counter is not None:
@@ -22,13 +29,14 @@ def chain_to_program(chain: Chain) -> Program:
     keys: dict[object, str] = {}
     firsts: list[Edge] = []
     rows = []
-    for edge in chain.edges:
-        action = keys.get(key := (edge.label, edge.passive, *edge.emits.items()))
+    for index, fields in enumerate(zip(*(column(chain.edges, name) for name in _FIELDS), strict=True)):
+        source, target, rate, label, passive, emits, floor, ceiling, step, reset = fields
+        action = keys.get(key := (label, passive, *emits.items()))
         if action is None:
             action = keys[key] = str(len(firsts))
-            firsts.append(edge)
-        levels = max(edge.min_level, -edge.step), edge.max_level, edge.step, edge.to_level
-        rows.append(Row(numbers[edge.source], numbers[edge.target], action, edge.rate, edge.passive, *levels))
+            firsts.append(chain.edges[index])
+        floor = floor if floor >= -step else -step
+        rows.append(Row(numbers[source], numbers[target], action, rate, passive, floor, ceiling, step, reset))
 
     @cache
     def bounds() -> list[int | None]:
@@ -55,7 +63,7 @@ def firings(edge: Edge) -> dict[str, float]:
 
 
 def _chances(chain: Chain) -> dict[int, Expr]:
-    return {number: state.initial for number, state in enumerate(chain.states) if state.initial != 0}
+    return {number: share for number, share in enumerate(column(chain.states, "initial")) if share != 0}
 
 
 def _highest_level(chain: Chain, rows: Sequence[Row]) -> int | None:
@@ -70,27 +78,9 @@ def _highest_level(chain: Chain, rows: Sequence[Row]) -> int | None:
     return max(reached)
 
 
-def _quantities(chain: Chain, phase: Count) -> dict[str, Expr]:
-    values: dict[str, dict[int, Expr]] = {}
-    for number, state in enumerate(chain.states):
-        for key, value in state.values.items():
-            values.setdefault(key, {})[number] = value
-    found = {key: _lookup(phase, by_phase) for key, by_phase in values.items()}
-    return found if chain.counter is None else {**found, chain.counter: Count(chain.counter)}
-
-
-def _lookup(phase: Count, values: Mapping[int, Expr]) -> Expr:
-    """An expression for the value in each phase, with one term for each run of equal values."""
-    runs: list[tuple[int, int, Expr]] = []
-    for number, value in values.items():
-        if runs and runs[-1][1:] == (number - 1, value):
-            runs[-1] = (runs[-1][0], number, value)
-        elif value != 0:
-            runs.append((number, number, value))
-
-    def within(first: int, last: int) -> Expr:
-        if first == last:
-            return Op("==", (phase, first))
-        return Op("&&", (Op(">=", (phase, first)), Op("<=", (phase, last))))
-
-    return add(multiply(value, within(first, last)) for first, last, value in runs)
+def _quantities(chain: Chain, phase: Count) -> PhaseValues:
+    values: defaultdict[str, dict[int, Expr]] = defaultdict(dict)
+    for number, own in enumerate(column(chain.states, "values")):
+        for key, value in own.items():
+            values[key][number] = value
+    return PhaseValues(phase, dict(values), {} if chain.counter is None else {chain.counter: Count(chain.counter)})

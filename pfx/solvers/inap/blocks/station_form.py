@@ -103,9 +103,9 @@ def _stream(network: QueueingNetwork, station: Station, job_class: str) -> Strea
 
 def of_chain(chain: Chain, entered: Collection[str]) -> StationForm | None:
     """The form of a chain with one phase whose level rises at a fixed rate and falls by one, as a queue's does."""
-    edges = [edge for edge in chain.edges if not edge.passive or edge.label in entered]
     if chain.counter is None or len(chain.states) > 1 or chain.states[0].values:
         return None
+    edges = [edge for edge in chain.edges if not edge.passive or edge.label in entered]
     if any(edge.emits or edge.to_level is not None or not number(edge.rate) for edge in edges):
         return None
     births = [edge for edge in edges if edge.step == 1 and edge.min_level == 0 and edge.max_level is None]

@@ -176,7 +176,7 @@ class FiniteSteady(Steady):
     def _values(self, exprs: Sequence[Expr], states: States) -> Floats:
         def column(leaf: Leaf) -> Any:
             if not isinstance(leaf, Enabled):
-                return self.dynamics.evaluate(self.dynamics.quantities[leaf.name], states)
+                return self.dynamics.quantity(leaf.name, states)
             enabled, events = np.zeros(states.shape[1]), self.dynamics.labels.get(leaf.name, {})
             for move in self.dynamics.moves(states):
                 if events.get(move.event):

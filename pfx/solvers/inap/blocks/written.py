@@ -7,16 +7,17 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, hstack
 
 from pfx.ir.base import FrozenDict
-from pfx.ir.chain import Chain, Edge, State
+from pfx.ir.chain import Chain, Edge
 from pfx.ir.expr import Count, Enabled, Expr, Leaf, counts, substitute
 from pfx.ir.names import NameSpace
 from pfx.markov.sparse import Sparse
 from pfx.solvers.inap.blocks.explored import FiniteBlock, LevelBlock
 from pfx.solvers.inap.blocks.kernel import Cause
 from pfx.statespace.edges import ROUNDING, entries, labelled
+from pfx.statespace.writing import ChainParts
 
 
 class _Move(NamedTuple):
@@ -64,7 +65,8 @@ class ChainWriter:
             self._counter = next((key for key, value in self.dynamics.quantities.items() if value == level), None)
         self._key_names = NameSpace(str, reserved=list(self.dynamics.quantities))
         self._counter = self._counter or (self._key_names.fresh("level") if self.levels else None)
-        self._values: dict[str, Expr] = {}
+        self._values: dict[str, str | Leaf] = {}
+        """For each key of the chain, the key of a quantity or else a variable."""
         self._variables: dict[str, str] = {}
         ports = self.kernel.ports
         self._label_names = NameSpace(str, reserved=[*ports.inputs, *ports.outputs])
@@ -103,7 +105,7 @@ class ChainWriter:
         quantity = self.dynamics.quantities[leaf.name]
         if self.levels and self.dynamics.variables[self.levels.counter] in counts(quantity):
             return substitute(quantity, self._variable)
-        self._values[leaf.name] = quantity
+        self._values[leaf.name] = leaf.name
         return leaf
 
     def _variable(self, leaf: Leaf) -> Expr:
@@ -115,29 +117,34 @@ class ChainWriter:
         return Count(self._variables[leaf.name])
 
     def chain(self) -> Chain:
-        initial = self.kernel.space.initial
-        edges = list(self._edges())
-        ports, first = self.kernel.ports, "s0"
+        initial, ports, size = self.kernel.space.initial, self.kernel.ports, len(self._samples)
+        parts, idle = ChainParts(size), list[tuple[str, bool]]()
         for labels, passive in ((ports.inputs, True), (ports.outputs, False)):
-            idle = [label for label in labels if not any(passive == (c == label) for c in self._flows[label])]
-            edges += [Edge(source=first, target=first, rate=0, label=label, passive=passive) for label in idle]
+            idle += [
+                (label, passive) for label in labels if not any(passive == (c == label) for c in self._flows[label])
+            ]
+        if self.levels:
+            loops = (Edge(source="s0", target="s0", rate=0, label=label, passive=passive) for label, passive in idle)
+            edges = (*self._edges(), *loops)
+        else:
+            for strand in self._strands():
+                parts.add(*strand)
+            for port in idle:
+                parts.add_idle(*port)
+            edges = parts.edges()
+        samples = self.kernel.states[:, self._samples]
+        columns = (
+            self.dynamics.quantity(value, samples) if isinstance(value, str) else self.dynamics.evaluate(value, samples)
+            for value in self._values.values()
+        )
+        values = [csr_array(column[:, None]) for column in columns]
+        matrix = hstack([csr_array((size, 0)), *values], format="csr")
         return Chain(
             counter=self._counter,
             initial_level=int(self._height[initial > 0][0]),
-            states=tuple(self._states()),
-            edges=tuple(edges),
+            states=parts.states(np.asarray(np.bincount(self._phase, initial, size), float), list(self._values), matrix),
+            edges=edges,
         )
-
-    def _states(self) -> Iterator[State]:
-        size, samples = len(self._samples), self.kernel.states[:, self._samples]
-        values: list[dict[str, float]] = [{} for _ in range(size)]
-        for key, quantity in self._values.items():
-            column = self.dynamics.evaluate(quantity, samples)
-            where = np.flatnonzero(column) if column.any() else np.zeros(1, dtype=np.intp)
-            for number, value in zip(where.tolist(), column[where].tolist(), strict=True):
-                values[number][key] = int(value) if value.is_integer() else value
-        initial = np.bincount(self._phase, self.kernel.space.initial, size).tolist()
-        return (State(name=f"s{i}", initial=initial[i], values=FrozenDict(values[i])) for i in range(size))
 
     def _edges(self) -> Iterator[Edge]:
         """One edge for each run of levels at which a move has the same rate. The repeating level's runs have no end."""
