@@ -15,6 +15,7 @@ from pfx.formats.source import Source
 from pfx.ir.binding import bind, define, unbound_parameters
 from pfx.ir.diagnostics import CheckFailed, Code, InvalidModel, PfxError, collecting, note
 from pfx.ir.document import Document
+from pfx.ir.feature_names import EXPLORABLE
 from pfx.ir.features import features
 from pfx.ir.limits import limits
 from pfx.ir.progress import within
@@ -77,18 +78,19 @@ def _by_simulation(source: Document, copy: Document) -> str:
 
 
 def _by_structure(source: Document, copy: Document, obstacle: str) -> str:
-    from pfx.exchange.structure import ACCEPTS, same_parts, walk_together
+    from pfx.exchange.structure import same_parts, walk_together
 
     head = f"read back but not solved ({obstacle}); only the structure was compared"
     if same_parts(source, copy):
         return f"{head}: the two have the same parts and parameters"
     trial = dict.fromkeys(unbound_parameters(source), 1)
     shared = {name: value for name, value in trial.items() if name in copy.parameters}
-    if not all(set(features(each.model)) <= ACCEPTS for each in (source, copy)):
-        return _by_simulation(define(source, trial), define(copy, shared))
+    source, copy = define(source, trial), define(copy, shared)
     try:
-        walk = walk_together(bind(define(source, trial)), bind(define(copy, shared)), _TOLERANCE)
+        walk = walk_together(bind(source), bind(copy), _TOLERANCE)
     except PfxError as error:
+        if not set(features(source.model)) <= EXPLORABLE:
+            return _by_simulation(source, copy)
         raise _failure(f"the output can be neither solved nor explored: {error.diagnostics[0].message}") from None
     if walk.difference:
         raise _failure(f"the output differs from the input: {walk.difference}")

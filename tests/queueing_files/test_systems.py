@@ -5,7 +5,8 @@ import pytest
 import pfx
 from pfx.exchange.render import render
 from pfx.exchange.structure import same_parts
-from pfx.ir.diagnostics import NoAnswer, collecting
+from pfx.exchange.verify import verify_written
+from pfx.ir.diagnostics import CheckFailed, NoAnswer, collecting
 from pfx.ir.features import features
 from pfx.kinds.network.nodes import NODE_LISTS, nodes_of
 from support.queueing_files import JSIM, LINE_JSON, lines_network, lines_results, model, round_trip, warnings, write
@@ -103,7 +104,7 @@ def test_exponential_times_between_arrivals_are_a_poisson_stream(target):
     [
         ({}, {"servers": 2}, []),
         ({"discipline": "ps"}, {}, []),
-        ({"discipline": "is"}, {}, ["station 'p' can be blocked"]),
+        ({"discipline": "is"}, {}, ["station 'q' can block several jobs from the delay 'p'"]),
         ({}, {"discipline": "ps"}, ["station 'q' has no room"]),
         ({}, {"servers": 3}, ["station 'q' has no room"]),
     ],
@@ -113,4 +114,21 @@ def test_blocking_that_jmt_handles_otherwise_is_a_warning(sender, full, warned):
     with collecting() as said:
         text = JSIM.write(system({}, stations, RING, **THREE_JOBS).document).text
     assert [found.message[: len(start)] for found, start in zip(said, warned, strict=True)] == warned
-    assert ("can be blocked" in warnings(text)) == (sender == {"discipline": "is"})
+    assert ("can block" in warnings(text)) == (sender == {"discipline": "is"})
+
+
+def test_jmt_blocks_one_arrival_of_a_source_at_a_time():
+    full = queue(classes="ab", capacity=1, when_full=dict.fromkeys("ab", "block"))
+    assert "arrivals of several classes" in warnings(write(JSIM, system({}, [full], classes="ab").document)[0])
+
+
+def test_verify_simulates_a_network_that_has_no_chain_and_was_rewritten():
+    def with_fixed_service(time):
+        stations = [queue("p", {"mean": 0.5}), queue(time={"deterministic": time})]
+        return system({}, stations, RING, **THREE_JOBS).document
+
+    with collecting() as said:
+        verify_written(with_fixed_service(1), JSIM, JSIM.write(with_fixed_service(1)))
+    assert "both were simulated" in said[-1].message
+    with collecting(), pytest.raises(CheckFailed, match="differs"):
+        verify_written(with_fixed_service(1), JSIM, JSIM.write(with_fixed_service(1.2)))

@@ -9,31 +9,36 @@ from pfx.ir.expr import is_number
 from pfx.ir.network import QueueingNetwork
 from pfx.toolkit import discipline_of, reachable
 
-BLOCKED_DELAY = (
-    "can be blocked. JMT then lets only one of its finished jobs count at the full station, and keeps the others "
-    "behind that one at the delay; in pfx each is blocked by itself, and counts at the full station"
-)
-NO_WAITING_ROOM = (
-    "has no room for a job to wait in. JMT 1.2.0 admits the jobs that it blocks or keeps outside late or never, "
-    "so its simulation may stop early"
+Difference = tuple[str, str]
+"""A station's name, and what is said of it."""
+
+_ONE_AT_A_TIME = (
+    "JMT counts only the first such job at the full station, and keeps the others behind it; pfx counts all"
 )
 
 
-def blocked_delays(network: QueueingNetwork) -> Iterator[str]:
-    """The delays that send jobs to a station that blocks, at once or through routers."""
-    blocking = {station.name for station in network.stations if "block" in station.when_full.values()}
+def blocked_together(network: QueueingNetwork) -> Iterator[Difference]:
+    """The stations that can block several jobs of one delay, or arrivals of several classes, even through routers."""
+    blocking = [station.name for station in network.stations if "block" in station.when_full.values()]
     if not blocking:
         return
     routers, targets = {router.name for router in network.routers}, defaultdict(list)
     for route in network.routes:
         targets[route.source].append(route.target or "")
-    for station in (station for station in network.stations if discipline_of(station).is_delay):
-        reached = reachable(targets[station.name], lambda name: targets[name] if name in routers else ())
-        if blocking.intersection(reached) - {station.name}:
-            yield station.name
+
+    def reached(names: list[str]) -> set[str]:
+        return set(reachable(names, lambda name: targets[name] if name in routers else ()))
+
+    delays = {part.name: reached(targets[part.name]) for part in network.stations if discipline_of(part).is_delay}
+    streams = [reached([arrival.station]) for arrival in network.arrivals]
+    for name in blocking:
+        if delay := next((delay for delay, after in delays.items() if name in after and name != delay), None):
+            yield name, f"can block several jobs from the delay '{delay}' at once. {_ONE_AT_A_TIME}"
+        elif sum(name in after for after in streams) > 1:
+            yield name, f"can block arrivals of several classes at once. From one source, {_ONE_AT_A_TIME}"
 
 
-def without_waiting_room(network: QueueingNetwork) -> Iterator[str]:
+def without_waiting_room(network: QueueingNetwork) -> Iterator[Difference]:
     """The stations that keep jobs outside although all inside are in service with a server to spare, or share one.
 
     JMT lets such a job in when a server asks for its next one, which these stations' servers do only on an arrival.
@@ -43,4 +48,5 @@ def without_waiting_room(network: QueueingNetwork) -> Iterator[str]:
             discipline, room, servers = discipline_of(station), station.capacity, station.servers
             spare = is_number(room) and is_number(servers) and room < servers
             if spare or discipline.is_delay or discipline.shares_servers:
-                yield station.name
+                does = "JMT 1.2.0 admits the jobs that it keeps outside late or never, so its simulation may stop early"
+                yield station.name, f"has no room for a job to wait in. {does}"

@@ -16,7 +16,7 @@ from pfx.ir.expr import Expr, add, evaluate, is_number
 from pfx.ir.names import NameSpace
 from pfx.ir.network import NetworkNode, Service
 from pfx.toolkit import ReadOptions, Source, child, children, local_name
-from pfx_converters.jsim.differences import BLOCKED_DELAY, blocked_delays
+from pfx_converters.jsim.differences import blocked_together
 from pfx_converters.jsim.distributions import read_time
 from pfx_converters.jsim.load_dependence import read_steps
 from pfx_converters.jsim.nets import TransitionReader, read_place
@@ -58,8 +58,8 @@ def read(source: Source, options: ReadOptions) -> Document:
     if (drawing := child(root, "jmodel")) is not None:
         graph.read_drawing(drawing)
     network, spots = collapse(graph)
-    for name in blocked_delays(network):
-        reading.warn(TOOL_DIFFERS, f"the delay '{name}' {BLOCKED_DELAY}", graph.nodes[name].at)
+    for name, what in blocked_together(network):
+        reading.warn(TOOL_DIFFERS, f"station '{name}' {what}", graph.nodes[name].at)
     return restored_document(reading, network, spots, extras)
 
 

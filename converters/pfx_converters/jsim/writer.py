@@ -16,7 +16,7 @@ from pfx.ir.document import Document
 from pfx.ir.expr import evaluate
 from pfx.ir.network import Fork, JobClass, JobPlace, JobTransition, Join, NetworkNode, Region, Router, Station
 from pfx.toolkit import Written, add, serialise
-from pfx_converters.jsim.differences import BLOCKED_DELAY, NO_WAITING_ROOM, blocked_delays, without_waiting_room
+from pfx_converters.jsim.differences import blocked_together, without_waiting_room
 from pfx_converters.jsim.encoding import section
 from pfx_converters.jsim.layout import positions
 from pfx_converters.jsim.outputs import Outputs
@@ -38,9 +38,9 @@ _MISSING_TRACE = "JMT looks for it in the folder that it runs in; if it is not t
 def write(document: Document) -> Written:
     prepared = DrawnNetwork(document, "JSIM")
     prepared.check_traces(_MISSING_TRACE)
-    for found, what in ((blocked_delays, BLOCKED_DELAY), (without_waiting_room, NO_WAITING_ROOM)):
-        for station in (prepared.original("stations", name) for name in found(prepared.network)):
-            warn(TOOL_DIFFERS, f"station '{station}' {what}", ("stations", station))
+    for written, what in (*blocked_together(prepared.network), *without_waiting_room(prepared.network)):
+        station = prepared.original("stations", written)
+        warn(TOOL_DIFFERS, f"station '{station}' {what}", ("stations", station))
     name = f"{printable(document.name or 'model')}.jsimg"
     # The timestamp is required but free, and a real one would make the output differ from run to run.
     root = etree.Element("archive", {"name": name, "timestamp": "", SCHEMA_LOCATION: "Archive.xsd"}, nsmap=XSI)
