@@ -69,6 +69,10 @@ def test_one_fault_brings_one_diagnostic(severity, code, words, model):
     assert only[:2] == (severity, code) and words in only[2]
 
 
+def test_a_network_with_a_fork_is_not_warned_that_it_has_no_product_form():
+    assert found(fork_join(branches=[queue("p", {"rates": [2, 2], "continue": [1]}), queue("q")])) == []
+
+
 @pytest.mark.filterwarnings("ignore::pfx.ModelWarning")
 @pytest.mark.parametrize(("size", "servers"), [(2, 1), (2, 2), (3, 1)])
 @pytest.mark.parametrize("excess", [0, 1])

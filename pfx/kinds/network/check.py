@@ -243,8 +243,9 @@ def _doubts(flow: Flow) -> Found:
         ):
             message = f"class '{name}' never visits its reference '{reference}', so its cycles are counted elsewhere"
             yield diagnose(UNUSED, message, ("classes", i, "reference"), severity="warning")
-    for obstacle in obstacles(flow):
-        if not obstacle.rests_on and not obstacle.evident:
+    broken = list(obstacles(flow))
+    for obstacle in () if any(each.evident for each in broken) else broken:
+        if not obstacle.rests_on:
             message = f"the network is not product-form: {obstacle.reason}"
             hint = "it needs its whole chain, or an approximation"
             yield diagnose(NOT_PRODUCT_FORM, message, obstacle.at, hint, "warning")

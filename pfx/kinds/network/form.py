@@ -36,7 +36,7 @@ class Obstacle:
     station: str | None = None
     rests_on: tuple[Expr, ...] = ()
     evident: bool = False
-    """Whether it comes of a feature that nobody expects to have a product form, so that it needs no warning."""
+    """Whether it comes of a feature that nobody expects to have a product form. Then no obstacle needs a warning."""
 
 
 def simplest(station: Station, flow: Flow) -> Station:
