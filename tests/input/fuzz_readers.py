@@ -17,10 +17,9 @@ with atheris.instrument_imports(include=["pfx", "pfx_converters"]):
     import pkgutil
 
     import pfx_converters
-    from pfx import check as checks
-    from pfx import formats
+    from pfx import formats, kinds
 
-    for package in (formats, checks, pfx_converters):
+    for package in (formats, kinds, pfx_converters):
         for module in pkgutil.walk_packages(package.__path__, package.__name__ + "."):
             __import__(module.name)
 

@@ -29,7 +29,9 @@ def _variable_rows(variables: Sequence[StateVariable], results: Results) -> Iter
 
 
 def _command_row(command: Command) -> str:
-    changes = (", ".join(f"{name}′={_show(new)}" for name, new in one.assignments.items()) for one in command.updates)
+    changes = (
+        " & ".join(f"({name}′={_show(new)})" for name, new in one.assignments.items()) for one in command.updates
+    )
     moves = (f"{_show(one.rate)} : {change or 'true'}" for one, change in zip(command.updates, changes, strict=True))
     return small(
         f"[{command.action or ''}] {_show(command.guard)} {'⇒' if command.immediate else '→'} {' + '.join(moves)}"
