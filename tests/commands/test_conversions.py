@@ -1,8 +1,11 @@
 """Guarded commands in other formats, as components, and under each command."""
 
+import math
+
 import pytest
 
 import pfx
+from pfx.ir.commands import Property
 from support import SAMPLES, pfx_command, saved
 from support.commands import QUEUE, QUEUE_MEAN, random_prism, read, storm_chain
 
@@ -49,6 +52,29 @@ def test_storm_reads_back_what_pfx_writes_of_a_file_that_it_read(seed, tmp_path)
     for name, before in (("a.prism", source), ("b.jani", source), ("c.prism", tmp_path / "b.jani")):
         pfx.save(pfx.load(before), tmp_path / name)
         assert storm_chain(tmp_path / name) == (states, approx(rewards)), name
+
+
+ASKED = {
+    "S=? [ n > 0 & !(n = N) ]": 6 / 15,
+    "P=? [ F<=lam n > 0 ]": 1 - math.exp(-1),
+    'P=? [ n < 2 U "full" ]': 0,
+    'R{"jobs"}=? [ S ]': QUEUE_MEAN,
+    "R=? [ F n = 2 ]": 1,
+    'T=? [ F "full" ]': 1 + 3 + 7,
+    "P>0.5 [ F<=1 n > 0 ]": True,
+}
+
+
+def test_storm_answers_the_properties_that_pfx_writes_in_jani(tmp_path):
+    stormpy = pytest.importorskip("stormpy")
+    source = read(QUEUE + 'label "full" = n = N; rewards "jobs" true : n; endrewards')
+    asked = [Property(name=f"p{i}", text=text) for i, text in enumerate([*ASKED, "P=? [ X n = 1 ]"])]
+    pfx.save(source.replace(model=source.model.replace(properties=tuple(asked))), path := tmp_path / "queue.jani")
+    program, properties = stormpy.parse_jani_model(str(path))
+    chain = stormpy.build_model(program, properties)
+    found = [stormpy.model_checking(chain, one)[chain.initial_states[0]] for one in properties[: len(ASKED)]]
+    assert found == approx(list(ASKED.values()), rel=1e-5)
+    assert {one.name for one in pfx.load(path).model.properties} == {one.name for one in asked}
 
 
 @pytest.mark.parametrize("suffix", [".pnpro", ".pepa"])

@@ -23,7 +23,7 @@ class Fitted:
     """`model` has legal names, and an expression of it is printed after `typer` rewrites it.
 
     `idle` holds where no move is enabled, if Storm needs a self-loop there. `signed` gives, for each reward that may be
-    negative, names for its two parts.
+    negative, names for its two parts. `names` has the legal name of each original one.
     """
 
     def __init__(self, document: Document, is_jani: bool) -> None:
@@ -41,7 +41,7 @@ class Fitted:
             return NameSpace(lambda name: identifier(name) + "_" * (identifier(name) in avoided))
 
         self.space, actions = space(), space()
-        names = {
+        self.names = names = {
             "parameters": self.space.assign(document.parameters),
             "variables": self.space.assign([*(variable.name for variable in model.variables), *model.formulas]),
             "rewards": (self.space if is_jani else space()).assign(one.name for one in model.rewards if one.name),

@@ -71,6 +71,10 @@ class Typer:
         self._integers.update([name] * self._is_integer(value))
         return value
 
+    def add_boolean(self, name: str) -> None:
+        self._renamed[Count(name)] = name
+        self._booleans.add(name)
+
     def _is_boolean(self, expr: Expr) -> bool:
         return isinstance(expr, Name | Count) and self._renamed[expr] in self._booleans
 

@@ -17,8 +17,8 @@ PROPERTY_LEFT_OUT = Code("property-left-out", "A property has no counterpart in 
 RewardFor = Callable[[Expr, bool, bool, Data], str]
 """The name of a reward that earns an expression's value in states, on moves or both."""
 
-_SIGNS = {"∧": "&", "∨": "|", "⇒": "=>", "≠": "!=", "≤": "<=", "≥": ">=", **{sign: sign for sign in "=<>+-*/"}}
-_FILTERS = {"∀": "forall", "∃": "exists", **{name: name for name in ("min", "max", "sum", "avg", "count")}}
+SIGNS = {"∧": "&", "∨": "|", "⇒": "=>", "≠": "!=", "≤": "<=", "≥": ">=", **{sign: sign for sign in "=<>+-*/"}}
+FILTERS = {"∀": "forall", "∃": "exists", **{name: name for name in ("min", "max", "sum", "avg", "count")}}
 _OPERATOR = re.compile("[PSE]m(?:in|ax)|filter|initial|deadlock")
 
 
@@ -74,22 +74,22 @@ class Properties:
             values, states, function = self._text(data.at("values")), self._text(data.at("states")), data.at("fun").text
             if states == '"init"' and function not in ("count", "argmin", "argmax"):
                 return values
-            if function not in _FILTERS:
+            if function not in FILTERS:
                 raise data.refusal(f"the filter '{function}' over other states than the start")
-            return f"filter({_FILTERS[function]}, {values}, {states})"
+            return f"filter({FILTERS[function]}, {values}, {states})"
         if op in ("initial", "deadlock"):
             return '"init"' if op == "initial" else '"deadlock"'
         if _OPERATOR.fullmatch(op):
             return self._operator(data, "=?")
         if op == "¬":
             return f"!{self._operand(data.at('exp'))}"
-        if op not in _SIGNS:
+        if op not in SIGNS:
             raise data.refusal(f"the operator '{op}' on the results of properties")
         left, right = data.at("left"), data.at("right")
         is_measure = isinstance(left.value, dict) and str(left.value.get("op")).endswith(("min", "max"))
         if op in "<≤>≥" and is_measure and _has_operator({"op": left.value["op"]}) and not _has_operator(right.value):
-            return self._operator(left, _SIGNS[op] + self._operand(right))
-        return f"{self._operand(left)} {_SIGNS[op]} {self._operand(right)}"
+            return self._operator(left, SIGNS[op] + self._operand(right))
+        return f"{self._operand(left)} {SIGNS[op]} {self._operand(right)}"
 
     def _operator(self, data: Data, asked: str) -> str:
         letter, inner = data.at("op").text[0], data.at("exp")

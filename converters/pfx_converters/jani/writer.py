@@ -8,39 +8,16 @@ from typing import Any
 
 from pfx.ir.codes import LOSS
 from pfx.ir.commands import Command, Reward, StateVariable, Update
-from pfx.ir.diagnostics import Inapplicable, note
+from pfx.ir.diagnostics import Inapplicable
 from pfx.ir.document import Document
-from pfx.ir.expr import Expr, Name, Op, add, apply
+from pfx.ir.expr import Expr, add, apply
 from pfx.toolkit import Written, per_move
 from pfx_converters.commands.annotations import IDLE_REMARK, emissions_text
 from pfx_converters.commands.fitting import Fitted
-from pfx_converters.jani.properties import PROPERTY_LEFT_OUT
+from pfx_converters.jani.printing import Json, as_json
+from pfx_converters.jani.questions import Questions, average
 
-Json = dict[str, Any]
-
-_OPERATORS = {"&&": "∧", "||": "∨", "!": "¬", "==": "=", "!=": "≠", "<=": "≤", ">=": "≥", "^": "pow"}
 _LOCATION = "here"
-
-
-def _expression(expr: Expr) -> Any:
-    if not isinstance(expr, Op):
-        return expr.name if isinstance(expr, Name) else expr
-    op, args = _OPERATORS.get(expr.op, expr.op), expr.args
-    if op == "if":
-        return {"op": "ite", **dict(zip(("if", "then", "else"), map(_expression, args), strict=True))}
-    if op in ("neg", "log"):
-        return _expression(Op("-", (0, args[0]))) if op == "neg" else _binary("log", args[0], {"constant": "e"})
-    if len(args) == 1:
-        return {"op": op, "exp": _expression(args[0])}
-    # Every operator takes two operands. Halving a long sum keeps it shallow.
-    left, right = (
-        part[0] if len(part) == 1 else Op(expr.op, part) for part in (args[: len(args) // 2], args[len(args) // 2 :])
-    )
-    return _binary(op, left, _expression(right))
-
-
-def _binary(op: str, left: Expr, right: Any) -> Json:
-    return {"op": op, "left": _expression(left), "right": right}
 
 
 def _named(fitted: Fitted, name: str) -> Json:
@@ -49,9 +26,9 @@ def _named(fitted: Fitted, name: str) -> Json:
 
 def _variable(fitted: Fitted, variable: StateVariable) -> Json:
     ends = zip(("lower-bound", "upper-bound"), fitted.ends(variable), strict=True)
-    bounds = {key: _expression(end) for key, end in ends if end is not None}
+    bounds = {key: as_json(end) for key, end in ends if end is not None}
     kind = "bool" if variable.boolean else {"kind": "bounded", "base": "int", **bounds} if bounds else "int"
-    start = {} if (value := fitted.start(variable)) is None else {"initial-value": _expression(value)}
+    start = {} if (value := fitted.start(variable)) is None else {"initial-value": as_json(value)}
     return {**_named(fitted, variable.name), "type": kind, **start}
 
 
@@ -59,18 +36,18 @@ def _edge(fitted: Fitted, command: Command, earned: Mapping[str, Expr]) -> Json:
     """`earned` is what each of its moves adds to the rewards, besides what its updates earn."""
     typer = fitted.typer
     shares = [typer.real(update.rate) for update in command.updates]
-    edge: Json = {"location": _LOCATION, "guard": {"exp": _expression(typer.condition(command.guard))}}
+    edge: Json = {"location": _LOCATION, "guard": {"exp": as_json(typer.condition(command.guard))}}
     edge |= {"action": command.action} if command.action else {}
     edge |= {"comment": remark} if (remark := emissions_text(command.updates)) else {}
     if not command.immediate:
-        edge["rate"] = {"exp": _expression(total := add(shares))}
+        edge["rate"] = {"exp": as_json(total := add(shares))}
         shares = [apply("/", rate, total) for rate in shares] if shares[1:] else [1]
     destinations = []
     for update, share in zip(command.updates, shares, strict=True):
         sums = {name: add([earned.get(name, 0), update.earns.get(name, 0)]) for name in (*earned, *update.earns)}
         values = [*fitted.assignments(update), *((name, typer.real(value)) for name, value in sums.items())]
-        probability = {} if share == 1 else {"probability": {"exp": _expression(share)}}
-        assignments = [{"ref": name, "value": _expression(value)} for name, value in values]
+        probability = {} if share == 1 else {"probability": {"exp": as_json(share)}}
+        assignments = [{"ref": name, "value": as_json(value)} for name, value in values]
         destinations.append({"location": _LOCATION, **probability, "assignments": assignments})
     return {**edge, "destinations": destinations}
 
@@ -88,19 +65,11 @@ def _edges(fitted: Fitted, number: int, rewards: Mapping[str, Reward], first: Ma
     return edges
 
 
-def _property(reward: str) -> Json:
-    average = {"op": "Smin", "exp": reward, "accumulate": ["steps", "time"]}
-    return {
-        "name": reward,
-        "expression": {"op": "filter", "fun": "values", "states": {"op": "initial"}, "values": average},
-    }
-
-
 def _model(document: Document, fitted: Fitted) -> Json:
     model, typer = fitted.model, fitted.typer
     constants = [
         {**_named(fitted, each.name), "type": each.type.replace("double", "real")}
-        | ({} if each.value is None else {"value": _expression(each.value)})
+        | ({} if each.value is None else {"value": as_json(each.value)})
         for each in typer.constants
     ]
     rewards = {one.name or fitted.space.fresh("reward"): one for one in model.rewards}
@@ -109,7 +78,7 @@ def _model(document: Document, fitted: Fitted) -> Json:
     sums = {name: add(apply("if", item.guard, item.value, 0) for item in one.states) for name, one in rewards.items()}
     held = {name: typer.number(value) for name, value in sums.items() if value != 0}
     held |= {name: typer.condition(value) for name, value in model.labels.items()}
-    values = [{"ref": name, "value": _expression(value)} for name, value in held.items()]
+    values = [{"ref": name, "value": as_json(value)} for name, value in held.items()]
     remarks = filter(None, [document.description, *(caveat.reason for caveat in model.caveats)])
     partners: dict[str, list[int]] = {}
     for number, module in enumerate(model.modules):
@@ -131,12 +100,10 @@ def _model(document: Document, fitted: Fitted) -> Json:
         {"synchronise": [name if i in modules else None for i in range(len(automata))], "result": name}
         for name, modules in partners.items()
     ]
-    asked = {one.name or one.text: one.text for one in model.properties}
-    averages = [name for name in rewards if name not in asked]
-    if asked:
-        note(PROPERTY_LEFT_OUT, "the model's properties are kept as CSL in a comment, which only pfx reads")
-    extras = fitted.extras({"properties": dict.fromkeys(averages, "") | asked})
-    start = {} if model.initial is None else {"restrict-initial": {"exp": _expression(typer.condition(model.initial))}}
+    asked, as_text = Questions(fitted, list(rewards)).written()
+    averages = [name for name in rewards if name not in {one.name for one in model.properties}]
+    extras = fitted.extras({"properties": dict.fromkeys(averages, "") | as_text})
+    start = {} if model.initial is None else {"restrict-initial": {"exp": as_json(typer.condition(model.initial))}}
     return {
         "jani-version": 1,
         "name": document.name or "model",
@@ -147,7 +114,7 @@ def _model(document: Document, fitted: Fitted) -> Json:
         "constants": constants,
         "variables": [*(_variable(fitted, variable) for variable in model.variables), *transients],
         **start,
-        "properties": list(map(_property, averages)),
+        "properties": [*asked, *map(average, averages)],
         "automata": automata,
         "system": {"elements": [{"automaton": one.name} for one in model.modules]}
         | ({"syncs": syncs} if syncs else {}),
