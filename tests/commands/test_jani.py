@@ -41,6 +41,12 @@ def test_an_edge_to_nowhere_is_passed_over():
     assert measures(queue(dead))["mean"]["n"] == approx(QUEUE_MEAN)
 
 
+def test_constants_that_a_tool_has_filled_in_get_one_warning():
+    constants = [{"name": f"c{i}", "type": "int", "value": i} for i in range(9)]
+    (found,) = pfx.validate(read(queue(constants=constants)))
+    assert "9 parameters are never used" in found.message
+
+
 def test_a_recursive_function():
     call = {"op": "call", "function": "twice", "args": [op("-", "k", 1)]}
     body = {"op": "ite", "if": op("=", "k", 0), "then": 1, "else": op("*", 2, call)}

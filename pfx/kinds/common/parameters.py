@@ -21,6 +21,8 @@ _MOST_CYCLES = 20
 Uses = Sequence[tuple[str, Pointer]]
 """Each use of a parameter in a model, as `free_names` gives them."""
 
+_MOST_WARNINGS = 3
+
 
 def undefined_parameters(document: Document, uses: Uses) -> Iterator[Diagnostic]:
     advice = "define it under 'parameters'; for a place or another quantity of the state, write # before its name"
@@ -38,10 +40,14 @@ def undefined_parameters(document: Document, uses: Uses) -> Iterator[Diagnostic]
 def unused_parameters(document: Document, uses: Uses) -> Iterator[Diagnostic]:
     used = {*(name for name, _ in uses), *kind_of(document.model).mentioned_names(document.model)}
     used.update(name for expr in document.parameters.values() if expr is not None for name in names(expr))
-    for name in document.parameters:
-        if name not in used:
-            hint = "remove it, or use it where it was meant to stand"
-            yield diagnose(UNUSED, f"parameter '{name}' is never used", ("parameters", name), hint, "warning")
+    unused = [name for name in document.parameters if name not in used]
+    if len(unused) > _MOST_WARNINGS:  # a tool has put their values in their places, as Storm does in JANI
+        message = f"{len(unused)} parameters are never used, so setting them changes nothing: {', '.join(unused[:50])}"
+        yield diagnose(UNUSED, message + ", …" * (len(unused) > 50), ("parameters", unused[0]), severity="warning")
+        return
+    for name in unused:
+        hint = "remove it, or use it where it was meant to stand"
+        yield diagnose(UNUSED, f"parameter '{name}' is never used", ("parameters", name), hint, "warning")
 
 
 def inline_settings(model: Model, at: Pointer = ()) -> Iterator[Diagnostic]:
