@@ -12,7 +12,7 @@ from support.commands import QUEUE, QUEUE_MEAN, random_prism, read, storm_chain
 pytestmark = pytest.mark.filterwarnings("ignore::pfx.ModelWarning")
 approx = pytest.approx
 SAMPLE = SAMPLES / "backup-link.prism"
-SEEDS = [*range(3), *(pytest.param(seed, marks=pytest.mark.thorough) for seed in range(3, 20))]
+SEEDS = [*range(2), *(pytest.param(seed, marks=pytest.mark.thorough) for seed in range(2, 20))]
 
 
 def through(model, path):
