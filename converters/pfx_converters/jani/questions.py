@@ -5,13 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from pfx.ir.prism.properties import Head, Times, parse_properties
-
 from pfx import toolkit
 from pfx.ir.codes import LOSS
 from pfx.ir.diagnostics import Inapplicable, InvalidModel, collecting, note
 from pfx.ir.expr import Count, Name, is_condition
 from pfx.ir.prism.meaning import Resolver, Typed
+from pfx.ir.prism.properties import Head, Times, parse_properties
 from pfx.ir.prism.syntax import Term
 from pfx_converters.commands.fitting import Fitted
 from pfx_converters.jani.printing import Json, as_json
