@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
@@ -84,14 +85,20 @@ class NetBuilder:
         first, spot, count = self._warnings.get((code, hint), (message, at, 0))
         self._warnings[code, hint] = first, spot, count + 1
 
-    def value(self, read: Callable[[str], Expr], text: str, what: str, at: Spot) -> Expr:
-        """`read(text)`; a fault is recorded as being in `what`, and 1 stands in so that reading can go on."""
+    @contextmanager
+    def concerning(self, what: str, at: Spot) -> Iterator[None]:
+        """Record an error raised inside the block as a fault in `what`, and go on."""
         try:
-            return read(text)
+            yield
         except InvalidModel as error:
             for found in error.diagnostics:
                 self.fault(found.code, f"{what}: {found.message}", at, found.hint)
-            return 1
+
+    def value(self, read: Callable[[str], Expr], text: str, what: str, at: Spot) -> Expr:
+        """`read(text)`; a fault is recorded as being in `what`, and 1 stands in so that reading can go on."""
+        with self.concerning(what, at):
+            return read(text)
+        return 1
 
     def parameter(self, name: str, value: Expr | None, at: Spot) -> None:
         self.parameters[name] = value
