@@ -12,6 +12,7 @@ Case = Callable[[Bench], None]
 
 BARE_START = "import lxml.etree, typer, pydantic\nclass Model(pydantic.BaseModel): name: str"
 BARE_PARSE = "import sys, lxml.etree as tree; tree.parse(sys.argv[1], tree.XMLParser(huge_tree=True))"
+UNFOLD = "import sys, pfx, pfx.ir.binding as b; print(len(b.bind(pfx.load(sys.argv[1])).transitions))"
 NET_FORMATS = {
     "pfx-json": "pfx.json",
     "pfx-xml": "pfx.xml",
@@ -184,6 +185,23 @@ def translate(bench: Bench) -> None:
     print(f"  1000: {small}\n  10000: {large}\n  {growth(small, large, 10)}")
 
 
+def unfolding(bench: Bench) -> None:
+    """Unfolding coloured nets to 10,000 and 100,000 transitions, where nearly all bindings pass and where few do"""
+    guards = {
+        "x != y": {101: 101 * 100, 317: 317 * 316},
+        "y == next(x) && z == next(y)": {n: n for n in (10**4, 10**5)},
+    }
+    for guard, sizes in guards.items():
+        paths = [bench.write(f"colours-{colours}", models.coloured_moves(colours, guard)) for colours in sizes]
+        runs = bench.run(*([sys.executable, "-c", UNFOLD, path] for path in paths))
+        for (colours, expected), run in zip(sizes.items(), runs, strict=True):
+            print(f"  {guard}, {colours:,} colours: {run}, {int(run.output):,} transitions")
+            if int(run.output) != expected:
+                bench.wrong.append("unfolding")
+        small, large = sizes.values()
+        print(f"  {growth(runs[0], runs[1], large / small)}")
+
+
 def kanban_6(bench: Bench) -> None:
     """Kanban with 6 cards, 11,261,376 states"""
     model, expected = _kanban(bench, 6)
@@ -199,5 +217,5 @@ GROUPS = {
     "peers": _named(kanban_4, kanban_5, ring, inap, mva, validate),
     "prism": _named(polling, tandem, cluster),
     "chains": _named(pepa_clients, pepa_tandem, pepa_arrays, immediates, wide, deep, stiff),
-    "large": _named(inap_scaling, formats, translate, kanban_6),
+    "large": _named(inap_scaling, formats, translate, unfolding, kanban_6),
 }

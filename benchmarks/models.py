@@ -142,3 +142,15 @@ def pepa_arrays(size: int) -> str:
         "Server = (use, 2.0).Resting; Resting = (rest, 1.1).Server;\n"
         f"Client[{size}] <use> Server[{size}]\n"
     )
+
+
+def coloured_moves(colours: int, guard: str) -> Model:
+    """One token that goes from the colour x to the colour y, for each binding of x, y and z that passes the guard."""
+    arcs = {side: [{"place": "at", "multiplicity": f"<{name}>"}] for side, name in (("inputs", "x"), ("outputs", "y"))}
+    return {
+        "kind": "gspn",
+        "classes": [{"name": "C", "prefix": "c", "last": colours, "circular": True}],
+        "variables": dict.fromkeys("xyz", "C"),
+        "places": [{"name": "at", "domain": ["C"], "tokens": "<c1>"}],
+        "transitions": [{"name": "move", "rate": 1, "guard": guard, **arcs}],
+    }

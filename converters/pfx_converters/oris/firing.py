@@ -68,7 +68,9 @@ def _interrupts(firing: Transition, update: Update, clock: Transition) -> Expr:
     return apply("!", _shifted(all_of(kept), {place: apply("-", 0, n) for place, n in taken.items()}))
 
 
-def _restarts(net: Gspn, updates: Mapping[str, Update], resets: Mapping[str, Collection[str]]) -> Iterator[tuple[str, str, Expr]]:
+def _restarts(
+    net: Gspn, updates: Mapping[str, Update], resets: Mapping[str, Collection[str]]
+) -> Iterator[tuple[str, str, Expr]]:
     """Each firing that may restart a clock, with that clock and the number of tokens that say so."""
     clocks = {each.name: each for each in net.transitions if each.timing == "general"}
     readers: dict[str, list[str]] = {}

@@ -155,7 +155,9 @@ class _Reader:
         if sort in ("immediate", "deterministic"):
             delay = 0 if sort == "immediate" else value("value")
             choice = {"weight": value("weight", "1"), "priority": value("priority", "0")}
-            return choice | ({"timing": "general", "time": Time(deterministic=delay)} if delay else {"timing": "immediate"})
+            return choice | (
+                {"timing": "general", "time": Time(deterministic=delay)} if delay else {"timing": "immediate"}
+            )
         time = Time(deterministic=1)
         with self.builder.concerning(f"the distribution of {what}", data):
             if sort == "uniform":

@@ -27,7 +27,12 @@ if TYPE_CHECKING:
     from lxml.etree import _Element as Element
 
 _TRANSITIONS = ("exponentialTransition", "immediateTransition", "deterministicTransition", "generalTransition")
-_SORTS = {**dict.fromkeys(_TRANSITIONS, "transition"), "place": "place", "definition": "definition", "measure": "measure"}
+_SORTS = {
+    **dict.fromkeys(_TRANSITIONS, "transition"),
+    "place": "place",
+    "definition": "definition",
+    "measure": "measure",
+}
 _OTHERS = ("arc", "inhibit", "comment", "graphics", "addData")
 _CLASSES = {"SCPN": "whose tokens carry data", "GMPN": "whose tokens carry data"}
 
