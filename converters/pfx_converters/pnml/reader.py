@@ -71,7 +71,8 @@ def _dialect(graph: Graph, builder: NetBuilder, options: ReadOptions, as_pipe: b
         return Symmetric(graph, builder)
     if any(f"@{prom.TOOL}" in node.labels for node in graph.transitions):
         return prom.Prom(graph, builder, options.exponential)
-    if not any("timed" in node.labels or "rate" in node.labels for node in graph.transitions):
+    has_times = any("timed" in node.labels or "rate" in node.labels for node in graph.transitions)
+    if not has_times and (graph.transitions or child(graph.net, "token") is None):
         return Iso(graph, builder)
     marks = graph.net.iter("{*}token", "{*}infiniteServer", "{*}orientation", "{*}arcpath")
     if as_pipe or graph.net.get("type") == "P/T net" or next(marks, None) is not None:

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import zlib
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from pydantic import ValidationError
 
 from pfx.ir.codes import MISSING, SYNTAX, TOOLS_DIFFER
+from pfx.ir.colours.terms import WRONG_COLOURS
 from pfx.ir.diagnostics import InvalidModel
 from pfx.ir.expr import Expr, parse
 from pfx.ir.limits import past_limit
@@ -45,12 +47,27 @@ class Symmetric(Iso):
         self.terms = Terms(self.sorts)
         self.domains: dict[str, Domain | None] = {}
         """By the place's id; None after a fault."""
+        self.mixed = self._mixed_places() if self.own is None else set()
         for declared in self.sorts.declared.values() if self.own is not None else ():  # pfx's text may use any
             with builder.problems.caught():
                 if local_name(declared) == "namedsort":
                     self.sorts.domain(declared)
                 elif local_name(declared) == "variabledecl":
                     self.sorts.variable(declared)
+
+    def _mixed_places(self) -> set[str]:
+        """The ids of the places that get both dots and colours. Editors that check no sorts save such nets."""
+        labels = [(place, place.labels.get("hlinitialMarking")) for place in self.graph.places]
+        for arc in self.graph.arcs:
+            ends = (self.graph.nodes.get(arc.get(end, "")) for end in ("source", "target"))
+            labels += [(end, child(arc, "hlinscription")) for end in ends if end and end.sort == "place"]
+        found: dict[bool, set[str]] = {True: set(), False: set()}
+        if next(self.graph.net.iter("{*}dotconstant"), None) is not None:
+            for place, label in labels:
+                with suppress(InvalidModel, RecursionError):  # reading the label reports it
+                    if (term := self._term(label)) is not None:
+                        found[self.terms.has_colours(term)].add(place.id)
+        return found[True] & found[False]
 
     def _term(self, label: Element | None) -> Element | None:
         structure = child(label, "structure")
@@ -72,19 +89,28 @@ class Symmetric(Iso):
                 raise past_limit("nesting", f"{what} is nested too deeply") from None
         return None
 
-    def _multiset(self, label: Element | None, domain: Domain, kept: str | None, written: str | None, what: str) -> Any:
-        if kept is not None and written == fingerprint(self._term(label)):
-            return self.builder.value(parse, kept, what, self.graph.net if label is None else label)
+    def _multiset(self, label: Element | None, place: Node, data: Mapping[str, str], key: str, what: str) -> Any:
+        if key in data and data.get("written") == fingerprint(self._term(label)):
+            return self.builder.value(parse, data[key], what, self.graph.net if label is None else label)
+        if place.id in self.mixed:
+            return self._read(label, self.terms.count, what)
+        domain = self.domains[place.id] or ()
         return self._read(label, lambda term: self.terms.multiset(term, domain), what)
 
     def place(self, node: Node) -> dict[str, Any]:
         faults = len(self.builder.problems.errors)
         domain = self._read(node.labels.get("type"), self.sorts.domain, f"the sort of {node}") or ()
+        if node.id in self.mixed:
+            domain, message = (
+                (),
+                f"{node} gets both dots and colours, which no sort allows, so pfx only counts its tokens",
+            )
+            self.builder.warn_once(WRONG_COLOURS, message, node.element, "check that each arc ends at the right place")
         self.domains[node.id] = domain if faults == len(self.builder.problems.errors) else None
         fields, data = super().place(node) | {"domain": domain}, self.own_data(node.labels, "place")
         if self.domains[node.id] is not None:
             label, what = node.labels.get("hlinitialMarking"), f"the marking of {node}"
-            tokens = self._multiset(label, domain, data.get("tokens"), data.get("written"), what)
+            tokens = self._multiset(label, node, data, "tokens", what)
             fields |= {} if tokens is None else {"tokens": tokens}
         return fields
 
@@ -108,7 +134,7 @@ class Symmetric(Iso):
         if domain is None:
             return 1
         faults = len(self.builder.problems.errors)
-        found: Expr | None = self._multiset(label, domain, data.get("multiplicity"), data.get("written"), what)
+        found: Expr | None = self._multiset(label, place, data, "multiplicity", what)
         if found is None and domain and faults == len(self.builder.problems.errors):
             self.builder.fault(MISSING, f"{what} has no <hlinscription>", arc, "say which colours it moves")
         return super().multiplicity(arc, labels, place, transition, side) if found is None else found

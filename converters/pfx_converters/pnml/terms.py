@@ -60,6 +60,16 @@ class Terms:
         more, fewer = (operation("+", *side) if len(side) > 1 else side[0] if side else 0 for side in sides)
         return operation("-", more, fewer) if sides[1] else more
 
+    def has_colours(self, term: Element) -> bool:
+        return bool(self._domain(term))
+
+    def count(self, term: Element) -> Expr:
+        """The number of tokens in a multiset, whatever their colours."""
+        domain = self._domain(term)
+        if "" in domain:
+            raise self._wrong("a number of a range stands where a dot is needed", term)
+        return operation("card", self.multiset(term, domain)) if domain else self.multiset(term, ())
+
     def _tuples(self, term: Element, domain: Domain) -> list[Tuple]:
         tag, parts = local_name(term), operands(term)
         if tag == "empty":

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from lxml.etree import _Element as Element
 
 _REFERENCES = {"referencePlace": "place", "referenceTransition": "transition"}
+_OBJECTS = ("page", "place", "transition", "arc", *_REFERENCES)
 
 
 def labels_of(element: Element) -> dict[str, Element]:
@@ -77,12 +78,13 @@ def nets_in(root: Element) -> list[Element]:
 def graph_of(net: Element, builder: NetBuilder) -> Graph:
     graph = Graph(net)
     references: dict[str, Element] = {}
+    paths = _paths(net) if any(arc.get("source", "").startswith("//@") for arc in net.iter("{*}arc")) else {}
     for sort, element in _contents(net):
         if sort == "arc":
             graph.arcs.append(element)
         elif sort not in ("place", "transition", *_REFERENCES):
             graph.others.append(element)
-        elif (key := element.get("id")) is None:  # PIPE 5 allows an empty one
+        elif (key := element.get("id", paths.get(element))) is None:  # PIPE 5 allows an empty one
             builder.fault(MISSING, f"a {sort} has no id", element, "arcs find their ends by id, so give it one")
         elif key in graph.nodes or key in references:
             builder.fault(DUPLICATE_NAME, f"the id '{key}' is used twice", element, "give each node its own id")
@@ -96,6 +98,17 @@ def graph_of(net: Element, builder: NetBuilder) -> Graph:
     _settle_names(graph.places)
     _settle_names(graph.transitions)
     return graph
+
+
+def _paths(net: Element) -> dict[Element, str]:
+    """What ePNK calls a node that has no id, such as `//@net.0/@page.0/@object.3`."""
+    root = net.getparent()
+    found = {net: f"//@net.{0 if root is None else list(children(root, 'net')).index(net)}"}
+    for holder in net.iter("{*}net", "{*}page"):
+        if holder in found:
+            word, objects = ("page", ("page",)) if holder is net else ("object", _OBJECTS)
+            found |= {each: f"{found[holder]}/@{word}.{n}" for n, each in enumerate(children(holder, *objects))}
+    return found
 
 
 def _contents(net: Element) -> Iterator[tuple[str, Element]]:
@@ -141,5 +154,5 @@ def _settle_names(nodes: list[Node]) -> None:
     uses = Counter(shown)
     space = NameSpace(str, reserved=(name for name in shown if uses[name] == 1))
     for node, name in zip(nodes, shown, strict=True):
-        node.name = name if name and uses[name] == 1 else space.fresh(node.id or node.sort)
+        node.name = name if name and uses[name] == 1 else space.fresh(node.element.get("id") or node.sort)
         node.caption = name if name and name != node.name else None
