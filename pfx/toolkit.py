@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from pfx.core import program
     from pfx.core.distributions import exponential_rate, mean_time, same_rate, takes_no_time
+    from pfx.core.distributions.expolynomial import density_integral
     from pfx.core.flattening import Flattening, factors, given, ratio
     from pfx.core.graphs import connected_parts, reachable
     from pfx.core.program import Command, Program

@@ -26,3 +26,4 @@ REWRITTEN = Code("rewritten", "A feature was written in another form with the sa
 DEADLOCK = Code("deadlock", "The model, or a circle of its stations, can reach a state in which nothing more happens.")
 MISSING_TRACE = Code("missing-trace", "The file of a trace was not read, so the model cannot be solved.")
 THRESHOLD = Code("threshold", "A property with a threshold does not hold.")
+ENDLESS_SERVERS = Code("infinite-server-source", "An infinite-server transition has no input arc to bound its rate.")

@@ -2,7 +2,7 @@
 
 import pytest
 
-from pfx.ir.diagnostics import UsageError
+from pfx.ir.diagnostics import InvalidModel, UsageError
 from pfx.ir.expr import Count, evaluate, substitute
 from support.petri import GUARDED, HALF, INFINITE, SINGLE, TWO_SERVERS, codes, faults, flat_measures, mean, read
 
@@ -105,7 +105,6 @@ def test_a_template_has_no_value_whatever_was_typed_last():
         (project(f'delay="{"-" * 5000}#P0"'), "--max-nesting"),
         (project(nodes='<place name="tank" type="CONTINUOUS"/>'), "continuous"),
         (project(nodes='<transition name="clock" type="GEN" delay="FN:f"/>'), "external C++"),
-        (project(nodes='<transition name="source" type="EXP"/>'), "'source' has infinite servers"),
         (net_file(marking="-10001"), "coloured"),
         (net_file(rate="-5.100000e+02"), ".def file"),
         (net_file().replace("f 1 2 1 2", "f 1 2 1 3"), "cut short"),
@@ -117,6 +116,21 @@ def test_refusals_name_their_cause(text, said):
     (found,) = faults(text)
     assert said in str(found)
     assert found.location
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        project().replace('<arc kind="INPUT" tail="P0" head="T0" />', ""),
+        net_file(servers=0).replace("0 0 1 0 1.5 0.5", "0 0 0 0 1.5 0.5").replace("   1 1 1 0\n1.0 0.5\n", ""),
+    ],
+    ids=["project", "net"],
+)
+def test_a_source_with_infinite_servers_is_read_but_not_solved(text):
+    model, said = read(text)
+    assert (model.model.transitions[0].timing, codes(said)) == ("untimed", ["infinite-server-source"])
+    with pytest.raises(InvalidModel, match="'T0'"):
+        mean(model)
 
 
 def test_several_pages_need_a_choice():

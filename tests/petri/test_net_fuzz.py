@@ -12,6 +12,7 @@ from pfx.ir.diagnostics import PfxError
 from pfx.kinds.check import check
 from support import document, net, transition
 from support.clocks import DENSITY, WITH_CLOCKS, general
+from support.net_files import coloured_page, oris, oris_transition, project, timenet
 from support.petri import FORMATS, read, written
 
 PIECES = st.sampled_from(
@@ -86,6 +87,16 @@ def seeds():
         "</transition>", f'<toolspecific tool="StochasticPetriNet">{tool}</toolspecific></transition>'
     )
     texts["general prom"] = texts["prom"].replace("EXPONENTIAL", "UNIFORM").replace('">2</prop', '">1; 2</prop')
+    colours = "circular c{1..2} is Lo + {top} is Hi"
+    page = coloured_page(colours=colours, put="[x != y]<x++> + <All-y>[@C in Lo]", delay="If[x in Hi, 2.0, CN[y]]")
+    texts["coloured"] = project(page)
+    plainer = read(project(coloured_page(colours=colours, put="<x++>", guard="x != y")))[0]
+    texts["symmetric"] = re.sub("<toolspecific.*?</toolspecific>", "", written(plainer, "pnml")[0].text, flags=re.S)
+    delay, measures = "0.5*I[D]+1.0*e^(-2.0x)*R[0.0,90.0];", ["E{#A}/#t", "(#A>D)"]
+    texts["timenet"] = timenet("general", "D", "IF #A>1: 2 ELSE 1", "D", measures, {"D": "3"}, delay=delay)
+    density = oris_transition("t", "5.type.expolynomial", "A > B", expressions="2 * Exp[-2 x]", efts=0, lfts="inf")
+    update = oris_transition("u", update="A=max(B, 1) % 2; B=0", resets="t", rate="B/2")
+    texts["oris"] = oris({"A": 2, "B": 0}, "A>t t>1 1>B B>u B!t", density, update)
     return texts
 
 

@@ -27,7 +27,7 @@ def means(text):
     [
         ({"rate": 2}, SINGLE),
         ({"rate": "K/8*4*A"}, INFINITE),
-        ({"rate": "2^1^3 + -1^2 + 1"}, SINGLE),
+        ({"rate": "2^3^0 + -1^2 + 2"}, SINGLE),
         ({"rate": "If(A % K > 0, max(2*A, 1), 7)", "guard": "!B >= 2"}, GUARDED),
         ({"rate": 2, "arcs": "A>t t>B B>1 1!t"}, 7 / 3),
         ({"rate": 2, "arcs": "", "guard": "A > 0", "update": "A = A-1; B = B+1"}, SINGLE),

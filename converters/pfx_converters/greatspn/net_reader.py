@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from pfx.ir.base import Measure
-from pfx.ir.codes import BAD_VALUE, DUPLICATE_NAME, MISSING, UNKNOWN_NAME, UNSUPPORTED
+from pfx.ir.codes import DUPLICATE_NAME, MISSING, UNKNOWN_NAME, UNSUPPORTED
 from pfx.ir.diagnostics import InvalidModel, warn
 from pfx.ir.document import Document
 from pfx.ir.expr import Expr, Name, add, apply, is_number, multiply
@@ -36,6 +36,7 @@ def read(source: Source, options: ReadOptions) -> Document:
         reader.read()
     except InvalidModel as error:
         raise InvalidModel([*reader.builder.problems.errors, *error.diagnostics]) from None
+    reader.builder.untime_sources()
     document = reader.builder.document(name)
     document = restored(document.replace(model=document.model.replace(measures=reader.measures())), reader.extras)
     return source.attach(document, reader.builder.spots)
@@ -193,16 +194,13 @@ class _Reader:
 
     def timing(self, index: int, rate: Expr, servers: int, table: list[float], at: int) -> dict[str, Any]:
         inputs = tuple(self.builder.arcs[index]["inputs"].values())
-        if servers <= 0 and not inputs:
-            message = f"transition '{self.builder.transitions[index]['name']}' has infinite servers but no input arc"
-            self.builder.fault(BAD_VALUE, f"{message}, so it has no rate", at, "set its servers to 1")
-        elif not inputs:  # nothing limits its degree, so all its servers are busy
+        if servers > 0 and not inputs:  # nothing limits its degree, so all its servers are busy
             return {"rate": multiply(rate, servers)}
-        elif servers < 0:
+        if servers < 0 and inputs:
             degree = enabling_degree(inputs, -servers)
             steps = enumerate((rate, *table), 1)
             return {"rate": add(multiply(value, apply("==", degree, busy)) for busy, value in steps)}
-        return {"rate": rate, "servers": servers or "infinite"}
+        return {"rate": rate, "servers": servers if servers > 0 else "infinite"}
 
     def arc(self, transition: int, side: Side, what: str) -> None:
         fields = self.lines.record(f"an arc of {what}", 3)

@@ -118,12 +118,9 @@ class _Page:
             self.builder.transition(self.transition(name, element), element)
         for arc in (arc for edges in children(self.page, "edges") for arc in children(edges)):
             self.arc(arc)
+        self.builder.untime_sources()
         for fields, arcs in zip(self.builder.transitions, self.builder.arcs, strict=True):
-            if fields.get("servers") == "infinite" and not arcs["inputs"]:
-                message = f"transition '{fields['name']}' has infinite servers but no input arc, so it has no rate"
-                hint = "infinite is the editor's default; set its servers to 1"
-                self.builder.fault(BAD_VALUE, message, self.nodes["transition"][fields["name"]], hint)
-            elif fields.get("servers", 1) != 1 and not arcs["inputs"]:  # nothing limits its degree, so all are busy
+            if fields.get("servers", 1) != 1 and not arcs["inputs"]:  # nothing limits its degree, so all are busy
                 fields["rate"] = multiply(fields["rate"], fields.pop("servers"))
 
     def plain(self, text: str, what: str, element: Element, integer: bool = True, named: bool = False) -> Expr:

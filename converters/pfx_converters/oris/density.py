@@ -58,7 +58,7 @@ def density(data: Element, what: str, builder: NetBuilder) -> Time:
         terms += (term.replace(**ends) for term in expolynomial(_Formula(formula).whole(), "x").terms)
     total = density_integral(Density(terms=tuple(terms)))
     factor = _number(data.get("normalizationFactor", "").strip() or "1")
-    miss = min(abs(total * factor - 1), abs(total / factor - 1)) if factor else 1
+    miss = min(abs(total * factor - 1), abs(total / factor - 1)) if factor and total > 0 else 1
     if miss <= _ROUNDING:
         if miss > _EXACT:
             message = f"the density of {what} misses an integral of 1 by {miss:.2g}, so pfx scales it"

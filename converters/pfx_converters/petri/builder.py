@@ -10,7 +10,7 @@ from functools import cache
 from typing import TYPE_CHECKING, Any
 
 from pfx.ir.base import Point
-from pfx.ir.codes import MISSING, USAGE
+from pfx.ir.codes import ENDLESS_SERVERS, MISSING, USAGE
 from pfx.ir.diagnostics import Code, InvalidModel, Pointer, Problems, UsageError, suggestion, warn
 from pfx.ir.document import Document
 from pfx.ir.expr import Expr, add, apply
@@ -129,6 +129,15 @@ class NetBuilder:
             self.spots["transitions", transition, side, len(arcs)] = at
             plain = weight == 1 and not bends
             arcs[place] = self._plain_arc(place) if plain else Arc(place=place, multiplicity=weight, bends=tuple(bends))
+
+    def untime_sources(self) -> None:
+        """Editors save a transition with infinite servers and no input arc, though it has no rate."""
+        for index, (fields, arcs) in enumerate(zip(self.transitions, self.arcs, strict=True)):
+            if fields.get("servers") == "infinite" and not arcs["inputs"]:
+                message = f"transition '{fields['name']}' has infinite servers but no input arc, so it has no rate"
+                hint = "it is read as untimed; to solve the net, give it one server"
+                self.warn_once(ENDLESS_SERVERS, message, self.spots["transitions", index], hint)
+                fields |= {"timing": "untimed", "rate": None, "servers": 1}
 
     def document(self, name: str | None) -> Document:
         """The net, not yet attached to its source, or an error with every fault."""

@@ -101,11 +101,7 @@ class _Reader:
             self.builder.transition({"name": name, "position": _position(element), **fields}, element)
         for element in children(self.root, "arc", "inhibit"):
             self.arc(element)
-        for fields, arcs in zip(self.builder.transitions, self.builder.arcs, strict=True):
-            if fields.get("servers") == "infinite" and not arcs["inputs"]:
-                message = f"transition '{fields['name']}' has infinite servers but no input arc, so it has no rate"
-                at = self.elements["transition"][fields["name"]]
-                self.builder.fault(BAD_VALUE, message, at, "make it an ExclusiveServer")
+        self.builder.untime_sources()
         return self.builder.document(None)
 
     def expression(self, text: str, what: str, at: Element) -> Expr:

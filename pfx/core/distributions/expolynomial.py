@@ -11,7 +11,7 @@ from pfx.core.distributions.base import BAD_SERVICE, Distribution, Draw, Phase, 
 from pfx.core.value_checks import Found, range_faults
 from pfx.ir.diagnostics import Pointer, diagnose
 from pfx.ir.expr import evaluate, is_number
-from pfx.ir.times import Density
+from pfx.ir.times import Density, Time
 
 if TYPE_CHECKING:
     from pfx.core.dynamics import Floats
@@ -56,6 +56,11 @@ class _Term(NamedTuple):
             late = gammaincc(order, decay * low) - gammaincc(order, decay * high)
             whole = np.exp(math.log(abs(self.factor)) + gammaln(order) - order * math.log(decay))
             return math.copysign(whole, self.factor) * np.where(decay * low < order, early, late)
+
+
+def density_integral(density: Density) -> float:
+    """The integral of a density of numbers, for a reader whose tool scales it. It may not be finite."""
+    return Expolynomial(Time(density=density))._integral(0)
 
 
 class Expolynomial(Distribution):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Container, Iterator
 
-from pfx.ir.codes import BAD_VALUE, DUPLICATE_NAME, MISSING, UNUSED
+from pfx.ir.codes import BAD_VALUE, DUPLICATE_NAME, ENDLESS_SERVERS, MISSING, UNUSED
 from pfx.ir.colours.palette import Palette
 from pfx.ir.diagnostics import Code, Diagnostic, Pointer, diagnose
 from pfx.ir.expr import Count, Expr, Op, counts, is_number, reads_state
@@ -12,7 +12,6 @@ from pfx.ir.net import SIDES, Arc, Gspn, Place, Transition
 from pfx.ir.rewriting import expressions, rewrite_expressions
 from pfx.kinds.common.checks import Known, out_of_range, repeated_names, some_of
 
-ENDLESS_SERVERS = Code("infinite-server-source", "An infinite-server transition has no input arc to bound its rate.")
 NO_EFFECT = Code("no-effect", "A field is given where it has no effect.")
 NEVER_ENABLED = Code("never-enabled", "A transition can never fire.")
 ALWAYS_ENABLED = Code("always-enabled", "An immediate transition is never disabled, so no time can pass.")
