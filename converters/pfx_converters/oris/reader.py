@@ -200,7 +200,8 @@ class _Reader:
         passed: set[Element] = set()
         for start in self.names:
             for first in onward.get(start, ()):
-                chain, bends = [first], []
+                chain = [first]
+                bends: list[Point] = []
                 while (end := self.nodes[chain[-1].get("to", "")]) not in self.names:
                     if len(onward.get(end, ())) != 1 or end in passed:
                         message = f"the arc from '{self.names[start]}' branches or ends at a joint"

@@ -16,7 +16,7 @@ from pfx.ir.expr.ranges import is_whole
 from pfx.ir.net import Gspn
 from pfx.ir.times import Time
 from pfx.toolkit import ReadOptions, Source, child, children, local_name
-from pfx_converters.petri.builder import NetBuilder, point
+from pfx_converters.petri.builder import NetBuilder, Side, point
 from pfx_converters.petri.names import net_of
 from pfx_converters.petri.ranges import least
 from pfx_converters.timenet.density import general_time
@@ -194,7 +194,7 @@ class _Reader:
                 fields["guard"] = all_of((fields.get("guard", True), free))
             return
         bends = list(filter(None, map(_position, children(element, "handle"))))
-        side = "inhibitors" if inhibits else "inputs" if first_sort == "place" else "outputs"
+        side: Side = "inhibitors" if inhibits else "inputs" if first_sort == "place" else "outputs"
         self.builder.arc(number, side, place, weight, bends, element)
 
     def measures(self, net: Gspn) -> Iterator[Measure]:
