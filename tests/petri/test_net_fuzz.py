@@ -101,7 +101,17 @@ def seeds():
 
 
 @pytest.mark.parametrize(
-    "dialect", [*FORMATS, "storm", "prom", *(f"general {name}" for name in (*WITH_CLOCKS, "prom"))]
+    "dialect",
+    [
+        *FORMATS,
+        "storm",
+        "prom",
+        "coloured",
+        "symmetric",
+        "timenet",
+        "oris",
+        *(f"general {name}" for name in (*WITH_CLOCKS, "prom")),
+    ],
 )
 @settings(max_examples=15)
 @given(edits=st.lists(st.tuples(st.integers(0, 2000), PIECES, st.booleans()), min_size=1, max_size=3))
