@@ -121,7 +121,7 @@ class _Drawing:
             transition.name, (f"{name}: {words or 'at once'}" if several else words for name, words in notes)
         )
         box = transition_box(timings.pop() if len(timings) == 1 else "timed")
-        draw_symbol(self.graph, transition.name, above, shown, shape="box", **box)
+        draw_symbol(self.graph, transition.name, above, shown, "", shape="box", **box)
 
     def _orbit(self, station: Station) -> None:
         if station.retrial and station.capacity is not None:
@@ -160,8 +160,8 @@ class _Drawing:
                     words = [f"×{show(arc.count)}"] * (arc.count != 1) + [f"({mode.name})"] * (
                         len(transition.modes) > 1
                     )
-                    ends = (transition.name, arc.node) if role == "outputs" else (arc.node, transition.name)
-                    self._arrow(*ends, arc.job_class, " ".join(words), tip="odot" * (role == "inhibitors"))
+                    source, target = (transition.name, arc.node) if role == "outputs" else (arc.node, transition.name)
+                    self._arrow(source, target, arc.job_class, " ".join(words), tip="odot" * (role == "inhibitors"))
 
     def _exits(self) -> None:
         """A router with no routes is itself the way out."""
