@@ -50,7 +50,7 @@ def outcome(seed, method):
 
 
 @pytest.mark.parametrize("method", ["ctmc", "inap"])
-@pytest.mark.parametrize("seeds", [range(10), pytest.param(range(10, 110), marks=pytest.mark.thorough)])
+@pytest.mark.parametrize("seeds", [range(6), pytest.param(range(6, 110), marks=pytest.mark.thorough)])
 def test_no_wrong_answer_is_marked_exact(seeds, method):
     outcomes = Counter(outcome(seed, method) for seed in seeds)
     assert outcomes["exact"] >= len(seeds) / 3 and outcomes["refused"] and outcomes["missed"] <= len(seeds) / 10

@@ -170,10 +170,11 @@ def test_immediates_that_pile_up_tokens_for_ever(start, method):
         pfx.solve(document(net({"idle": 0, "busy": 0, "n": 0} | {start: 1}, *moves)), method=method)
 
 
-def test_a_long_run_of_immediates_is_no_trap():
+@pytest.mark.parametrize("method", ["ctmc", "inap"])
+def test_a_long_run_of_immediates_is_no_trap(method):
     fill = transition("fill", "first", "first n", timing="immediate", guard="#n * #n < 1e4")
     end = transition("end", "first", timing="immediate", guard="#n * #n >= 1e4")
-    assert pfx.solve(queue(0.5, fill, end, first=1), method="ctmc").measures["mean"]["n"] == close(1)
+    assert pfx.solve(queue(0.5, fill, end, first=1), method=method).measures["mean"]["n"] == close(1)
 
 
 @pytest.mark.parametrize(("answer", "is_valid"), [("3", True), ("infty", False)])

@@ -17,6 +17,7 @@ from pfx.solvers.inap.blocks.base import Ports
 from pfx.solvers.inap.blocks.kernel import Kernel, as_factors
 from pfx.solvers.inap.blocks.thresholds import NeverRepeats, Repetition, last_guard, repetition
 from pfx.statespace.explore import explore
+from pfx.statespace.explore.endless import NoTimePasses
 from pfx.statespace.explore.growth import finite_space, unbounded_rows
 
 _FIRST_CAP = 4
@@ -74,7 +75,13 @@ def survey(dynamics: Dynamics, ports: Ports, headroom: int = 0) -> Survey:
     caps = {row: int(np.abs(dynamics.initial[row]).max()) + headroom for row in rows}
     attempt, raised = 0, Counter[int]()
     while True:
-        kernel = Kernel(explore(dynamics, caps=caps, passive=ports.entered), ports)
+        try:
+            kernel = Kernel(explore(dynamics, caps=caps, passive=ports.entered), ports)
+        except NoTimePasses:
+            if max(caps.values()) >= _LARGEST_PROBE:
+                raise
+            caps = {row: 2 * cap for row, cap in caps.items()}
+            continue
         if kernel.space.initial.sum() < 1 - 1e-12 and max(caps.values()) < _LARGEST_PROBE:
             caps = {row: 2 * cap for row, cap in caps.items()}
             continue
