@@ -64,7 +64,8 @@ class Questions:
 
     def written(self) -> tuple[list[Json], dict[str, str]]:
         """The properties that JANI can say, and the text of those that pfx could not read back from that alone."""
-        found, texts = [], {}
+        found: list[Json] = []
+        texts: dict[str, str] = {}
         is_renamed = any(old != new for table in self._fitted.names.values() for old, new in table.items())
         for one in self._fitted.model.properties:
             name = one.name or one.text
