@@ -36,7 +36,7 @@ def jmts_estimates(result, measure):
 def test_jmt_agrees_with_pfx_and_with_the_closed_form(name, tmp_path):
     (original, means), result = SYSTEMS[name], tmp_path / "model.jsimg-result.jsim"
     pfx.save(original, tmp_path / "model.jsimg")
-    command = [*shlex.split(os.environ["PFX_JMT_SIM"]), "model.jsimg", "-seed", "1"]
+    command = [*shlex.split(os.environ["PFX_JMT_SIM"]), "model.jsimg", "-seed", "1", "-maxtime", "30"]
     run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300, check=False)
     if name in AFTER_JMT_1_2 and "LoadException" in run.stderr:
         pytest.skip("this needs a later JMT")
