@@ -10,7 +10,7 @@ from pfx.ir.diagnostics import CheckFailed, NoAnswer, collecting
 from pfx.ir.features import features
 from pfx.kinds.network.nodes import NODE_LISTS, nodes_of
 from support.queueing_files import JSIM, LINE_JSON, lines_network, lines_results, model, round_trip, warnings, write
-from support.queueing_systems import NOT_IN_JSIM, RING, SYSTEMS, THREE_JOBS, arriving, queue, system
+from support.queueing_systems import NOT_IN_JSIM, RING, SYSTEMS, THREE_JOBS, arriving, queue, system, to
 
 PARTLY_IN_LINE = {"preload": "preloaded", "student": "Student's t", "region by group": "group of classes"}
 REWRITTEN_FOR_JSIM = {"power of k", "load-dependent time", "balking", "preload"}
@@ -132,3 +132,10 @@ def test_verify_simulates_a_network_that_has_no_chain_and_was_rewritten():
     assert "both were simulated" in said[-1].message
     with collecting(), pytest.raises(CheckFailed, match="differs"):
         verify_written(with_fixed_service(1), JSIM, JSIM.write(with_fixed_service(1.2)))
+
+
+def test_tasks_that_may_go_to_different_joins_are_a_warning():
+    routes = [to("f", "p", probability=0.5), to("f", "q", probability=0.5), to("p", "j"), to("q", "k")]
+    nodes = {"forks": [{"name": "f"}], "joins": [{"name": "j"}, {"name": "k"}]}
+    found = pfx.validate(system({}, [queue("p"), queue()], routes, entry="f", **nodes).document)
+    assert [each.severity for each in found if "different joins" in each.message] == ["warning"]

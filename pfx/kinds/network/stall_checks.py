@@ -30,6 +30,7 @@ def join_faults(flow: Flow) -> Found:
     for origin, joins in flow.reach.joined_at.items() if flow.reach else ():
         assert flow.reach
         ahead = [(route, flow.reach.ahead(target_of(route) or origin, origin)) for route in flow.routes.get(origin, ())]
+        dead = False
         for name in joins:
             fork, join = flow.nodes[origin[0]], flow.nodes[name]
             assert isinstance(fork, Fork) and isinstance(join, Join)
@@ -37,6 +38,15 @@ def join_faults(flow: Flow) -> Found:
             if reason := _never_joined(fork, origin[1], join.waits_for.get(origin[1], JoinRule()), arriving):
                 message = f"join '{name}' can never fire for class '{origin[1]}' from fork '{fork.name}': {reason}"
                 yield diagnose(DEAD_JOIN, message, ("joins", name))
+                dead = True
+        if not dead and len(joins) > 1 and sum(max(_task_counts(route)) for route, _ in ahead) > 1:
+            first, second, *_ = joins
+            message = (
+                f"the tasks of one job from fork '{origin[0]}' may go to different joins, such as '{first}' and "
+                f"'{second}'. Each join then waits for ever, but a simulation by pfx lets the job go on"
+            )
+            hint = "send them all to one join, and merge other paths with a router"
+            yield diagnose(LOST_TASKS, message, ("forks", origin[0]), hint, "warning")
 
 
 def _task_counts(route: Route) -> list[float]:
