@@ -279,16 +279,26 @@ class Journey:
 
 
 @dataclass(eq=False)
+class Outlet:
+    """What some sources send their jobs through. While it is `blocked`, those that have stopped are listed in order."""
+
+    blocked: bool = False
+    first: Source | None = None
+    last: Source | None = None
+
+
+@dataclass(eq=False)
 class Source:
-    """Arrivals, after each of `times` or when a mode fires. While one is `blocked` it `holds` one more, and stops."""
+    """Arrivals, after each of `times` or when a mode fires. At a blocked outlet it `holds` one job, and stops."""
 
     target: Visit
     journey: Journey
     times: Times | None
+    outlet: Outlet
     arrivals: Tally = field(default_factory=Tally)
     slot: int = 0
-    blocked: bool = False
     holds: bool = False
+    after: Source | None = None
 
 
 @dataclass(eq=False)
@@ -361,6 +371,7 @@ class JobSystem:
     """
 
     nodes: Mapping[str, Node] = field(default_factory=dict)
+    visits: Sequence[Visit] = ()
     sources: Sequence[Source] = ()
     starts: Sequence[Batch] = ()
     modes: Mapping[int, Mode] = field(default_factory=dict)

@@ -47,6 +47,7 @@ ADDED: Mapping[str, Mapping[str, str]] = {
     },
     "queueing_network": {
         "interarrival times": "Arrival.interarrival",
+        "shared sources": "Arrival.source",
         "state-dependent arrivals": "Arrival.rate#",
         "load-dependent times": "Station.load_dependent LoadDependentService LoadStep LoadStep.mean LoadStep.mean#",
         "preloaded stations": "Station.preload",

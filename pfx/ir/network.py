@@ -286,6 +286,9 @@ class Arrival(Node):
 
     They are a Poisson stream of `rate`, which may read the state; or one after each `interarrival` time, the first of
     which begins at time 0; or one each time the passive `port` fires.
+
+    Streams that name the same `source` send their jobs one at a time. While one of those is blocked, each stream
+    holds its next job and stops its clock, and they go on in the order in which they stopped.
     """
 
     station: Label
@@ -293,6 +296,7 @@ class Arrival(Node):
     rate: Value | None = None
     interarrival: Time | None = None
     port: Label | None = None
+    source: Label | None = None
 
 
 class Route(Node):

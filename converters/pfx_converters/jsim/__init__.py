@@ -26,6 +26,7 @@ JSIM = Format(
         "MAP and MMPP": "kept",
         "traces": "kept",
         "interarrival times": "kept",
+        "shared sources": "kept",
         "state-dependent arrivals": "refused",
         "load-dependent times": "kept",
         "preloaded stations": "kept",

@@ -35,6 +35,7 @@ LINE_JSON = Format(
         "MAP and MMPP": "kept",
         "traces": "kept",
         "interarrival times": "kept",
+        "shared sources": "kept",
         "state-dependent arrivals": "refused",
         "load-dependent times": "refused",
         "preloaded stations": "kept",

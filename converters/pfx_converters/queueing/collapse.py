@@ -196,10 +196,10 @@ class _Collapse:
         merged: defaultdict[Visit, list[Expr]] = defaultdict(list)
         for stream, rate in rates.items():
             for (node, name), share in [(stream, 1.0)] if stream[0] in parts else self._row(stream):
-                if rate is None:
-                    whole.append(Arrival(station=node, job_class=name, interarrival=self.paths.streams[stream]))
-                elif blocking:
-                    whole.append(Arrival(station=node, job_class=name, rate=rate))
+                if rate is None or blocking:
+                    time = self.paths.streams[stream] if rate is None else None
+                    shared = stream[0] if blocking and sum(other == stream[0] for other, _ in rates) > 1 else None
+                    whole.append(Arrival(station=node, job_class=name, rate=rate, interarrival=time, source=shared))
                 else:
                     merged[node, name].append(multiply(rate, share))
         return [*(Arrival(station=node, job_class=name, rate=add(of)) for (node, name), of in merged.items()), *whole]

@@ -36,6 +36,11 @@ class DrawnNetwork(PreparedNetwork):
         for arrival in self.flow.arrivals:
             if arrival.port is None and not self.is_closed(arrival.job_class):
                 arrivals[arrival.job_class].append(arrival)
+        blocked = [name for name, listed in arrivals.items() if any(map(self.flow.may_be_blocked, listed))]
+        sources = {arrival.source or name for name, listed in arrivals.items() for arrival in listed}
+        if blocked and len(sources) > 1:
+            what = "can be blocked as it arrives, and does not share a 'source' with every other class"
+            self.lose("classes", blocked[0], what, "all arrivals stop while it is blocked")
         streams = {}
         for name, listed in arrivals.items():
             timed = next((arrival for arrival in listed if arrival.interarrival), None)

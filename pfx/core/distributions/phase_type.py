@@ -109,6 +109,10 @@ class PhaseType(Distribution):
 
     def sampler(self) -> Sampler:
         stages = self.phases()
+        in_a_row = all(j == i + 1 for i, stage in enumerate(stages) for j, _ in stage.moves)
+        if in_a_row and all(stage.initial == 0 for stage in stages[1:]):  # a Coxian time, which is quicker to draw
+            rates = [(sum(evaluate(rate) for _, rate in stage.moves), evaluate(stage.finish)) for stage in stages]
+            return Sampler(Draw.STAGES, tuple(x for on, out in rates for x in (on + out, on / (on + out))))
         starts = list(accumulate(evaluate(stage.initial) for stage in stages))
         table = [len(stages), *(start / starts[-1] for start in starts)]
         for stage in stages:

@@ -236,6 +236,9 @@ class Flow:
         found = reachable(visits, lambda visit: self.successors[visit] if self.is_passed(visit) else ())
         return [visit for visit in found if not self.is_passed(visit)]
 
+    def may_be_blocked(self, arrival: Arrival) -> bool:
+        return self.has_blocking and any(map(self.blocks, self.first_stops([(arrival.station, arrival.job_class)])))
+
     def next_stops(self, name: str) -> list[Visit]:
         return self.first_stops(
             later for job_class in self.visitors[name] for later in self.successors[name, job_class]

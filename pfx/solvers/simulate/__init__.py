@@ -9,7 +9,7 @@ from pfx.solvers.budget import Budget, Cost
 from pfx.solvers.interface import Assessment, Method
 from pfx.solvers.problem import Problem
 
-_TEN_SECONDS = Budget(events=10_000)
+_TEN_SECONDS = Budget(events=20_000)
 """On two cores, at the default limit on iterations."""
 
 

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pfx.core.dynamics import Floats, Integers, States
+from pfx.ir.progress import progress
 from pfx.solvers.simulate.engine.replication import Histograms, Replication
 from pfx.solvers.simulate.engine.simulator import Simulator
 
@@ -22,7 +23,8 @@ OCTAVE = 4
 KEPT = 5 * OCTAVE + 1
 """The last checkpoints, which reach back to 1/32 of the horizon."""
 
-_PILOT_WORK = 64
+_PILOT_WORK = 4096
+"""About that of each replication until it is first judged. The pilot run only finds the scale of the time."""
 _WORK_WORTH_A_THREAD = 20_000
 _WORK_BETWEEN_INTERRUPTS = 2_000_000
 _STRETCH = 0.1
@@ -72,8 +74,9 @@ class Replications:
         self._interrupted = Event()
         self._map: Callable[..., Iterator[bool]] = map
         pilot = simulator.start(seed, 0)
-        pilot.advance(work=_PILOT_WORK)
-        self._first = OCTAVE * math.ceil(math.log2(pilot.time or 1))
+        with progress("preparing the simulator, which is compiled on its first use"):
+            pilot.advance(work=min(_PILOT_WORK + 4 * simulator.size, budget / self.count / 8))
+        self._first = OCTAVE * math.ceil(math.log2(pilot.time or 1)) - KEPT + 1
 
     @contextmanager
     def in_threads(self) -> Iterator[None]:

@@ -57,14 +57,18 @@ class _Schedule:
             self._refuse_unstable()
         elif patient or runs.checkpoints[-1].fired[rare]:
             return None
-        drift = settling.least_drift(runs, precision)
+        drift = settling.least_drift(runs, precision, hurried=not patient)
         if drift.score > 1 or self._growth.growing():
             return None
-        found, stopped = self._estimates(drift), runs.stopped
+        stopped = runs.stopped
         if stopped and (runs.checkpoints[drift.warm_up].fired != runs.checkpoints[-1].fired).any():
             return None
-        if stopped or settling.autocorrelated_row(runs, drift.warm_up) is not None:
-            return self._widened(drift) if stopped or not (patient or self._is_mixing(drift)) else None
+        if stopped:
+            return self._widened(drift)
+        if (row := settling.autocorrelated_row(runs, drift.warm_up)) is not None:
+            waited = runs.work > _PATIENCE * runs.budget / (8 if settling.start_matters(runs, drift.warm_up) else 1)
+            return self._widened(drift) if waited and settling.stays_apart(runs, drift.warm_up, row) else None
+        found = self._estimates(drift)
         wide = settling.start_matters(runs, drift.warm_up) and runs.work * _WIDE < runs.budget * runs.count
         needed = (max(found.precision, found.expected_precision()) / precision) ** 2
         if wide and needed <= _WIDE / runs.count:
@@ -74,20 +78,13 @@ class _Schedule:
             return None
         return self._outcome(drift)
 
-    def _is_mixing(self, drift: settling.Drift) -> bool:
-        """Whether the replications are drawing together, so that more time serves better than more of them."""
-        row = settling.autocorrelated_row(self._runs, drift.warm_up)
-        windows = (self._runs.means(n, n + 1)[row] for n in range(drift.warm_up, KEPT - 1))
-        spreads = [means.var() for means in windows]
-        return bool(self._runs.means(drift.warm_up)[row].var() < 0.75 * sum(spreads) / len(spreads))
-
     def at_limit(self) -> Outcome:
         runs = self._runs
         if len(runs.checkpoints) < KEPT:
             raise past_limit("iterations", "the simulation used up its work before it had begun to measure")
         if settling.rare_event(runs) is None:
             self._refuse_unstable(at_limit=True)
-        drift, growth = settling.least_drift(runs, self._options.precision), self._growth.growing()
+        drift, growth = settling.least_drift(runs, self._options.precision, hurried=True), self._growth.growing()
         if growth or drift.score > _SURE:
             what = f"'{growth.name}' still grows" if growth else f"{runs.simulator.titles[drift.row]} still drifts"
             raise past_limit(

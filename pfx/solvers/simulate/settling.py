@@ -17,6 +17,7 @@ _NEGLIGIBLE = 0.1
 """The share of the precision below which a drift is not waited for."""
 _LARGEST_CORRELATION = 0.1
 """Between neighbouring windows. It means a relaxation time of about 1/100 of the horizon."""
+_APART = 0.98
 _FEWEST_FIRINGS = 50
 _OFTEN = 0.02
 
@@ -33,10 +34,13 @@ class Drift(NamedTuple):
     slight: Floats
 
 
-def least_drift(runs: Replications, precision: float) -> Drift:
-    """That after the shortest warm-up that leaves none, or else after the best one."""
+def least_drift(runs: Replications, precision: float, hurried: bool) -> Drift:
+    """That after the usual warm-up. If `hurried`, after the shortest one that leaves none, or else after the best one.
+
+    A longer warm-up leaves less to compare, so it may hide a drift that a longer run would have outlasted.
+    """
     found = []
-    for warm_up in runs.warm_ups():
+    for warm_up in runs.warm_ups()[: None if hurried else 1]:
         found.append(_drift(runs, warm_up, precision))
         if found[-1].score <= 1:
             break
@@ -82,6 +86,12 @@ def autocorrelated_row(runs: Replications, warm_up: int) -> int | None:
     pairs = len(windows) - 1
     chance = -ndtri(0.1 / len(total)) / np.sqrt(pairs * runs.count)
     return int(total.argmax()) if total.max() / pairs > _LARGEST_CORRELATION + chance else None
+
+
+def stays_apart(runs: Replications, warm_up: int, row: int) -> bool:
+    """Whether the replications differ as much over their whole length as in one window, as in closed classes."""
+    spreads = [runs.means(n, n + 1)[row].var() for n in range(warm_up, len(runs.checkpoints) - 1)]
+    return bool(runs.means(warm_up)[row].var() > _APART * np.mean(spreads))
 
 
 def rare_event(runs: Replications) -> int | None:

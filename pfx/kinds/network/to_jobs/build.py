@@ -55,6 +55,7 @@ class _Translation:
         self.ports = {port: Tally() for port in ports_of(self.network)}
         self.journeys: dict[str, Journey] = {}
         self.sources: list[jobs.Source] = []
+        self.outlets: dict[str | int, jobs.Outlet] = {}
         self.commands: list[Command] = []
         self.priority_of: dict[int, Expr] = {}
         self.modes: dict[int, jobs.Mode] = {}
@@ -84,6 +85,7 @@ class _Translation:
         self.labels |= {port: [tally] for port, tally in self.ports.items()}
         system = JobSystem(
             self.nodes,
+            list(self.visits.values()),
             self.sources,
             starts,
             self.modes,
@@ -188,7 +190,8 @@ class _Translation:
             return
         visit, rate = (arrival.station, arrival.job_class), arrival.rate
         batch, name = self._batch(visit, 1), f"arrival at {key_of(visit)}"
-        self.sources.append(source := jobs.Source(batch.visit, batch.journey, None))
+        outlet = self.outlets.setdefault(arrival.source or number, jobs.Outlet())
+        self.sources.append(source := jobs.Source(batch.visit, batch.journey, None, outlet))
         if rate is not None and reads_state(rate):
             command = Command(name, 1, {}, self._over_variables(rate), at=("arrivals", number))
             self._add_command(command, jobs.Mode(stream_for(name), source=source))

@@ -22,8 +22,10 @@ class Source:
         self.arrival, self.number, self.wiring = arrival, number, wiring
         self.box, self.visit = wiring.box(arrival.station), (arrival.station, arrival.job_class)
         self.holder: Holder | None = None
-        stops = wiring.flow.first_stops([self.visit]) if wiring.flow.has_blocking else []
-        if any(map(wiring.flow.blocks, stops)):
+        if wiring.flow.may_be_blocked(arrival):
+            if arrival.source and sum(other.source == arrival.source for other in wiring.flow.arrivals) > 1:
+                raise cannot_keep(f"the blocking of several streams at the source '{arrival.source}'", ("arrivals",))
+            stops = wiring.flow.first_stops([self.visit])
             self.holder = Holder(f"source{number}", self.box.place(self.visit[1], "sent", SOURCES), 1, frozenset(stops))
 
     def build(self, quantities: Mapping[str, Expr], room: list[str] | None) -> None:

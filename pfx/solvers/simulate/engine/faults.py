@@ -8,16 +8,13 @@ import numpy as np
 
 from pfx.core.dynamics import Dynamics, Integers, Moves, Rule, States
 from pfx.core.faults import BAD_IN_STATE
-from pfx.ir.codes import ARITHMETIC, USAGE
-from pfx.ir.diagnostics import Code, InvalidModel, NoAnswer, PfxError, UsageError
+from pfx.ir.codes import ARITHMETIC, DEADLOCK, USAGE
+from pfx.ir.diagnostics import InvalidModel, NoAnswer, PfxError, UsageError
 from pfx.ir.limits import past_limit
 from pfx.solvers.simulate.engine.image import Words
 from pfx.solvers.simulate.engine.layout import Layout
 from pfx.solvers.simulate.engine.tables import Halt
 
-BLOCKED_FOR_EVER = Code(
-    "blocked-for-ever", "Full stations have blocked each other in a circle, so they never move again."
-)
 _LARGEST_LOOP = 50_000
 
 
@@ -38,9 +35,7 @@ def error(halt: Halt, layout: Layout, block: Words) -> PfxError:
         message = (
             f"deadlock: every server of {listed} is held by a job that is blocked at one of them, so none moves again"
         )
-        return NoAnswer.of(
-            BLOCKED_FOR_EVER, message, ("stations", stuck[0]), "raise a capacity, or let jobs wait outside"
-        )
+        return NoAnswer.of(DEADLOCK, message, ("stations", stuck[0]), "raise a capacity, or let jobs wait outside")
     if halt is Halt.BAD_TIME:
         what = layout.system.formulas[block[image.position(layout.run, "culprit")]][0]
         return InvalidModel.of(BAD_IN_STATE, f"{what} is negative or has no value in the state ({where})")

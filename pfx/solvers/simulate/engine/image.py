@@ -44,7 +44,10 @@ def _reader(struct: type) -> Callable[[Any], tuple[Any, ...]]:
 
 
 class Image:
-    """The layout of all that `root` and the `others` lead to, with `root` first. The cost is linear in its size."""
+    """The layout of all that `root` and the `others` lead to. The cost is linear in its size.
+
+    `root` comes first, and then the `others` in their order. They may be lists, if an object refers to them.
+    """
 
     def __init__(self, root: object, others: Iterable[object] = ()) -> None:
         self._starts: dict[int, int] = {}
@@ -52,9 +55,10 @@ class Image:
         self._floats: dict[int, float] = {}
         self._addresses: list[int] = []
         self._unwritten: list[object] = []
+        self._filled: set[int] = set()
         self.objects: dict[type, list[Any]] = {}
         for item in (root, *others):
-            self._placed(item)
+            self._reserved(item) if isinstance(item, list) else self._placed(item)
         self._words.append(0)
         self._empty_list = len(self._words)
         while self._unwritten:
@@ -62,7 +66,7 @@ class Image:
         self._template = np.array([*self._words, *[0] * 8], dtype=np.int64)  # the spare words part two threads' data
         self._template.view(np.float64)[list(self._floats)] = list(self._floats.values())
         self._relocated = np.array(self._addresses, dtype=np.intp)
-        del self._words, self._floats, self._addresses
+        del self._words, self._floats, self._addresses, self._filled
 
     def _placed(self, item: Any) -> int:
         if id(item) not in self._starts:
@@ -81,11 +85,17 @@ class Image:
                 self._put(start + field.position, value, field.holds)
 
     def _listed(self, items: list[Any], holds: type) -> int:
-        if id(items) not in self._starts:
-            first = self._starts[id(items)] = len(self._words) + 1
-            self._words += [len(items), *[0] * len(items)]
+        first = self._reserved(items)
+        if first not in self._filled:
+            self._filled.add(first)
             for position, value in enumerate(items, first):
                 self._put(position, value, holds)
+        return first
+
+    def _reserved(self, items: list[Any]) -> int:
+        if id(items) not in self._starts:
+            self._starts[id(items)] = len(self._words) + 1
+            self._words += [len(items), *[0] * len(items)]
         return self._starts[id(items)]
 
     def _put(self, position: int, value: Any, holds: type) -> None:

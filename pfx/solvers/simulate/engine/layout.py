@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from pfx.core.batch.backend import ProgramDynamics
-from pfx.core.jobs import JobSystem, Stream
+from pfx.core.jobs import JobSystem, Stream, Times
 from pfx.ir.base import Formalism
 from pfx.solvers.simulate.engine.assembly import Assembly
 from pfx.solvers.simulate.engine.image import Image
+from pfx.solvers.simulate.engine.memory import is_long_trace
 from pfx.solvers.simulate.engine.meter import Meter
 from pfx.solvers.simulate.engine.readings import Readings
 
@@ -26,9 +27,12 @@ class Layout:
         self._assembly = assembly = Assembly(dynamics.program, system, self.readings)
         self.run = run = assembly.run
         read = [*system.labels.values(), *(passage.tallies for passage in system.passages.values())]
-        self.image = image = Image(run, [tally for tallies in read for tally in tallies])
+        self.image = image = Image(run, [*_side_by_side(system), *(each for tallies in read for each in tallies)])
         self.meter = Meter(image, self.readings.rows, assembly.counters, run.actions)
         self.streams = image.positions(image.objects[Stream], "state")
+        traces = list(filter(is_long_trace, image.objects.get(Times, ())))
+        self.traces = image.positions(traces, "position"), np.array([len(each.table) for each in traces], np.uint64)
+        """Their positions, and their lengths."""
         self.variables = image.positions((assembly.counters[name] for name in dynamics.variables), "value")
         """Those of the model's own program. `state` has the back end's copies of them."""
         rows = {name: row for row, name in enumerate(assembly.counters)}
@@ -44,3 +48,12 @@ class Layout:
         timed = dict.fromkeys(tally for tallies in self.passages.values() for tally in tallies)
         self.timed = {tally: row for row, tally in enumerate(timed)}
         self.time_bins = image.positions(timed, "bins")
+
+
+def _side_by_side(system: JobSystem) -> Iterator[object]:
+    """All that a job touches on a plain visit, so that the kernel can fetch it into the cache at once."""
+    for visit in system.visits:
+        node, pool, service, routing = visit.node, visit.pool, visit.service, visit.routing
+        yield from (visit, visit.jobs, visit.busy, visit.stays, pool, pool.jobs, pool.work, node, node.lines)
+        yield from (visit.line, node.outside, service, service.stream, routing, routing.routes)
+        yield from (*routing.routes[:2], service.table if len(service.table) < 16 else routing.stream)

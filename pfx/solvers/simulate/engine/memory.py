@@ -9,6 +9,12 @@ from pfx.core.jobs import Times
 
 _PASSES = 8
 """Of a trace, or of the slowest change of a process, in each replication. So the warm-up covers about one."""
+_LONG_TRACE = 1000
+
+
+def is_long_trace(times: Times) -> bool:
+    """Each replication enters such a trace at a random place, so that between them they cover it in fewer passes."""
+    return times.draw == Draw.TRACE and len(times.table) > _LONG_TRACE
 
 
 def draws_to_forget(times: Times | None) -> float:
@@ -16,7 +22,7 @@ def draws_to_forget(times: Times | None) -> float:
     if times is None or times.draw not in (Draw.TRACE, Draw.PROCESS):
         return 0.0
     if times.draw == Draw.TRACE:
-        return _PASSES * len(times.table)
+        return len(times.table) * (0.5 if is_long_trace(times) else _PASSES)
     phases = int(times.table[0])
     moves = np.diff(np.reshape(times.table[1 + phases :], (phases, -1))[:, 1:], axis=1, prepend=0)
     embedded = np.linalg.lstsq(np.eye(phases) - moves[:, :phases], moves[:, phases:], rcond=None)[0]

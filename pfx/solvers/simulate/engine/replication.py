@@ -34,6 +34,7 @@ class Replication:
         self._block = block = layout.image.copy()
         self._real, self._address = block.view(np.float64), address_of(block)
         block[layout.streams] = _mixed(_mixed(block[layout.streams].view(np.uint64)) + key).view(np.int64)
+        block[layout.traces[0]] = key % layout.traces[1]  # one offset for all keeps each job's times together
         block[layout.variables] = block[layout.state] = state
         self._time_bins, block[layout.time_bins] = new_lists(len(layout.timed), 2 * BINS)
         self._lengths: dict[str, Floats] = {key: np.zeros(0) for key in layout.readings.lengths}
@@ -46,7 +47,7 @@ class Replication:
 
     @property
     def events(self) -> int:
-        """The firings, and the arrivals and departures of jobs."""
+        """The firings, and the steps of jobs: coming into being, setting out, and ending a service."""
         return int(self._block[self._at("events")])
 
     @property

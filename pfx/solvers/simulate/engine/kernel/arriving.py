@@ -35,13 +35,25 @@ def place_one(run: Run) -> None:
 
 @inner
 def emit(run: Run, source: Source) -> None:
-    times, source.holds = source.times, source.blocked
-    schedule(run, source.slot, run.now + draw(times) if times and not source.blocked else math.inf)
-    if not source.blocked:
-        job = new_job(run)
-        job.visit, job.journey, job.source = source.target, source.journey, source
-        source.arrivals.count += 1
-        append(run.moving, job)
+    """Send a job, unless the outlet is blocked or another source has waited for it."""
+    times, outlet = source.times, source.outlet
+    first, last = outlet.first, outlet.last
+    if outlet.blocked or (first and first is not source):
+        schedule(run, source.slot, math.inf)
+        if not source.holds:
+            source.holds, source.after, outlet.last = True, None, source
+            if first and last:
+                last.after = source
+            else:
+                outlet.first = source
+        return
+    if first:
+        outlet.first, source.holds = source.after, False
+    schedule(run, source.slot, run.now + draw(times) if times else math.inf)
+    job = new_job(run)
+    job.visit, job.journey, job.source = source.target, source.journey, source
+    source.arrivals.count += 1
+    append(run.moving, job)
 
 
 @inner
@@ -182,7 +194,7 @@ def _turn_away(run: Run, job: Job, visit: Visit) -> None:
             run.has_blocked = True
             reschedule(run, holder)
         elif source:
-            source.blocked = True
+            source.outlet.blocked = True
     elif visit.when_full == WhenFull.RETRY and retrial and orbit:
         count(run, orbit, 1)
         set_alarm(run, Step.RETRY, draw(retrial)).partner = job

@@ -51,9 +51,9 @@ def release(run: Run, job: Job) -> None:
     while True:
         source, visit = job.source, job.holder
         if source:
-            job.source, source.blocked = None, False
-            if source.holds:
-                schedule(run, source.slot, run.now)
+            job.source, source.outlet.blocked, waiting = None, False, source.outlet.first
+            if waiting:
+                schedule(run, waiting.slot, run.now)
         if not visit:
             return
         job.holder, node = None, visit.node

@@ -22,10 +22,12 @@ from pfx.solvers.simulate.engine.kernel.leaving import deadlocked, finish, reneg
 from pfx.solvers.simulate.engine.kernel.lines import append, unlink
 from pfx.solvers.simulate.engine.kernel.routing import route
 from pfx.solvers.simulate.engine.kernel.stations import visit_of
-from pfx.solvers.simulate.engine.kernel.structs import float_of, struct_at
+from pfx.solvers.simulate.engine.kernel.structs import float_of, prefetch, struct_at
 from pfx.solvers.simulate.engine.tables import IDLE, PARTS_OF_AN_EVENT, Firing, Halt, Run
 
 _run_at = struct_at(Run)
+_CACHED_POOLS = 256
+"""The stations that the processor's own caches hold. `layout` puts a visit's data in 16 lines around its pool."""
 
 
 @whole
@@ -63,9 +65,15 @@ def advance(address: int, until: float, most_work: int) -> int:
             run.now = due
             run.events += 1
             if slot < len(run.pools):
-                job = run.pools[slot].jobs.first
+                pool = run.pools[slot]
+                if len(run.pools) > _CACHED_POOLS:
+                    prefetch(pool, -4, 12)
+                job = pool.jobs.first
                 if job:
+                    prefetch(job, 1, 3)
                     route(run, job, finish(run, job))
+                    if len(run.pools) > _CACHED_POOLS:
+                        prefetch(job.visit, 0, 16)
             elif slot == len(run.pools):
                 _ring(run)
             elif slot <= len(run.pools) + len(run.sources):
@@ -84,7 +92,7 @@ def advance(address: int, until: float, most_work: int) -> int:
 
 @inner
 def _start(run: Run) -> None:
-    run.started, run.stall_at = True, run.longest_instant
+    run.started, run.stall_at = True, run.longest_instant + 4 * run.unplaced
     for action in run.actions:
         make_stale(run, action)
     for gauge in run.gauges:

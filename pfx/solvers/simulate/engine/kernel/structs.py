@@ -171,3 +171,19 @@ bits_of, float_of = (
     _conversion(types.int64, types.float64, "bitcast"),
 )
 """The bits of floats that are not negative are in the same order as the floats."""
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def prefetch(typing_context: Any, item: Any, first: Any, last: Any) -> Any:
+    """Start to load the cache lines from `first` to before `last`, counted from an object that may be None."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        flag, pointer = ir.IntType(32), _WORD.as_pointer()
+        kind = ir.FunctionType(ir.VoidType(), [pointer, flag, flag, flag])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        with cgutils.for_range(builder, args[2], start=args[1]) as loop:
+            line = builder.gep(args[0], [builder.mul(loop.index, _WORD(8))])
+            builder.call(function, [line, flag(1), flag(3), flag(1)])
+        return context.get_dummy_value()
+
+    return types.none(item, types.int64, types.int64), generate
