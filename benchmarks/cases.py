@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable
 from functools import partial
 
-from benchmarks import models, prism_models, references
+from benchmarks import coverage, models, prism_models, references, simulation
 from benchmarks.bench import Bench, growth, pfx, solving
 from benchmarks.models import Means, Model
 
@@ -215,6 +215,7 @@ def _named(*cases: Case) -> dict[str, Case]:
 
 GROUPS = {
     "peers": _named(kanban_4, kanban_5, ring, inap, mva, validate),
+    "simulator": _named(simulation.simulation, simulation.run_length, simulation.event_rate, coverage.coverage),
     "prism": _named(polling, tandem, cluster),
     "chains": _named(pepa_clients, pepa_tandem, pepa_arrays, immediates, wide, deep, stiff),
     "large": _named(inap_scaling, formats, translate, unfolding, kanban_6),

@@ -101,6 +101,33 @@ def line_mva(network: dict[str, Any]) -> dict[str, float]:
     return _line_means(SolverMVA(_line_network(network), "exact", lang="python"), network)
 
 
+def ciw(network: dict[str, Any]) -> dict[str, Any]:
+    """A line of queues with Erlang service, for a fixed time. It also says how many services it completed."""
+    import ciw
+
+    stations, duration = network["stations"], 20_000
+    stages = [station["service"]["job"]["rates"] for station in stations]
+    model = ciw.create_network(
+        arrival_distributions=[ciw.dists.Exponential(network["arrivals"][0]["rate"]), *[None] * len(stations[1:])],
+        service_distributions=[ciw.dists.Gamma(len(rates), 1 / rates[0]) for rates in stages],
+        routing=[[float(j == i + 1) for j in range(len(stations))] for i in range(len(stations))],
+        number_of_servers=[1] * len(stations),
+    )
+    ciw.seed(0)
+    (simulation := ciw.Simulation(model)).simulate_until_max_time(duration)
+    records, means = simulation.get_all_records(), {station["name"]: 0.0 for station in stations}
+    for record in records:
+        means[stations[record.node - 1]["name"]] += (record.exit_date - record.arrival_date) / duration
+    return {"completions": len(records), "measures": {"mean": means}}
+
+
+def _result(peer: str, path: str) -> dict[str, Any]:
+    if peer != "ciw":
+        return {"measures": {"mean": _means(peer, path)}}
+    with open(path, encoding="utf-8") as file:
+        return ciw(json.load(file)["model"])
+
+
 def _means(peer: str, path: str) -> dict[str, float]:
     if path.endswith(".prism"):
         return storm_prism(path)
@@ -109,4 +136,4 @@ def _means(peer: str, path: str) -> dict[str, float]:
 
 
 if __name__ == "__main__":
-    print("\n" + json.dumps({"measures": {"mean": _means(*sys.argv[1:])}}))
+    print("\n" + json.dumps(_result(*sys.argv[1:])))

@@ -7,6 +7,7 @@ import pytest
 import pfx
 from pfx.ir.diagnostics import Inapplicable
 from support import document, solved
+from support.estimates import assert_covers, simulated
 from support.networks import network, station
 from support.systems import balanced, fed, fork_join, path, queue
 
@@ -191,3 +192,8 @@ def test_what_no_net_keeps_is_refused_by_name(model, words, tmp_path):
     with pytest.raises(pfx.NoAnswer, match=words):
         pfx.save(document(model), tmp_path / "net.pnpro")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("name", MEANS)
+def test_the_simulator_finds_the_same_means(name):
+    assert_covers(simulated(MEANS[name][0]), mean=MEANS[name][1])
