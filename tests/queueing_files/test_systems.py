@@ -117,11 +117,6 @@ def test_blocking_that_jmt_handles_otherwise_is_a_warning(sender, full, warned):
     assert ("can block" in warnings(text)) == (sender == {"discipline": "is"})
 
 
-def test_jmt_blocks_one_arrival_of_a_source_at_a_time():
-    full = queue(classes="ab", capacity=1, when_full=dict.fromkeys("ab", "block"))
-    assert "arrivals of several classes" in warnings(write(JSIM, system({}, [full], classes="ab").document)[0])
-
-
 def test_verify_simulates_a_network_that_has_no_chain_and_was_rewritten():
     def with_fixed_service(time):
         stations = [queue("p", {"mean": 0.5}), queue(time={"deterministic": time})]

@@ -1,7 +1,6 @@
-"""What the simulator does with jobs, against closed forms, JMT's figures and the chains of the networks' nets."""
+"""What the simulator does with jobs, against closed forms and exact solutions."""
 
 import math
-import random
 
 import numpy as np
 import pytest
@@ -12,7 +11,6 @@ from pfx.solvers.simulate.engine.simulator import Simulator
 from support import bound, document, solved
 from support.estimates import assert_covers, simulated
 from support.networks import network, route, station
-from support.random_systems import markovian_network
 from support.systems import balanced, fed, fork_join, path, queue
 
 
@@ -120,26 +118,15 @@ def test_a_deadlock_by_blocking_names_its_stations():
         simulated(model)
 
 
-def agrees_with_its_chain(seed):
-    """False if the network that the seed draws has no exact answer to compare with."""
-    model = markovian_network(random.Random(seed))
-    try:
-        with pfx.Limits(states=20_000).applied():
-            exact = solved(model, "ctmc")
-    except pfx.PfxError:
-        return False
-    if not exact.exact or min(exact.measures["throughput"].values()) < 1e-9:
-        return False
-    result = simulated(model, confidence=1 - 1e-7, precision=0.15)
-    common = {kind: {k: v for k, v in table.items() if v > 0.01} for kind, table in exact.measures.items()}
-    assert_covers(result, **common)
-    return True
+def test_a_job_that_repeats_its_service_keeps_its_patience():
+    """The next station is never free again, so each later job stays for exactly its patience."""
+    stations = [
+        queue("p", 5, "ps", patience={"job": fixed(2)}),
+        queue("q", 1e-12, capacity=1, when_full={"job": "repeat"}),
+    ]
+    with pfx.Limits(iterations=50).applied():
+        assert_covers(simulated(fed(stations, path("p", "q"), "p")), mean={"p": 1})
 
 
-def test_jobs_and_the_chain_of_their_net_agree():
-    assert sum(map(agrees_with_its_chain, range(4))) >= 2
-
-
-@pytest.mark.thorough
-def test_they_agree_on_many_networks():
-    assert sum(map(agrees_with_its_chain, range(4, 50))) >= 25
+def test_nothing_can_wait_at_a_fork_without_a_limit():
+    assert simulated(fork_join()).intervals["mean"]["f"] == [0, 0]

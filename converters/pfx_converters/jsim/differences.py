@@ -18,7 +18,7 @@ _ONE_AT_A_TIME = (
 
 
 def blocked_together(network: QueueingNetwork) -> Iterator[Difference]:
-    """The stations that can block several jobs of one delay, or arrivals of several classes, even through routers."""
+    """The stations that can block several jobs of one delay, even through routers."""
     blocking = [station.name for station in network.stations if "block" in station.when_full.values()]
     if not blocking:
         return
@@ -30,12 +30,9 @@ def blocked_together(network: QueueingNetwork) -> Iterator[Difference]:
         return set(reachable(names, lambda name: targets[name] if name in routers else ()))
 
     delays = {part.name: reached(targets[part.name]) for part in network.stations if discipline_of(part).is_delay}
-    streams = [reached([arrival.station]) for arrival in network.arrivals]
     for name in blocking:
         if delay := next((delay for delay, after in delays.items() if name in after and name != delay), None):
             yield name, f"can block several jobs from the delay '{delay}' at once. {_ONE_AT_A_TIME}"
-        elif sum(name in after for after in streams) > 1:
-            yield name, f"can block arrivals of several classes at once. From one source, {_ONE_AT_A_TIME}"
 
 
 def without_waiting_room(network: QueueingNetwork) -> Iterator[Difference]:

@@ -124,7 +124,8 @@ class _Translation:
     def _add_keys(self) -> None:
         for name, classes in classes_at(self.network).items():
             visits = {key_of((name, each)): self.visits.get((name, each)) for each in classes}
-            counts = {key: self._variable(key, visit.jobs) if visit else 0 for key, visit in visits.items()}
+            holds = self.nodes[name].role is not jobs.Role.FORK or self.nodes[name].free < jobs.UNLIMITED
+            counts = {key: self._variable(key, visit.jobs) if visit and holds else 0 for key, visit in visits.items()}
             stays = {key: [visit.stays] if visit else [] for key, visit in visits.items()}
             self.quantities |= {name: add(counts.values()), **counts}
             self.labels |= {name: [tally for each in stays.values() for tally in each], **stays}

@@ -175,8 +175,13 @@ def _balks(visit: Visit) -> bool:
 def _start_patience(run: Run, job: Job, visit: Visit) -> None:
     patience = visit.patience
     if patience:
-        alarm = set_alarm(run, Step.RENEGE, draw(patience))
-        alarm.partner, job.partner = job, alarm
+        _renege_after(run, job, draw(patience))
+
+
+@inner
+def _renege_after(run: Run, job: Job, delay: float) -> None:
+    alarm = set_alarm(run, Step.RENEGE, delay)
+    alarm.partner, job.partner = job, alarm
 
 
 @inner
@@ -208,6 +213,8 @@ def _turn_away(run: Run, job: Job, visit: Visit) -> None:
         record(holder.stays, run.now - job.arrived, -1)
         count_at(run, holder, 1)
         job.visit, job.holder, job.work = holder, None, -1.0
+        if job.key < math.inf:
+            _renege_after(run, job, job.key - run.now)
         serve(run, job)
         reschedule(run, holder)
     else:

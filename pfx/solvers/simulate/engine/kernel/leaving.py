@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from pfx.core.jobs import Job, Role, Step, Visit
 from pfx.solvers.simulate.engine.kernel.building import inlined, inner
 from pfx.solvers.simulate.engine.kernel.calendar import cancel_alarm, recycle, schedule
@@ -39,6 +41,7 @@ def finish(run: Run, job: Job) -> Visit:
     count_at(run, visit, -1)
     passed(run, job, visit)
     job.holder, job.step = visit, Step.ARRIVING
+    job.key = alarm.key if alarm else math.inf  # its patience goes on if it has to repeat the service
     if alarm:
         cancel_alarm(run, alarm)
         job.partner = None
