@@ -1,16 +1,21 @@
 """General transitions in files: read, checked, written, and replaced by phases where a format has none."""
 
 import math
+from contextlib import suppress
 from xml.sax.saxutils import quoteattr
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import pfx
 from pfx.core.distributions import distribution_of
 from pfx.core.distributions.fitting import fitted
 from pfx.ir.binding import bind
+from pfx.ir.diagnostics import PfxError
 from pfx.ir.times import Time
 from pfx.kinds.check import check
+from pfx_converters.greatspn.delays import DENSITIES
 from support import document, net, pfx_command, solved, transition
 from support.clocks import DENSITY, WITH_CLOCKS, buffer, erlang, general, race
 from support.petri import faults, read, through, written
@@ -95,6 +100,23 @@ def test_a_bad_delay_is_an_error_at_its_transition(delay, said, tmp_path):
 def test_the_timing_and_its_fields_must_agree(fields, said):
     (found,) = check(document(net({"a": 1}, transition("t", "a", "a", **fields))))
     assert said in found.message
+
+
+ATOMS = st.sampled_from(["x", "x", "d", "0", "1", "2", "0.5", "-1", "1e-90", "1e90", "#a", "True"])
+SHAPES = (
+    "I[{}]; Exp[{}]; Sqrt[{}]; Factorial[{}]; -{}; ({} + {}); ({} - {}); {} * {}; {} / {}; Pow[{}, {}]; Mod[{}, {}]"
+)
+SHAPES += "; If[{} > 1, {}, 1]; " + "; ".join(f"{name}[{{}}, {{}}]" for name, size in DENSITIES.items() if size == 2)
+DELAYS = st.recursive(ATOMS, lambda parts: st.builds(str.format, st.sampled_from(SHAPES.split("; ")), parts, parts))
+
+
+@settings(max_examples=40)
+@given(DELAYS, st.booleans())
+def test_any_delay_gives_a_time_or_a_diagnostic(delay, coloured):
+    colours = '<color-class name="C" definition="c{1..2}"/><place name="b" domain="C"/>' * coloured
+    with suppress(PfxError):
+        found = solved(read(project(delay).replace("<nodes>", "<nodes>" + colours))[0], "embedded")
+        assert found.measures["throughput"]["clock"] > 0
 
 
 TIMES = [
@@ -215,17 +237,18 @@ def test_what_prom_means_otherwise_is_refused(text, said):
     assert said in found.message
 
 
-def test_each_colour_has_its_own_time_in_the_unfolding():
+@pytest.mark.parametrize(("time", "shares"), [("index(c)", [1 / 6, 2 / 6, 3 / 6]), ("2 * d", [1 / 3] * 3)])
+def test_coloured_transitions_have_times_too(time, shares):
     token = {"a": "<c>"}
     model = net(
         {"a": {"domain": ["C"], "tokens": "<c1>"}},
-        general("stay", {"deterministic": "index(c)"}, token, {"a": "<next(c)>"}),
+        general("stay", {"deterministic": time}, token, {"a": "<next(c)>"}),
         classes=[{"name": "C", "prefix": "c", "last": 3, "circular": True}],
         variables={"c": "C"},
     )
-    for copy in (document(model), *(through(document(model), name) for name in WITH_CLOCKS)):
+    for copy in (model := document(model, d=1), *(through(model, name) for name in WITH_CLOCKS)):
         means = solved(copy).measures["mean"]
-        assert [means[f"a.c{i}"] for i in (1, 2, 3)] == pytest.approx([1 / 6, 2 / 6, 3 / 6])
+        assert [means[f"a.c{i}"] for i in (1, 2, 3)] == pytest.approx(shares)
 
 
 def test_a_drawing_shows_the_time(tmp_path):

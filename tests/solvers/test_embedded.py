@@ -10,7 +10,7 @@ from scipy import integrate, stats
 
 import pfx
 from support import SAMPLES, document, net, solved, transition
-from support.clocks import buffer, erlang, general, one_clock_nets, race
+from support.clocks import DENSITY, buffer, erlang, general, one_clock_nets, race
 
 pytestmark = pytest.mark.filterwarnings("ignore::pfx.ModelWarning")
 
@@ -208,3 +208,22 @@ def test_so_does_the_iteration_that_lists_no_moves(model):
     assert result.exact
     assert result.details["solver"].startswith("GMRES")
     assert flat(result) == pytest.approx(flat(solved(model, "ctmc")), rel=1e-8, abs=1e-13)
+
+
+TIMES = ERLANGS | st.sampled_from([FIXED, {"uniform": {"min": 0.5, "max": 2}}, {"density": DENSITY}])
+
+
+@pytest.mark.thorough
+@settings(max_examples=15)
+@given(one_clock_nets(TIMES))
+def test_the_embedded_chain_agrees_with_the_simulator(model):
+    estimate = solved(model, "simulate", precision=0.03)
+    for (kind, key), value in exactly(model).items():
+        low, high = estimate.intervals[kind][key]
+        assert estimate.measures[kind][key] == pytest.approx(value, abs=1.5 * (high - low) + 1e-9), (kind, key)
+
+
+def test_two_fixed_clocks_at_once_are_simulated():
+    result = solved(two_loops(FIXED, {"deterministic": 2}))
+    assert (result.method, result.exact) == ("simulate", False)
+    assert [result.measures["mean"][place] for place in "ac"] == pytest.approx([1 / 3, 2 / 3], rel=0.02)

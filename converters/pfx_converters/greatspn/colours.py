@@ -17,7 +17,7 @@ from pfx.ir.diagnostics import InvalidModel, suggestion
 from pfx.ir.expr import Count, Expr, Name, Op, apply, counts, names, operation
 from pfx.ir.limits import limits, past_limit
 from pfx.ir.net import ColourClass, Subclass
-from pfx_converters.greatspn.delays import VARIABLE
+from pfx_converters.greatspn.delays import DENSITIES, VARIABLE
 from pfx_converters.greatspn.parser import FUNCTIONS, Expressions
 from pfx_converters.petri.builder import NetBuilder
 
@@ -132,7 +132,8 @@ class ColouredExpressions(Expressions):
 
     def _unmasked(self, expr: Expr) -> Expr:
         if isinstance(expr, Op):
-            return operation(expr.op, *map(self._unmasked, expr.args))
+            args = tuple(map(self._unmasked, expr.args))
+            return Op(expr.op, args) if expr.op in DENSITIES else operation(expr.op, *args)
         return self._masked.get(expr.name, expr) if isinstance(expr, Count) else expr
 
     def _without_calls(self, text: str) -> str:
