@@ -103,9 +103,7 @@ def test_the_timing_and_its_fields_must_agree(fields, said):
 
 
 ATOMS = st.sampled_from(["x", "x", "d", "0", "1", "2", "0.5", "-1", "1e-90", "1e90", "#a", "True"])
-SHAPES = (
-    "I[{}]; Exp[{}]; Sqrt[{}]; Factorial[{}]; -{}; ({} + {}); ({} - {}); {} * {}; {} / {}; Pow[{}, {}]; Mod[{}, {}]"
-)
+SHAPES = "I[{}]; Exp[{}]; Sqrt[{}]; Floor[{}]; -{}; ({} + {}); ({} - {}); {} * {}; {} / {}; Pow[{}, {}]; Mod[{}, {}]"
 SHAPES += "; If[{} > 1, {}, 1]; " + "; ".join(f"{name}[{{}}, {{}}]" for name, size in DENSITIES.items() if size == 2)
 DELAYS = st.recursive(ATOMS, lambda parts: st.builds(str.format, st.sampled_from(SHAPES.split("; ")), parts, parts))
 
@@ -237,18 +235,28 @@ def test_what_prom_means_otherwise_is_refused(text, said):
     assert said in found.message
 
 
-@pytest.mark.parametrize(("time", "shares"), [("index(c)", [1 / 6, 2 / 6, 3 / 6]), ("2 * d", [1 / 3] * 3)])
-def test_coloured_transitions_have_times_too(time, shares):
-    token = {"a": "<c>"}
+def ring(time):
+    """One token goes from colour to colour."""
     model = net(
         {"a": {"domain": ["C"], "tokens": "<c1>"}},
-        general("stay", {"deterministic": time}, token, {"a": "<next(c)>"}),
+        general("stay", {"deterministic": time}, {"a": "<c>"}, {"a": "<next(c)>"}),
         classes=[{"name": "C", "prefix": "c", "last": 3, "circular": True}],
         variables={"c": "C"},
     )
-    for copy in (model := document(model, d=1), *(through(model, name) for name in WITH_CLOCKS)):
-        means = solved(copy).measures["mean"]
-        assert [means[f"a.c{i}"] for i in (1, 2, 3)] == pytest.approx(shares)
+    return document(model, d=1)
+
+
+@pytest.mark.parametrize("format_name", WITH_CLOCKS)
+def test_each_colour_has_a_time_of_its_own(format_name):
+    means = solved(through(ring("d * index(c)"), format_name)).measures["mean"]
+    assert [means[f"a.c{i}"] for i in (1, 2, 3)] == pytest.approx([1 / 6, 2 / 6, 3 / 6])
+
+
+@pytest.mark.parametrize("method", ["auto", "simulate"])
+@pytest.mark.parametrize(("time", "whose"), [("d - 2", "stay"), ("index(c) - 2 * d", "stay.c1")])
+def test_a_coloured_time_is_checked_once_it_has_a_value(time, whose, method):
+    with pytest.raises(pfx.InvalidModel, match=f"transition '{whose}' is -1"):
+        solved(ring(time), method)
 
 
 def test_a_drawing_shows_the_time(tmp_path):

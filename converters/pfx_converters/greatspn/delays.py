@@ -30,7 +30,7 @@ def named_density(function: str, args: list[Expr]) -> Op:
     """A call as the file has it, for `time_of`."""
     if len(args) != DENSITIES[function]:
         raise InvalidModel.of(SYNTAX, f"{function} takes {DENSITIES[function]} argument(s), not {len(args)}")
-    if any(_is_density(arg) for arg in args):
+    if any(is_density(arg) for arg in args):
         raise InvalidModel.of(SYNTAX, f"an argument of {function} is itself a density")
     args = [substitute(arg, lambda leaf: leaf) for arg in args]
     if function == "Erlang" and is_number(args[1]) and (args[1] < 1 or args[1] % 1):
@@ -39,12 +39,12 @@ def named_density(function: str, args: list[Expr]) -> Op:
     return Op(function, tuple(args))
 
 
-def _is_density(expr: Expr) -> bool:
-    return expr.op in DENSITIES or any(map(_is_density, expr.args)) if isinstance(expr, Op) else expr == _X
+def is_density(expr: Expr) -> bool:
+    return expr.op in DENSITIES or any(map(is_density, expr.args)) if isinstance(expr, Op) else expr == _X
 
 
 def time_of(delay: Expr, text: str) -> Time:
-    if not _is_density(delay):
+    if not is_density(delay):
         message = f"{text[:40]!r} is a number, not a density"
         raise InvalidModel.of(BAD_VALUE, message, hint=f"for a fixed delay write I[{text[:40]}]")
     match delay:
@@ -125,7 +125,7 @@ def delay_text(time: Time, spell: Callable[[Expr], str]) -> str:
     return call("I", time.deterministic)
 
 
-def ranks_ties(net: Gspn) -> Transition | None:
+def _ranks_ties(net: Gspn) -> Transition | None:
     """A transition whose priority or weight may decide between clocks that end together. GreatSPN has neither."""
     clocks = [each for each in net.transitions if each.time and _has_steps(each.time)]
     return next(
@@ -139,7 +139,7 @@ def _has_steps(time: Time) -> bool:
 
 def without_ranks(net: Gspn) -> Gspn:
     """The general transitions with no priority or weight. A weight of 0 must already be a guard."""
-    if ranked := ranks_ties(net):
+    if ranked := _ranks_ties(net):
         message = f"GreatSPN cannot rank general transitions that end together, as '{ranked.name}' and another may"
         lose(
             LOSS, message, ("transitions", ranked.name), "PNML and the native format keep their priorities and weights"

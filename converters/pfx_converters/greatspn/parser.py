@@ -13,7 +13,7 @@ from pfx.ir.expr import Count, Expr, Name, apply, is_number, names, operation, p
 from pfx.ir.expr.ranges import is_whole
 from pfx.ir.limits import past_limit
 from pfx.ir.times import Time
-from pfx_converters.greatspn.delays import DENSITIES, VARIABLE, named_density, time_of
+from pfx_converters.greatspn.delays import DENSITIES, VARIABLE, is_density, named_density, time_of
 from pfx_converters.petri.builder import COLOURED, NetBuilder
 from pfx_converters.petri.ranges import least
 
@@ -174,6 +174,8 @@ class Expressions:
             hint = "only the delay of a general transition is a density" if function in DENSITIES else hint
             raise InvalidModel.of(SYNTAX, f"there is no function '{function}'", hint=hint)
         args = [self._built(part, integer and function not in (*_ROUNDING, *_REAL)) for part in parts]
+        if self.in_density and function not in ("Exp", "Sqrt", "Pow", "Fract") and any(map(is_density, args)):
+            raise InvalidModel.of(UNSUPPORTED, f"it is no expolynomial, since {VARIABLE} stands inside {function}")
         if function in ("Fract", "Mod", "Pow") and len(args) != 2:
             raise InvalidModel.of(SYNTAX, f"{function} takes 2 arguments, not {len(args)}")
         if function == "Fract":

@@ -7,9 +7,9 @@ from collections.abc import Container, Iterator
 from pfx.ir.codes import BAD_VALUE, DUPLICATE_NAME, ENDLESS_SERVERS, MISSING, UNUSED
 from pfx.ir.colours.palette import Palette
 from pfx.ir.diagnostics import Code, Diagnostic, Pointer, diagnose
-from pfx.ir.expr import Count, Expr, Op, counts, is_number, reads_state
+from pfx.ir.expr import Count, Expr, Op, counts, is_number
 from pfx.ir.net import SIDES, Arc, Gspn, Place, Transition
-from pfx.ir.rewriting import expressions, rewrite_expressions
+from pfx.ir.rewriting import rewrite_expressions
 from pfx.kinds.common.checks import Known, out_of_range, repeated_names, some_of
 
 NO_EFFECT = Code("no-effect", "A field is given where it has no effect.")
@@ -46,7 +46,9 @@ def check_net(net: Gspn, entered: Container[str] | None = None) -> Iterator[Diag
         yield from _check_numbers(transition, at)
         yield from _check_references(transition, places, used, at)
         if transition.time is not None or transition.timing == "general":
-            yield from _check_time(transition, at)
+            from pfx.kinds.net.times import check_time
+
+            yield from check_time(transition, at)
         if not driven:
             yield from _check_timing(transition, at, is_component=entered is not None)
     yield from _check_use(net, used)
@@ -106,27 +108,6 @@ def _check_timing(transition: Transition, at: Pointer, is_component: bool) -> It
         if getattr(transition, key) != 1:
             message = f"'{key}' has no effect on the {timing} {what}"
             yield diagnose(NO_EFFECT, message, (*at, key), "remove it, or change the timing", "warning")
-
-
-def _check_time(transition: Transition, at: Pointer) -> Iterator[Diagnostic]:
-    from pfx.core.distributions import time_faults
-
-    what, time = f"transition '{transition.name}'", transition.time
-    if time is None:
-        yield diagnose(
-            MISSING, f"{what} is general but has no 'time'", at, "for a fixed delay, give it 'deterministic'"
-        )
-    elif transition.timing != "general":
-        message = f"{what} is {transition.timing} but has a 'time'"
-        yield diagnose(BAD_VALUE, message, (*at, "time"), "set its timing to general")
-    elif varying := [inner for expr, inner in expressions(time) if reads_state(expr)]:
-        message = f"the firing time of {what} depends on the marking, which only a rate may do"
-        yield diagnose(BAD_VALUE, message, (*at, "time", *varying[0]), "give each case a transition with a guard")
-    else:
-        yield from time_faults(time, what, (*at, "time"), "firing")
-    if transition.timing == "general" and transition.servers != 1:
-        message = f"{what} is general, so it has one clock and cannot have further servers"
-        yield diagnose(BAD_VALUE, message, (*at, "servers"), "give each server a transition, or a colour, of its own")
 
 
 def _check_references(transition: Transition, places: Known, used: set[str], at: Pointer) -> Iterator[Diagnostic]:

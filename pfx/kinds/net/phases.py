@@ -19,6 +19,7 @@ from pfx.kinds.common.interface import answers_to
 from pfx.kinds.common.measures import carry
 from pfx.kinds.net.edits import guarded
 from pfx.kinds.net.firing import concession
+from pfx.kinds.net.times import require_valid_times
 
 PhasesOf = Callable[[Transition, Time], Sequence[Phase] | None]
 
@@ -31,6 +32,7 @@ def exact_phases(_: Transition, time: Time) -> Sequence[Phase] | None:
 
 def with_phases(net: Gspn, phases_of: PhasesOf = exact_phases) -> Gspn:
     """The plain net with each time that has phases expanded. It reports just what it did before."""
+    require_valid_times(net)
     plans = {t.name: found for t in net.transitions if t.time and (found := phases_of(t, t.time))}
     if plans:
         net = _Expansion(net, plans).expanded()

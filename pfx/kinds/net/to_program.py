@@ -12,12 +12,14 @@ from pfx.ir.expr.ranges import is_whole
 from pfx.ir.net import Arc, Gspn, Transition
 from pfx.kinds.common.interface import answers_to
 from pfx.kinds.net.firing import concession, effect, speed
+from pfx.kinds.net.times import require_valid_times
 
 _WORDING = Wording("transition", "marking")
 
 
 def net_to_program(net: Gspn) -> Program:
     """The variables and actions are in the net's order."""
+    require_valid_times(net)
     capacities = {place.name: place.capacity for place in net.places if place.capacity is not None}
     commands = [_command(transition, capacities) for transition in net.transitions]
 
