@@ -94,8 +94,9 @@ def render(document: Document, target: Format, allow_loss: bool = False) -> Writ
         holds = " or ".join(f"a {kind_named(kind).noun}" for kind in target.kinds)
         message = f"{target.title} holds {holds}, and a {kind_named(own).noun} cannot be translated to that"
         raise NoAnswer.of(LOSS, message, hint="see `pfx formats` for the formats that can hold it")
-    declined: list[Diagnostic] = []
+    refusals: dict[Way, list[Diagnostic]] = {}
     for kind, way in options:
+        declined = refusals.setdefault(tuple(route for route in way if route.is_rewriting), [])
         try:
             with in_bulk():
                 written, found = fixing_parameters(document, lambda fixed, by=way: write(_translated(fixed, by)))  # type: ignore[misc]
@@ -110,7 +111,8 @@ def render(document: Document, target: Format, allow_loss: bool = False) -> Writ
             note(REWRITTEN, f"{target.title} has no colours, so the net was unfolded")
         _settle(found, allow_loss)
         return written
-    raise NoAnswer(declined)
+    # A rewriting that applied has removed the reasons for which the model as it stood was declined.
+    raise NoAnswer(next(filter(None, reversed(refusals.values()))))
 
 
 def _losses(found: list[Diagnostic]) -> list[Diagnostic]:

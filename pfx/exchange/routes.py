@@ -36,6 +36,10 @@ class Route:
     drops: tuple[str, ...] = ()
     """The kinds of measure for which the target lacks some of the source's keys."""
 
+    @property
+    def is_rewriting(self) -> bool:
+        return self.sources == (self.target,)
+
     def follow(self, model: Model) -> Model:
         model = unfolded(model)
         require(model, self.accepts, f"the translation to a {kind_named(self.target).noun}", LOSS)
@@ -163,7 +167,7 @@ def ways(source: Kind, target: Kind) -> Iterator[Way]:
     leaving = [route for route in ROUTES if source in route.sources]
     direct: list[Way] = [()] if source == target else [(route,) for route in leaving if route.target == target]
     yield from direct
-    yield from ((route, *way) for route in leaving if route.sources == (route.target,) for way in direct)
+    yield from ((route, *way) for route in leaving if route.is_rewriting for way in direct)
 
 
 def follow(way: Way, model: Model) -> Model:

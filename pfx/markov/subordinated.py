@@ -44,9 +44,10 @@ class Period(NamedTuple):
 
 
 class Work:
-    """A share of what the limit on iterations allows, counted in multiplications."""
+    """A share of what the limit on iterations allows, in multiplications, and the most entries of one matrix."""
 
-    def __init__(self, share: float = 1) -> None:
+    def __init__(self, share: float = 1, entries: float = math.inf) -> None:
+        self._entries = min(entries, limits().memory / _BYTES_FOR_AN_ENTRY)
         self._left = share * _WORK_FOR_AN_ITERATION * limits().iterations
 
     def spend(self, cost: float, ahead: float = 0) -> None:
@@ -55,6 +56,10 @@ class Work:
         if self._left < ahead:
             what = "the embedded chain needs too many iterations, as its clocks run through many states or fast moves"
             raise past_limit("iterations", what)
+
+    def hold(self, entries: int) -> None:
+        if entries > self._entries:
+            raise past_limit("memory", f"the embedded chain has over {entries:,} moves, and needs too many bytes")
 
 
 class Subordinated:
@@ -115,7 +120,8 @@ class Subordinated:
 class _Sum:
     """A sum of matrices. Sparse terms wait until they are as large as the sum, so that adding stays linear."""
 
-    def __init__(self, shape: tuple[int, int]) -> None:
+    def __init__(self, shape: tuple[int, int], work: Work) -> None:
+        self._work = work
         self._sparse, self._waiting, self._entries = csr_array(shape), list[Any](), 0
         self._dense: Any = None
 
@@ -136,16 +142,11 @@ class _Sum:
             data, rows, columns = map(np.concatenate, zip(*self._waiting, strict=True))
             self._sparse = self._sparse + csr_array((data, (rows, columns)), self._sparse.shape)
             self._waiting, self._entries = [], 0
-            _require_room(self._sparse.nnz)
+            self._work.hold(self._sparse.nnz)
 
     def rows(self) -> Sparse:
         self._merge()
         return csr_array((self._sparse if self._dense is None else self._sparse + csr_array(self._dense)).T)
-
-
-def _require_room(entries: int) -> None:
-    if entries * _BYTES_FOR_AN_ENTRY > limits().memory:
-        raise past_limit("memory", f"the embedded chain has over {entries:,} moves, and needs too many bytes of memory")
 
 
 def _series(step: Sparse, start: Sparse, law: Law, rate: float, work: Work) -> Period:
@@ -157,7 +158,7 @@ def _series(step: Sparse, start: Sparse, law: Law, rate: float, work: Work) -> P
     events = min(rate * law.mean, 4000)
     jumps = jumps_within(law, rate, int(events + margin(events)))
     needed = int(np.count_nonzero(jumps.more >= NEGLIGIBLE))
-    ending, spent = _Sum(start.shape), _Sum(start.shape)
+    ending, spent = _Sum(start.shape, work), _Sum(start.shape, work)
     power: Any = start
     number, change = 0, math.inf
     with progress("following a clock") as update:
@@ -165,7 +166,7 @@ def _series(step: Sparse, start: Sparse, law: Law, rate: float, work: Work) -> P
             if number == len(jumps.exactly):
                 jumps = jumps_within(law, rate, 4 * number)
             if issparse(power) and (cells <= _ALWAYS_DENSE or 8 * power.nnz > cells):
-                _require_room(cells)
+                work.hold(cells)
                 power = power.toarray()
             is_last = change < math.inf or jumps.more[number] < NEGLIGIBLE
             ending.add(jumps.exactly[number] + is_last * jumps.more[number], power)

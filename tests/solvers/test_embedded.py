@@ -190,6 +190,14 @@ def test_transients_and_passages_expand_phases():
     assert passage.cdf == pytest.approx([stats.gamma(3, scale=0.5).cdf(1)])
 
 
+def test_queries_expand_phases_but_count_no_moves():
+    once = document(net({"a": 1, "b": 0}, general("clock", erlang(3, 1.5), "a", "b")))
+    (found,) = pfx.query(once, "P=? [ F<=1 b > 0 ]").values.values()
+    assert found == pytest.approx(stats.gamma(3, scale=0.5).cdf(1))
+    with pytest.raises(pfx.NoAnswer, match="X has no meaning"):
+        pfx.query(once, "P=? [ X b > 0 ]")
+
+
 MEANS = st.sampled_from([0.2, 1, 2.5])
 ERLANGS = st.builds(erlang, st.integers(1, 4), MEANS)
 
@@ -223,6 +231,7 @@ def test_the_embedded_chain_agrees_with_the_simulator(model):
         assert estimate.measures[kind][key] == pytest.approx(value, abs=1.5 * (high - low) + 1e-9), (kind, key)
 
 
+@pytest.mark.thorough
 def test_two_fixed_clocks_at_once_are_simulated():
     result = solved(two_loops(FIXED, {"deterministic": 2}))
     assert (result.method, result.exact) == ("simulate", False)

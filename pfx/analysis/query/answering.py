@@ -26,8 +26,8 @@ from pfx.analysis.widening import cut_far_enough, is_past_turns
 from pfx.ir.base import Formalism, Measure
 from pfx.ir.binding import bind
 from pfx.ir.bulk import in_bulk
-from pfx.ir.codes import APPROXIMATE, ARITHMETIC
-from pfx.ir.diagnostics import InvalidModel, Location, NoAnswer, PfxError, warn
+from pfx.ir.codes import APPROXIMATE, ARITHMETIC, INAPPLICABLE
+from pfx.ir.diagnostics import Inapplicable, InvalidModel, Location, NoAnswer, PfxError, warn
 from pfx.ir.document import Document
 from pfx.ir.expr import Expr, Op, add, names, reads_state
 from pfx.ir.feature_names import THROUGH_NETS
@@ -52,7 +52,7 @@ _MARGIN = 20
 def answer(document: Document, questions: Questions, tolerance: float) -> Query:
     """The answers in the initial state of a checked document. One exploration serves all the properties."""
     sheet = Sheet(document, questions)
-    model = with_phases(bind(document))
+    model = with_phases(given := bind(document))
     require(model, ACCEPTS, "the evaluation of properties")
     mentioned = {name for file in sheet.files for name in (*file.names, *file.quoted)}
     subject = Subject(model, mentioned, in_order=any(file.is_about_time for file in sheet.files))
@@ -61,6 +61,9 @@ def answer(document: Document, questions: Questions, tolerance: float) -> Query:
     answers = {}
     for formula in formulas:
         with _placed(formula):
+            if model is not given and any(isinstance(operator, csl.Next) for operator in formula.walk()):
+                message = "X has no meaning beside general transitions, since the next move may only end a phase"
+                raise Inapplicable.of(INAPPLICABLE, message, hint="ask with U or F")
             answers[formula.key] = session.answer(formula)
     return Query(answers=answers)
 

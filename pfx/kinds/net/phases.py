@@ -6,12 +6,13 @@ immediate transition above all others empties that place in any marking that dis
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import groupby
 
 from pfx.core.distributions import Phase, distribution_of, takes_no_time
 from pfx.ir.binding import constant, rewrite_expressions
-from pfx.ir.expr import Count, Enabled, Expr, Leaf, add, all_of, any_of, apply, is_number, substitute
+from pfx.ir.expr import Count, Enabled, Expr, Leaf, add, all_of, any_of, apply, is_number, reads_state, substitute
 from pfx.ir.names import NameSpace
 from pfx.ir.net import Arc, Gspn, Place, Transition
 from pfx.ir.times import Time
@@ -64,6 +65,7 @@ class _Expansion:
         self.names = NameSpace(str, reserved=keys)
         ranks = dict.fromkeys(each.priority for each in net.transitions if each.timing == "immediate")
         self.top = apply("max", *ranks) if ranks else 0
+        self.takers = Counter(arc.place for each in net.transitions for arc in each.inputs)
         self.counters: list[Place] = []
 
     def expanded(self) -> Gspn:
@@ -91,6 +93,11 @@ class _Expansion:
 
     def _runs(self, old: Transition) -> Expr:
         return all_of((concession(old, self.capacities), apply(">", old.weight, 0)))
+
+    def _may_be_disabled(self, old: Transition) -> bool:
+        """False if it needs only some tokens, which no other transition takes."""
+        plain = all_of(apply(">=", Count(arc.place), arc.multiplicity) for arc in old.inputs) == self._runs(old)
+        return not plain or any(self.takers[arc.place] > 1 or reads_state(arc.multiplicity) for arc in old.inputs)
 
     def _parts(self, old: Transition) -> tuple[list[Transition], list[Transition]]:
         """The transitions that end the time, and the others.
@@ -135,7 +142,7 @@ class _Expansion:
     def _restarts(self, old: Transition, counter: str, first: int) -> Iterator[Transition]:
         """Each clock has a priority of its own, so that many which stop together are cleared in one order only."""
         runs, rank = self._runs(old), add((self.top, len(self.counters)))
-        if not is_number(runs):
+        if self._may_be_disabled(old):
             yield Transition(
                 name=self.names.fresh(f"{old.name}_reset"),
                 timing="immediate",

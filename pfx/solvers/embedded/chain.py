@@ -31,8 +31,8 @@ from pfx.solvers.embedded.regions import Regions, graph_numbers, placed, regions
 from pfx.statespace.explore import StateSpace
 from pfx.statespace.explore.graph import Graph
 
-_FIRST_TRY = 0.1
-"""The share of the work that listing the chain's moves may take, before an iteration is tried instead."""
+_FIRST_TRY, _FEW_MOVES = 0.1, 2_000_000
+"""The share of the work that listing the chain's moves may take, and their number, before an iteration is tried."""
 
 
 class Steady(NamedTuple):
@@ -81,13 +81,21 @@ class _Chain:
                 self.is_start[entering[live[region.states]].indices] = True
 
     def solved(self, tolerance: float, watch: Watch) -> _Solved:
-        """Elimination keeps the digits of rare states, so the moves are listed wherever that is cheap."""
+        """Elimination keeps the digits of rare states, so the moves are listed wherever that is cheap or needed."""
+        rough = None
         if self.initial is None:
             with suppress(LimitExceeded):
-                return self._explicitly(Work(_FIRST_TRY), tolerance, watch)
+                return self._explicitly(Work(_FIRST_TRY, _FEW_MOVES), tolerance, watch)
             with suppress(NoAnswer):
-                return self._implicitly(Work(), tolerance, watch)
-        return self._explicitly(Work(), tolerance, watch)
+                rough = self._implicitly(Work(), tolerance, watch)
+        if rough and not rough.found.noise:
+            return rough
+        try:
+            return self._explicitly(Work(), tolerance, watch)
+        except LimitExceeded:
+            if rough is None:
+                raise
+            return rough
 
     def _explicitly(self, work: Work, tolerance: float, watch: Watch) -> _Solved:
         is_live = self.is_start[self.regions.free]
