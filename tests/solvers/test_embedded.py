@@ -1,7 +1,6 @@
 """The embedded chain, against closed forms, GreatSPN's answers, the phase expansion and the simulator."""
 
 import math
-from unittest.mock import patch
 
 import pytest
 from hypothesis import given, settings
@@ -202,20 +201,24 @@ MEANS = st.sampled_from([0.2, 1, 2.5])
 ERLANGS = st.builds(erlang, st.integers(1, 4), MEANS)
 
 
-@settings(max_examples=10)
-@given(one_clock_nets(ERLANGS))
-def test_the_embedded_chain_agrees_with_the_phases_of_erlang_times(model):
-    assert exactly(model) == pytest.approx(flat(solved(model, "ctmc")), rel=1e-9, abs=1e-13)
+EXAMPLES = [4, pytest.param(40, marks=pytest.mark.thorough)]
 
 
-@settings(max_examples=5)
-@given(one_clock_nets(ERLANGS))
-def test_so_does_the_iteration_that_lists_no_moves(model):
-    with patch("pfx.solvers.embedded.chain._FIRST_TRY", 0):
+@pytest.mark.parametrize("examples", EXAMPLES)
+@pytest.mark.parametrize("lists_moves", [True, False])
+def test_the_embedded_chain_agrees_with_the_phases_of_erlang_times(lists_moves, examples, monkeypatch):
+    if not lists_moves:
+        monkeypatch.setattr("pfx.solvers.embedded.chain._FIRST_TRY", 0)
+
+    @settings(max_examples=examples)
+    @given(one_clock_nets(ERLANGS))
+    def agrees(model):
         result = solved(model, "embedded")
-    assert result.exact
-    assert result.details["solver"].startswith("GMRES")
-    assert flat(result) == pytest.approx(flat(solved(model, "ctmc")), rel=1e-8, abs=1e-13)
+        assert result.exact
+        assert result.details["solver"].startswith("GMRES") != lists_moves
+        assert flat(result) == pytest.approx(flat(solved(model, "ctmc")), rel=1e-9, abs=1e-13)
+
+    agrees()
 
 
 TIMES = ERLANGS | st.sampled_from([FIXED, {"uniform": {"min": 0.5, "max": 2}}, {"density": DENSITY}])
