@@ -196,6 +196,13 @@ class Kind(ABC, Generic[_Model]):
         """The questions that the model holds."""
         return ()
 
+    def open_starts(self, model: _Model) -> tuple[_Model, Sequence[Mapping[str, int]]]:
+        """The values of the variables in each state, if a bound model leaves open which it starts in.
+
+        The model that comes with them has one start, and a program that is right for all of them.
+        """
+        return model, ()
+
     def vocabulary(self, model: _Model) -> Vocabulary:
         """That of a bound model."""
         return Vocabulary()

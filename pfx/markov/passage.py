@@ -7,10 +7,9 @@ from bisect import bisect_left
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.sparse import csr_array, vstack
 
-from pfx.markov.sparse import Sparse, Vector, reachable
-from pfx.markov.stationary import stationary
+from pfx.markov.absorbing import time_spent
+from pfx.markov.sparse import Sparse, Vector
 from pfx.markov.transient import Evolution
 
 _ROUNDS = 60
@@ -41,17 +40,11 @@ class PassageTime:
         self.deviation = math.sqrt(max(square - self.mean**2, 0))
 
     def _time_spent(self, start: Vector) -> tuple[float, Vector]:
-        """start · N and its sum, from the steady state of the chain that begins again whenever it ends."""
-        mass, last = start[:-1].sum(), len(start) - 1
-        if not mass:
+        """start · N, in which the last state has 0, and its sum."""
+        if not start[:-1].any():
             return 0.0, np.zeros(len(start))
-        pace = float(self._finishing.max())
-        cycle = vstack([self._rates[:-1], csr_array(np.append(start[:-1] / mass * pace, 0)[None, :])], format="csr")
-        live = np.flatnonzero(reachable(cycle, np.array([last])))
-        found = stationary(cycle[live][:, live], None, self._tolerance / 10, lambda shares: shares[-1:]).probabilities
-        spent = np.zeros(len(start))
-        spent[live[:-1]] = found[:-1] * (mass / (found[-1] * pace))
-        return float(spent.sum()), spent
+        spent = time_spent(self._rates[:-1][:, :-1], self._finishing[:-1], start[:-1], self._tolerance / 10)[0]
+        return float(spent.sum()), np.append(spent, 0)
 
     def at(self, times: Sequence[float]) -> list[_Point]:
         self._visit(times)

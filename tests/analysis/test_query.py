@@ -88,6 +88,14 @@ def test_closed_classes_deadlocks_filters_and_infinite_totals(tmp_path):
     assert pfx.query(path, '"r": filter(range, T=? [ F x = 3 ], far)').values == {"r": [0, pytest.approx(0.5)]}
 
 
+def test_several_start_states_serve_where_no_one_is_needed(tmp_path):
+    path = saved(tmp_path, FORK + "init x = 0 | x = 2 endinit", "fork.sm")
+    expected = {'filter(avg, P=? [ F x = 3 ], "init")': 0.875, "P>0.7 [ F x = 3 ]": True, "P>0.8 [ F x = 3 ]": False}
+    assert_values(path, expected | {'filter(min, S=? [ far ], "init")': 0.75, "P=? [ F x > 0 ]": 1})
+    with pytest.raises(pfx.InvalidModel, match=r"several start states, .* from 0\.75 to 1"):
+        pfx.query(path, "P=? [ F x = 3 ]")
+
+
 def test_the_sample_has_the_time_to_failure_of_two_out_of_three():
     rate, mend = 1 / 50000, 1 / 24
     assert_values(NODE, {"T=? [ F disks < 2 ]": (5 * rate + mend) / (6 * rate**2)})
@@ -132,6 +140,13 @@ def test_unbounded_models():
     stay += math.exp(-3) * 0.5 * sum(2 ** (k / 2) * special.iv(k, 8**0.5) for k in range(2, 60))
     expected = {"P=? [ F=1 q = 0 ]": stay, "S=? [ q > 40 ]": 0.5**41, "filter(max, T=? [ F q = 0 ], q <= 7)": 7}
     assert_values(pfx.Document.model_validate(mm1()), expected | {"S=? [ P>0.5 [ X q > 2 ] ]": 0.5**4})
+
+
+@pytest.mark.filterwarnings("ignore::pfx.ModelWarning")
+def test_a_rare_event_keeps_its_digits_where_the_chain_seems_to_have_settled(monkeypatch):
+    monkeypatch.setattr("pfx.markov.transient.evolution._PATIENCE", 0.2)
+    model = pfx.Document.model_validate(mm1(capacity=1500))
+    assert_values(model, {"P=? [ F=4000 q >= 40 ]": 0.5**40})
 
 
 def test_what_an_overloaded_queue_cannot_answer():

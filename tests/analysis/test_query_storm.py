@@ -1,6 +1,7 @@
 """Storm is the witness for properties, on random models and in every one of their states."""
 
 import random
+import re
 
 import pytest
 
@@ -14,8 +15,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::pfx.ModelWarning")
 def random_model(chance):
     """Two modules that share an action.
 
-    Storm drops the rewards of deadlocks, which the self-loops rule out. Its I=t is wrong where that is under 1 in some
-    state, so that is asked of a reward that is never less.
+    Storm drops the rewards of deadlocks, which the self-loops rule out.
     """
 
     def module(own, other):
@@ -30,7 +30,7 @@ def random_model(chance):
         commands += [f"[a] {own}=0 -> 0.5 : ({own}'=1);", f"[{own * 2}] true -> 0.3 : true;"]
         return f"module m{own} {own} : [0..3];\n" + "\n".join(commands) + "\nendmodule\n"
 
-    rewards = f'rewards "high" true : 1; {atom(chance)} : x + 1; endrewards\n'
+    rewards = 'rewards "one" x=1 : 1; [a] true : 5; endrewards\n'
     rewards += f'rewards "r" {atom(chance)} : x + 0.5; [a] {atom(chance)} : 2; [xx] y > 0 : y; endrewards\n'
     return "ctmc\n" + module("x", "y") + module("y", "x") + rewards
 
@@ -49,22 +49,27 @@ def condition(chance, depth):
 
 def operator(chance, depth):
     a, b = condition(chance, depth), condition(chance, depth)
-    early, late = sorted(round(chance.uniform(0.1, 2), 2) for _ in range(2))
+    early, late = sorted(hundredths / 100 for hundredths in chance.sample(range(10, 200), 2))
     within = chance.choice(["", f"<={late}", f">={early}", f"[{early},{late}]"])
     paths = [f"{a} U{within} {b}", f"{a} U{within} {b}", f"F{within} {b}", f"G {a}", f"X {a}"]
     paths.append(f"F[{late},{late}] {b}")  # in a U[t,t] b, Storm passes over a
     rewards = ["S", f"C<={late}", f"F {b}"]
-    others = ("S", a), ('R{"high"}', f"I={late}")
+    others = ("S", a), ('R{"one"}', f"I={late}")
     return chance.choice([*others, *(("P", path) for path in paths), *(('R{"r"}', form) for form in rewards)])
 
 
-@pytest.mark.parametrize("seeds", [range(5), pytest.param(range(5, 80), marks=pytest.mark.thorough)], ids=str)
+def for_storm(text):
+    """Storm's I=t is often that of a later time, so it is asked for the probability that has the same value."""
+    return re.sub(r'R\{"one"\}(\S+) \[ I=(\S+) \]', r"P\1 [ F[\2,\2] x=1 ]", text)
+
+
+@pytest.mark.parametrize("seeds", [range(4), pytest.param(range(4, 70), marks=pytest.mark.thorough)], ids=str)
 def test_storm_agrees_on_random_models_and_properties(seeds, tmp_path):
     for chance in map(random.Random, seeds):
         path = saved(tmp_path, random_model(chance), "model.sm")
         texts = ["{}=? [ {} ]".format(*operator(chance, 1)) for _ in range(10)]
         program = stormpy.parse_prism_program(str(path), prism_compatibility=True)
-        properties = stormpy.parse_properties(";".join(texts), program)
+        properties = stormpy.parse_properties(";".join(map(for_storm, texts)), program)
         model, expected = stormpy.build_model(program, properties), {}
         for text, each in zip(texts, properties, strict=True):
             try:

@@ -18,7 +18,7 @@ from pfx.analysis.query.checker import Checker
 from pfx.analysis.query.meaning import formulas_of
 from pfx.analysis.query.operators import Steady
 from pfx.analysis.query.questions import Questions, Sheet
-from pfx.analysis.query.stages import Ledger
+from pfx.analysis.query.stages import MARGIN, Ledger
 from pfx.analysis.query.subject import Subject
 from pfx.analysis.results import Answer, Query
 from pfx.analysis.timing import chain_in_words, doubts_of
@@ -35,6 +35,7 @@ from pfx.ir.features import require
 from pfx.kinds.registry import with_phases
 from pfx.markov.stationary import Stationary, stationary
 from pfx.markov.transient import Escaped
+from pfx.markov.transient.evolution import KRYLOV, STEADY
 from pfx.solvers.ctmc.method import solve_growing
 from pfx.statespace.explore import StateSpace
 from pfx.statespace.explore.truncation import BEARABLE_LOSS, Truncation
@@ -44,8 +45,9 @@ ACCEPTS = THROUGH_NETS
 
 _RARE = 1e-9
 """A cut is widened until a value has the tolerance as its relative error, unless the value is smaller than this."""
-_MARGIN = 20
-"""Each step works to a tolerance this many times smaller than that of the answer."""
+_DIGITS = 1e-5
+_NEGLIGIBLE = 1e-18
+"""However small an operator's value, its error must be under `_DIGITS` of it, unless it is under this."""
 
 
 @in_bulk()
@@ -88,6 +90,13 @@ class _Attempt(NamedTuple):
     size: float
     ledger: Ledger
 
+    def is_within(self, tolerance: float, formula: csl.Formula) -> bool:
+        """A difference of two values may be near 0 and no worse for it, so only a lone operator must have digits."""
+        if formula.is_condition:
+            return self.parts[0].is_sure
+        has_digits = self.error <= max(max(_DIGITS, tolerance) * self.size, _NEGLIGIBLE)
+        return self.error <= tolerance * max(self.size, 1) and (has_digits or isinstance(formula.parts[0], Op))
+
 
 class _Session:
     def __init__(self, subject: Subject, formulas: Sequence[csl.Formula], tolerance: float) -> None:
@@ -109,15 +118,15 @@ class _Session:
     @cached_property
     def _long_run(self) -> tuple[StateSpace, Stationary]:
         """This moves the cut until it suits the steady state."""
-        found, _ = solve_growing(self._truncation, self._watched, self._tolerance / _MARGIN)
+        found, _ = solve_growing(self._truncation, self._watched, self._tolerance / MARGIN)
         return self._truncation.space, found
 
     def _steady(self, space: StateSpace) -> Steady:
         solved, found = self._long_run
         if space is not solved:
             watch = self._watched.watch(space)
-            found = stationary(space.lean_rates(), space.initial, self._tolerance / _MARGIN, watch)
-        relative = self._truncation.error + self._tolerance / _MARGIN * (found.error > 0)
+            found = stationary(space.lean_rates(), space.initial, self._tolerance / MARGIN, watch)
+        relative = self._truncation.error + self._tolerance / MARGIN * (found.error > 0)
         return Steady(found, relative, found.error + self._truncation.lost_mass)
 
     def answer(self, formula: csl.Formula) -> Answer:
@@ -151,6 +160,8 @@ class _Session:
         def follow(space: StateSpace, bearable: float) -> _Attempt:
             chain, is_last = self._chain_of(space), bearable == BEARABLE_LOSS
             found = self._attempt(formula, chain, bearable)
+            if {KRYLOV, STEADY} & found.ledger.methods.keys() and not found.is_within(self._tolerance, formula):
+                found = self._attempt(formula, chain, bearable, rare=True)
             share, is_stuck = found.error / max(found.size, 1), found.error > 0.7 * errors[-1]
             errors.append(found.error)
             is_decided = formula.is_condition and found.parts[0].is_sure
@@ -165,11 +176,12 @@ class _Session:
         first = self._truncation
         return cut_far_enough(first.space, first.caps, follow, self._tolerance, 1, "in the time that is asked about")
 
-    def _attempt(self, formula: csl.Formula, chain: Chain, bearable: float) -> _Attempt:
-        ledger = Ledger(self._tolerance / _MARGIN, bearable)
+    def _attempt(self, formula: csl.Formula, chain: Chain, bearable: float, rare: bool = False) -> _Attempt:
+        ledger = Ledger(self._tolerance / MARGIN, bearable, rare)
         checker = Checker(chain, formula.operators, ledger, cache(lambda: self._steady(chain.space)))
         with np.errstate(invalid="ignore"):
-            parts = [checker.at_start(part, formula.is_condition) for part in formula.parts]
+            at_start = checker.at_each_start if self._subject.is_start_open else checker.at_start
+            parts = [at_start(part, formula.is_condition) for part in formula.parts]
             if any(np.isnan(part.value).any() for part in parts):
                 message = "the property has no value, as when it divides 0 by 0 or subtracts one infinity from another"
                 raise InvalidModel.of(ARITHMETIC, message)
@@ -187,10 +199,14 @@ class _Session:
         size = f"the error is {'estimated to be' if ledger.is_estimate else 'at most'} {found.error:.1e}"
         hint = ""
         if formula.is_condition and not found.parts[0].is_sure:
-            doubts.append("a value is too close to its threshold to tell, and was taken to equal it")
-        elif not formula.is_condition and not found.error <= self._tolerance * max(found.size, 1):
+            doubts.append("a value is too close to its threshold to tell")
+        elif not found.is_within(self._tolerance, formula):
             doubts.append(size)
-            hint = "raise --max-states, or loosen --tolerance" if cut else "loosen --tolerance"
+            hint = (
+                "raise --max-states, or loosen --tolerance"
+                if cut
+                else "loosen --tolerance" * (found.error > self._tolerance)
+            )
         for doubt in doubts[warned:]:
             warn(APPROXIMATE, f"the answer is approximate: {doubt}", formula.at, hint)
         has_threshold = any(isinstance(one, csl.Measured | csl.Filter) for one in formula.walk())

@@ -18,6 +18,7 @@ ROUNDING = 1e-13
 _ABOVE_ZERO, _BELOW_ONE = 5e-324, 1 - 2**-53
 _COMPARE = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _MOST_CORNERS = 8
+_NEAR = 1e-6
 
 
 class Bounds(NamedTuple):
@@ -77,11 +78,12 @@ def hull(middle: Bounds, others: Iterable[Bounds]) -> Bounds:
 
 
 def compared(found: Bounds, comparison: str, bound: float) -> Bounds:
-    """A value whose range holds the bound is taken to equal it. That is sure if only rounding is in doubt."""
+    """A value that is near the bound, and may equal it, is taken to. That is sure if only rounding is in doubt."""
     compare = _COMPARE[comparison]
     at_low, at_high = compare(found.low, bound), compare(found.high, bound)
     is_open = at_low != at_high
-    holds = np.where(is_open, compare(bound, bound), at_low)
+    is_tie = is_open & (np.abs(found.value - bound) <= _NEAR * abs(bound))
+    holds = np.where(is_tie, compare(bound, bound), compare(found.inside(), bound))
     with np.errstate(invalid="ignore"):
         is_open &= ~(found.high - found.low <= 30 * ROUNDING * abs(bound)) | (bound in (0, 1))
     return Bounds(*(np.asarray(end, dtype=np.float64) for end in (holds, holds & ~is_open, holds | is_open)))

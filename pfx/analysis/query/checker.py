@@ -15,7 +15,8 @@ from pfx.analysis.query.operators import Operators, Steady
 from pfx.analysis.query.stages import Ledger
 from pfx.core.dynamics import Floats, Integers
 from pfx.core.vectorise import vectorise
-from pfx.ir.diagnostics import Code, warn
+from pfx.ir.codes import UNSUPPORTED
+from pfx.ir.diagnostics import Code, InvalidModel, warn
 from pfx.ir.expr import Count, Expr, Name, Op, is_condition, names
 
 VANISHING_GOAL = Code("vanishing-goal", "A goal holds only in states that are left at once, which a property ignores.")
@@ -47,6 +48,19 @@ class Checker:
         if len(found.value) == 1:
             return found
         return found.map(lambda each: np.array([each.min() if is_condition else each @ self._start.weights]))
+
+    def at_each_start(self, expr: Expr, is_condition: bool) -> Bounds:
+        """Where the start is left open, a condition must hold in each start state, and a number be the same in all."""
+        found = self._evaluated(expr, None).map(lambda values: values[self._start.states])
+        if is_condition:
+            return found.map(lambda values: values.min(keepdims=True))
+        if found.low.max() > found.high.min():
+            message = (
+                f"the model has several start states, and one is needed: over the {len(found.value):,} of them the "
+                f"value runs from {found.value.min():.9g} to {found.value.max():.9g}"
+            )
+            raise InvalidModel.of(UNSUPPORTED, message, hint='ask for filter(max, …, "init"), or for its min or avg')
+        return Bounds(found.value[:1], found.low.min(keepdims=True), found.high.max(keepdims=True))
 
     def _evaluated(self, expr: Expr, origin: Origin | None) -> Bounds:
         """In the states of `origin`, or in every state."""

@@ -174,6 +174,7 @@ class Operators:
         if asked.cumulative:
             rate, at_once = chain.whole.earnings(asked.reward)
             found, largest = stages.integral(chain.whole, rate, at_once, asked.time), np.abs(rate).max() * asked.time
+            values = chain.whole.widened(rate) + at_once
         else:
             values = chain.in_states(asked.reward, asked.reward.in_state)
             if isinstance(stages, Forwards):
@@ -184,7 +185,8 @@ class Operators:
             largest = np.abs(values).max()
         # Past the cut a reward may be larger than it is anywhere short of it, so this is no proof.
         self._ledger.is_estimate |= bool(np.any(found.lost))
-        return Bounds.around(found.value, found.error + 2 * found.lost * (largest or 1))
+        may_earn = self._somewhere(chain.reaching((values != 0) | chain.beyond))
+        return Bounds.around(found.value, found.error + 2 * found.lost * (largest or 1)).replaced(~may_earn, 0)
 
     def reach(self, hold: Mask, goal: Mask, reward: Earning) -> Bounds:
         chain = self._chain

@@ -19,16 +19,21 @@ from pfx.markov.stationary.reducible import absorption
 from pfx.markov.transient import Escaped, Evolution, expectations
 from pfx.markov.transient.uniformisation import TAIL
 
+MARGIN = 20
+"""Each step works to a tolerance this many times smaller than that of the answer."""
+
 
 @dataclass
 class Ledger:
     """What the work on one property has to say for itself.
 
     `leaks` has the probability of going past each variable's cap from the start. More than `bearable` ends the work.
+    `rare` asks for methods that keep the digits of small probabilities.
     """
 
     tolerance: float
     bearable: float
+    rare: bool
     leaks: dict[int, float] = field(default_factory=dict)
     methods: dict[str, None] = field(default_factory=dict)
     is_estimate: bool = False
@@ -81,8 +86,11 @@ class Forwards:
             rows = view.rates if len(kept) == len(start) else view.rates[kept]
             exits = rows[:, beyond] if chain.is_cut else None
             rates = rows if len(kept) == len(start) else rows[:, kept]
-            mass = start.sum()
-            evolution = Evolution(rates, np.append(start[kept], start[beyond]) / mass, self.ledger.tolerance, exits)
+            # A reward's error is that of the probabilities times its largest value, so it needs the margin.
+            mass, tolerance = start.sum(), self.ledger.tolerance * (1 if integrated else MARGIN / 2)
+            evolution = Evolution(
+                rates, np.append(start[kept], start[beyond]) / mass, tolerance, exits, self.ledger.rare
+            )
             try:
                 if integrated:
                     spent[kept], last = evolution.time_spent(time, self.ledger.bearable)
@@ -156,7 +164,10 @@ class Backwards:
         for sign in (sign for sign in (1, -1) if (sign * values > 0).any()):
             part = np.maximum(sign * values, 0)
             moved, relative, method = expectations(view.rates, part, time, integrated)
-            found, error = found + sign * moved, error + relative * moved + 1000 * TAIL * part.max() * max(time, 1)
+            found, error = (
+                found + sign * moved,
+                error + relative * moved + 1000 * TAIL * part.max() * (time if integrated else 1),
+            )
             self.ledger.methods[method] = None
         return view.spread(found), view.spread(error)
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Collection
 
+import numpy as np
+
 from pfx.ir.base import Measure
 from pfx.ir.composition import Model
 from pfx.ir.expr import Count, Enabled, Expr, Op, any_of, is_condition
@@ -27,7 +29,13 @@ class Subject:
 
     def __init__(self, bound: Model, mentioned: Collection[str], in_order: bool) -> None:
         self.words = words = kind_of(bound).vocabulary(bound)
+        bound, starts = kind_of(bound).open_starts(bound)
         self.model, self.dynamics = prepare(_reporting(bound, mentioned), in_order=in_order)
+        self.is_start_open = bool(starts)
+        """Whether it has several start states, and no probabilities for them. They are all explored."""
+        if starts:
+            self.dynamics.initial = np.array([[one[name] for one in starts] for name in self.dynamics.variables])
+            self.dynamics.initial_probabilities = [1 / len(starts)] * len(starts)
         require_timed(self.dynamics)
         keys: dict[str, Expr] = {key: Count(key) for key in self.dynamics.quantities}
         reported = carry(self.model, keys, {label: (label,) for label in self.dynamics.labels})

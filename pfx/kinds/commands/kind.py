@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from pfx.ir.commands import GuardedCommands, Property
@@ -33,6 +33,11 @@ class CommandsKind(Kind[GuardedCommands]):
 
     def properties(self, model: GuardedCommands) -> Sequence[Property]:
         return model.properties
+
+    def open_starts(self, model: GuardedCommands) -> tuple[GuardedCommands, Sequence[Mapping[str, int]]]:
+        from pfx.kinds.commands.vocabulary import open_starts
+
+        return open_starts(model)
 
     def vocabulary(self, model: GuardedCommands) -> Vocabulary:
         from pfx.kinds.commands.vocabulary import vocabulary

@@ -108,9 +108,21 @@ def natural_variables(model: GuardedCommands, box: Box, starts: Mapping[str, Exp
 
 
 def start_state(model: GuardedCommands) -> dict[str, Expr]:
-    """The initial value of each variable. A condition must have one solution, which a search by halves finds."""
+    """The initial value of each variable. A condition must have one solution."""
     if model.initial is None:
         return {variable.name: own_start(variable) for variable in model.variables}
+    first, *others = start_states(model, 2)
+    if others:
+        name = next(name for name in first if first[name] != others[0][name])
+        message = f"the model has several start states, and one is needed: '{name}' may start at "
+        message += f"{first[name]} or at {others[0][name]}"
+        raise InvalidModel.of(UNSUPPORTED, message, ("initial",), "give every variable one initial value")
+    return dict(first)
+
+
+def start_states(model: GuardedCommands, most: int) -> list[dict[str, int]]:
+    """The first solutions of the initial condition, which a search by halves finds. There must be one."""
+    assert model.initial is not None
     if needed := names(model.initial):
         raise NeedsValues(needed)
     box = {
@@ -118,32 +130,26 @@ def start_state(model: GuardedCommands) -> dict[str, Expr]:
         for v in model.variables
     }
     condition = with_comparisons(model.initial, {v.name: v for v in model.variables if v.boolean})
-    found = _solutions(condition, {name: (low, high) for name, (low, high) in box.items()})
+    found = _solutions(condition, {name: (low, high) for name, (low, high) in box.items()}, most)
     if not found:
         raise InvalidModel.of(BAD_VALUE, "no state satisfies the initial condition", ("initial",))
-    if found[1:]:
-        name = next(name for name in box if found[0][name] != found[1][name])
-        message = f"the model has several start states, and one is needed: '{name}' may start at "
-        message += f"{found[0][name]} or at {found[1][name]}"
-        raise InvalidModel.of(UNSUPPORTED, message, ("initial",), "give every variable one initial value")
-    return dict(found[0])
+    return found
 
 
-def _solutions(condition: Expr, whole: dict[str, Range]) -> list[dict[str, int]]:
-    """The first two, if there are as many."""
+def _solutions(condition: Expr, whole: dict[str, Range], most: int) -> list[dict[str, int]]:
     found: list[dict[str, int]] = []
     pending = [{name: (max(low, -(2**31)), min(high, 2**31)) for name, (low, high) in whole.items()}]
     for _ in range(limits().expression_size):
-        if not pending or found[1:]:
-            return found[:2]
+        if not pending or len(found) >= most:
+            return found[:most]
         box = pending.pop()
         rest = with_values(condition, {name: int(low) for name, (low, high) in box.items() if low == high})
         box |= narrowed(box, rest)
         if any(low > high for low, high in box.values()) or truth(rest, box.__getitem__) == NEVER:
             continue
         if is_number(rest):
-            values = product(*(range(int(low), int(high) + 1)[:2] for low, high in box.values()))
-            found += [dict(zip(box, one, strict=True)) for one in islice(values, 2)]
+            values = product(*(range(int(low), int(high) + 1)[:most] for low, high in box.values()))
+            found += [dict(zip(box, one, strict=True)) for one in islice(values, most)]
         elif name := next((name for name, (low, high) in box.items() if low < high), None):
             (low, high), middle = box[name], sum(box[name]) // 2
             pending += [box | {name: (middle + 1, high)}, box | {name: (low, middle)}]

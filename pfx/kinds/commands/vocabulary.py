@@ -1,16 +1,20 @@
-"""The variables, formulas, labels and rewards of guarded commands, as their properties see them."""
+"""The variables, formulas, labels, rewards and start states of guarded commands, as their properties see them."""
 
 from __future__ import annotations
 
 from collections.abc import Container
 
+from pfx.ir.codes import UNSUPPORTED
 from pfx.ir.commands import GuardedCommands
-from pfx.ir.expr import Count, Expr, Op, is_condition
+from pfx.ir.diagnostics import InvalidModel
+from pfx.ir.expr import Count, Expr, Op, all_of, apply, is_condition
 from pfx.kinds.base import Earning, Vocabulary
 from pfx.kinds.commands.formulas import expanded
+from pfx.kinds.commands.ranges import start_states
 from pfx.kinds.commands.rewards import earnings
 from pfx.kinds.commands.to_program import counted_rewards
 
+_MOST_STARTS = 100_000
 _UNCOUNTED = (
     "moves that take no time earn it, and then it needs values that are constant and not negative, "
     "and a name that no action has"
@@ -36,6 +40,19 @@ def vocabulary(given: GuardedCommands) -> Vocabulary:
         boolean_parameters=[name for name, declared in model.parameter_types.items() if declared == "bool"],
         sees_vanishing=True,
     )
+
+
+def open_starts(model: GuardedCommands) -> tuple[GuardedCommands, list[dict[str, int]]]:
+    """The program takes a variable that starts at 0 or more to be one that may stay so, hence the least values."""
+    if model.initial is None or len(found := start_states(expanded(model), _MOST_STARTS + 1)) == 1:
+        return model, []
+    if len(found) > _MOST_STARTS:
+        message = f"the model has more than {_MOST_STARTS:,} start states"
+        raise InvalidModel.of(
+            UNSUPPORTED, message, ("initial",), "start in one, and ask about the others with a filter"
+        )
+    least = (apply("==", Count(name), min(one[name] for one in found)) for name in found[0])
+    return model.replace(initial=all_of(least)), found
 
 
 def _is_boolean(expr: Expr, booleans: Container[str]) -> bool:

@@ -75,9 +75,13 @@ class Evolution:
 
     `exits` has a column of rates for each way out of a truncated chain, and `initial` ends with an entry for each.
     What leaves never returns, so no probability is too high, and together they are too low by what is lost.
+    If `rare` states matter, it takes far more time over a method that keeps their digits before it turns to another.
     """
 
-    def __init__(self, rates: Sparse, initial: Vector, tolerance: float, exits: Sparse | None = None) -> None:
+    def __init__(
+        self, rates: Sparse, initial: Vector, tolerance: float, exits: Sparse | None = None, rare: bool = False
+    ) -> None:
+        self._rare = rare
         self._rates, self._initial, self._tolerance = off_diagonal(rates), initial, tolerance
         self.size = rates.shape[0]
         self._exits = csr_array((self.size, 0)) if exits is None else exits
@@ -103,8 +107,11 @@ class Evolution:
         if not times:
             return
         plain, squaring = self._uniformised.cost(times[-1], len(times)), self._squaring_cost(times)
-        if plain > _TRIFLE and squaring < plain and (squaring < _PATIENCE or squaring < 20 * self._implicit.cost):
+        patience = min(10 * _PATIENCE, self._budget / 2) if self._rare else _PATIENCE
+        if plain > _TRIFLE and squaring < plain and (squaring < patience or squaring < 20 * self._implicit.cost):
             snapshots = self._by_squaring(times)
+        elif self._rare and plain < patience:
+            snapshots = self._by_steps(times, bearable, True)
         else:
             rounding = self._uniformised.rate * times[-1] * EPSILON
             snapshots = self._by_steps(times, bearable, plain < _PATIENCE and rounding < self._tolerance / 4)
@@ -146,7 +153,8 @@ class Evolution:
                 while now < time:
                     if (lost := whole[self.size :]).sum() > bearable:
                         raise Escaped(lost, now)
-                    if (distance := self._distance_to_limit(whole, now, times[-1])) is not None:
+                    distance = None if self._rare and plainly else self._distance_to_limit(whole, now, times[-1])
+                    if distance is not None:
                         yield from self._settled(times[index:], now, lost, error + distance)
                         return
                     span = min(time - now, longest)
