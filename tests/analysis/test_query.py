@@ -131,6 +131,18 @@ def test_immediate_moves_are_counted_and_their_markings_are_not_seen():
         assert_values(document(model), {"P=? [ F v = 1 ]": 0})
 
 
+def test_a_markov_automaton_visits_the_states_that_it_leaves_at_once():
+    def command(at, *moves, **more):
+        return {"guard": f"#x == {at}", "updates": [{"rate": rate, "set": {"x": to}} for rate, to in moves], **more}
+
+    commands = [command(0, (2, 1)), command(1, (0.75, 0), (0.25, 2), immediate=True, action="toss")]
+    module = {"name": "m", "variables": [{"name": "x", "low": 0, "high": 2}], "commands": commands}
+    rewards = [{"name": "tosses", "transitions": [{"action": "toss", "value": 1}]}]
+    model = document({"kind": "guarded_commands", "modules": [module], "rewards": rewards, "default_measures": False})
+    expected = {"T=? [ F x = 1 ]": 0.5, "P=? [ F[1,2] x = 1 ]": math.exp(-0.5) * -math.expm1(-2), "R=? [ F x = 2 ]": 4}
+    assert_values(model, expected | {"P=? [ X x = 2 {x = 1} ]": 0.25, "P=? [ F=1 x = 1 ]": 0})
+
+
 def test_unbounded_models():
     arrivals = document(net({"n": 0}, ("arrive", 50, "", "n")))
     expected = {"P=? [ F=4 mod(n, 2) = 0 ]": 0.5, "P=? [ F<=4 n > 300 ]": stats.poisson.sf(300, 200)}

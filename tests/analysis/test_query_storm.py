@@ -63,8 +63,9 @@ def for_storm(text):
     return re.sub(r'R\{"one"\}(\S+) \[ I=(\S+) \]', r"P\1 [ F[\2,\2] x=1 ]", text)
 
 
-@pytest.mark.parametrize("seeds", [range(4), pytest.param(range(4, 70), marks=pytest.mark.thorough)], ids=str)
+@pytest.mark.parametrize("seeds", [range(4), pytest.param(range(4, 60), marks=pytest.mark.thorough)], ids=str)
 def test_storm_agrees_on_random_models_and_properties(seeds, tmp_path):
+    """Storm does not finish on every seed: on 63 its iteration for a long-run reward is stuck."""
     for chance in map(random.Random, seeds):
         path = saved(tmp_path, random_model(chance), "model.sm")
         texts = ["{}=? [ {} ]".format(*operator(chance, 1)) for _ in range(10)]
