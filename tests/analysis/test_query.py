@@ -75,6 +75,7 @@ def test_closed_classes_deadlocks_filters_and_infinite_totals(tmp_path):
         'R{"debt"}=? [ C ]': -math.inf,
         'R{"debt"}=? [ F x = 1 | x = 3 ]': -0.25 - 0.75 * 0.5,
         "T=? [ F far ]": math.inf,
+        "R=? [ I=T {x < 2}{max} ]": 8 * math.exp(-2),
         "T=? [ F x = 3 {x = 2} ]": 0.5,
         "P=? [ X x = 1 {x > 0}{max} ]": 1,
         "filter(avg, S=? [ far ], x < 2)": 0.375,
@@ -84,7 +85,7 @@ def test_closed_classes_deadlocks_filters_and_infinite_totals(tmp_path):
         "S>=0.75 [ far ] & !S>0.75 [ far ] & P<1 [ F<=1e6 x > 0 ]": True,
         "pow(P=? [ F far ], 2) / max(S=? [ far ], 0.1)": 0.75,
     }
-    assert_values(path := saved(tmp_path, FORK, "fork.sm"), expected)
+    assert_values(path := saved(tmp_path, FORK, "fork.sm"), expected, parameters={"T": 0.5})
     assert pfx.query(path, '"r": filter(range, T=? [ F x = 3 ], far)').values == {"r": [0, pytest.approx(0.5)]}
 
 

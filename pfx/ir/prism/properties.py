@@ -204,12 +204,14 @@ class _PropertyParser(Parser):
         if following.text in (*COMPARISONS, "="):
             following = self._after_bound()
             return _starts_operand(following) and following.text not in ("U", "W")
-        return following.text in ("[", "{") or (_starts_operand(following) and following.text != "U")
+        return following.text == "[" or (_starts_operand(following) and following.text != "U")
 
     def _is_operator(self, following: Token) -> bool:
         if following.text in COMPARISONS:
             return self._after_bound().text == "["
-        return following.text in ("{", "[") or (following.text == "=" and "?" in self.peek(2).text)
+        if following.text == "{":  # after any other name, that begins a filter
+            return self.token.text[0] == "R"
+        return following.text == "[" or (following.text == "=" and "?" in self.peek(2).text)
 
     def _time(self) -> Term:
         outer, self._in_time = self._in_time, True
