@@ -151,6 +151,12 @@ SYSTEMS = {
         {"q": 0.75}, [queue("p", discipline="is"), queue(capacity=1, when_full={"a": "repeat"})], RING, **THREE_JOBS
     ),
     "blocked source": system({"q": 2 / 3}, [queue(capacity=1, when_full={"a": "block"})]),
+    "shared source": system(
+        {},
+        [queue(classes="ab", capacity=1, when_full=dict.fromkeys("ab", "block"))],
+        classes="ab",
+        arrivals=[{"station": "q", "class": name, "rate": 0.4, "source": "Source"} for name in "ab"],
+    ),
     "waiting outside": system({"q": 1}, [queue(capacity=1, when_full={"a": "wait"})]),
     "retrial": system({"q": 0.5}, [queue(capacity=1, when_full={"a": "retry"}, retrial={"a": {"rate": 2}})]),
     "balking": system(
