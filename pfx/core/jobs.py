@@ -49,7 +49,7 @@ class Rule(IntEnum):
 class Step(IntEnum):
     """What a job is doing, or what an alarm means."""
 
-    ARRIVING, PLACED, SPLITTING, WAITING, SERVED, OUTSIDE, RENEGE, RETRY, FIRE = range(9)
+    ARRIVING, PLACED, SPLITTING, WAITING, SERVED, OUTSIDE, RENEGE, RETRY, EMIT, FIRE = range(10)
 
 
 @dataclass(eq=False)

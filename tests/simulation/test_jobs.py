@@ -130,3 +130,10 @@ def test_a_job_that_repeats_its_service_keeps_its_patience():
 
 def test_nothing_can_wait_at_a_fork_without_a_limit():
     assert simulated(fork_join()).intervals["mean"]["f"] == [0, 0]
+
+
+def test_arrivals_that_coincide_come_in_the_order_in_which_they_were_drawn():
+    """At every even time both classes arrive. The time of `rare` was drawn earlier, so it gets the only place."""
+    streams = [{"station": "q", "class": c, "interarrival": fixed(t)} for c, t in (("often", 1), ("rare", 2))]
+    model = network([queue("q", fixed(0.5), classes=("often", "rare"), capacity=1)]) | {"arrivals": streams}
+    assert_covers(simulated(model), throughput={"q.often": 0.5, "q.rare": 0.5})

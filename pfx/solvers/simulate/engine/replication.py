@@ -77,7 +77,7 @@ class Replication:
     def _add_jobs(self) -> bool:
         """Jobs never move in memory, so their store grows by a further array."""
         run, held = self._layout.run, sum(map(len, self._jobs))
-        if held > self._most_jobs + 2 * (run.unplaced + run.reserve):
+        if held > self._most_jobs + 2 * (run.unplaced + run.reserve + len(run.sources)):
             return False
         more = max(held // 2, _FIRST_JOBS + run.reserve)
         self._jobs.append(new_chain(Job, "after", more, self._block[self._at("unused")]))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from pfx.core.distributions import Draw
 from pfx.core.jobs import Job, Mode, Role, Source, Step, Victim, Visit, WhenFull
 from pfx.solvers.simulate.engine.kernel.building import inlined, inner
 from pfx.solvers.simulate.engine.kernel.calendar import new_job, schedule, set_alarm
@@ -34,9 +35,20 @@ def place_one(run: Run) -> None:
 
 
 @inner
+def await_arrival(run: Run, source: Source) -> None:
+    """Arrivals that may coincide are alarms, so that they come in the order in which their times were drawn."""
+    times, due = source.times, math.inf
+    if times and (times.draw == Draw.FIXED or times.draw == Draw.TRACE or times.draw == Draw.POISSON):
+        set_alarm(run, Step.EMIT, draw(times)).source = source
+    elif times:
+        due = run.now + draw(times)
+    schedule(run, source.slot, due)
+
+
+@inner
 def emit(run: Run, source: Source) -> None:
     """Send a job, unless the outlet is blocked or another source has waited for it."""
-    times, outlet = source.times, source.outlet
+    outlet = source.outlet
     first, last = outlet.first, outlet.last
     if outlet.blocked or (first and first is not source):
         schedule(run, source.slot, math.inf)
@@ -49,7 +61,7 @@ def emit(run: Run, source: Source) -> None:
         return
     if first:
         outlet.first, source.holds = source.after, False
-    schedule(run, source.slot, run.now + draw(times) if times else math.inf)
+    await_arrival(run, source)
     job = new_job(run)
     job.visit, job.journey, job.source = source.target, source.journey, source
     source.arrivals.count += 1

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from pfx.core.jobs import Job, Step
+from pfx.core.jobs import UNLIMITED, Job, Step
 from pfx.solvers.simulate.engine.kernel.building import inlined, inner
 from pfx.solvers.simulate.engine.kernel.lines import extract, insert
 from pfx.solvers.simulate.engine.kernel.structs import bits_of
@@ -49,6 +49,8 @@ def set_alarm(run: Run, meaning: Step, delay: float) -> Job:
     alarm = new_job(run)
     run.tickets += 1
     alarm.step, alarm.key, alarm.ticket = meaning, run.now + delay, run.tickets
+    if meaning == Step.FIRE:  # the clocks that end together must ring together
+        alarm.ticket -= UNLIMITED
     insert(run.alarms, alarm)
     if run.alarms.first is alarm:
         schedule(run, len(run.pools), alarm.key)

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 
 from pfx.core.jobs import Job, Step
-from pfx.solvers.simulate.engine.kernel.arriving import arrive, emit, fire_mode, place_one
+from pfx.solvers.simulate.engine.kernel.arriving import arrive, await_arrival, emit, fire_mode, place_one
 from pfx.solvers.simulate.engine.kernel.building import inner, whole
-from pfx.solvers.simulate.engine.kernel.calendar import cancel_alarm, schedule
+from pfx.solvers.simulate.engine.kernel.calendar import cancel_alarm
 from pfx.solvers.simulate.engine.kernel.commands import (
     clocks_of,
     end_cascade,
@@ -17,7 +17,6 @@ from pfx.solvers.simulate.engine.kernel.commands import (
     winner,
 )
 from pfx.solvers.simulate.engine.kernel.counting import count, machine_in, make_gauge_stale, make_stale
-from pfx.solvers.simulate.engine.kernel.draws import draw
 from pfx.solvers.simulate.engine.kernel.leaving import deadlocked, finish, renege
 from pfx.solvers.simulate.engine.kernel.lines import append, unlink
 from pfx.solvers.simulate.engine.kernel.routing import route
@@ -40,6 +39,8 @@ def advance(address: int, until: float, most_work: int) -> int:
     run: Run = _run_at(address)
     run.halt = Halt.NONE
     if not run.started:
+        if run.spare < run.reserve + len(run.sources):
+            return Halt.SHORT_OF_JOBS.value
         _start(run)
     while run.halt == Halt.NONE:
         if run.spare < run.reserve:
@@ -98,9 +99,7 @@ def _start(run: Run) -> None:
     for gauge in run.gauges:
         make_gauge_stale(run, gauge)
     for source in run.sources:
-        times = source.times
-        if times:
-            schedule(run, source.slot, draw(times))
+        await_arrival(run, source)
 
 
 @inner
@@ -145,14 +144,16 @@ def _ring(run: Run) -> None:
     """Attend to the first alarm. All the clocks that end in this instant are gathered, so that they compete."""
     alarm: Job | None = run.alarms.first
     while alarm:
-        meaning, job = alarm.step, alarm.partner
-        if not job:
+        meaning, job, source = alarm.step, alarm.partner, alarm.source
+        if meaning == Step.FIRE:
             action = run.actions[alarm.alive]
             unlink(clocks_of(action), alarm)
             action.ended += 1
             make_stale(run, action)
         cancel_alarm(run, alarm)
-        if job and meaning == Step.RENEGE:
+        if source:
+            emit(run, source)
+        elif job and meaning == Step.RENEGE:
             renege(run, job)
         elif job:
             orbit = visit_of(job).orbit
@@ -160,5 +161,5 @@ def _ring(run: Run) -> None:
                 count(run, orbit, -1)
             append(run.moving, job)
         alarm = run.alarms.first
-        if job or (alarm and (alarm.key > run.now or alarm.step != Step.FIRE)):
+        if meaning != Step.FIRE or (alarm and (alarm.key > run.now or alarm.step != Step.FIRE)):
             return
