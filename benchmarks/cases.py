@@ -1,11 +1,12 @@
 """The benchmarks. Each takes a `Bench`, and its docstring is its line in the help."""
 
+import json
 import sys
 from collections.abc import Callable
 from functools import partial
 
 from benchmarks import coverage, models, prism_models, references, simulation
-from benchmarks.bench import Bench, growth, pfx, solving
+from benchmarks.bench import WANTED_DIGITS, Bench, digits, growth, pfx, solving
 from benchmarks.models import Means, Model
 
 Case = Callable[[Bench], None]
@@ -209,6 +210,38 @@ def kanban_6(bench: Bench) -> None:
     print(f"  pfx: {bench.checked('kanban-6', run, expected)}")
 
 
+def kanban_7(bench: Bench) -> None:
+    """Kanban with 7 cards, 41,644,800 states"""
+    (run,) = bench.run([*solving(bench.write("kanban-7", models.kanban(7)), "ctmc"), "--max-states", "5e7"])
+    # No other solver here can hold it. Each part that enters must leave, which the solver is not told.
+    result = json.loads(run.output)
+    flows = result["measures"]["throughput"]
+    right = digits(flows, dict.fromkeys(("fork", "join", "leave", "ok1", "ok2", "ok3", "ok4"), flows["enter"]))
+    if right < WANTED_DIGITS or result["states"] != 41_644_800 or not result["exact"]:
+        bench.wrong.append("kanban-7")
+    print(f"  pfx: {run}, {result['states']:,} states; the flows through its cells agree to {right:.1f} digits")
+
+
+def explicit_chains(bench: Bench) -> None:
+    """Writing chains of 11,628 and 98,280 states by reverse, lower and reduce, and reading them back"""
+    rings = [bench.write(f"ring-{jobs}", models.ring(jobs)) for jobs in (14, 23)]
+    written = [bench.folder / f"chain-{n}.pfx.json" for n in range(2)]
+    for command in ("reverse", "lower", "reduce"):
+        small, large = bench.run(*(pfx(command, ring, "-o", path) for ring, path in zip(rings, written, strict=True)))
+        print(f"  {command}: {large}; {growth(small, large, 98_280 / 11_628)}")
+    small, large = bench.run(*(pfx("validate", path) for path in written))
+    print(f"  validate: {large}; {growth(small, large, 98_280 / 11_628)}")
+    (solved,) = bench.run(solving(written[1], "ctmc"))
+    print(f"  solve: {bench.checked('explicit-chains', solved, references.ring_means(23, models.RING_RATES))}")
+
+
+def lumping(bench: Bench) -> None:
+    """Reducing Kanban with 4 cards, in which no states merge, beside solving it"""
+    path = bench.write("kanban-4", models.kanban(4))
+    reduced, solved = bench.run(pfx("reduce", path, "-o", bench.folder / "reduced.pfx.json"), solving(path, "ctmc"))
+    print(f"  reduce: {reduced}\n  solve: {solved}\n  {reduced.megabytes / solved.megabytes:.1f} times the memory")
+
+
 def _named(*cases: Case) -> dict[str, Case]:
     return {case.__name__.replace("_", "-"): case for case in cases}
 
@@ -218,5 +251,5 @@ GROUPS = {
     "simulator": _named(simulation.simulation, simulation.run_length, simulation.event_rate, coverage.coverage),
     "prism": _named(polling, tandem, cluster),
     "chains": _named(pepa_clients, pepa_tandem, pepa_arrays, immediates, wide, deep, stiff),
-    "large": _named(inap_scaling, formats, translate, unfolding, kanban_6),
+    "large": _named(inap_scaling, formats, translate, unfolding, explicit_chains, lumping, kanban_6, kanban_7),
 }

@@ -65,5 +65,5 @@ def test_a_long_chain_is_solved_and_its_lists_act_as_tuples(tmp_path):
 def test_a_long_chain_that_is_written_keeps_its_means(rewrite, tmp_path):
     rates = [1.0, 1.5, 2.0, 1.25]
     found = rewrite(pfx.Document(model=ring(6, rates)))
-    pfx.save(getattr(found, "document", found), path := tmp_path / "ring.pfx.json")
+    pfx.save(found if rewrite is pfx.lower else found.model, path := tmp_path / "ring.pfx.json")
     assert pfx.solve(path).measures["mean"] == pytest.approx(ring_means(6, rates), rel=1e-9)
