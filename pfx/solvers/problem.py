@@ -16,6 +16,7 @@ from pfx.solvers.result import Options
 # The joint chain of more parts than this, or of more unbounded directions, is out of reach at any useful load.
 _MOST_PARTS = 40
 _MOST_DIRECTIONS = 6
+_LONGEST_LOOK = 128_000
 
 
 @dataclass(frozen=True)
@@ -96,7 +97,7 @@ class Problem:
 
     def _look(self) -> Size:
         from pfx.solvers.fixed_point import prepare
-        from pfx.statespace.explore.growth import FIRST_LOOK, find_pump, growing_rows
+        from pfx.statespace.explore.growth import FIRST_LOOK, find_pump, growing_rows, unbounded_rows
         from pfx.statespace.explore.search import Search
         from pfx.statespace.prepare import require_timed
 
@@ -104,7 +105,14 @@ class Problem:
         require_timed(dynamics)
         if search.advance(min(FIRST_LOOK, limits().states)):
             return Size(small=True)
-        if find_pump(graph := search.graph()):
+        pump, look = find_pump(graph := search.graph()), 4 * FIRST_LOOK
+        # The queues of an open network may be seen to grow only once the buffers before them have been filled.
+        is_open = bool(getattr(self.model, "arrivals", ()))
+        while is_open and not pump and look <= min(_LONGEST_LOOK, limits().states) and unbounded_rows(dynamics):
+            if search.advance(look):
+                return Size(states=search.graph().size)
+            pump, look = find_pump(graph := search.graph()), 4 * look
+        if pump:
             if (directions := len(growing_rows(graph))) > _MOST_DIRECTIONS:
                 return _out_of_reach(f"the model may grow without end in {directions:,} variables", directions)
             return Size(directions=directions)

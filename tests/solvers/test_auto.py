@@ -12,6 +12,8 @@ from pfx.solvers.interface import Assessment, Method
 from pfx.solvers.registry import METHODS, method_named
 from pfx.solvers.result import Result
 from support import document, net
+from support.networks import route
+from support.systems import fed, queue
 
 ROOM = 50
 TANDEM = "\n".join(
@@ -129,3 +131,12 @@ def test_a_feature_goes_to_the_one_method_that_accepts_it(tandem, monkeypatch):
     register(monkeypatch, Cost.WHOLE_CHAIN, exact=True)
     assert pfx.solve(tandem).verdict == "made up"
     assert [step["reason"] for step in pfx.info(tandem)["auto"]["steps"]] == ["new"]
+
+
+def test_queues_behind_finite_buffers_are_not_taken_for_a_finite_chain():
+    turns = {"job": {"rule": "round_robin"}}
+    stations = [queue("a", 2, capacity=5), queue("b", 1.1, capacity=10, when_full={"job": "block"}, routing=turns)]
+    model = fed([*stations, queue("c"), queue("d")], [route(*pair) for pair in ("ab", "bc", "bd")], "a", 1)
+    reasons = [step["reason"] for step in pfx.info(document(model))["auto"]["steps"]]
+    assert "cut-chain" in reasons
+    assert "finite-chain" not in reasons

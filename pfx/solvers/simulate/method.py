@@ -49,7 +49,7 @@ def solve(model: Model, options: Options) -> Result:
     if doubt:
         warn(SLOW_MIXING, doubt, hint="a larger --max-iterations lets it run longer")
     if found.precision > options.precision:
-        reached = f"a precision of {found.precision:.2g}, not {options.precision:g}"
+        reached = f"a precision of {found.precision:.3g}, not {options.precision:g}"
         warn(IMPRECISE, f"the simulation stopped at its limit with {reached}", hint="raise --max-iterations")
     extent = f"{found.count:,} replications to time {runs.horizon:.3g}, less a warm-up of {details['warm_up']:.3g}"
     return Result(
