@@ -10,6 +10,7 @@ import numpy as np
 from pfx.analysis.results import Transient
 from pfx.analysis.timing import checked_times, doubts_of, method_of, verdict_of
 from pfx.analysis.widening import cut_far_enough, is_past_turns
+from pfx.ir.base import TIME_KINDS
 from pfx.ir.codes import APPROXIMATE, USAGE
 from pfx.ir.composition import Model
 from pfx.ir.diagnostics import UsageError, warn
@@ -82,7 +83,7 @@ def transient(
 
 
 def _is_timely(kind: str) -> bool:
-    return kind != "response_time"
+    return kind not in TIME_KINDS
 
 
 def _least_share(space: StateSpace, rewards: Rewards, course: _Course) -> float:

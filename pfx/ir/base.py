@@ -122,14 +122,18 @@ class Point(Node):
     y: Coordinate
 
 
-MeasureKind = Literal["mean", "throughput", "utilisation", "response_time", "probability"]
+MeasureKind = Literal["mean", "throughput", "utilisation", "response_time", "probability", "system_time"]
+
+TIME_KINDS = ("response_time", "system_time")
+"""The kinds that are a mean divided by a throughput."""
 
 
 class Measure(Node):
     """A named result that travels with its model, reported as measures[kind][name].
 
     A mean, utilisation or probability is the mean of `value` over the states. A throughput is the sum of the
-    throughputs of `labels`. A response time has both, and is the first divided by the second.
+    throughputs of `labels`. A response time or a system time has both, and is the first divided by the second, to
+    which it may add a constant `arrival_rate`.
 
     With `mean_only`, `value` has the right mean but not the right distribution, so only linear use may be made of it.
     An `unordered` throughput counts firings that take no time, whose place among those of one instant has been lost.
@@ -141,6 +145,16 @@ class Measure(Node):
     labels: tuple[Label, ...] = ()
     mean_only: Flag = False
     unordered: Flag = False
+    arrival_rate: Value = 0
+
+    @property
+    def is_time(self) -> bool:
+        return self.kind in TIME_KINDS
+
+    @property
+    def is_void(self) -> bool:
+        """Whether it is a time that no job ever takes, which has no value and is not reported."""
+        return self.is_time and not self.labels and self.arrival_rate == 0
 
 
 class Caveat(Node):

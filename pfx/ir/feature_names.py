@@ -137,7 +137,7 @@ HEADINGS = {
 _RELEASED: Mapping[str, str] = {
     "measures": "Measure Measure.value Measure.value# Measure.labels Measure.mean_only Measure.unordered "
     "Measure.kind=throughput Measure.kind=utilisation Measure.kind=response_time Measure.kind=probability "
-    "Formalism.measures Formalism.default_measures",
+    "Measure.kind=system_time Measure.arrival_rate Formalism.measures Formalism.default_measures",
     "caveats": "Formalism.caveats Caveat Caveat.kind=stationary_only Caveat.kind=approximate",
     "positions": "Point Place.position Transition.position Station.position Arc.bends",
     "Petri nets": "Gspn Place Place.tokens Place.caption Arc Arc.multiplicity Transition Transition.rate "

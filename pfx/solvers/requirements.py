@@ -22,7 +22,7 @@ UNDECIDED = Code("undecided", "The interval of an estimate reaches both sides of
 _MOST_CORNERS = 12
 _OF_ESTIMATES = ("certain", "intervals")
 
-_KINDS = "|".join(dict.fromkeys([*get_args(MeasureKind), "system_time", "utilization", "property"]))
+_KINDS = "|".join(dict.fromkeys([*get_args(MeasureKind), "utilization", "property"]))
 # A key is quoted, or is any text whose brackets balance one deep, such as `t30 (r1)`.
 _MEASURE = re.compile(rf"""\b({_KINDS})\s*\(\s*("(?:[^"\\]|\\.)*"|'[^']*'|(?:[^()]|\([^()]*\))*?)\s*\)""")
 

@@ -87,7 +87,10 @@ class Result(Shown):
     """Why the model may have no steady state, for a reason that lies too far out for a simulation to see."""
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "measures", {kind: {} for kind in _ALWAYS_REPORTED} | self.measures)
+        measures: Measures = {kind: {} for kind in _ALWAYS_REPORTED} | self.measures
+        # The system times come last, so that the other rows and columns of a table stand where programs expect them.
+        times = {kind: measures.pop(kind) for kind in list(measures) if kind.startswith("system_time")}
+        object.__setattr__(self, "measures", measures | {kind: table for kind, table in times.items() if table})
 
     @property
     def intervals(self) -> Intervals:

@@ -81,7 +81,7 @@ class Rewards:
             found = {"mean": {key: next(numbers) for key in self.dynamics.quantities}, "throughput": dict(throughputs)}
         for measure in self.named:
             flow = float(sum(throughputs[label] for label in measure.labels))
-            record(found, measure.kind, measure.name, None if measure.value is None else next(numbers), flow)
+            record(found, measure, None if measure.value is None else next(numbers), flow)
         return found
 
     def over(self, space: StateSpace, probabilities: Floats) -> Measures:

@@ -40,15 +40,11 @@ def whole_chain(model: Model, finder: Finder) -> Chain:
     fired = {members: (name,) for members, name in groups.items() if name in flows}
     parts = ChainParts(space.size)
     parts.add(None, space.rates, flows)
+    measures = tuple(measure.replace(labels=fired.get(measure.labels, ())) for measure in measures)
     return Chain(
         states=parts.states(space.initial, names, values),
         edges=parts.edges(),
-        # A response time where nothing ever fires has no value, and so is not reported.
-        measures=tuple(
-            measure.replace(labels=fired.get(measure.labels, ()))
-            for measure in measures
-            if measure.kind != "response_time" or measure.labels in fired
-        ),
+        measures=tuple(measure for measure in measures if not measure.is_void),
         default_measures=False,
         caveats=model.caveats,
     )

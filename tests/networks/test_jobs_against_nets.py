@@ -33,8 +33,8 @@ def assert_simulation_agrees(model, precision):
         result = solved(model, "simulate", precision=precision)
     low, high = result.intervals["throughput"]["s0"]
     assert high - low < 0.2 * high, "an interval this wide would agree with anything"
-    for kind in ("mean", "throughput", "utilisation"):
-        for key, value in exact[kind].items():
+    for kind in ("mean", "throughput", "utilisation", "system_time"):
+        for key, value in exact.get(kind, {}).items():
             low, high = result.intervals[kind][key]
             allowed = HALF_WIDTHS * (high - low) / 2 + 1e-4
             assert result.measures[kind][key] == pytest.approx(value, abs=allowed), (kind, key)

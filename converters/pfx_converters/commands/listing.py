@@ -171,6 +171,6 @@ def _underscored(name: str) -> str:
 
 def _reward_names(measures: Iterable[Measure]) -> dict[Measure, str]:
     """`mean_<name>` and so on, with `_` for each forbidden character. A response time is a ratio of two rewards."""
-    kept = [measure for measure in measures if measure.kind != "response_time"]
+    kept = [measure for measure in measures if not measure.is_time]
     names = NameSpace(_underscored).assign(f"{measure.kind}_{measure.name}" for measure in kept)
     return {measure: names[f"{measure.kind}_{measure.name}"] for measure in kept}

@@ -39,7 +39,7 @@ class Subject:
         require_timed(self.dynamics)
         keys: dict[str, Expr] = {key: Count(key) for key in self.dynamics.quantities}
         reported = carry(self.model, keys, {label: (label,) for label in self.dynamics.labels})
-        reported = tuple(one for one in reported if one.name != _COUNTED and one.kind != "response_time")
+        reported = tuple(one for one in reported if one.name != _COUNTED and not one.is_time)
         values = [(one, one.value) for one in reported if one.value is not None]
         self.mean_only = {one.name for one, _ in values if one.mean_only}
         self.numbers = {one.name: value for one, value in values if one.kind == "mean"} | dict(words.numbers)

@@ -8,7 +8,7 @@ from pfx.ir.base import Measure
 from pfx.ir.codes import BAD_VALUE, DUPLICATE_NAME, MISSING
 from pfx.ir.composition import Model
 from pfx.ir.diagnostics import Code, Diagnostic, Pointer, diagnose
-from pfx.ir.expr import Count, Enabled, Op, is_condition, is_number, leaves, show
+from pfx.ir.expr import Count, Enabled, Op, is_condition, is_number, leaves, reads_state, show
 from pfx.kinds.common.checks import Known
 from pfx.kinds.common.interface import interface
 from pfx.kinds.common.mean_only import mean_only_keys, misuses
@@ -40,14 +40,19 @@ def check_measures(model: Model) -> Iterator[Diagnostic]:
 
 def _check_shape(measure: Measure, at: Pointer) -> Iterator[Diagnostic]:
     what, value = f"the {measure.kind} measure '{measure.name}'", measure.value
+    rate, place = measure.arrival_rate, (*at, "arrival_rate")
+    if rate != 0 and not measure.is_time:
+        yield diagnose(BAD_VALUE, f"{what} takes no 'arrival_rate'", place, "only a time has one")
+    elif reads_state(rate) or (is_number(rate) and rate < 0):
+        yield diagnose(BAD_VALUE, f"the arrival rate of {what} must be a constant that is not negative", place)
     if measure.kind == "throughput":
         if value is not None:
             yield diagnose(BAD_VALUE, f"{what} takes no 'value'", (*at, "value"), "list what it counts under 'labels'")
     elif value is None:
         hint = "to count firings, set its kind to throughput" if measure.labels else "give an expression such as #queue"
         yield diagnose(MISSING, f"{what} has no 'value'", at, hint)
-    elif measure.labels and measure.kind != "response_time":
-        hint = "only a throughput or a response_time has them"
+    elif measure.labels and not measure.is_time:
+        hint = "only a throughput, a response_time or a system_time has them"
         yield diagnose(BAD_VALUE, f"{what} takes no 'labels'", (*at, "labels"), hint)
     elif measure.kind == "probability" and not is_condition(value):
         if is_number(value) and not 0 <= value <= 1:

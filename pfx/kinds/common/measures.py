@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
+from typing import TypeVar
 
 from pfx.ir.base import Formalism, Measure
 from pfx.ir.codes import UNKNOWN_NAME
 from pfx.ir.diagnostics import InvalidModel, suggestion
 from pfx.ir.expr import Count, Enabled, Expr, Leaf, any_of, substitute
 from pfx.kinds.common.mean_only import is_mean_only, misuses
+
+_Model = TypeVar("_Model", bound=Formalism)
 
 
 def named_measures(
@@ -62,22 +65,31 @@ def named_measures(
     return tuple(map(carried, model.measures))
 
 
+def with_defaults(model: _Model, defaults: Sequence[Measure]) -> _Model:
+    """The model with some default measures among its named ones, if it reports its defaults. Its own hide them."""
+    own = {(measure.kind, measure.name) for measure in model.measures}
+    added = [measure for measure in defaults if model.default_measures and (measure.kind, measure.name) not in own]
+    return model.replace(measures=(*model.measures, *added)) if added else model
+
+
 def carry(
     model: Formalism,
     quantities: Mapping[str, Expr],
     labels: Mapping[str, Sequence[str]],
     more_defaults: Sequence[Measure] = (),
     mean_only: Collection[str] = (),
+    own_defaults: Sequence[Measure] = (),
 ) -> tuple[Measure, ...]:
     """All that the model reports, as named measures in new terms: see `named_measures`.
 
-    `more_defaults` are its utilisations and response times, already in new terms. A throughput of no labels is 0.
+    `more_defaults` are its utilisations and response times, already in new terms, and `own_defaults` are
+    further ones in the model's own terms. A throughput of no labels is 0.
     """
     defaults = [
         *(Measure(name=key, value=value, mean_only=key in mean_only) for key, value in quantities.items()),
         *(Measure(name=key, kind="throughput", labels=tuple(members)) for key, members in labels.items()),
         *more_defaults,
     ]
-    named = named_measures(model, quantities, labels, mean_only)
+    named = named_measures(with_defaults(model, own_defaults), quantities, labels, mean_only)
     reported = [*(defaults if model.default_measures else ()), *named]
     return tuple({(measure.kind, measure.name): measure for measure in reported}.values())

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable
 
+from pfx.ir.base import Measure
 from pfx.ir.codes import UNKNOWN_NAME
 from pfx.ir.diagnostics import UsageError, suggestion
+from pfx.ir.expr import evaluate
 
 Measures = dict[str, dict[str, float]]
 """Values by kind of measure, then by key."""
@@ -16,10 +18,11 @@ def response_time(mean: float, flow: float) -> float | None:
     return mean / flow if flow > 0 else None
 
 
-def record(found: Measures, kind: str, name: str, mean: float | None, flow: float) -> None:
+def record(found: Measures, measure: Measure, mean: float | None, flow: float) -> None:
     """Enter a measure, given the mean of its expression (None if it has none) and the throughput of its labels."""
-    value = flow if mean is None else response_time(mean, flow) if kind == "response_time" else mean
-    found.setdefault(kind, {}).update({} if value is None else {name: value})
+    value = flow if mean is None else mean
+    time = response_time(value, flow + evaluate(measure.arrival_rate)) if measure.is_time else value
+    found.setdefault(measure.kind, {}).update({} if time is None else {measure.name: time})
 
 
 def require_means(keys: Iterable[str], known: Collection[str]) -> None:

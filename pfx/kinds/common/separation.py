@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from pfx.ir.base import Measure
 from pfx.ir.codes import INAPPLICABLE
 from pfx.ir.composition import Model
 from pfx.ir.diagnostics import Inapplicable, Pointer
@@ -49,11 +50,11 @@ class Submodel:
 
 @dataclass(frozen=True)
 class Separation:
-    """`scheduler` is empty if the components are simply independent. `reported` has each measure's kind and name."""
+    """`scheduler` is empty if the components are simply independent. `reported` are the whole model's measures."""
 
     scheduler: tuple[str, ...]
     submodels: tuple[Submodel, ...]
-    reported: tuple[tuple[str, str], ...]
+    reported: tuple[Measure, ...]
 
     def outline(self) -> dict[str, Any]:
         controlled = [list(part.components) for part in self.submodels if part.components]
@@ -67,15 +68,16 @@ class Separation:
                 for name, value in values.items():
                     totals[kind, name] = totals.get((kind, name), 0.0) + part.sign * value
         measures: Measures = {}
-        for kind, name in self.reported:
-            own = ("mean", part_of(name)) if kind == "response_time" else (kind, name)
-            record(measures, kind, name, totals.get(own, 0.0), totals.get(("throughput", part_of(name)), 0.0))
+        for measure in self.reported:
+            name = part_of(measure)
+            own = ("mean" if measure.is_time else measure.kind), name
+            record(measures, measure, totals.get(own, 0.0), totals.get(("throughput", name), 0.0))
         return measures
 
 
-def part_of(response_time: str) -> str:
-    """The name of the mean and the throughput whose ratio is a response time."""
-    return f"{response_time} (for its response time)"
+def part_of(measure: Measure) -> str:
+    """The name of a submodel's share of a measure. A time is shared as the mean and the throughput of its ratio."""
+    return f"{measure.name} (for its {measure.kind.replace('_', ' ')})" if measure.is_time else measure.name
 
 
 def spanning(measure: str, what: str = "") -> Inapplicable:

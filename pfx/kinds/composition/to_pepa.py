@@ -98,7 +98,7 @@ class _Translation:
         return Pepa(
             definitions=tuple(definitions),
             system=_system(starts, self.shared),
-            measures=tuple(measure for measure in measures if measure.labels or measure.kind != "response_time"),
+            measures=tuple(measure for measure in measures if not measure.is_void),
             default_measures=False,
             caveats=tuple(self.caveats),
         )

@@ -10,9 +10,10 @@ from pfx.ir.expr import Count, Expr, evaluate, substitute
 from pfx.ir.network import QueueingNetwork, Station
 from pfx.kinds.base import Part, Split
 from pfx.kinds.common.interface import endpoint
-from pfx.kinds.common.measures import named_measures
+from pfx.kinds.common.measures import named_measures, with_defaults
 from pfx.kinds.network.disciplines import discipline_of
-from pfx.kinds.network.flow import key_of, ports_of
+from pfx.kinds.network.flow import Flow, key_of, ports_of
+from pfx.kinds.network.journeys import system_times
 from pfx.kinds.network.split import original_keys, split_network
 
 
@@ -78,7 +79,7 @@ class Stations:
             found.measures += [measure.replace(name=prefix + measure.name) for measure in self._measures()]
 
     def _measures(self) -> Iterator[Measure]:
-        """What no station shows: the zeros where no job goes, the ports and the named measures."""
+        """What no station shows: the zeros where no job goes, the ports, the system times and the named measures."""
         if self.network.default_measures:
             for key in (key for key, value in self.quantities.items() if not isinstance(value, Count)):
                 yield Measure(name=key, value=0)
@@ -86,4 +87,5 @@ class Stations:
                 yield Measure(name=key, kind="utilisation", value=0)
             for port, owners in self.ports.items():
                 yield Measure(name=port, kind="throughput", labels=tuple(owners))
-        yield from named_measures(self.network, self.quantities, self.labels)
+        timed = with_defaults(self.network, system_times(Flow(self.network)))
+        yield from named_measures(timed, self.quantities, self.labels)

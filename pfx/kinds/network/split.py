@@ -17,6 +17,7 @@ from pfx.kinds.network.counts import busy_shares
 from pfx.kinds.network.disciplines import discipline_of
 from pfx.kinds.network.flow import Flow, Visit, key_of, ports_of
 from pfx.kinds.network.form import separate_queues, simplest, station_obstacles
+from pfx.kinds.network.journeys import system_times
 from pfx.kinds.network.to_net.choice import checked_flow
 
 
@@ -39,7 +40,9 @@ def split_network(network: QueueingNetwork, *, carry_defaults: bool = True) -> C
         measures = named_measures(network, *split.terms()) if network.measures else ()
     else:
         quantities, labels = split.terms()
-        measures = carry(network, quantities, labels, list(split.ratios(quantities, labels)))
+        measures = carry(
+            network, quantities, labels, list(split.ratios(quantities, labels)), (), system_times(split.flow)
+        )
     return Composition(
         components=components,
         connections=connections,

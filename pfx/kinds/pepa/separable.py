@@ -117,7 +117,7 @@ class _Sharing:
             for member in members:
                 self._homes.setdefault(member, {})[part] = None
 
-    def share_out(self, model: Pepa) -> tuple[tuple[str, str], ...]:
+    def share_out(self, model: Pepa) -> tuple[Measure, ...]:
         terms: dict[str, list[Expr]] = {key: [] for key in self._system.keys}
         for process in self._system.processes:
             for key in dict.fromkeys(key for state in process.automaton.states for key in state.counts):
@@ -129,11 +129,10 @@ class _Sharing:
         measures = carry(model, {key: add(found) for key, found in terms.items()}, labels)
         for measure in measures:
             self._share(measure)
-        return tuple((measure.kind, measure.name) for measure in measures)
+        return measures
 
     def _share(self, measure: Measure) -> None:
-        ratio = measure.kind == "response_time"
-        name = part_of(measure.name) if ratio else measure.name
+        ratio, name = measure.is_time, part_of(measure)
         values: dict[_Part, list[Expr]] = {}
         for term in () if measure.value is None else summands(measure.value):
             part = self._home(term, measure)

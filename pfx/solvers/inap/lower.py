@@ -164,7 +164,7 @@ def _carried(
         )
         if None in terms.values():
             lost += [measure.name for leaf in terms if _home(leaf.name, numbers)[0] not in self_reporting]
-        elif labels or measure.kind != "response_time":
+        elif not measure.replace(labels=labels).is_void:
             value = None if measure.value is None else substitute(measure.value, terms.__getitem__)  # type: ignore[arg-type]
             homes = (_home(leaf.name, numbers) for leaf in terms if measure.kind == "mean")
             mean_only = measure.mean_only or any(key in blocks[part].mean_only for part, key in homes)

@@ -12,7 +12,7 @@ from pfx.ir.expr import Count, Expr, apply, is_number
 from pfx.ir.library import LIBRARY
 from pfx.ir.network import QueueingNetwork
 from pfx.kinds.common.interface import QUEUE_LENGTH
-from pfx.kinds.common.results import Measures, record, require_means
+from pfx.kinds.common.results import Measures, record, require_means, response_time
 from pfx.kinds.composition.library import setting, visit_label
 from pfx.kinds.network.flow import ports_of
 from pfx.markov.fixed_point import Floats
@@ -49,12 +49,13 @@ def measures(partition: Partition, expectations: Expectations) -> Measures:
 def _add(wanted: Iterable[Measure], expectations: Expectations, found: Measures) -> None:
     for measure in wanted:
         mean = None if measure.value is None else expectations.mean(expectations.joined(measure.value))
-        record(found, measure.kind, measure.name, mean, expectations.throughput(measure.labels))
+        record(found, measure, mean, expectations.throughput(measure.labels))
 
 
 def _add_queue(name: str, jobs: float, flow: float, visits: float, busy: float, found: Measures) -> None:
     found["mean"][name], found["throughput"][name], found["utilisation"][name] = jobs, flow, busy
-    record(found, "response_time", name, jobs, visits)
+    if (time := response_time(jobs, visits)) is not None:
+        found["response_time"][name] = time
 
 
 def _of_library_block(part: Part, steady: Steady, found: Measures) -> None:

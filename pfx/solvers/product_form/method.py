@@ -22,7 +22,7 @@ from pfx.kinds.network.form import VISITS_ONLY, obstacles, simplest
 from pfx.kinds.network.rings import ring_stations
 from pfx.markov.stations import open_station
 from pfx.solvers.product_form.centres import Centre, centres
-from pfx.solvers.product_form.chains import Traffic, closed_traffic, open_traffic, remaining_times
+from pfx.solvers.product_form.chains import Traffic, closed_traffic, open_traffic, remaining_times, system_times
 from pfx.solvers.product_form.closed import Solved, solve_closed
 from pfx.solvers.product_form.population import has_dependent_arrivals, solve_with_dependent_arrivals
 from pfx.solvers.product_form.rewards import Rewards
@@ -127,10 +127,12 @@ class _Solution:
         defaults = self._default_measures()
         rewards = Rewards(defaults["mean"], self.station_of, {centre.station.name: centre for centre in self.centres})
         measures = {kind: dict(values) if self.network.default_measures else {} for kind, values in defaults.items()}
+        if self.network.default_measures and (times := system_times(self.flow, self.chains, defaults)):
+            measures["system_time"] = times
         for measure in self.named:
             mean = None if measure.value is None else rewards.mean(measure.value)
             flow = math.fsum(defaults["throughput"][label] for label in measure.labels)
-            record(measures, measure.kind, measure.name, mean, flow)
+            record(measures, measure, mean, flow)
         details = self._details(defaults)
         if self.lengths:
             details["queue_lengths"] = {

@@ -21,9 +21,11 @@ from pfx.ir.expr.linear import linear_terms, nonlinear_keys
 from pfx.ir.expr.ranges import value_range
 from pfx.ir.names import NameSpace
 from pfx.ir.network import Arrival, JobClass, QueueingNetwork, Route, Service, Station
+from pfx.kinds.common.measures import with_defaults
 from pfx.kinds.network.disciplines import ProcessorSharing
 from pfx.kinds.network.flow import Flow, JobChain, Visit, key_of
 from pfx.kinds.network.form import obstacles
+from pfx.kinds.network.journeys import system_times
 from pfx.kinds.network.nodes import holder_keys
 from pfx.solvers.result import Options, Result
 
@@ -107,6 +109,7 @@ def solve_with_dependent_arrivals(network: QueueingNetwork, options: Options, so
     steady = tuple(a.replace(rate=1) if a.rate is not None and reads_state(a.rate) else a for a in network.arrivals)
     if other := next(obstacles(Flow(network.replace(arrivals=steady))), None):
         raise Inapplicable.of(INAPPLICABLE, f"no product form: {other.reason}", other.at)
+    flow = Flow(network := with_defaults(network, system_times(flow)))
     groups, cut, throughput = _groups(flow), _FIRST_CUT, 0.0
     names = NameSpace(str, [*holder_keys(network), *flow.nodes, *flow.classes, *(m.name for m in network.measures)])
     sources = [names.fresh("outside") for _ in groups]

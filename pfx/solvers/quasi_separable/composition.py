@@ -61,7 +61,7 @@ def separate_composition(composition: Composition) -> Separation:
     for measure in measures:
         sharing.share(measure)
     submodels = (part.submodel(flat, ties.links, frozenset(scheduler)) for part in sharing.parts())
-    return Separation(tuple(scheduler), tuple(submodels), tuple((measure.kind, measure.name) for measure in measures))
+    return Separation(tuple(scheduler), tuple(submodels), measures)
 
 
 def _is_finite(component: Component) -> bool:
@@ -253,8 +253,7 @@ class _Sharing:
         return [self._ties.split(label)[0], *self._ties.harmless.get(label, ())]
 
     def share(self, measure: Measure) -> None:
-        ratio = measure.kind == "response_time"
-        name = part_of(measure.name) if ratio else measure.name
+        ratio, name = measure.is_time, part_of(measure)
         values: dict[_Part, list[Expr]] = {}
         for term in () if measure.value is None else summands(measure.value):
             needed = [

@@ -126,7 +126,7 @@ def _about(title: str, diagnostic: Diagnostic) -> Diagnostic:
 
 
 def _require_marginal(found: Separation, keys: Sequence[str]) -> None:
-    require_means(keys, [name for kind, name in found.reported if kind == "mean"])
+    require_means(keys, [measure.name for measure in found.reported if measure.kind == "mean"])
     for key in keys:
         if sum(key in part.keys for part in found.submodels) != 1:
             raise spanning(key, f"the distribution of '{key}'")

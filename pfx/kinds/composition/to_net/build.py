@@ -214,4 +214,4 @@ class _Hybrid:
             for label in component_interface(component).labels:
                 labels.setdefault(prefix + label, [])
         measures = named_measures(Formalism(measures=all_measures(prepared)), quantities, labels)
-        return tuple(measure for measure in measures if measure.labels or measure.kind != "response_time")
+        return tuple(measure for measure in measures if not measure.is_void)

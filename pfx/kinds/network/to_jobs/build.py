@@ -21,6 +21,7 @@ from pfx.kinds.base import Compiled
 from pfx.kinds.common.measures import carry
 from pfx.kinds.network.disciplines import discipline_of
 from pfx.kinds.network.flow import Flow, Visit, key_of, ports_of, start_of
+from pfx.kinds.network.journeys import reference_of
 from pfx.kinds.network.nodes import classes_at, orbit_key, waiting_key
 from pfx.kinds.network.regions import limits_of
 from pfx.kinds.network.to_jobs.modes import arc_counts, clock_weight, mode_command
@@ -179,11 +180,12 @@ class _Translation:
         """The first jobs of a class also give it a time in the system."""
         job_class = self.flow.classes[visit[1]]
         if job_class.name not in self.journeys:
-            is_open = visit in self.flow.chain_of and self.flow.chain_of[visit].arrivals and not job_class.population
-            reference = None if is_open else self.nodes.get(job_class.reference or job_class.start or "")
+            is_open = visit in self.flow.chain_of and self.flow.chain_of[visit].arrivals
+            reference = None if is_open else self.nodes.get(reference_of(job_class) or "")
             journey = self.journeys[job_class.name] = Journey(reference=reference)
             visits = evaluate(job_class.reference_visits) if reference else 1
-            self.passages["system_time", job_class.name] = Passage([journey.times], visits)
+            if self.network.default_measures:
+                self.passages["system_time", job_class.name] = Passage([journey.times], visits)
         return Batch(self.visits[visit], self.journeys[job_class.name], count)
 
     def _add_source(self, arrival: Arrival, number: int) -> None:

@@ -13,7 +13,8 @@ from pfx.ir.expr import Expr, add, apply
 from pfx.ir.net import Gspn
 from pfx.ir.network import JobPlace, Join, QueueingNetwork
 from pfx.kinds.common.measures import carry
-from pfx.kinds.network.flow import Visit, key_of, ports_of, start_of
+from pfx.kinds.network.flow import Flow, Visit, key_of, ports_of, start_of
+from pfx.kinds.network.journeys import system_times
 from pfx.kinds.network.nodes import classes_at, extra_keys, firing_labels, holder_keys, orbit_key
 from pfx.kinds.network.to_net.box import OUTPUT, RETURNS, cannot_keep
 from pfx.kinds.network.to_net.choice import SubnetChoice, checked_flow
@@ -227,7 +228,8 @@ class _Translation(Wiring):
         labels.update({port: [port] for port in ports_of(self.network)})
         mixed = self.choice.mixed_on_rings()
         averaged = {key_of((n, c)) for n, s in self.subnets.items() if s.mean_only or n in mixed for c in s.classes}
-        return carry(self.network, quantities, labels, [*self._utilisations(), *times], averaged)
+        journeys = system_times(Flow(self.network) if self.copies else self.flow)
+        return carry(self.network, quantities, labels, [*self._utilisations(), *times], averaged, journeys)
 
     def _utilisations(self) -> Iterator[Measure]:
         for station in self.network.stations:

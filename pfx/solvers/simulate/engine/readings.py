@@ -85,8 +85,8 @@ class Readings:
 
     def _add(self, measure: Measure) -> None:
         rows = [] if measure.value is None else [self._row(self._integral(measure.value, measure.name), False)]
-        if measure.value is None or measure.kind == "response_time":
-            cells: dict[Cell, float] = {}
+        if measure.value is None or measure.is_time:
+            cells: dict[Cell, float] = {Cell(Sort.TIME): rate} if (rate := evaluate(measure.arrival_rate)) else {}
             for label in measure.labels:
                 counted = [(Cell(Sort.FIRINGS, a), times) for a, times in self._program.labels.get(label, {}).items()]
                 counted += [(Cell(Sort.TALLIED, tally), 1.0) for tally in self._system.labels.get(label, ())]
