@@ -122,7 +122,9 @@ def test_mixed_networks_against_closed_ones_with_a_distant_source(fields):
 
     loop = [route("source", "q", "open"), route("q", "source", "open")]
     closed = model([station("source", "fcfs", {"open": 0.5})], loop, {"open": (40, "source")}, {})
-    assert_agree(by_formula(closed).measures, by_formula(model([], [], {}, {("q", "open"): 0.5})).measures)
+    mixed = by_formula(model([], [], {}, {("q", "open"): 0.5})).measures
+    del mixed["system_time"]["open"]  # a cycle would include the wait at the source
+    assert_agree(by_formula(closed).measures, mixed)
 
 
 def test_msccc_weights_follow_their_definition():

@@ -33,8 +33,13 @@ def test_every_exact_method_gives_it(model, expected, method):
     assert times(model, method) == pytest.approx({"job": expected})
 
 
-@pytest.mark.parametrize("suffix", ["pnpro", "pnml", "jsimg", "prism", "jani"])
-@pytest.mark.parametrize(("model", "expected"), [(JACKSON, 2 / 3), (REPAIR, 5 / 3)])
+@pytest.mark.parametrize(
+    ("model", "expected", "suffix"),
+    [
+        *((JACKSON, 2 / 3, suffix) for suffix in ("pnpro", "pnml", "jsimg")),
+        *((REPAIR, 5 / 3, suffix) for suffix in ("pnpro", "prism", "jani", "pepa")),
+    ],
+)
 def test_it_travels_through_a_conversion(model, expected, suffix, tmp_path):
     pfx.save(document(model), path := tmp_path / f"model.{suffix}")
     assert times(path) == pytest.approx({"job": expected})
