@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from itertools import product
-from typing import Any, get_args
+from typing import Any, Self, get_args
 
 from pfx.ir.base import MeasureKind
 from pfx.ir.codes import USAGE
@@ -28,14 +28,17 @@ _MEASURE = re.compile(rf"""\b({_KINDS})\s*\(\s*("(?:[^"\\]|\\.)*"|'[^']*'|(?:[^(
 
 
 @dataclass(frozen=True)
-class Requirement:
+class Formula:
+    """An expression over measures and parameters, as it was given with `option`."""
+
+    option: str
     text: str
-    condition: Expr
+    expr: Expr
     measures: Mapping[str, tuple[str, str]]
-    """The kind and key that each stand-in name of the condition stands for."""
+    """The kind and key that each stand-in name of the expression stands for."""
 
     @classmethod
-    def parse(cls, text: str) -> Requirement:
+    def read(cls, option: str, text: str, hint: str) -> Self:
         measures: dict[str, tuple[str, str]] = {}
 
         def stand_in(match: re.Match[str]) -> str:
@@ -45,42 +48,57 @@ class Requirement:
             measures[f"{kind}({key})"] = kind, key
             return json.dumps(f"{kind}({key})")
 
-        hint = "write a comparison such as 'response_time(cpu) < 0.2'"
         try:
-            condition = parse(_MEASURE.sub(stand_in, text))
+            return cls(option, text, parse(_MEASURE.sub(stand_in, text)), measures)
         except InvalidModel as error:
-            raise UsageError.of(USAGE, f"--require {text!r}: {error.diagnostics[0].message}", hint=hint) from None
-        if not is_condition(condition):
-            raise UsageError.of(USAGE, f"--require {text!r} is not a condition", hint=hint)
-        return cls(text, condition, measures)
+            raise UsageError.of(USAGE, f"{option} {text!r}: {error.diagnostics[0].message}", hint=hint) from None
 
-    def judge(self, measures: Measures, parameters: Mapping[str, float], intervals: Intervals | None = None) -> Outcome:
-        """The values decide whether it holds, and their `intervals` whether that is certain."""
+    def readings(
+        self, measures: Measures, parameters: Mapping[str, float], intervals: Intervals | None = None
+    ) -> tuple[dict[str, float], dict[str, list[float]]]:
+        """The value of each measure that it names, and the interval of each that has one."""
         values, ends = {}, {}
-        for name in names(self.condition):
+        for name in names(self.expr):
             if name in self.measures:
                 kind, key = self.measures[name]
                 if key not in measures.get(kind, {}):
                     hint = suggestion(key, measures.get(kind, {}))
-                    raise UsageError.of(USAGE, f"--require {self.text!r}: the result has no {name}", hint=hint)
+                    raise UsageError.of(USAGE, f"{self.option} {self.text!r}: the result has no {name}", hint=hint)
                 values[name] = measures[kind][key]
                 if interval := (intervals or {}).get(kind, {}).get(key):
                     ends[name] = interval
             elif name not in parameters:
                 hint = f"write a measure as mean({name}) or throughput({name})"
-                raise UsageError.of(USAGE, f"--require {self.text!r}: '{name}' is not a parameter", hint=hint)
+                raise UsageError.of(USAGE, f"{self.option} {self.text!r}: '{name}' is not a parameter", hint=hint)
+        return values, ends
+
+    def at_corners(self, values: Mapping[str, float], ends: Mapping[str, list[float]]) -> list[float]:
+        """Its value at each corner of the intervals; of very many, at the outermost."""
+        corners = product(*ends.values()) if len(ends) <= _MOST_CORNERS else zip(*ends.values(), strict=True)
+        return [evaluate(self.expr, {**values, **dict(zip(ends, corner, strict=True))}) for corner in corners]
+
+
+class Requirement(Formula):
+    @classmethod
+    def parse(cls, text: str) -> Requirement:
+        hint = "write a comparison such as 'response_time(cpu) < 0.2'"
+        requirement = cls.read("--require", text, hint)
+        if not is_condition(requirement.expr):
+            raise UsageError.of(USAGE, f"--require {text!r} is not a condition", hint=hint)
+        return requirement
+
+    def judge(self, measures: Measures, parameters: Mapping[str, float], intervals: Intervals | None = None) -> Outcome:
+        """The values decide whether it holds, and their `intervals` whether that is certain."""
+        values, ends = self.readings(measures, parameters, intervals)
         try:
-            holds = bool(evaluate(self.condition, {**parameters, **values}))
+            holds = bool(evaluate(self.expr, {**parameters, **values}))
         except InvalidModel as error:
             raise CheckFailed.of(REQUIREMENT, f"{self.text} has no value: {error.diagnostics[0].message}") from None
         return Outcome(self.text, holds, values, self._is_always(holds, {**parameters, **values}, ends), ends)
 
     def _is_always(self, holds: bool, values: Mapping[str, float], ends: Mapping[str, list[float]]) -> bool:
-        """Whether the condition comes out the same at each corner of the intervals; of very many, at the outermost."""
-        corners = product(*ends.values()) if len(ends) <= _MOST_CORNERS else zip(*ends.values(), strict=True)
         try:
-            settings = ({**values, **dict(zip(ends, corner, strict=True))} for corner in corners)
-            return all(bool(evaluate(self.condition, setting)) == holds for setting in settings)
+            return all(bool(value) == holds for value in self.at_corners(values, ends))
         except InvalidModel:
             return False
 
