@@ -121,6 +121,11 @@ def test_names_that_look_like_operators():
     assert_values(model, {"P=? [ X=0 | S>0 U S=0 & R=0 ]": 0.5, "P=? [ F<=1 (X>0) ]": -math.expm1(-2), "S>1": True})
 
 
+def test_a_parameter_hides_a_key_with_a_warning():
+    with pytest.warns(pfx.ModelWarning, match="write #n for the count"):
+        assert_values(document(net({"n": "n - 1"}, ("drop", 1, "n", "")), n=3), {"n": 3, "#n": 2})
+
+
 def test_immediate_moves_are_counted_and_their_markings_are_not_seen():
     now = {"timing": "immediate"}
     model = net(

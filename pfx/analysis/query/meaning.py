@@ -12,7 +12,7 @@ from pfx.analysis.query.questions import Asked, Sheet
 from pfx.analysis.query.subject import TIME, Subject
 from pfx.ir.binding import parameter_values
 from pfx.ir.codes import BAD_VALUE, DUPLICATE_NAME, SYNTAX, UNBOUND_PARAMETER, UNKNOWN_NAME, UNSUPPORTED
-from pfx.ir.diagnostics import Code, InvalidModel, Problems, suggestion
+from pfx.ir.diagnostics import Code, InvalidModel, Problems, suggestion, warn
 from pfx.ir.expr import Expr, Name, apply, evaluate, is_number, names, substitute
 from pfx.ir.limits import limits, past_limit
 from pfx.ir.prism.meaning import WRONG_TYPE, Resolver, Typed
@@ -20,6 +20,8 @@ from pfx.ir.prism.properties import Constant, Head, Property, PropertyFile, Time
 from pfx.ir.prism.syntax import Term
 from pfx.kinds.base import Earning
 from pfx.kinds.common.mean_only import beyond_the_mean
+
+HIDDEN_KEY = Code("hidden-key", "A name in a property is both a constant and a key, and means the constant.")
 
 _TEMPORAL = ("X", "F", "G", "U", "W", "release")
 _OF_CONDITIONS = ("count", "forall", "exists")
@@ -169,6 +171,9 @@ class _Reader(Resolver):
 
     def _name(self, term: Term) -> Typed:
         scope, words, name = self._scope, self._subject.words, term.value
+        if name in self._subject.keys and name in (*scope.parameters, *scope.constants, *scope.formulas):
+            message = f"'{name}' is read as the constant or formula, but the model also counts a '{name}'"
+            warn(HIDDEN_KEY, message, self.locate(term.at), f"write #{name} for the count")
         if name in scope.formulas:
             formula, file = scope.formulas[name]
             return self._defined(term, "formula", file, lambda reader: reader.typed(formula.term))

@@ -43,6 +43,8 @@ class Subject:
         values = [(one, one.value) for one in reported if one.value is not None]
         self.mean_only = {one.name for one, _ in values if one.mean_only}
         self.numbers = {one.name: value for one, value in values if one.kind == "mean"} | dict(words.numbers)
+        self.keys = self.numbers.keys() - {one.name for one in words.rewards}
+        """Those of the numbers that a bare name may be meant for."""
         self.labels = {one.name: value for one, value in values if one.kind == "probability" and is_condition(value)}
         self.labels |= words.labels
         throughputs = {one.name: one.labels for one in reported if one.kind == "throughput"}
