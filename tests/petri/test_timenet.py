@@ -59,6 +59,11 @@ def test_an_immediate_transition_keeps_its_guard_weight_and_priority():
     assert (model.model.transitions[0].priority, mean(model, "B"), mean(model, "B", K=1)) == pytest.approx((3, 2, 1))
 
 
+def test_an_empty_definition_needs_a_value_and_a_repeated_measure_is_numbered():
+    model = read(timenet(delay="D", definitions={"D": ""}, measures=["#A", "#B"]).replace('"m1"', '"m0"'))[0]
+    assert (mean(model, "m0", D=2), mean(model, "m0_2", D=2)) == pytest.approx((2.266666, 0.733333), abs=1e-6)
+
+
 def test_measures():
     """The last two follow from the weights 1, 2, 4 and 8 of the four markings."""
     wanted = {

@@ -13,6 +13,7 @@ from pfx.ir.diagnostics import InvalidModel, suggestion, warn
 from pfx.ir.document import Document
 from pfx.ir.expr import Count, Expr, Name, Op, all_of, apply, is_number, reads_state
 from pfx.ir.expr.ranges import is_whole
+from pfx.ir.names import NameSpace
 from pfx.ir.net import Gspn
 from pfx.ir.times import Time
 from pfx.toolkit import ReadOptions, Source, child, children, local_name
@@ -63,6 +64,7 @@ class _Reader:
         self.elements: dict[str, dict[str, Element]] = {sort: {} for sort in _SORTS.values()}
         self.nodes: dict[str, tuple[str, str]] = {}
         """The sort and name of each place and transition, by its id."""
+        self.measure_names = NameSpace(str)
         for element in children(self.root):
             self.collect(element)
         self.names = Names(*(self.elements[sort] for sort in ("place", "transition", "definition")))
@@ -80,7 +82,9 @@ class _Reader:
         sort = _SORTS[tag]
         is_node = sort in ("place", "transition")
         name = _given(child(element, "label"), "text", key) if is_node else _given(element, "name")
-        if not name:
+        if sort == "measure":
+            self.elements[sort][self.measure_names.fresh(name or sort)] = element
+        elif not name:
             self.builder.fault(MISSING, f"a {sort} has no name", element)
         elif self.elements[sort].setdefault(name, element) is not element:
             self.builder.fault(DUPLICATE_NAME, f"{sort} '{name}' is defined twice", element, "rename one of them")
@@ -110,7 +114,10 @@ class _Reader:
     def definitions(self) -> None:
         """TimeNET takes every definition for a real number, whatever its `defType`."""
         for name, element in self.elements["definition"].items():
-            value = self.expression(_given(element, "expression"), f"definition '{name}'", element)
+            if not (text := _given(element, "expression")):
+                self.builder.parameter(name, None, element)
+                continue
+            value = self.expression(text, f"definition '{name}'", element)
             if reads_state(value):
                 message = f"definition '{name}' depends on the marking"
                 self.builder.fault(UNSUPPORTED, message, element, "write the expression where the definition is used")
@@ -121,7 +128,7 @@ class _Reader:
             for found in error.diagnostics:
                 at = self.builder.spots.get(found.pointer[:2], self.root)
                 self.builder.fault(found.code, found.message, at, found.hint)
-        self.whole = {name for name, value in self.values.items() if value % 1 == 0}
+        self.whole = {name for name in self.builder.parameters if self.values.get(name, 0) % 1 == 0}
 
     def tokens(self, text: str, what: str, at: Element) -> Expr:
         """TimeNET drops the fraction of a number of tokens."""
