@@ -170,3 +170,13 @@ def test_what_prom_cannot_time_exponentially():
     assert "preselection" in faults(stochastic("EXPONENTIAL", settings="global preselection"))[0].message
     assert read(stochastic("EXPONENTIAL", settings="race", priority=""))[0].model.transitions[0].timing == "untimed"
     assert read(stochastic("IMMEDIATE", priority="2"))[0].model.transitions[0].weight == 7
+
+
+def test_a_gamma_time_with_two_parameters_shows_that_prom_wrote_the_file():
+    def timed(name, kind, parameters):
+        given = {"distributionType": kind, "distributionParameters": parameters, "priority": 0}
+        inner = "".join(f'<property key="{key}">{value}</property>' for key, value in given.items())
+        return f'<transition id="{name}"><toolspecific tool="StochasticPetriNet">{inner}</toolspecific></transition>'
+
+    text = f"<pnml><net>{timed('a', 'GAMMA', '4;1')}{timed('b', 'EXPONENTIAL', 4)}</net></pnml>"
+    assert read(text)[0].model.transitions[1].rate == 0.25

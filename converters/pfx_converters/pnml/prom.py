@@ -61,11 +61,19 @@ def _time(kind: str, text: str, as_prom: bool) -> Time:
     return Time.model_validate({kind.lower(): given})
 
 
+def _has_proms_parameters(node: Node) -> bool:
+    """Whether its time has two parameters where pm4py writes three."""
+    element = node.labels.get(f"@{TOOL}")
+    found = {} if element is None else _properties(element)
+    is_telling = found.get("distributionType", "").upper() in ("GAMMA", "LOGNORMAL")
+    return is_telling and found.get("distributionParameters", "").rstrip("; ").count(";") == 1
+
+
 class Prom(Iso):
     def __init__(self, graph: Graph, builder: NetBuilder, exponential: str | None) -> None:
         super().__init__(graph, builder)
         self.settings = next((each for each in graph.others if each.get("tool") == TOOL), None)
-        self.by_prom = self.settings is not None
+        self.by_prom = self.settings is not None or any(map(_has_proms_parameters, graph.transitions))
         self.chosen = exponential
         self.reading = exponential or ("mean" if self.by_prom else "rate")
         self.timed: list[tuple[Node, float]] = []
