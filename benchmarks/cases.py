@@ -194,7 +194,7 @@ def unfolding(bench: Bench) -> None:
     }
     for guard, sizes in guards.items():
         paths = [bench.write(f"colours-{colours}", models.coloured_moves(colours, guard)) for colours in sizes]
-        runs = bench.run(*([sys.executable, "-c", UNFOLD, path] for path in paths))
+        runs = bench.run(*([sys.executable, "-c", UNFOLD, str(path)] for path in paths))
         for (colours, expected), run in zip(sizes.items(), runs, strict=True):
             print(f"  {guard}, {colours:,} colours: {run}, {int(run.output):,} transitions")
             if int(run.output) != expected:

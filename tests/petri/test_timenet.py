@@ -1,4 +1,4 @@
-"""TimeNET's eDSPN. Each expected number is one that TimeNET 4's stationary analysis gave for the same net."""
+"""TimeNET's eDSPN. The expected decimals are what TimeNET 4's stationary analysis gave for the same small loop."""
 
 import pytest
 
