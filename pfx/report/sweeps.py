@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from pfx.report.plots import Line, plot
 from pfx.report.results import Table, estimate_cell
 from pfx.report.selection import selected
 from pfx.report.table import Cell
 from pfx.sweeps.points import Row, Sweep
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def narrowed(sweep: Sweep, patterns: Sequence[str]) -> Sweep:
@@ -49,7 +54,7 @@ def sweep_for_reading(sweep: Sweep) -> Table:
     return header, [cells(*pair) for pair in zip(sweep.rows, rows, strict=True)]
 
 
-def plot_sweep(path: Path, sweep: Sweep) -> None:
+def plot_sweep(path: Path | None, sweep: Sweep) -> Figure:
     """Against the first parameter, with a line for each measure and each value of the other parameters."""
     across, *others = sweep.rows[0].parameters
     series: dict[str, list[Row]] = {}
@@ -60,9 +65,17 @@ def plot_sweep(path: Path, sweep: Sweep) -> None:
     panels: dict[str, list[Line]] = {}
     for kind, key in keys:
         alone = sum(other == kind for other, _ in keys) == 1
-        for setting, rows in series.items():
-            name = ", ".join(filter(None, ["" if alone else key, setting]))
-            values = [row.measures.get(kind, {}).get(key) for row in rows]
-            line = Line(name, [row.parameters[across] for row in rows], values)
-            panels.setdefault((f"{kind}({key})" if alone else kind) + mark, []).append(line)
-    plot(path, across, panels)
+        lines = (_line("" if alone else key, setting, rows, across, kind, key) for setting, rows in series.items())
+        panels.setdefault((f"{kind}({key})" if alone else kind) + mark, []).extend(lines)
+    only_gaps = {"": [_line("", setting, rows, across, "", "") for setting, rows in series.items()]}
+    return plot(path, across, panels or only_gaps)
+
+
+def _line(name: str, setting: str, rows: Sequence[Row], across: str, kind: str, key: str) -> Line:
+    values = [row.measures.get(kind, {}).get(key) for row in rows]
+    gaps: dict[str, list[float]] = {}
+    for row, value in zip(rows, values, strict=True):
+        if row.status != "ok" or value == math.inf:
+            gaps.setdefault("infinite" if row.status == "ok" else row.status, []).append(row.parameters[across])
+    intervals = [row.intervals.get(kind, {}).get(key) for row in rows]
+    return Line(name, [row.parameters[across] for row in rows], values, setting, intervals, gaps)

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from pfx.analysis.results import Passage, Transient
 from pfx.ir.display import printable
 from pfx.report.plots import Line, plot
 from pfx.report.results import Table
 from pfx.report.table import Row, csv_table, text_table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def heading(result: Transient | Passage) -> str:
@@ -50,16 +55,22 @@ def as_csv(result: Transient | Passage) -> str:
     return csv_table([*header, "exact"], ([*row, result.exact] for row in rows))
 
 
-def plot_over_time(path: Path, result: Transient | Passage) -> None:
+def plot_over_time(path: Path | None, result: Transient | Passage) -> Figure:
+    """A passage's mean and quantiles are pointed out."""
     order = sorted(range(len(result.times)), key=result.times.__getitem__)
 
     def line(name: str, values: list[float]) -> Line:
         return Line(name, [result.times[i] for i in order], [values[i] for i in order])
 
     if isinstance(result, Passage):
-        panels = {"density": [line("", result.pdf)], "distribution": [line("", result.cdf)]}
+        mean = {} if result.mean is None else {"mean": result.mean}
+        quantiles = {f"quantile {level}": time for level, time in result.quantiles.items() if time is not None}
+        panels = {
+            "density": [replace(line("", result.pdf), guides=mean)],
+            "distribution": [replace(line("", result.cdf), guides=quantiles)],
+        }
         across = f"time from {result.start} to {result.stop}"
     else:
         panels = {kind: [line(*item) for item in table.items()] for kind, table in result.measures.items() if table}
         across = "time"
-    plot(path, across + ("" if result.exact else " (approximate)"), panels)
+    return plot(path, across + ("" if result.exact else " (approximate)"), panels)
