@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from pfx.ir.base import FrozenDict
 from pfx.ir.binding import bind
 from pfx.ir.expr import Count, evaluate, parse, substitute
+from pfx.ir.net_layout import CLEARANCE, in_view, laid_out
 from pfx_converters.petri import guards, rewrites
-from pfx_converters.petri.layout import CLEARANCE, in_view, laid_out
 from pfx_converters.petri.ranges import least, nonzero
 from support import document, net, transition
 from support.petri import flat_measures, nets

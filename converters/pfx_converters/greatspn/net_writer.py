@@ -9,6 +9,7 @@ from pfx.ir.binding import NeedsValues, parameter_values
 from pfx.ir.document import Document
 from pfx.ir.expr import Expr, Name, evaluate, is_number, number_text
 from pfx.ir.net import Arc, Transition
+from pfx.ir.net_layout import bottom_of
 from pfx.toolkit import Written
 from pfx_converters.greatspn.conventions import (
     COLOURED_MARKINGS,
@@ -21,7 +22,6 @@ from pfx_converters.greatspn.conventions import (
     UNIT,
 )
 from pfx_converters.greatspn.prepare import Prepared, prepared
-from pfx_converters.petri.layout import bottom_of
 from pfx_converters.petri.markup import coordinate
 
 _COMMENT_WIDTH = 120

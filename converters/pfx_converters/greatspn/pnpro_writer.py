@@ -9,12 +9,12 @@ from pfx.ir.diagnostics import Code, warn
 from pfx.ir.document import Document
 from pfx.ir.expr import evaluate, number_text
 from pfx.ir.net import Arc, Gspn, Transition
+from pfx.ir.net_layout import bottom_of
 from pfx.toolkit import DECLARATION, Written, effect
 from pfx_converters.greatspn.conventions import CENTRES, UNIT
 from pfx_converters.greatspn.prepare import Prepared, prepared
 from pfx_converters.greatspn.prepare_coloured import prepared_coloured
 from pfx_converters.names import printable
-from pfx_converters.petri.layout import bottom_of
 from pfx_converters.petri.markup import attributes, coordinate
 from pfx_converters.petri.multisets import coloured_or_unfolded
 from pfx_converters.petri.stand_ins import more

@@ -12,6 +12,7 @@ from pfx.ir.document import Document
 from pfx.ir.expr import Expr, Name, Op, is_condition, is_number, names, reads_state
 from pfx.ir.names import NameSpace
 from pfx.ir.net import Arc, Gspn, Place, Transition
+from pfx.ir.net_layout import in_view
 from pfx.toolkit import Extras, with_fitted_phases
 from pfx_converters.greatspn.conventions import IN_DEF
 from pfx_converters.greatspn.delays import VARIABLE, delay_text, has_delay, without_ranks
@@ -20,7 +21,6 @@ from pfx_converters.greatspn.printer import Printer
 from pfx_converters.petri.edits import simplified
 from pfx_converters.petri.formulas import text_or_loss
 from pfx_converters.petri.guards import guards_as_arcs
-from pfx_converters.petri.layout import in_view
 from pfx_converters.petri.names import exported, labels_and_captions, net_of, one_name_space
 from pfx_converters.petri.ranges import Values
 from pfx_converters.petri.rewrites import (

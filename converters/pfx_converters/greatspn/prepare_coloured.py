@@ -12,12 +12,12 @@ from pfx.ir.colours.scope import parameters_in
 from pfx.ir.document import Document
 from pfx.ir.expr import Expr, Name, Op, counts, is_number, names
 from pfx.ir.net import SIDES, Arc, Gspn, Place, Transition
+from pfx.ir.net_layout import in_view
 from pfx_converters.greatspn.colour_names import as_notes, legal_colour_names, recoloured
 from pfx_converters.greatspn.colour_printer import ColourPrinter
 from pfx_converters.greatspn.colours import servers_counted
 from pfx_converters.greatspn.prepare import Prepared, legal_names
 from pfx_converters.petri.formulas import Inexpressible
-from pfx_converters.petri.layout import in_view
 from pfx_converters.petri.names import exported, labels_and_captions, net_of, one_name_space
 from pfx_converters.petri.rewrites import priorities_from_one, without_derived_parameters
 from pfx_converters.petri.stand_ins import untimed_as_lost

@@ -13,11 +13,11 @@ from pfx.ir.document import Document
 from pfx.ir.expr import Expr, evaluate, is_number, number_text
 from pfx.ir.names import NameSpace, identifier
 from pfx.ir.net import Arc, Gspn, Place, Transition
+from pfx.ir.net_layout import in_view
 from pfx.toolkit import DECLARATION, Extras, Written
 from pfx_converters.petri.edits import each_transition, simplified
 from pfx_converters.petri.formulas import text_or_loss
 from pfx_converters.petri.guards import guards_as_arcs, guards_as_gates
-from pfx_converters.petri.layout import in_view
 from pfx_converters.petri.markup import coordinate
 from pfx_converters.petri.names import exported, labels_and_captions, net_of, one_name_space
 from pfx_converters.petri.ranges import least

@@ -14,9 +14,9 @@ from pfx.ir.expr import Expr, is_number, show
 from pfx.ir.expr.ranges import current_value
 from pfx.ir.names import NameSpace, identifier
 from pfx.ir.net import Arc, Gspn, Place, Transition
+from pfx.ir.net_layout import laid_out
 from pfx.toolkit import DECLARATION, Extras, Written
 from pfx_converters.names import printable
-from pfx_converters.petri.layout import laid_out
 from pfx_converters.petri.markup import attributes, coordinate, escaped
 from pfx_converters.petri.names import exported, labels_and_captions, net_of
 from pfx_converters.pnml.iso import TOOL_VERSION
