@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from pfx.formats.format import ReadOptions
     from pfx.formats.source import Source
 
-AMBIGUOUS_NAME = Code("ambiguous-name", "A name in a measure is both a parameter and a count, and means the parameter.")
+PARAMETER_WINS = Code("parameter-wins", "A name in a measure is both a parameter and a count, and means the parameter.")
 
 PathLike = str | os.PathLike[str]
 ModelLike = Document | PathLike
@@ -161,7 +161,7 @@ def _warn_of_hidden_keys(document: Document, measure: str, value: Expr) -> None:
         keys = {*interface(model).keys, *(own.name for own in model.measures if own.kind == "mean")}
         for name in (name for name in parameters if name in keys):
             message = f"in measure '{measure}', '{name}' is read as the parameter, but the model also counts a '{name}'"
-            warn(AMBIGUOUS_NAME, message, ("parameters", name), f"write #{name} for the count")
+            warn(PARAMETER_WINS, message, ("parameters", name), f"write #{name} for the count")
 
 
 def with_measures(document: Document, measures: Mapping[str, str] | None) -> Document:

@@ -139,7 +139,7 @@ def _without_loops(move: Moves) -> Moves:
     changing = np.zeros(len(move.source), dtype=np.bool_)
     for change in move.changes.values():
         changing |= np.not_equal(change, 0)
-    return move._replace(rate=move.rate * changing)
+    return move._replace(rate=np.where(changing, move.rate, 0.0))
 
 
 def _jump(states: States, weights: Floats, moves: Sequence[Moves]) -> tuple[States, Floats]:

@@ -158,8 +158,8 @@ def test_a_name_that_is_a_parameter_and_a_count(tmp_path):
     path = saved(
         tmp_path, {"pfx": 1, "parameters": {"n": 3}, "model": net({"n": 1}, transition("t", "n", "n", rate="n"))}
     )
-    assert "ambiguous-name" in pfx_command("solve", path, "--measure", "long=n > 2").err
-    assert "ambiguous-name" not in pfx_command("solve", path, "--measure", "long=#n > 2").err
+    assert "parameter-wins" in pfx_command("solve", path, "--measure", "long=n > 2").err
+    assert "parameter-wins" not in pfx_command("solve", path, "--measure", "long=#n > 2").err
 
 
 @pytest.mark.parametrize("method", ["auto", "inap"])

@@ -30,7 +30,8 @@ def poisson_between(mean: float, first: int, last: float) -> Vector:
     above = np.cumprod(mean / np.arange(mode + 1, last + 1))
     below = np.cumprod(np.arange(mode, first, -1) / mean)
     weights: Vector = np.concatenate([below[::-1], [1.0], above])
-    return weights / weights.sum()
+    weights /= weights.sum()
+    return weights
 
 
 def poisson_weights(mean: float) -> tuple[int, Vector]:
