@@ -53,11 +53,6 @@ def assignments(words: Iterable[str] | None, option: str) -> dict[str, str]:
     return pairs
 
 
-def one_style(as_json: bool, as_csv: bool) -> None:
-    if as_json and as_csv:
-        raise UsageError.of(USAGE, "--json and --csv cannot both be given")
-
-
 @dataclass
 class Reading:
     define: Annotated[list[str] | None, Option("--define", "-D", metavar="NAME=VALUE", help="Set a parameter.")] = None

@@ -12,9 +12,12 @@ from typing import Any
 
 import typer
 
+from pfx.cli.codes import warn_of_unknown
 from pfx.cli.memory import memory_bounded
 from pfx.cli.options import Guards, Reading
-from pfx.cli.terminal import ProgressBars, say
+from pfx.cli.progress import ProgressBars
+from pfx.cli.terminal import hold, say
+from pfx.formats.protection import inputs_protected
 from pfx.ir.codes import LIMIT
 from pfx.ir.diagnostics import Code, Diagnostic, InvalidModel, NoAnswer, PfxError, reported_to
 from pfx.ir.progress import watched_by
@@ -55,14 +58,16 @@ def _session(guards: Guards) -> Iterator[None]:
     def pass_on(diagnostic: Diagnostic) -> None:
         if diagnostic.code not in guards.ignored and diagnostic not in said:
             said.add(diagnostic)
-            say(diagnostic)
+            hold(diagnostic)
 
     try:
         with ExitStack() as stack:
+            stack.callback(say)
             stack.enter_context(guards.limits().applied())
             stack.enter_context(reported_to(pass_on))
-            if sys.stderr.isatty():
-                stack.enter_context(watched_by(ProgressBars()))
+            stack.enter_context(inputs_protected())
+            stack.enter_context(watched_by(ProgressBars()))
+            warn_of_unknown(guards.ignored)
             with memory_bounded():
                 yield
     except typer.Exit:
@@ -77,8 +82,7 @@ def _session(guards: Guards) -> Iterator[None]:
         failure = _explained(error)
         if isinstance(error, OSError) and error.filename is None:
             _abandon_output()
-        for diagnostic in failure.diagnostics:
-            say(diagnostic)
+        say(failure.diagnostics)
         raise typer.Exit(failure.exit_status) from None
 
 
@@ -93,10 +97,12 @@ def as_command(run: Callable[..., None]) -> Callable[..., None]:
         groups["guards"] = Guards
 
     def command(**values: Any) -> None:
-        for name, group in groups.items():
-            values[name] = group(**{field.name: values.pop(field.name) for field in fields(group)})
-        with _session(values.get("guards", Guards())):
-            run(**{name: values[name] for name in own})
+        def gathered(group: Any) -> Any:
+            return group(**{field.name: values[field.name] for field in fields(group)})
+
+        # A group may refuse its options, so it is made inside the session.
+        with _session(gathered(Guards) if "guards" in groups else Guards()):
+            run(**{name: gathered(groups[name]) if name in groups else values[name] for name in own})
 
     spread = [found for name, found in own.items() if name not in groups]
     spread += [found for group in groups.values() for found in inspect.signature(group).parameters.values()]

@@ -1,20 +1,16 @@
-"""Standard output, standard error and the progress bar."""
+"""Standard output and standard error."""
 
 from __future__ import annotations
 
 import json
+import os
 import sys
-import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterable
 from typing import Any
 
 from pfx.ir.diagnostics import Diagnostic
-from pfx.ir.progress import Update
 from pfx.report.diagnostics import as_text
-
-_PATIENCE = 0.5
-"""Seconds of work before a progress bar is worth showing."""
+from pfx.report.table import fitted_to
 
 
 def encoded(content: str | bytes) -> bytes:
@@ -23,6 +19,7 @@ def encoded(content: str | bytes) -> bytes:
 
 
 def emit(content: str | bytes) -> None:
+    say()
     sys.stdout.flush()
     data = memoryview(encoded(content))
     while data:  # an unbuffered stream may take only a part
@@ -30,49 +27,37 @@ def emit(content: str | bytes) -> None:
     sys.stdout.buffer.flush()
 
 
+def terminal_width() -> int | None:
+    """That which COLUMNS gives, or else that of the terminal on standard output. A pipe has none."""
+    if (given := os.environ.get("COLUMNS", "")).isdecimal() and int(given):
+        return int(given)
+    try:
+        return os.get_terminal_size(sys.stdout.fileno()).columns or None
+    except (OSError, ValueError):
+        return None
+
+
 def json_text(data: Any) -> str:
     return json.dumps(data, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
 
 
-def say(diagnostic: Diagnostic) -> None:
-    sys.stderr.write(as_text(diagnostic))
+def _has_colour() -> bool:
+    if os.environ.get("NO_COLOR"):
+        return False
+    return os.environ.get("FORCE_COLOR", "") not in ("", "0") or (sys.stderr.isatty() and os.getenv("TERM") != "dumb")
 
 
-class ProgressBars:
-    """A watcher that draws on standard error. Rich is loaded only once some work has proved long."""
+_held: list[Diagnostic] = []
 
-    def __init__(self) -> None:
-        self._display: Any = None
 
-    @contextmanager
-    def __call__(self, task: str, total: float | None) -> Iterator[Update]:
-        started, bar = time.monotonic(), None
+def hold(diagnostic: Diagnostic) -> None:
+    """Keep a warning until the next output or the next long task, so that those with one cause are said together."""
+    _held.append(diagnostic)
 
-        def update(done: float) -> None:
-            nonlocal bar
-            if bar is None and time.monotonic() - started > _PATIENCE:
-                bar = cleanup.enter_context(self._bar(task, total))
-            if bar is not None:
-                self._display.update(bar, completed=done)
 
-        with ExitStack() as cleanup:
-            yield update
-
-    @contextmanager
-    def _bar(self, task: str, total: float | None) -> Iterator[int]:
-        from rich.console import Console
-        from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
-
-        if self._display is None:
-            name, count = TextColumn("{task.description}", markup=False), TextColumn("{task.completed:,.0f}")
-            columns = (name, BarColumn(), count, TimeElapsedColumn())
-            self._display = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
-            self._display.start()
-        bar = self._display.add_task(task, total=total)
-        try:
-            yield bar
-        finally:
-            self._display.remove_task(bar)
-            if not self._display.tasks:
-                self._display.stop()
-                self._display = None
+def say(diagnostics: Iterable[Diagnostic] = ()) -> None:
+    """Print those that are held, and then these."""
+    due, _held[:] = [*_held, *diagnostics], []
+    if due:
+        with fitted_to(terminal_width()):
+            sys.stderr.write(as_text(due, _has_colour()))

@@ -1,14 +1,13 @@
 """What the commands for behaviour in time, and those that write a changed model, share."""
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 from pfx.analysis.results import Passage, Reduction, Reversal, Transient
-from pfx.cli.delivery import deliver, deliver_model, is_file
-from pfx.cli.options import AllowLoss, Csv, Json, Output, Plot, To, one_style
+from pfx.cli.delivery import Reporting, deliver_model, is_file, plan
+from pfx.cli.options import AllowLoss, Output, Plot, To
 from pfx.cli.terminal import emit, json_text
 from pfx.ir.codes import USAGE
 from pfx.ir.diagnostics import Code, UsageError, note
@@ -26,20 +25,16 @@ def numbers(words: list[str] | None) -> list[float]:
 
 
 @dataclass
-class Tabulating:
-    json: Json = False
-    csv: Csv = False
-    output: Output = None
+class Tabulating(Reporting):
     plot: Plot = None
 
-    def check(self) -> None:
-        one_style(self.json, self.csv)
+    def __post_init__(self) -> None:
+        super().__post_init__()
         require_plotting(self.plot)
+        plan(self.plot)
 
-    def deliver(self, result: Transient | Passage) -> None:
-        suffix = ".json" if self.json else ".csv" if self.csv else (self.output or Path()).suffix.lower()
-        text = json_text(result.to_json()) if suffix == ".json" else (as_csv if suffix == ".csv" else as_text)(result)
-        deliver(text, self.output)
+    def deliver_series(self, result: Transient | Passage) -> None:
+        self.deliver(lambda: as_text(result), result.to_json, lambda: as_csv(result))
         if self.plot:
             plot_over_time(self.plot, result)
 
@@ -53,7 +48,8 @@ class Rewriting:
         False
     )
 
-    def check(self) -> None:
+    def __post_init__(self) -> None:
+        plan(self.output)
         if self.json and (self.to or self.output) and not is_file(self.output):
             message = "the model and the --json summary cannot both go to standard output"
             raise UsageError.of(USAGE, message, hint="name a file for the model with -o")

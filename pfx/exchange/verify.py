@@ -12,6 +12,7 @@ from pfx.formats.format import Format, Written
 from pfx.formats.output import write_files
 from pfx.formats.reading import read_document
 from pfx.formats.source import Source
+from pfx.formats.termination import orderly_termination
 from pfx.ir.binding import bind, define, unbound_parameters
 from pfx.ir.diagnostics import CheckFailed, Code, InvalidModel, PfxError, collecting, note
 from pfx.ir.document import Document
@@ -35,7 +36,7 @@ def _failure(message: str, hint: str = "nothing was written") -> CheckFailed:
 
 
 def _read_back(target: Format, written: Written) -> Document:
-    with TemporaryDirectory(prefix="pfx-") as folder:
+    with orderly_termination(), TemporaryDirectory(prefix="pfx-") as folder:
         path = Path(folder, "output" + (target.extensions[0] if target.extensions else ""))
         write_files(path, written)
         try:

@@ -11,6 +11,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from pfx.formats.format import Written
+from pfx.formats.protection import require_no_input
+from pfx.formats.termination import orderly_termination
 from pfx.ir.diagnostics import Code, NoAnswer, PfxError, UsageError
 
 CANNOT_WRITE = Code("cannot-write", "An output file cannot be written.")
@@ -35,8 +37,12 @@ def write_files(path: Path, written: Written) -> None:
         if _is_stream(path) or path.suffix.lower() == suffix:
             message = f"cannot write '{path}': this format needs a {suffix} file beside it"
             raise UsageError.of(CANNOT_WRITE, message, hint="name an ordinary file with the format's own extension")
-        files[path.with_suffix(suffix.upper() if path.suffix.isupper() else suffix)] = [text.encode()]
+        files[companion_path(path, suffix)] = [text.encode()]
     _write_all(files)
+
+
+def companion_path(path: Path, suffix: str) -> Path:
+    return path.with_suffix(suffix.upper() if path.suffix.isupper() else suffix)
 
 
 def write_bytes(path: Path, data: bytes) -> None:
@@ -44,7 +50,10 @@ def write_bytes(path: Path, data: bytes) -> None:
     _write_all({path: [data]})
 
 
+@orderly_termination()
 def _write_all(files: Mapping[Path, Iterable[bytes]]) -> None:
+    for path in files:
+        require_no_input(path)
     drafts: dict[Path, Path] = {}
     try:
         for path, data in files.items():

@@ -8,12 +8,14 @@ import re
 import sys
 from bisect import bisect_right
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
 from pfx.formats.decoding import ENCODING, NOT_TEXT, ODD_SPACES, Decoded, decode
 from pfx.formats.json_input import JsonText
+from pfx.formats.protection import note_input
 from pfx.ir.codes import MISSING
 from pfx.ir.diagnostics import Code, InvalidModel, Location, Pointer, UsageError, note, suggestion
 from pfx.ir.document import Document, Origin
@@ -54,6 +56,7 @@ class Source:
     @classmethod
     def open(cls, path: Path) -> Source:
         """A file that the user named, so that one which cannot be read is a `UsageError`."""
+        note_input(path)
         try:
             with open(path, "rb") as stream:
                 if os.fstat(stream.fileno()).st_size > limits().file_size:
@@ -67,6 +70,8 @@ class Source:
 
     @classmethod
     def from_stdin(cls) -> Source:
+        with suppress(OSError, ValueError, AttributeError):  # it may be redirected from a file
+            note_input(sys.stdin.fileno())
         try:
             return cls(_bounded(sys.stdin.buffer), "<stdin>")
         except (OSError, ValueError, AttributeError):  # Python leaves sys.stdin as None when it is closed

@@ -2,26 +2,41 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import PurePath
 from typing import Any
 from urllib.parse import quote
 
 from pfx.ir.diagnostics import Diagnostic
 from pfx.ir.display import printable
+from pfx.report.causes import by_cause, differing_name
+from pfx.report.table import csv_table, page_width, wrapped
 from pfx.version import VERSION
 
 _EXCERPT = 100
+_MOST_PLACES = 20
+_BOLD = "1"
+_COLOURS = {"error": "1;31", "loss": "1;35", "warning": "1;33", "note": "1;36"}
 
 
 def _sentence(diagnostic: Diagnostic) -> str:
     return diagnostic.message + (f"; {diagnostic.hint}" if diagnostic.hint else "")
 
 
-def as_text(diagnostic: Diagnostic) -> str:
-    """The one-line form, then the source line with a caret under the column."""
-    at = diagnostic.location
-    head = printable(str(diagnostic) if at else f"pfx: {diagnostic}") + "\n"
+def as_text(diagnostics: Iterable[Diagnostic], coloured: bool = False) -> str:
+    """Each in its one-line form, then the source line with a caret under the column. A repeated cause stands once."""
+    return "".join(_message(group[0], coloured) + _other_places(group) for group in by_cause(diagnostics))
+
+
+def _painted(text: str, style: str, coloured: bool) -> str:
+    return f"\x1b[{style}m{text}\x1b[0m" if coloured else text
+
+
+def _message(diagnostic: Diagnostic, coloured: bool) -> str:
+    at, colour = diagnostic.location, _COLOURS[diagnostic.severity]
+    place = _painted(printable(f"{at or 'pfx'}:"), _BOLD, coloured)
+    label = _painted(printable(f"{diagnostic.severity}[{diagnostic.code}]:"), colour, coloured)
+    head = f"{place} {label} {printable(_sentence(diagnostic))}\n"
     if at is None or not at.source_line.strip() or diagnostic.severity == "note":
         return head
     line = at.source_line.replace("\t", " ")
@@ -30,7 +45,29 @@ def as_text(diagnostic: Diagnostic) -> str:
     if at.column > len(line) + 1:  # a very long line was clipped before the column
         return f"{head}    {printable(line[:_EXCERPT])}…\n"
     indent = len(printable(excerpt[: at.column - 1 - start + bool(start)]))
-    return f"{head}    {printable(excerpt)}\n    {' ' * indent}^\n"
+    return f"{head}    {printable(excerpt)}\n    {' ' * indent}{_painted('^', colour, coloured)}\n"
+
+
+def _other_places(group: Sequence[Diagnostic]) -> str:
+    first, *others = group
+    if not others:
+        return ""
+
+    def place(other: Diagnostic) -> str:
+        name, at = differing_name(first, other), other.location
+        line = f"line {at.line}" if at and not (name and at == first.location) else ""
+        return printable(f"{name} ({line})" if name and line else name or line)
+
+    places = list(dict.fromkeys(map(place, others)))
+    if len(places) > _MOST_PLACES:
+        places[_MOST_PLACES:] = [f"and {len(places) - _MOST_PLACES} more"]
+    words = [f"the same {len(others)} more times:", *(f"{each}," for each in places[:-1]), places[-1]]
+    return "".join(f"    {line}\n" for line in wrapped(words, page_width() - 4))
+
+
+def as_csv(diagnostics: Iterable[Diagnostic]) -> str:
+    header = ["file", "line", "column", "severity", "code", "message", "hint"]
+    return csv_table(header, ([found[name] for name in header] for found in map(as_json, diagnostics)))
 
 
 def as_json(diagnostic: Diagnostic) -> dict[str, Any]:
@@ -59,17 +96,22 @@ def as_annotation(diagnostic: Diagnostic) -> str:
     return f"::{level} {place}title={diagnostic.code}::{escaped(_sentence(diagnostic))}\n"
 
 
+def _sarif_message(text: str) -> dict[str, str]:
+    """A single brace would start a placeholder (SARIF 2.1.0, section 3.11.5)."""
+    return {"text": text.replace("{", "{{").replace("}", "}}")}
+
+
 def as_sarif(diagnostics: Sequence[Diagnostic]) -> dict[str, Any]:
     """A SARIF 2.1.0 log with one run."""
     codes = sorted({diagnostic.code for diagnostic in diagnostics})
-    rules = [{"id": str(code), "shortDescription": {"text": code.summary or str(code)}} for code in codes]
+    rules = [{"id": str(code), "shortDescription": _sarif_message(code.summary or code)} for code in codes]
 
     def result(diagnostic: Diagnostic) -> dict[str, Any]:
         found: dict[str, Any] = {
             "ruleId": str(diagnostic.code),
             "ruleIndex": codes.index(diagnostic.code),
             "level": diagnostic.severity,
-            "message": {"text": _sentence(diagnostic)},
+            "message": _sarif_message(_sentence(diagnostic)),
         }
         if at := diagnostic.location:
             path = PurePath(at.file)

@@ -7,8 +7,8 @@ import json
 from pfx.ir.document import Document
 from pfx.toolkit import Written, whole_generator
 
-_LONGEST_LINE = 1024
-"""The format allows no longer line."""
+_LONGEST_LINE = 1023
+"""The format allows 1,024 characters in a line, and the newline is one of them."""
 
 
 def write(document: Document) -> Written:

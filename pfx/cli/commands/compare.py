@@ -6,8 +6,8 @@ from typer import Argument, Option
 
 from pfx.api.inputs import ensure_checked, read, with_parameters
 from pfx.api.solving import compare
-from pfx.cli.options import Json, Reading
-from pfx.cli.terminal import emit, json_text
+from pfx.cli.delivery import Reporting
+from pfx.cli.options import Reading
 from pfx.exchange.compare import DIFFERENT
 from pfx.ir.codes import USAGE
 from pfx.ir.diagnostics import CheckFailed, UsageError, suggestion
@@ -19,12 +19,12 @@ from pfx.report.results import comparison_text
 def run(
     first: Annotated[str, Argument(metavar="A", help="A model in any format.")],
     second: Annotated[str, Argument(metavar="B", help="Another, of any kind.")],
+    reporting: Reporting,
     reading: Reading,
     tolerance: Annotated[
         float | None, Option("--tolerance", help="The relative difference allowed: 1e-6, or 1e-9 with --strong.")
     ] = None,
     strong: Annotated[bool, Option("--strong", help="Decide strong equivalence: the same labels and rates.")] = False,
-    json: Json = False,
 ) -> None:
     """Check that two models give the same measures.
 
@@ -36,12 +36,12 @@ def run(
     documents = _load_both([first, second], reading)
     if strong:
         verdict = compare(*documents, tolerance=tolerance, strong=True)
-        emit(json_text(verdict.to_json()) if json else printable(verdict.summary()) + "\n")
+        reporting.deliver(lambda: printable(verdict.summary()) + "\n", verdict.to_json)
         if not verdict:
             raise CheckFailed.of(DIFFERENT, "the models are not strongly equivalent")
         return
     comparison = compare(*documents, tolerance=tolerance)
-    emit(json_text(comparison.to_json()) if json else comparison_text(comparison, first, second))
+    reporting.deliver(lambda: comparison_text(comparison, first, second), comparison.to_json)
     if not comparison:
         raise CheckFailed.of(DIFFERENT, comparison.summary())
 

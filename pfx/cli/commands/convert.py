@@ -23,4 +23,4 @@ def run(
     Example:
       pfx convert samples/shop.pfx.json -o shop.pnml
     """
-    deliver_model(reading.load(file), output, to, allow_loss, verify)
+    deliver_model(reading.load(file), output, to, allow_loss, verify, is_whole_input=reading.net is None)

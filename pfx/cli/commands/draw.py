@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from typer import Option
 
 from pfx.api.pictures import image_format_of, picture
-from pfx.cli.delivery import deliver, is_file
+from pfx.cli.delivery import deliver, is_file, plan
 from pfx.cli.options import File, Output, Reading
 
 
@@ -24,5 +24,6 @@ def run(
     Example:
       pfx draw samples/shop.pfx.json --results -o shop.dot
     """
+    plan(output)
     image_format = to or (image_format_of(output) if output and is_file(output) else "dot")
     deliver(picture(reading.load(file), image_format, results, chain), output)

@@ -1,11 +1,10 @@
 """pfx formats"""
 
-from pfx.cli.options import Json
-from pfx.cli.terminal import emit, json_text
+from pfx.cli.delivery import Reporting
 from pfx.report.formats import catalogue, catalogue_text
 
 
-def run(json: Json = False) -> None:
+def run(reporting: Reporting) -> None:
     """List the formats and the library blocks.
 
     Shows what each format reads, writes and can express, and each block's parameters and labels.
@@ -13,4 +12,4 @@ def run(json: Json = False) -> None:
     Example:
       pfx formats
     """
-    emit(json_text(catalogue()) if json else catalogue_text())
+    reporting.deliver(catalogue_text, catalogue)

@@ -5,20 +5,18 @@ from typing import Annotated
 from typer import Option
 
 from pfx.api.info import info
-from pfx.cli.delivery import deliver
-from pfx.cli.options import File, Json, Output, Reading
-from pfx.cli.terminal import json_text
+from pfx.cli.delivery import Reporting
+from pfx.cli.options import File, Reading
 from pfx.report.info import info_text
 
 
 def run(
     file: File,
+    reporting: Reporting,
     reading: Reading,
     states: Annotated[
         bool, Option("--states", help="Also explore it: states, closed classes, deadlocks, dead labels.")
     ] = False,
-    json: Json = False,
-    output: Output = None,
 ) -> None:
     """Explain a model.
 
@@ -28,4 +26,4 @@ def run(
       pfx info samples/machine-repair.pnpro --states
     """
     facts = info(reading.load(file), states=states)
-    deliver(json_text(facts) if json else info_text(facts), output)
+    reporting.deliver(lambda: info_text(facts), lambda: facts)

@@ -29,6 +29,5 @@ def run(
     Example:
       pfx passage samples/print-room.pepa --start submit --stop print --at 0:10:2
     """
-    tabulating.check()
     times, levels = numbers(at), numbers(quantiles) or QUANTILES
-    tabulating.deliver(passage(reading.load(file), start, stop, times, quantiles=levels, tolerance=tolerance))
+    tabulating.deliver_series(passage(reading.load(file), start, stop, times, quantiles=levels, tolerance=tolerance))

@@ -6,9 +6,8 @@ from typer import Option
 
 from pfx.api.analyses import query
 from pfx.api.inputs import read
-from pfx.cli.delivery import deliver
-from pfx.cli.options import Csv, File, Json, Output, Properties, PropertyFile, Reading, one_style
-from pfx.cli.terminal import json_text
+from pfx.cli.delivery import Reporting
+from pfx.cli.options import File, Properties, PropertyFile, Reading
 from pfx.ir.codes import THRESHOLD, USAGE
 from pfx.ir.diagnostics import CheckFailed, UsageError, diagnose
 from pfx.report.queries import query_csv, query_text
@@ -16,12 +15,10 @@ from pfx.report.queries import query_csv, query_text
 
 def run(
     file: File,
+    reporting: Reporting,
     reading: Reading,
     property_file: PropertyFile = None,
     properties: Properties = None,
-    json: Json = False,
-    csv: Csv = False,
-    output: Output = None,
     select: Annotated[
         list[str] | None, Option("--select", metavar="NAME", help="Answer only these properties, such as 'fail*'.")
     ] = None,
@@ -35,14 +32,11 @@ def run(
     Example:
       pfx query samples/storage-node.pfx.yaml -p 'T=? [ F disks < 2 ]' -p 'P>=0.99 [ G<=8760 disks >= 2 ]'
     """
-    one_style(json, csv)
     if file == property_file == "-":
         raise UsageError.of(USAGE, "the model and the properties cannot both come from standard input")
     document = read(file, reading.format_name, reading.net, reading.exponential, reading.parameters)
     given = {"file": property_file, "parameters": reading.parameters, "select": select or (), "tolerance": tolerance}
     result = query(document, properties or (), **given)  # type: ignore[arg-type]
-    suffix = ".json" if json else ".csv" if csv else output.suffix.lower() if output else ""
-    text = json_text(result.to_json()) if suffix == ".json" else (query_csv if suffix == ".csv" else query_text)(result)
-    deliver(text, output)
+    reporting.deliver(lambda: query_text(result), result.to_json, lambda: query_csv(result))
     if result.failed:
         raise CheckFailed(diagnose(THRESHOLD, result.answers[key].complaint(key)) for key in result.failed)

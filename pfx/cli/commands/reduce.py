@@ -17,6 +17,5 @@ def run(file: File, rewriting: Rewriting, reading: Reading, measure: OwnMeasures
     Example:
       pfx reduce samples/mirrored-disks.pepa --select throughput -o small.pfx.json
     """
-    rewriting.check()
     own = assignments(measure, "--measure")
     rewriting.deliver(reduce(reading.load(file), measures=own, select=select or ()), LUMPED)

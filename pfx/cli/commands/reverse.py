@@ -17,5 +17,4 @@ def run(file: File, rewriting: Rewriting, reading: Reading) -> None:
     Example:
       pfx reverse samples/two-stage-line.pepa -o backwards.pfx.json
     """
-    rewriting.check()
     rewriting.deliver(reverse(reading.load(file)), REVERSED)

@@ -7,10 +7,9 @@ from typing import Annotated
 from typer import Option
 
 from pfx.api.solving import solve
-from pfx.cli.delivery import deliver
-from pfx.cli.options import Csv, File, Json, Output, Reading, Require, Select, one_style
+from pfx.cli.delivery import Reporting, deliver, plan
+from pfx.cli.options import File, Reading, Require, Select
 from pfx.cli.solving import Solving
-from pfx.cli.terminal import json_text
 from pfx.ir.binding import parameter_values
 from pfx.report.results import distribution_csv, result_csv, result_text
 from pfx.report.selection import selected
@@ -20,10 +19,8 @@ from pfx.solvers.requirements import Requirement, enforce
 def run(
     file: File,
     solving: Solving,
+    reporting: Reporting,
     reading: Reading,
-    json: Json = False,
-    csv: Csv = False,
-    output: Output = None,
     select: Select = None,
     require: Require = None,
     details: Annotated[bool, Option("--details", help="Also print what is special to the method.")] = False,
@@ -41,7 +38,7 @@ def run(
     Example:
       pfx solve samples/shop.pfx.json -D load=2 --require 'utilisation(cpu) < 0.9'
     """
-    one_style(json, csv)
+    plan(distribution)
     requirements = [Requirement.parse(text) for text in require or ()]
     document = reading.load(file)
     wanted = {"queue_lengths": queue_lengths or (), "distribution": distribution is not None}
@@ -53,9 +50,8 @@ def run(
         result = replace(result, measures=selected(result.measures, select))
     if result.distribution:
         deliver(distribution_csv(result.distribution), distribution)
-    if json:
-        judged = {"requirements": [outcome.to_json() for outcome in outcomes]} if outcomes else {}
-        deliver(json_text(result.to_json() | judged), output)
-    else:
-        deliver(result_csv(result) if csv else result_text(result, details), output)
+    judged = {"requirements": [outcome.to_json() for outcome in outcomes]} if outcomes else {}
+    reporting.deliver(
+        lambda: result_text(result, details), lambda: result.to_json() | judged, lambda: result_csv(result)
+    )
     enforce(outcomes)

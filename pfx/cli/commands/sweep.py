@@ -8,12 +8,9 @@ from typer import Option
 
 from pfx.api.inputs import read, with_parameters
 from pfx.api.solving import sweep
-from pfx.cli.delivery import deliver, is_file
+from pfx.cli.delivery import Reporting, is_file, plan
 from pfx.cli.options import (
-    Csv,
     File,
-    Json,
-    Output,
     Plot,
     Properties,
     PropertyFile,
@@ -21,10 +18,8 @@ from pfx.cli.options import (
     Require,
     Select,
     assignments,
-    one_style,
 )
 from pfx.cli.solving import Solving
-from pfx.cli.terminal import json_text
 from pfx.ir.binding import define, parameter_values
 from pfx.ir.codes import BAD_VALUE
 from pfx.ir.diagnostics import InvalidModel, note
@@ -42,12 +37,10 @@ def run(
     file: File,
     over: Annotated[list[str], Option("--over", metavar="NAME=VALUES", help="A list 1,2,4 or a range 1:9:0.5.")],
     solving: Solving,
+    reporting: Reporting,
     reading: Reading,
     property_file: PropertyFile = None,
     properties: Properties = None,
-    json: Json = False,
-    csv: Csv = False,
-    output: Output = None,
     select: Select = None,
     require: Require = None,
     plot: Plot = None,
@@ -66,14 +59,14 @@ def run(
     Example:
       pfx sweep samples/shop.pfx.json --over load=1:4:0.5 --select 'response_time(cpu)'
     """
-    one_style(json, csv)
+    plan(plot, checkpoint)
     require_plotting(plot)
     requirements = [Requirement.parse(text) for text in require or ()]
     axes = {name: axis(text) for name, text in assignments(over, "--over").items()}
     document = read(file, reading.format_name, reading.net, reading.exponential, reading.parameters)
     given = {"parameters": reading.parameters, "properties": properties or (), "property_file": property_file}
     keywords: dict[str, Any] = given | solving.keywords()
-    suffix = ".json" if json else ".csv" if csv else output.suffix.lower() if output else ""
+    output = reporting.output
     own_checkpoint = not checkpoint and output and is_file(output) and (output.is_file() or not output.exists())
     if own_checkpoint:
         checkpoint = Path(f"{output}.partial")
@@ -83,11 +76,11 @@ def run(
         if checkpoint:
             note(CHECKPOINT, f"{len(stop.finished.rows)} rows are kept in {checkpoint}", hint="run again to resume")
         elif stop.finished.rows:
-            deliver(_text(narrowed(stop.finished, select or ()), suffix), output)
+            _deliver(narrowed(stop.finished, select or ()), reporting)
             note(CHECKPOINT, "the table is incomplete", hint="with -o or --checkpoint a sweep can resume")
         raise
     shown = narrowed(table, select or ())
-    deliver(_text(shown, suffix), output)
+    _deliver(shown, reporting)
     if plot:
         plot_sweep(plot, shown)
     if own_checkpoint and checkpoint:
@@ -103,10 +96,12 @@ def _among(values: dict[str, Any], document: Document) -> dict[str, Any]:
     return {name: value for name, value in values.items() if name in document.parameters}
 
 
-def _text(table: Sweep, suffix: str) -> str:
-    if suffix == ".json":
-        return json_text({"rows": [row.to_json() for row in table.rows]})
-    return csv_table(*sweep_table(table)) if suffix == ".csv" else text_table(*sweep_for_reading(table))
+def _deliver(table: Sweep, reporting: Reporting) -> None:
+    reporting.deliver(
+        lambda: text_table(*sweep_for_reading(table)),
+        lambda: {"rows": [row.to_json() for row in table.rows]},
+        lambda: csv_table(*sweep_table(table)),
+    )
 
 
 def _judged(requirement: Requirement, row: Row, document: Document) -> Outcome:

@@ -25,6 +25,7 @@ def run(
     Example:
       pfx transient samples/print-room.pepa --at 0:60:10 --select 'mean(Waiting)'
     """
-    tabulating.check()
     times, own = numbers(at), assignments(measure, "--measure")
-    tabulating.deliver(transient(reading.load(file), times, measures=own, select=select or (), tolerance=tolerance))
+    tabulating.deliver_series(
+        transient(reading.load(file), times, measures=own, select=select or (), tolerance=tolerance)
+    )
