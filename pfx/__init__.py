@@ -4,7 +4,7 @@ The names in `__all__` are the public API. The submodules are not, except those 
 """
 
 from pfx.api.analyses import passage, query, reduce, reverse, transient
-from pfx.api.documents import convert, load, save, validate
+from pfx.api.documents import convert, load, loads, save, validate
 from pfx.api.info import info
 from pfx.api.pictures import draw
 from pfx.api.solving import compare, lower, solve, sweep
@@ -41,6 +41,7 @@ __all__ = [
     "draw",
     "info",
     "load",
+    "loads",
     "lower",
     "passage",
     "query",

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from pfx.api.inputs import ModelLike, Parameters, PathLike, asking, placing, prepared, questions
+from pfx.ir.arguments import checked
 from pfx.ir.binding import bind
 from pfx.ir.composition import Model
 from pfx.ir.document import Document
@@ -27,6 +28,7 @@ def _like(document: Document, model: Model) -> Document:
     return Document(name=document.name, description=document.description, model=model)
 
 
+@checked
 def transient(
     model: ModelLike,
     at: Iterable[float],
@@ -49,6 +51,7 @@ def transient(
         return follow(bind(document), at, tolerance, _chooser(select))
 
 
+@checked
 def passage(
     model: ModelLike,
     start: str,
@@ -71,6 +74,7 @@ def passage(
         return time_passage(bind(document), start, stop, at, quantiles, tolerance)
 
 
+@checked
 def query(
     model: ModelLike,
     properties: str | Iterable[str] = (),
@@ -93,6 +97,7 @@ def query(
         return answer(document, asked, tolerance)
 
 
+@checked
 def reduce(
     model: ModelLike,
     *,
@@ -110,6 +115,7 @@ def reduce(
     return Reduction(model=_like(document, lumped), states_before=before, states_after=after, by_block=by_block)
 
 
+@checked
 def reverse(model: ModelLike, *, parameters: Parameters | None = None) -> Reversal:
     """The model in equilibrium with time running backwards, and whether that is the same. It has the same measures."""
     from pfx.analysis.results import Reversal

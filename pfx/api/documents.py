@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from pathlib import Path
 
 from pfx.api.inputs import (
@@ -9,21 +10,25 @@ from pfx.api.inputs import (
     ModelLike,
     Parameters,
     PathLike,
+    as_document,
     ensure_checked,
     placing,
     prepared,
     read,
     read_each,
+    read_text,
     with_parameters,
 )
 from pfx.formats.format import Format, Written
+from pfx.ir.arguments import checked
 from pfx.ir.binding import missing_values
 from pfx.ir.diagnostics import Diagnostic, InvalidModel, collecting
 from pfx.ir.document import Document
 
 
+@checked
 def load(
-    path: PathLike,
+    path: ModelLike,
     *,
     format: str | None = None,
     parameters: Parameters | None = None,
@@ -33,11 +38,30 @@ def load(
     """Read and check a model in any format; "-" is standard input. A parameter may still lack its value.
 
     The format is found from the content unless given. `net` picks one net from a file with several, and `exponential`
-    says whether ProM's or pm4py's numbers are rates or means. Raises `InvalidModel` with every fault.
+    says whether ProM's or pm4py's numbers are rates or means. Raises `InvalidModel` with every fault. A dict
+    or a builder may stand in place of the path.
     """
-    return ensure_checked(with_parameters(read(path, format, net, exponential, parameters), parameters))
+    if isinstance(path, str | os.PathLike):
+        document = read(path, format, net, exponential, parameters)
+    else:
+        document = as_document(path)
+    return ensure_checked(with_parameters(document, parameters))
 
 
+@checked
+def loads(
+    text: str,
+    *,
+    format: str | None = None,
+    parameters: Parameters | None = None,
+    net: str | None = None,
+    exponential: Exponential | None = None,
+) -> Document:
+    """As `load`, from the text of a file. The files that it names are looked for in the current folder."""
+    return ensure_checked(with_parameters(read_text(text, format, net, exponential, parameters), parameters))
+
+
+@checked
 def validate(
     model: ModelLike,
     *,
@@ -54,9 +78,10 @@ def validate(
 
     with collecting() as found:
         try:
-            documents = (
-                [model] if isinstance(model, Document) else read_each(model, format, net, exponential, parameters)
-            )
+            if isinstance(model, str | os.PathLike):
+                documents = read_each(model, format, net, exponential, parameters)
+            else:
+                documents = [as_document(model)]
         except InvalidModel as error:
             documents = []
             found += error.diagnostics
@@ -90,8 +115,9 @@ def rendered(document: Document, target: Format, allow_loss: bool = False, verif
     return written
 
 
+@checked
 def save(
-    model: Document, path: PathLike, *, format: str | None = None, allow_loss: bool = False, verify: bool = False
+    model: ModelLike, path: PathLike, *, format: str | None = None, allow_loss: bool = False, verify: bool = False
 ) -> None:
     """Write a model, translating it on the way if the format needs that. The file is written whole or not at all.
 
@@ -105,6 +131,7 @@ def save(
     write_files(Path(path), rendered(prepared(model), target, allow_loss, verify))
 
 
+@checked
 def convert(
     model: ModelLike,
     path: PathLike,

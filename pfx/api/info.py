@@ -5,8 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 from pfx.api.inputs import ModelLike, Parameters, placing, prepared
+from pfx.ir.arguments import checked
 
 
+@checked
 def info(model: ModelLike, *, parameters: Parameters | None = None, states: bool = False) -> dict[str, Any]:
     """What `pfx info --json` prints: the model's parts, which methods' conditions hold, and what `auto` would take.
 

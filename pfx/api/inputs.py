@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import os
 import re
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 from weakref import WeakValueDictionary
 
 from pfx.ir.base import FrozenDict, Measure
@@ -25,8 +26,16 @@ if TYPE_CHECKING:
 
 PARAMETER_WINS = Code("parameter-wins", "A name in a measure is both a parameter and a count, and means the parameter.")
 
+
+class Builder(ABC):
+    """A model that is being put together in Python."""
+
+    @abstractmethod
+    def _unchecked(self) -> Document: ...
+
+
 PathLike = str | os.PathLike[str]
-ModelLike = Document | PathLike
+ModelLike = Document | Builder | Mapping[str, Any] | PathLike
 Parameters = Mapping[str, float | str]
 Exponential = Literal["rate", "mean"]
 
@@ -76,6 +85,39 @@ def read(
     return read_document(_source(path), format, _options(net, exponential, parameters))
 
 
+def read_text(
+    text: str, format: str | None, net: str | None, exponential: Exponential | None, parameters: Parameters | None
+) -> Document:
+    from pfx.formats.reading import read_document
+    from pfx.formats.source import Source
+
+    # The text is already decoded, so the encoding that an XML declaration names no longer holds.
+    text = re.sub(r"""\A(\s*<\?xml[^>]*?encoding\s*=\s*["'])[\w.:-]+""", r"\1UTF-8", text)
+    source = Source(text.encode("utf-8", "replace"), "<text>")
+    return read_document(source, format, _options(net, exponential, parameters))
+
+
+def as_document(model: ModelLike, parameters: Parameters | None = None) -> Document:
+    """Whatever stands for a model, not yet checked. The caller still has to set the `parameters`."""
+    if isinstance(model, Document):
+        return model
+    if isinstance(model, Builder):
+        return model._unchecked()
+    return from_data(model) if isinstance(model, Mapping) else read(model, None, None, None, parameters)
+
+
+def from_data(data: Mapping[str, Any]) -> Document:
+    """A whole document in the keys of the native format, or only its model."""
+    from pfx.formats.native.python_data import plain
+    from pfx.formats.native.shapes import Record
+    from pfx.formats.reading import with_files
+
+    whole = {"model": data} if "kind" in data and "model" not in data else data
+    with suppress(RecursionError):  # which the validation reports
+        whole = plain(whole, Record(Document))
+    return with_files(Document.model_validate(whole))
+
+
 def read_each(
     path: PathLike,
     format: str | None,
@@ -106,8 +148,11 @@ def read_each(
 
 
 def _source(path: PathLike) -> Source:
-    from pfx.formats.source import Source
+    from pfx.formats.source import CANNOT_READ, Source
 
+    if isinstance(path, str) and re.search(r"\n|^\s*[{<]|=.*;", path) and not os.path.exists(path):
+        message = f"there is no file {path.strip()[:40]!r}, which looks like the text of one"
+        raise UsageError.of(CANNOT_READ, message, hint="read a model from text with pfx.loads")
     return Source.from_stdin() if path == "-" else Source.open(Path(path))
 
 
@@ -138,7 +183,7 @@ def questions(properties: str | Iterable[str], file: PathLike | None, select: Se
 
 def asking(model: ModelLike, asked: Questions, parameters: Parameters | None) -> tuple[Document, Questions]:
     """A model and its questions, with each value given to the one that has its name."""
-    document = model if isinstance(model, Document) else read(model, None, None, None, parameters)
+    document = as_document(model, parameters)
     return asked.given(*_to_set(document, parameters))
 
 
@@ -197,7 +242,7 @@ def ensure_checked(document: Document, *, warn: bool = True) -> Document:
 def prepared(
     model: ModelLike, parameters: Parameters | None = None, measures: Mapping[str, str] | None = None
 ) -> Document:
-    """A checked document, from a document or the path of a file."""
-    document = model if isinstance(model, Document) else read(model, None, None, None, parameters)
+    """A checked document, from whatever stands for a model."""
+    document = as_document(model, parameters)
     changed = with_measures(with_parameters(document, parameters), measures)
     return ensure_checked(changed, warn=id(document) not in _checked)

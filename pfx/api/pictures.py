@@ -7,6 +7,7 @@ from pathlib import Path
 
 from pfx.api.inputs import ModelLike, Parameters, PathLike, placing, prepared
 from pfx.api.solving import solve
+from pfx.ir.arguments import checked
 from pfx.ir.binding import bind
 from pfx.ir.chain import Chain
 from pfx.ir.codes import INAPPLICABLE, USAGE
@@ -53,6 +54,7 @@ def image_format_of(path: Path) -> str:
     return IMAGE_FORMATS[path.suffix.lower()]
 
 
+@checked
 def draw(
     model: ModelLike,
     path: PathLike,

@@ -6,7 +6,18 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, overload
 
-from pfx.api.inputs import ModelLike, Parameters, PathLike, asking, placing, prepared, questions, read, with_parameters
+from pfx.api.inputs import (
+    ModelLike,
+    Parameters,
+    PathLike,
+    as_document,
+    asking,
+    placing,
+    prepared,
+    questions,
+    with_parameters,
+)
+from pfx.ir.arguments import checked, checked_with
 from pfx.ir.base import FrozenDict
 from pfx.ir.binding import bind
 from pfx.ir.codes import USAGE
@@ -23,6 +34,7 @@ if TYPE_CHECKING:
     from pfx.sweeps.points import Sweep
 
 
+@checked
 def lower(model: ModelLike, *, parameters: Parameters | None = None) -> Document:
     """The model as a composition of labelled CTMC blocks, with numbers in place of its parameters."""
     from pfx.solvers.inap.lower import lower as lower_model
@@ -32,6 +44,7 @@ def lower(model: ModelLike, *, parameters: Parameters | None = None) -> Document
         return Document(name=document.name, description=document.description, model=lower_model(bind(document)))
 
 
+@checked
 def solve(
     model: ModelLike,
     method: MethodName = "auto",
@@ -77,6 +90,7 @@ def compare(
 def compare(
     first: ModelLike, second: ModelLike, *, tolerance: float | None = None, strong: Literal[True]
 ) -> Equivalence: ...
+@checked
 def compare(
     first: ModelLike, second: ModelLike, *, tolerance: float | None = None, strong: bool = False
 ) -> Comparison | Equivalence:
@@ -94,6 +108,7 @@ def compare(
     return compare_results(solve(first), solve(second), tolerance)
 
 
+@checked_with(Options)
 def sweep(
     model: ModelLike,
     over: Mapping[str, Iterable[float]],
@@ -119,8 +134,12 @@ def sweep(
     from pfx.sweeps.points import Task, grid
     from pfx.sweeps.run import run_sweep
 
+    if jobs > 1:
+        from pfx.sweeps.workers import stop_if_starting_a_worker
+
+        stop_if_starting_a_worker()
     points = grid(over)
-    document = model if isinstance(model, Document) else read(model, None, None, None, parameters)
+    document = as_document(model, parameters)
     asked: Questions | None = questions(properties, property_file)
     if asked and asked.are_meant(document, over):
         if method not in ("auto", "ctmc"):

@@ -48,6 +48,13 @@ def read_document(source: Source, format_name: str | None = None, options: ReadO
         raise too_deep_for_any_limit(Location(source.name)) from None
 
 
+def with_files(document: Document) -> Document:
+    """A document that was made in memory, with the files that it names read from the current folder."""
+    here = Source(b"")
+    reading = _Reading(here, ReadOptions())
+    return inline_files(with_traces(document, lambda name: reading.trace(here, name)), reading.loader(here))
+
+
 def _read_one(source: Source, chosen: Format | None, options: ReadOptions) -> Document:
     """One file's document. Whatever its reader says or raises gets a place in the file."""
     source.require_text()
@@ -111,7 +118,7 @@ class _Reading:
 
     def document(self, source: Source, chosen: Format | None, options: ReadOptions) -> Document:
         try:
-            return with_traces(_read_one(source, chosen, options), lambda name: self._trace(source, name))
+            return with_traces(_read_one(source, chosen, options), lambda name: self.trace(source, name))
         except Mendable as error:
             raise InvalidModel(_in_order([*error.diagnostics, *self._faults_of_meaning(error, source)])) from None
 
@@ -124,7 +131,7 @@ class _Reading:
         except PfxError as more:
             return list(more.diagnostics)
 
-    def _trace(self, parent: Source, name: str) -> Source:
+    def trace(self, parent: Source, name: str) -> Source:
         """Such a path is often one of its author's computer, so its last part is looked for beside the model too."""
         beside = PureWindowsPath(name).name
         try:

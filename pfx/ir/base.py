@@ -17,6 +17,7 @@ from pydantic import (
 )
 from pydantic_core import core_schema
 
+from pfx.ir.arguments import unknown_name
 from pfx.ir.diagnostics import InvalidModel
 from pfx.ir.expr import Count, Enabled, Expr, Name, Op, parse, show
 from pfx.ir.limits import limits, past_limit
@@ -112,6 +113,9 @@ class Node(BaseModel):
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some fields changed. The new values are not parsed or checked."""
+        for name in changes:
+            if name not in self.__dict__ and name not in (known := type(self).model_fields):
+                raise unknown_name(f"a {type(self).__name__}", "field", name, known)
         return self.model_copy(update=changes)
 
 

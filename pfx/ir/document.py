@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Any, Final, Literal
+from typing import TYPE_CHECKING, Any, Final, Literal, Self
 
-from pydantic import PrivateAttr
+from pydantic import PrivateAttr, ValidationError
 
-from pfx.ir.base import FrozenDict, Node, Table, Value, aliased
+from pfx.ir.base import Formalism, FrozenDict, Node, Table, Value, aliased
+from pfx.ir.codes import BAD_VALUE
 from pfx.ir.columns import Columns
 from pfx.ir.composition import Model
-from pfx.ir.diagnostics import Diagnostic, Location, Pointer
+from pfx.ir.diagnostics import Diagnostic, InvalidModel, Location, Pointer, diagnose
 from pfx.ir.display import Shown
 from pfx.ir.expr import Expr
 
@@ -39,6 +41,38 @@ class Origin:
         return Origin, (self.file, self.format)  # `find` holds a parsed file, which cannot be pickled
 
 
+explainers: list[Callable[[Any], list[Diagnostic]]] = []
+"""Functions from a document's data to its faults. `pfx.api` supplies one, since a layer above has the wording."""
+
+
+class _Malformed(InvalidModel, ValidationError):  # type: ignore[misc]
+    """Data that is no document. It is pydantic's error too, so that a program may catch either."""
+
+    def __new__(cls, *_: Any) -> Self:
+        return ValidationError.__new__(cls, "Document", [])  # type: ignore[call-arg]
+
+    def __init__(self, diagnostics: list[Diagnostic], cause: ValidationError) -> None:
+        super().__init__(diagnostics)
+        vars(self).update(errors=cause.errors, error_count=cause.error_count, json=cause.json)
+
+    def __repr__(self) -> str:
+        return f"InvalidModel({self.diagnostics!r})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return InvalidModel, (self.diagnostics,)
+
+
+@contextmanager
+def _explaining(data: Any) -> Iterator[None]:
+    try:
+        yield
+    except ValidationError as error:
+        found = [fault for explain in explainers for fault in explain(data)] or [
+            diagnose(BAD_VALUE, f"{'.'.join(map(str, each['loc'][:12]))}: {each['msg']}") for each in error.errors()
+        ]
+        raise _Malformed(found, error) from None
+
+
 class Document(Node, Shown):
     """A pfx document. A parameter may use others; one that is null needs a value before solving."""
 
@@ -50,6 +84,27 @@ class Document(Node, Shown):
     model: Model
 
     _origin: Origin = PrivateAttr(default=Origin())
+
+    if not TYPE_CHECKING:  # a type checker keeps pydantic's signatures
+
+        def __init__(self, /, **fields):
+            with _explaining(fields):
+                super().__init__(**fields)
+
+        __init__.__pydantic_base_init__ = True  # or pydantic would validate through it, and lose its options
+
+        @classmethod
+        def model_validate(cls, obj, **options):
+            with _explaining(obj):
+                return super().model_validate(obj, **options)
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some fields changed. Each is given as a file has it, or as the part of another document."""
+        copy = super().replace(**changes)
+        if all(isinstance(value, Formalism | FrozenDict) for value in changes.values()):
+            return copy
+        parsed = vars(self.model_validate(vars(copy)))
+        return super().replace(**{name: parsed[name] for name in changes})
 
     @property
     def origin(self) -> Origin:

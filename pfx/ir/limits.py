@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 
+from pfx.ir.arguments import checked
 from pfx.ir.codes import LIMIT
 from pfx.ir.diagnostics import InvalidModel, LimitExceeded, PfxError, Where
 from pfx.ir.memory import in_words, machine_memory
@@ -48,6 +49,8 @@ class Limits:
         finally:
             _current.reset(token)
 
+
+Limits.__init__ = checked(Limits.__init__)  # type: ignore[method-assign]
 
 _current: ContextVar[Limits] = ContextVar("limits", default=Limits())  # noqa: B039 (frozen)
 

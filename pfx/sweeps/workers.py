@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import multiprocessing
 import os
 import pickle
@@ -20,9 +21,16 @@ WORKERS = Code("workers", "A sweep lost its worker processes, or cannot reach it
 _CONNECT_SECONDS = 10
 
 
-def _start_worker() -> None:
+def stop_if_starting_a_worker() -> None:
+    """A worker begins by importing the main script. One that reaches a sweep there ends, and its parent says why."""
+    if getattr(multiprocessing.current_process(), "_inheriting", False):
+        raise SystemExit(1)
+
+
+def _start_worker(started: ctypes.c_bool) -> None:
     """Ctrl-C is the parent's to handle, and a worker must not outlive a parent that was killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    started.value = True
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "NUMBA_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
 
@@ -36,7 +44,9 @@ def _start_worker() -> None:
 
 def in_processes(task: Task, points: Sequence[Point], jobs: int) -> Generator[Row]:
     others = set(multiprocessing.active_children())
-    pool = ProcessPoolExecutor(min(jobs, len(points)), multiprocessing.get_context("spawn"), _start_worker)
+    context = multiprocessing.get_context("spawn")
+    started = context.RawValue(ctypes.c_bool, False)
+    pool = ProcessPoolExecutor(min(jobs, len(points)), context, _start_worker, (started,))
     try:
         # The workers inherit the blocked signal, which covers them until `_start_worker` has run.
         blocking = hasattr(signal, "pthread_sigmask")
@@ -49,6 +59,10 @@ def in_processes(task: Task, points: Sequence[Point], jobs: int) -> Generator[Ro
         for future in as_completed(futures):
             yield future.result()
     except BrokenProcessPool:
+        if not started.value:
+            message = "the worker processes stopped as they started, which each does by importing the main script"
+            hint = 'keep the script in a file, and call sweep under `if __name__ == "__main__":`, or leave out jobs'
+            raise NoAnswer.of(WORKERS, message, hint=hint) from None
         message = "a worker process died, perhaps for lack of memory"
         raise NoAnswer.of(WORKERS, message, hint="run again with fewer --jobs") from None
     finally:

@@ -69,5 +69,5 @@ def build(source: Source, data: Any, locate: Locate, faults: Sequence[Diagnostic
 
 
 def _document(source: Source, data: Any, locate: Locate) -> Document:
-    document = Document.model_validate(data, by_name=False)
+    document: Document = Document.__pydantic_validator__.validate_python(data, by_name=False)  # pydantic's own errors
     return source.attach(document, lambda at: locate(at if at[:1] == ("parameters",) else ("model", *at)))

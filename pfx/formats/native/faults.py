@@ -15,7 +15,7 @@ from pfx.formats.json_input import DECIMAL_COMMA_HINT, REFUSED
 from pfx.formats.native.shapes import ListOf, OneOf, Record, Scalar, Shape, TableOf, fields
 from pfx.ir.base import ExpressionError, Node, Value
 from pfx.ir.codes import BAD_VALUE, MISSING, UNKNOWN_KEY
-from pfx.ir.diagnostics import Code, Diagnostic, Location, Pointer, diagnose, suggestion
+from pfx.ir.diagnostics import Code, Diagnostic, Pointer, Where, diagnose, suggestion
 from pfx.ir.document import FORMAT_VERSION, Document
 from pfx.ir.expr import Name
 
@@ -81,7 +81,7 @@ class Wording:
 class Inspection:
     """One walk over a file's data. While `mendable` holds, what `visit` returns is fit for the checks of meaning."""
 
-    def __init__(self, locate: Callable[[Pointer], Location], wording: Wording) -> None:
+    def __init__(self, locate: Callable[[Pointer], Where], wording: Wording) -> None:
         self.faults: list[Diagnostic] = []
         self.mendable = True
         self._locate, self._wording = locate, wording
