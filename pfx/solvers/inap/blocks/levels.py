@@ -163,8 +163,10 @@ def _levels(kernel: Kernel, counter: int, floor: int, step: int, extra: int) -> 
             continue
         edges = np.searchsorted(height[order], start + span * np.arange(-depth, 3))
         bands = [order[first:last] for first, last in pairwise(edges)]
+        if len(bands[0]) > _MOST_PHASES:
+            return None  # a wider band has no fewer
         shapes = [np.array([phase[band], (height[band] - start) % span]) for band in bands]
-        if 0 < len(bands[0]) <= _MOST_PHASES and all(np.array_equal(shape, shapes[0]) for shape in shapes):
+        if len(bands[0]) and all(np.array_equal(shape, shapes[0]) for shape in shapes):
             levels = Levels(
                 counter, floor, start, order[: edges[-1]], Layout(int(edges[-3]), depth, span, shapes[0][1])
             )
