@@ -6,6 +6,7 @@ The names in `__all__` are the public API. The submodules are not, except those 
 from pfx.api.analyses import passage, query, reduce, reverse, transient
 from pfx.api.documents import convert, load, loads, save, validate
 from pfx.api.info import info
+from pfx.api.optimising import optimise, sensitivity
 from pfx.api.pictures import draw
 from pfx.api.solving import compare, lower, solve, sweep
 from pfx.ir.diagnostics import (
@@ -43,11 +44,13 @@ __all__ = [
     "load",
     "loads",
     "lower",
+    "optimise",
     "passage",
     "query",
     "reduce",
     "reverse",
     "save",
+    "sensitivity",
     "solve",
     "sweep",
     "transient",

@@ -23,6 +23,7 @@ COMMANDS = (
     "lower",
     "compare",
     "sweep",
+    "optimise",
     "transient",
     "passage",
     "query",

@@ -12,6 +12,7 @@ from pfx.ir.diagnostics import PfxError
 from pfx.ir.document import Document
 from pfx.ir.expr import show
 from pfx.kinds.registry import kind_of
+from pfx.report.optimising import optimum_heading, optimum_tables, sensitivity_table
 from pfx.report.pictures import dot_text, node_count, rendered
 from pfx.report.queries import query_heading, query_table
 from pfx.report.results import difference_table, measure_tables, result_heading, with_intervals
@@ -19,7 +20,9 @@ from pfx.report.sweeps import sweep_for_reading
 from pfx.report.table import Row, cell_text
 from pfx.report.timing import heading, tables
 from pfx.solvers.result import Result
+from pfx.sweeps.optimising.optimum import Optimum
 from pfx.sweeps.points import Sweep
+from pfx.sweeps.sensitivity import Sensitivity
 
 _MOST_ROWS = 200
 _MOST_NODES = 150
@@ -57,6 +60,10 @@ def as_html(shown: object) -> str | None:
         return f"<p>{escape(result_heading(shown))}</p>" + "".join(_table(*table) for table in measures)
     if isinstance(shown, Transient | Passage):
         return f"<p>{escape(heading(shown))}</p>" + "".join(_table(*table) for table in tables(shown))
+    if isinstance(shown, Optimum):
+        return f"<p>{escape(optimum_heading(shown))}</p>" + "".join(_table(*table) for table in optimum_tables(shown))
+    if isinstance(shown, Sensitivity):
+        return _table(*sensitivity_table(shown))
     if isinstance(shown, Query):
         return f"<p>{escape(query_heading(shown))}</p>{_table(*query_table(shown))}"
     if isinstance(shown, Reduction | Reversal):

@@ -26,6 +26,10 @@ Point = dict[str, float]
 Status = Literal["ok", "unstable", "invalid", "no answer"]
 
 
+def point_text(point: Point) -> str:
+    return ", ".join(f"{name} = {value:g}" for name, value in point.items())
+
+
 def axis(text: str) -> list[float]:
     """The values of `1,2,4` or `start:stop:step`, or of a list of both. The stop is included."""
     values: list[Decimal] = []

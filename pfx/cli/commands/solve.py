@@ -6,11 +6,13 @@ from typing import Annotated
 
 from typer import Option
 
+from pfx.api.optimising import sensitivity as with_sensitivity
 from pfx.api.solving import solve
 from pfx.cli.delivery import Reporting, deliver, plan
 from pfx.cli.options import File, Reading, Require, Select
 from pfx.cli.solving import Solving
 from pfx.ir.binding import parameter_values
+from pfx.report.optimising import sensitivity_csv, sensitivity_text
 from pfx.report.results import distribution_csv, result_csv, result_text
 from pfx.report.selection import selected
 from pfx.solvers.requirements import Requirement, enforce
@@ -24,6 +26,9 @@ def run(
     select: Select = None,
     require: Require = None,
     details: Annotated[bool, Option("--details", help="Also print what is special to the method.")] = False,
+    sensitivity: Annotated[
+        bool, Option("--sensitivity", help="Also rank the elasticities of the measures to the parameters.")
+    ] = False,
     queue_lengths: Annotated[
         list[str] | None, Option("--queue-lengths", metavar="STATION", help="Also give this station's distribution.")
     ] = None,
@@ -42,7 +47,9 @@ def run(
     requirements = [Requirement.parse(text) for text in require or ()]
     document = reading.load(file)
     wanted = {"queue_lengths": queue_lengths or (), "distribution": distribution is not None}
-    result = solve(document, **solving.keywords(), **wanted)  # type: ignore[arg-type]
+    keywords = solving.keywords() | wanted
+    ranked = with_sensitivity(document, select=select or (), **keywords) if sensitivity else None
+    result = ranked.result if ranked else solve(document, **keywords)
     outcomes = [
         each.judge(result.measures, parameter_values(document.parameters), result.intervals) for each in requirements
     ]
@@ -52,6 +59,8 @@ def run(
         deliver(distribution_csv(result.distribution), distribution)
     judged = {"requirements": [outcome.to_json() for outcome in outcomes]} if outcomes else {}
     reporting.deliver(
-        lambda: result_text(result, details), lambda: result.to_json() | judged, lambda: result_csv(result)
+        lambda: result_text(result, details) + (sensitivity_text(ranked, details or bool(select)) if ranked else ""),
+        lambda: result.to_json() | judged | (ranked.to_json() if ranked else {}),
+        lambda: sensitivity_csv(ranked) if ranked else result_csv(result),
     )
     enforce(outcomes)

@@ -29,7 +29,7 @@ from pfx.report.sweeps import narrowed, plot_sweep, sweep_for_reading, sweep_tab
 from pfx.report.table import csv_table, text_table
 from pfx.solvers.requirements import Outcome, Requirement, enforce
 from pfx.sweeps.checkpoint import CHECKPOINT
-from pfx.sweeps.points import Row, Sweep, axis
+from pfx.sweeps.points import Row, Sweep, axis, point_text
 from pfx.sweeps.run import Interrupted
 
 
@@ -106,7 +106,7 @@ def _deliver(table: Sweep, reporting: Reporting) -> None:
 
 def _judged(requirement: Requirement, row: Row, document: Document) -> Outcome:
     """A point without an answer meets no requirement."""
-    where = "at " + ", ".join(f"{name} = {value:g}" for name, value in row.parameters.items())
+    where = f"at {point_text(row.parameters)}"
     if row.status != "ok":
         return Outcome(f"{where} ({row.status}), {requirement.text}", False, {})
     outcome = requirement.judge(
