@@ -4,6 +4,7 @@ The names in `__all__` are the public API. The submodules are not, except those 
 """
 
 from pfx.api.analyses import passage, query, reduce, reverse, transient
+from pfx.api.building.builders import Composition, Network, PetriNet
 from pfx.api.documents import convert, load, loads, save, validate
 from pfx.api.info import info
 from pfx.api.optimising import optimise, sensitivity
@@ -27,12 +28,15 @@ from pfx.version import VERSION
 __version__ = VERSION
 __all__ = [
     "CheckFailed",
+    "Composition",
     "Diagnostic",
     "Document",
     "InvalidModel",
     "Limits",
     "ModelWarning",
+    "Network",
     "NoAnswer",
+    "PetriNet",
     "PfxError",
     "Result",
     "Unstable",

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass, fields
 from typing import Any, Literal
 
-from pfx.ir.display import Shown
+from pfx.ir.display import Measured, Shown
 from pfx.ir.document import Document
 
 
@@ -17,7 +17,7 @@ class _Answer(Shown):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Transient(_Answer):
+class Transient(_Answer, Measured):
     """Measures over time: by kind and key, a value for each of `times`.
 
     `error_bound` is on the sum of the errors in the states' probabilities, at any of the times, with the `lost_mass` of
@@ -36,7 +36,7 @@ class Transient(_Answer):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Passage(_Answer):
+class Passage(_Answer, Measured):
     """The time from a firing of `start`, in equilibrium, to the next of `stop`. `error_bound` is that of `cdf`.
 
     `stop` comes with `probability`, and in the same instant with the probability `instant`, which `cdf` includes and

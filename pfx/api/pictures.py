@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import overload
 
 from pfx.api.inputs import ModelLike, Parameters, PathLike, placing, prepared
 from pfx.api.solving import solve
@@ -54,7 +55,26 @@ def image_format_of(path: Path) -> str:
     return IMAGE_FORMATS[path.suffix.lower()]
 
 
-@checked
+@dataclass(frozen=True)
+class Drawing:
+    """A drawing, which shows itself in Jupyter. `svg` is its text."""
+
+    svg: str = field(repr=False)
+
+    def _repr_svg_(self) -> str:
+        return self.svg
+
+
+@overload
+def draw(
+    model: ModelLike,
+    path: None = None,
+    *,
+    parameters: Parameters | None = None,
+    results: bool = False,
+    chain: bool = False,
+) -> Drawing: ...
+@overload
 def draw(
     model: ModelLike,
     path: PathLike,
@@ -62,11 +82,24 @@ def draw(
     parameters: Parameters | None = None,
     results: bool = False,
     chain: bool = False,
-) -> None:
-    """Draw a model to a .dot, .svg, .png or .pdf file; all but the first need Graphviz.
+) -> None: ...
+@checked
+def draw(
+    model: ModelLike,
+    path: PathLike | None = None,
+    *,
+    parameters: Parameters | None = None,
+    results: bool = False,
+    chain: bool = False,
+) -> Drawing | None:
+    """Draw a model to a .dot, .svg, .png or .pdf file or, without a `path`, for Jupyter. All but .dot need Graphviz.
 
     `results` solves the model and writes the figures on the drawing. `chain` draws its CTMC instead, if that is small.
     """
     from pfx.formats.output import write_bytes
 
-    write_bytes(Path(path), picture(prepared(model, parameters), image_format_of(Path(path)), results, chain))
+    document = prepared(model, parameters)
+    if path is None:
+        return Drawing(picture(document, "svg", results, chain).decode())
+    write_bytes(Path(path), picture(document, image_format_of(Path(path)), results, chain))
+    return None

@@ -53,6 +53,7 @@ def solve(
     exact: bool = False,
     tolerance: float = 1e-9,
     measures: Mapping[str, str] | None = None,
+    select: Sequence[str] = (),
     queue_lengths: Sequence[str] = (),
     distribution: bool = False,
     qbd: Literal["matrix-geometric", "spectral"] = "matrix-geometric",
@@ -62,9 +63,11 @@ def solve(
 ) -> Result:
     """The steady state. Raises `NoAnswer` if there is none, or if `exact` is set and only an approximation is in reach.
 
-    `measures` adds the caller's own, as {"backlog": "cpu > 5"}. `queue_lengths` asks for the distribution of some keys
-    of `mean`, and `distribution` for that of the whole state. The last three options are for simulation.
+    `measures` adds the caller's own, as {"backlog": "cpu > 5"}. `select` keeps only some, as ["mean(cpu*)"].
+    `queue_lengths` asks for the distribution of some keys of `mean`, and `distribution` for that of the whole state.
+    `seed`, `precision` and `confidence` are for simulation.
     """
+    from pfx.report.selection import narrowed_result
     from pfx.solvers.methods import solve_model
 
     options = Options(
@@ -79,7 +82,8 @@ def solve(
     )
     document = prepared(model, parameters, measures)
     with placing(document):
-        return solve_model(bind(document), method, options)
+        result = solve_model(bind(document), method, options)
+    return narrowed_result(result, select)
 
 
 @overload
@@ -116,6 +120,7 @@ def sweep(
     *,
     parameters: Parameters | None = None,
     measures: Mapping[str, str] | None = None,
+    select: Sequence[str] = (),
     properties: str | Iterable[str] = (),
     property_file: PathLike | None = None,
     jobs: int = 1,
@@ -126,11 +131,13 @@ def sweep(
     """Solve at every combination of the values in `over`. A point without an answer is a row that says why.
 
     `jobs` is a number of processes; `scheduler` is the address of a Dask cluster to use instead. Finished rows are
-    added to the file `checkpoint`, and a later call takes them from there. `options` are those of `solve`.
+    added to the file `checkpoint`, and a later call takes them from there. `measures`, `select` and `options` are
+    those of `solve`.
 
     With `properties` or a `property_file`, as `query` takes them, a row has their values in place of the steady state,
     and their constants can be varied too. So it has if only the model's own properties use a name that is varied.
     """
+    from pfx.report.sweeps import narrowed
     from pfx.sweeps.points import Task, grid
     from pfx.sweeps.run import run_sweep
 
@@ -153,4 +160,5 @@ def sweep(
     open_ended = document.replace(parameters=FrozenDict({**document.parameters, **swept}))
     task = Task(prepared(open_ended, None, measures), method, Options(**options), limits(), asked)
     with placing(task.document):
-        return run_sweep(task, points, jobs, scheduler, None if checkpoint is None else Path(checkpoint))
+        table = run_sweep(task, points, jobs, scheduler, None if checkpoint is None else Path(checkpoint))
+    return narrowed(table, select) if select else table

@@ -46,6 +46,11 @@ def checked_with(receiver: type | None) -> Callable[[Callable[_P, _R]], Callable
     return decorate
 
 
+def argument_names(function: Callable[..., Any]) -> list[str]:
+    """Those that a checked function takes by name."""
+    return _signature(inspect.unwrap(function), None).named
+
+
 def unknown_name(owner: str, what: str, name: str, known: Collection[str]) -> WrongArgument:
     hint = suggestion(name, known) or f"it has {', '.join(known) or 'none'}"
     return WrongArgument.of(USAGE, f"{owner} has no {what} '{name}'", hint=hint)

@@ -61,7 +61,7 @@ def require_plotting(path: Path | None) -> None:
 
 
 @contextmanager
-def _styled() -> Iterator[None]:
+def styled() -> Iterator[None]:
     import matplotlib
 
     style: Any = {"svg.hashsalt": "pfx", "svg.fonttype": "none", "text.parse_math": False}
@@ -74,7 +74,7 @@ def _figure(x_label: str, panels: Panels) -> Figure:
     from matplotlib.figure import Figure
     from matplotlib.ticker import MaxNLocator
 
-    with _styled():
+    with styled():
         whole = Figure(figsize=(8, 1.2 + 2.8 * max(len(panels), 1)), layout="constrained")
         column = whole.subplots(max(len(panels), 1), sharex=True, squeeze=False)[:, 0]
         for axes, (label, lines) in zip(column, panels.items(), strict=False):
@@ -85,18 +85,22 @@ def _figure(x_label: str, panels: Panels) -> Figure:
     return whole
 
 
-def _save(drawn: Figure, path: Path) -> None:
-    data, suffix = io.BytesIO(), path.suffix.lower()
-    with _styled():
-        drawn.savefig(data, format=suffix[1:], dpi=150, metadata=_UNDATED[suffix])
-    write_bytes(path, data.getvalue())
+def image(drawn: Figure, suffix: str, dpi: int = 150) -> bytes:
+    data = io.BytesIO()
+    with styled():
+        drawn.savefig(data, format=suffix[1:], dpi=dpi, metadata=_UNDATED[suffix])
+    return data.getvalue()
+
+
+def save(drawn: Figure, path: Path) -> None:
+    write_bytes(path, image(drawn, path.suffix.lower()))
 
 
 def plot(path: Path | None, x_label: str, panels: Panels) -> Figure:
     """One panel under another, each with its label on the y axis. It is written to `path`, if there is one."""
     drawn = _figure(x_label, panels)
     if path:
-        _save(drawn, path)
+        save(drawn, path)
     return drawn
 
 

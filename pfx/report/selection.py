@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TypeVar
 
 from pfx.ir.codes import USAGE
 from pfx.ir.diagnostics import UsageError, suggestion
+from pfx.solvers.result import Result
 
 _Value = TypeVar("_Value")
 
@@ -24,3 +26,16 @@ def selected(measures: Mapping[str, Mapping[str, _Value]], patterns: Sequence[st
             raise UsageError.of(USAGE, f"--select {pattern!r} matches no measure", hint=hint)
         chosen.update(found)
     return {kind: {key: v for key, v in table.items() if (kind, key) in chosen} for kind, table in measures.items()}
+
+
+def narrowed_result(result: Result, patterns: Sequence[str]) -> Result:
+    """The result with only the measures that the patterns pick, and their intervals."""
+    if not patterns:
+        return result
+    kept, details = selected(result.measures, patterns), dict(result.details)
+    if result.intervals:
+        details["intervals"] = {
+            kind: {key: ends for key, ends in table.items() if key in kept.get(kind, ())}
+            for kind, table in result.intervals.items()
+        }
+    return replace(result, measures=kept, details=details)

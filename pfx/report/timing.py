@@ -26,7 +26,7 @@ def _series(result: Transient | Passage) -> dict[str, list[float]]:
     return {f"{kind}({key})": values for kind, table in result.measures.items() for key, values in table.items()}
 
 
-def _by_time(result: Transient | Passage) -> Table:
+def by_time(result: Transient | Passage) -> Table:
     series = _series(result)
     return ["time", *series], list(zip(result.times, *series.values(), strict=True))
 
@@ -35,14 +35,14 @@ def tables(result: Transient | Passage) -> list[Table]:
     """The longer of the measures and the times runs down the page."""
     if isinstance(result, Transient):
         if len(series := _series(result)) <= max(len(result.times), 3):
-            return [_by_time(result)]
+            return [by_time(result)]
         return [(["time", *(f"{time:.12g}" for time in result.times)], [[k, *v] for k, v in series.items()])]
     figures = {"mean": result.mean, "standard deviation": result.standard_deviation}
     figures |= {f"quantile {level}": value for level, value in result.quantiles.items()}
     rows: list[Row] = [[name, float("inf") if value is None else value] for name, value in figures.items()]
     rows += [["probability of no time at all", result.instant]] if result.instant else []
     rows += [["probability of ever ending", result.probability]] if result.probability < 1 else []
-    return [([f"{result.start} → {result.stop}", ""], rows), _by_time(result)]
+    return [([f"{result.start} → {result.stop}", ""], rows), by_time(result)]
 
 
 def as_text(result: Transient | Passage) -> str:
@@ -51,7 +51,7 @@ def as_text(result: Transient | Passage) -> str:
 
 def as_csv(result: Transient | Passage) -> str:
     """One row for each time. Every row says whether it is exact, since rows get pasted elsewhere."""
-    header, rows = _by_time(result)
+    header, rows = by_time(result)
     return csv_table([*header, "exact"], ([*row, result.exact] for row in rows))
 
 

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from pfx.ir.codes import USAGE
 from pfx.ir.diagnostics import UsageError
-from pfx.ir.display import Shown
+from pfx.ir.display import Measured
 from pfx.kinds.common.results import Measures
 from pfx.solvers.budget import Budget
 
@@ -64,7 +64,7 @@ class Distribution:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Result(Shown):
+class Result(Measured):
     """A steady state.
 
     `exact` means right to the tolerance, by a method whose conditions were checked. `verdict` says why the answer is

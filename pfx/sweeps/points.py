@@ -14,7 +14,7 @@ from pfx.analysis.results import with_named_infinities
 from pfx.ir.binding import bind, define
 from pfx.ir.codes import APPROXIMATE, USAGE
 from pfx.ir.diagnostics import Diagnostic, InvalidModel, NoAnswer, Unstable, UsageError, collecting
-from pfx.ir.display import Shown
+from pfx.ir.display import Measured
 from pfx.ir.document import Document
 from pfx.ir.limits import Limits, limits, past_limit
 from pfx.kinds.check import check
@@ -85,7 +85,7 @@ class Row:
 
 
 @dataclass(frozen=True)
-class Sweep(Shown):
+class Sweep(Measured):
     rows: tuple[Row, ...]
 
     def records(self) -> list[dict[str, Any]]:
