@@ -9,6 +9,7 @@ from typing import overload
 from pfx.api.inputs import ModelLike, Parameters, PathLike, placing, prepared
 from pfx.api.solving import solve
 from pfx.ir.arguments import checked
+from pfx.ir.base import FrozenDict
 from pfx.ir.binding import bind
 from pfx.ir.chain import Chain
 from pfx.ir.codes import INAPPLICABLE, USAGE
@@ -25,7 +26,9 @@ def picture(document: Document, image_format: str, results: bool, chain: bool) -
     from pfx.report.pictures import dot_text, rendered
 
     with placing(document):
-        model = _small_chain(document) if chain else document.model
+        if chain:  # its rates are numbers, so it has no use for the parameters
+            document = document.replace(model=_small_chain(document), parameters=FrozenDict())
+        model = document.model
         result = solve(document.replace(model=kind_of(model).with_drawn_measures(model))) if results else None
         dot = dot_text(model, result.measures, result.exact) if result else dot_text(model)
         return dot.encode() if image_format == "dot" else rendered(dot, image_format)
@@ -40,7 +43,7 @@ def _small_chain(document: Document) -> Chain:
     require(document.model, TO_CHAIN.accepts, "pfx draw --chain")
     try:
         with replace(limits(), states=min(limits().states, 100 * _MOST_STATES)).applied():  # room for vanishing states
-            chain: Chain | None = whole_chain(bind(document), by_inap)
+            chain: Chain | None = whole_chain(bind(document), by_inap, described=True)
     except LimitExceeded:
         chain = None
     if chain is None or len(chain.states) > _MOST_STATES:

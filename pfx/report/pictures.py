@@ -10,7 +10,7 @@ from pfx.ir.composition import Model
 from pfx.ir.diagnostics import Code, NoAnswer, UsageError
 from pfx.ir.feature_names import CLOCKS, EXPLORABLE, OF_NETWORKS
 from pfx.ir.features import require
-from pfx.kinds.dot import Results, lines, small
+from pfx.kinds.dot import Results
 from pfx.kinds.registry import kind_of
 
 GRAPHVIZ = Code("graphviz", "Graphviz could not render a drawing.")
@@ -27,7 +27,7 @@ def dot_text(model: Model, results: Results | None = None, exact: bool = True) -
     require(model, ACCEPTS, "pfx draw")
     graph = kind_of(model).draw(model, results or {})
     if not exact:
-        graph.node(("remark", None), shape="plaintext", label=lines(small("The figures are approximate.")))
+        graph.remark("The figures are approximate.")
     return str(graph)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -21,11 +22,11 @@ from pfx.statespace.prepare import prepare, require_timed
 from pfx.statespace.writing import ChainParts, state_values, value_keys
 
 
-def whole_chain(model: Model, finder: Finder) -> Chain:
+def whole_chain(model: Model, finder: Finder, described: bool = False) -> Chain:
     """The tangible chain of a bound model, with its initial distribution and all that it reports.
 
     Each reported throughput is a label of the chain, and each state expression a key. Time and memory are linear in
-    the edges and the non-zero values.
+    the edges and the non-zero values. States are numbered or, if `described`, named in the model's words.
     """
     model, dynamics = prepare(model, finder=finder)
     require_timed(dynamics)
@@ -38,7 +39,7 @@ def whole_chain(model: Model, finder: Finder) -> Chain:
     flows = {name: flow for name, flow in flows.items() if flow.nnz}
     names, values, measures = _state_values(measures, space)
     fired = {members: (name,) for members, name in groups.items() if name in flows}
-    parts = ChainParts(space.size)
+    parts = ChainParts(space.size, names=_descriptions(space) if described else ())
     parts.add(None, space.rates, flows)
     measures = tuple(measure.replace(labels=fired.get(measure.labels, ())) for measure in measures)
     return Chain(
@@ -48,6 +49,16 @@ def whole_chain(model: Model, finder: Finder) -> Chain:
         default_measures=False,
         caveats=model.caveats,
     )
+
+
+def _descriptions(space: StateSpace) -> list[str]:
+    """States that read alike, as when only the order of a line differs, are told apart by a number."""
+    names, met = [space.describe(state) for state in range(space.size)], Counter[str]()
+    total = Counter(names)
+    for state, name in enumerate(names):
+        met[name] += 1
+        names[state] += f", ({met[name]} of {total[name]})" * (total[name] > 1)
+    return names
 
 
 def _label_groups(measures: Sequence[Measure]) -> dict[tuple[str, ...], str]:

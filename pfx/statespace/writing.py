@@ -69,10 +69,10 @@ class _Values(Sequence[FrozenDict[float]]):
 
 
 class ChainParts:
-    """Collects a chain's edges, and gives them and its states, which are called s0, s1, and so on."""
+    """Collects a chain's edges, and gives them and its states. Without `names` they are s0, s1, and so on."""
 
-    def __init__(self, size: int, tidy: Callable[[float], float] = float) -> None:
-        self._names, self._tidy = [f"s{number}" for number in range(size)], tidy
+    def __init__(self, size: int, tidy: Callable[[float], float] = float, names: Sequence[str] = ()) -> None:
+        self._names, self._tidy = names or [f"s{number}" for number in range(size)], tidy
         self._sorts: dict[tuple[str | None, bool, tuple[tuple[str, float], ...]], int] = {}
         self._parts: list[tuple[NDArray[Any], ...]] = []
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from pfx.ir.commands import Command, GuardedCommands, StateVariable
 from pfx.ir.expr import Leaf, Style
 from pfx.kinds.commands.vectors import vectors
-from pfx.kinds.dot import Graph, Results, figures, lines, small, text
+from pfx.kinds.dot import Graph, Results, figures, lines, small, table, text
 
 _MOST_ROWS = 12
 
@@ -34,19 +34,22 @@ def _command_row(command: Command) -> str:
     )
     moves = (f"{_show(one.rate)} : {change or 'true'}" for one, change in zip(command.updates, changes, strict=True))
     return small(
-        f"[{command.action or ''}] {_show(command.guard)} {'⇒' if command.immediate else '→'} {' + '.join(moves)}"
+        f"[{command.action or ''}] {_show(command.guard)} {'⇒' if command.immediate else '→'} {' + '.join(moves)}", 90
     )
 
 
 def draw_commands(model: GuardedCommands, results: Results) -> Graph:
     graph = Graph(nodesep=0.3)
     if model.globals:
-        graph.node("globals", shape="note", label=lines("<b>global</b>", *_variable_rows(model.globals, results)))
+        graph.node(
+            "globals", shape="note", label=table(["<b>global</b>", *_variable_rows(model.globals, results)], "left")
+        )
     for number, module in enumerate(model.modules):
         rows = [f"<b>{text(module.name)}</b>", *_variable_rows(module.variables, results)]
         rows += map(_command_row, module.commands[:_MOST_ROWS])
         more = len(module.commands) - _MOST_ROWS
-        graph.node(number, shape="box", style="rounded", label=lines(*rows, small(f"and {more:,} more" * (more > 0))))
+        rows.append(small(f"and {more:,} more" * (more > 0)))
+        graph.node(number, shape="box", style="rounded,filled", fillcolor="#f3f6fa", label=table(rows, "left"))
     for index, vector in enumerate(vectors(model)):
         flow = figures(results, vector.action or "", "throughput")
         if vector.sides[1:] or flow:

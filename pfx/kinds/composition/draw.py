@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from pfx.ir.composition import Component, Composition
-from pfx.ir.expr import show
 from pfx.kinds.common.interface import endpoint
-from pfx.kinds.dot import Graph, Results, figures, lines, small, text
-from pfx.kinds.network.symbols import draw_queue, returning_links, share_text
+from pfx.kinds.dot import Graph, Results, figures, lines, small, table, text, value_text
+from pfx.kinds.network.symbols import draw_queue, ports, returning_links, share_text
 from pfx.kinds.registry import kind_of
 
 
@@ -32,33 +31,30 @@ def _component_figures(results: Results, component: Component) -> str:
 
 def draw_composition(composition: Composition, results: Results) -> Graph:
     """Connections that take jobs away, rather than bring them, are dashed."""
-    graph = Graph(nodesep=0.3, ranksep=0.3)
+    graph = Graph(nodesep=0.45, ranksep=0.5)
     parts = {component.name: component for component in composition.components}
     for name, component in parts.items():
         title, rate = f"<b>{text(name)}</b>", component.settings.get("rate", 0)
-        speed = show(rate) if not isinstance(rate, tuple) else ""
+        speed = value_text(rate) if not isinstance(rate, tuple) else ""
         if component.use == "queue":
             servers = component.settings.get("servers", 1)
             shown = figures(results, name, "mean", "throughput")
-            draw_queue(
-                graph, name, 1 if isinstance(servers, tuple) else servers, lines(title, small(f"μ = {speed}")), shown
-            )
+            above = [title, small(f"μ = {speed}"), shown]
+            draw_queue(graph, name, 1 if isinstance(servers, tuple) else servers, above)
         elif component.use:
-            graph.node(name, shape="plaintext", label=lines(title, small(f"λ = {speed}")))
+            graph.node(name, shape="plaintext", label=table([title, small(f"λ = {speed}")]))
         else:
-            label = lines(title, small(_component_kind(component)), _component_figures(results, component))
+            label = table([title, small(_component_kind(component)), _component_figures(results, component)])
             graph.node(name, shape="box", style="rounded,filled", fillcolor="#f3f6fa", margin=0.15, label=label)
     links = [(_end(each.source, parts), _end(each.target, parts), each.probability) for each in composition.connections]
     returns = returning_links(parts, ((source, target) for (source, _), (target, _), _ in links))
     for (source, active), (target, passive), probability in links:
         words = [label for label in (active, passive) if label not in ("depart", "arrive")]
-        label = lines(text(" → ".join(words)), text(share_text(probability)))
+        label = text(f"{' → '.join(words)} {share_text(probability)}".strip())
         style = "dashed" if parts[target].use == "queue" and passive != "arrive" else ""
-        if (source, target) in returns:
-            graph.edge(target, source, label=label, style=style, dir="back")
-        else:
-            tail, head = (port * (parts[end].use == "queue") for end, port in ((source, "q:e"), (target, "q:w")))
-            graph.edge(source, target, label=label, style=style, tailport=tail, headport=head)
+        backwards = (source, target) in returns
+        ends = ports(backwards or source == target, parts[source].use == "queue", parts[target].use == "queue")
+        graph.bundled_edge(source, target, label, backwards, style=style, **ends)
     return graph
 
 

@@ -78,7 +78,7 @@ class NetKind(Kind[Gspn]):
         return Compiled(model, net_to_program(model))
 
     def draw(self, model: Gspn, results: Results) -> Graph:
-        from pfx.kinds.net.draw import draw_net
+        from pfx.kinds.net.draw.graph import draw_net
 
         return draw_net(model, results)
 

@@ -9,8 +9,8 @@ from pfx.core.distributions import exponential_rate, takes_no_time
 from pfx.ir.expr import add, is_number, show
 from pfx.ir.net import Timing
 from pfx.ir.network import Fork, JobPlace, JobTransition, Join, Mode, QueueingNetwork, Region, Router, Station
-from pfx.kinds.dot import PALETTE, Graph, Results, figures, lines, small, text
-from pfx.kinds.net.draw import token_marks, transition_box
+from pfx.kinds.dot import PALETTE, Graph, Results, figures, lines, small, table, text
+from pfx.kinds.net.draw.labels import token_marks, transition_box
 from pfx.kinds.network import captions
 from pfx.kinds.network.disciplines import discipline_of
 from pfx.kinds.network.flow import Flow
@@ -20,6 +20,7 @@ from pfx.kinds.network.symbols import (
     POINTING_RIGHT,
     draw_queue,
     draw_symbol,
+    ports,
     returning_links,
     share_text,
 )
@@ -29,8 +30,8 @@ def draw_network(network: QueueingNetwork, results: Results) -> Graph:
     return _Drawing(network, results).drawn()
 
 
-def _heading(name: str, notes: Iterable[str]) -> str:
-    return lines(f"<b>{text(name)}</b>", *map(small, notes))
+def _heading(name: str, notes: Iterable[str]) -> list[str]:
+    return [f"<b>{text(name)}</b>", *map(small, notes)]
 
 
 def _timing(mode: Mode) -> Timing:
@@ -42,7 +43,7 @@ def _timing(mode: Mode) -> Timing:
 class _Drawing:
     def __init__(self, network: QueueingNetwork, results: Results) -> None:
         self.network, self.flow, self.results = network, Flow(network), results
-        self.graph = Graph(nodesep=0.35, ranksep=0.45)
+        self.graph = Graph(nodesep=0.45, ranksep=0.55)
         self.colours = {each.name: PALETTE[i % len(PALETTE)] for i, each in enumerate(network.classes)}
         links = [(route.source, route.target) for route in network.routes if route.target]
         for transition in network.transitions:
@@ -77,7 +78,7 @@ class _Drawing:
                 notes.append(f"{'also ' * bool(inside)}holds {', '.join(elsewhere)}")
             waiting = figures(self.results, waiting_key(region.name)) if "wait" in region.when_full.values() else ""
             shown = [figures(self.results, region.name), waiting and small("outside: ") + waiting]
-            label = lines(_heading(region.name, notes), *shown)
+            label = table([*_heading(region.name, notes), *shown])
             with self.graph.cluster(label=label, style="dashed,rounded", color="#555555", fontsize=11):
                 self._framed(inside, inner)
                 if not inside:
@@ -93,8 +94,8 @@ class _Drawing:
         match node:
             case Station():
                 servers = None if discipline_of(node).is_delay else node.servers
-                above = _heading(name, [*captions.of_station(node, classes), jobs])
-                draw_queue(graph, name, servers, above, shown, finite=node.capacity is not None)
+                above = _heading(name, [*captions.of_station(node, classes), jobs, *self._feedback(name)])
+                draw_queue(graph, name, servers, [*above, shown], finite=node.capacity is not None)
                 self._orbit(node)
             case Router():
                 above = _heading(name, [captions.routing(node, classes), jobs])
@@ -113,6 +114,14 @@ class _Drawing:
                 self._transition(node, shown)
             case _:
                 assert_never(node)
+
+    def _words(self, job_class: str, words: str) -> str:
+        return " ".join(filter(None, [job_class if len(self.colours) > 1 else "", words]))
+
+    def _feedback(self, name: str) -> list[str]:
+        """The labels of a station's loop. They stand above it, since Graphviz keeps no room for them underneath."""
+        loops = (route for route in self.network.routes if route.source == route.target == name)
+        return [f"feedback: {self._words(route.job_class, captions.of_route(route)) or 1}" for route in loops]
 
     def _transition(self, transition: JobTransition, shown: str) -> None:
         timings, several = {_timing(mode) for mode in transition.modes}, len(transition.modes) > 1
@@ -137,17 +146,18 @@ class _Drawing:
         self, source: object, target: object, job_class: str, words: str = "", becomes: str | None = None, tip: str = ""
     ) -> None:
         """One that may be blocked ends at a bar."""
-        label = " ".join(filter(None, [job_class if len(self.colours) > 1 else "", words]))
-        look = {"label": lines(text(label)), "color": self.colours[job_class], "fontcolor": self.colours[job_class]}
+        label = "" if source == target and source in self.flow.stations else self._words(job_class, words)
+        colour = self.colours[job_class]
+        label = label and f'<font color="{colour}">{text(label)}</font>'
         if isinstance(target, str) and not tip:
             visit = (target, becomes or job_class)
             tip = "teenormal" * (self.flow.blocks(visit) or self.flow.repeats(visit))
-        if (source, target) in self.returns:
-            head, tail = ("n" * (end in self.flow.stations) for end in (source, target))
-            self.graph.edge(target, source, dir="back", arrowtail=tip, tailport=tail, headport=head, **look)
+        if source == target or (source, target) in self.returns:
+            ends = ports(True, source in self.flow.stations, target in self.flow.stations)
         else:
-            tail, head = (port * self._has_sides(end) for end, port in ((source, "q:e"), (target, "q:w")))
-            self.graph.edge(source, target, arrowhead=tip, tailport=tail, headport=head * (tip != "odot"), **look)
+            ends = ports(False, self._has_sides(source), self._has_sides(target) and tip != "odot")
+        backwards = (source, target) in self.returns
+        self.graph.bundled_edge(source, target, label, backwards, arrowhead=tip, color=colour, **ends)
 
     def _has_sides(self, key: object) -> bool:
         """Whether jobs come in on its left and leave on its right."""

@@ -33,8 +33,11 @@ def draw_pepa(model: Pepa, results: Results) -> Graph:
     """The derivation graph of each sequential component, over the system equation."""
     composite = [d for d in model.definitions if d.body.kind in ("cooperation", "hiding", "array")]
     captions = [*(f"{d.name} = {_equation(d.body)}" for d in composite), _equation(model.system)]
-    graph = Graph(nodesep=0.3, label=lines(" ", *(text(caption, 200) for caption in captions)), fontsize=11)
+    graph = Graph(nodesep=0.3)
+    for caption in captions:
+        graph.remark(caption)
     unnamed = count()
+    headings: dict[object, str] = {d.name: _call(d.name, list(map(Name, d.arguments))) for d in model.definitions}
 
     def state(term: Term) -> object:
         if isinstance(term, Constant):
@@ -53,15 +56,17 @@ def draw_pepa(model: Pepa, results: Results) -> Graph:
             activities(source, term.then, (*guards, term.when))
         elif term.kind == "prefix":
             then = _equation(term.then) if term.then.kind == "constant" and term.then.arguments else ""
-            label = lines(text(f"{condition}({term.action}, {rate_text(term.rate, term.passive)})"), small(then))
-            graph.edge(source, state(term.then), label=label, style="dashed" if term.passive else "")
+            then = "" if then == headings.get(source) else then
+            activity = f"{condition}({term.action}, {rate_text(term.rate, term.passive)})"
+            label = f"{text(activity, 100)} {small(then and f'→ {then}')}"
+            graph.bundled_edge(source, state(term.then), label, style="dashed" if term.passive else "")
         elif term.kind == "constant":
             graph.edge(source, term.name, label=lines(text(condition)), style="dotted")
 
     for definition in model.definitions:
         if definition.body.kind not in ("cooperation", "hiding", "array"):
             keys = [f"{definition.name}.{argument}" for argument in definition.arguments] or [definition.name]
-            name = text(_call(definition.name, list(map(Name, definition.arguments))))
+            name = text(headings[definition.name])
             graph.node(definition.name, label=lines(name, *(figures(results, key, "mean") for key in keys)))
             activities(definition.name, definition.body, ())
     return graph
