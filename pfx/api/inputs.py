@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 from weakref import WeakValueDictionary
 
+from pfx.ir.arguments import WrongArgument
 from pfx.ir.base import FrozenDict, Measure
 from pfx.ir.binding import define
 from pfx.ir.codes import USAGE
@@ -213,6 +214,8 @@ def with_measures(document: Document, measures: Mapping[str, str] | None) -> Doc
     """The document with the caller's own measures. In those, a name that is no parameter needs no `#`."""
 
     def measure(name: str, text: str) -> Measure:
+        if not name:
+            raise WrongArgument.of(USAGE, f"the measure {text!r} needs a name")
         _warn_of_hidden_keys(document, name, parsed := expression(text, f"measure '{name}'"))
         value = substitute(
             parsed,

@@ -2,25 +2,29 @@
 
 from __future__ import annotations
 
+import dataclasses
 import inspect
 import math
 import operator
 import os
+import re
 import reprlib
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence, Sized
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import cache, wraps
+from itertools import chain, islice
 from types import NoneType, SimpleNamespace, UnionType
 from typing import Any, Literal, ParamSpec, TypeVar, Union, get_args, get_origin, get_type_hints
 
 from pfx.ir.codes import USAGE
-from pfx.ir.diagnostics import UsageError, suggestion
+from pfx.ir.diagnostics import PfxError, UsageError, suggestion
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
 
 _WANTED = {str: "text", bool: "True or False", int: "a whole number", float: "a number", os.PathLike: "a path"}
-_LONGEST_COPIED = 10**6
+_LONGEST_COPIED = 10**4
+_ARGUMENT_OF = {"-D": "parameters", "-p": "properties", "--to": "format", "--from": "format", "--measure": "measures"}
 
 
 class WrongArgument(UsageError, TypeError, ValueError):
@@ -33,13 +37,18 @@ def checked(function: Callable[_P, _R]) -> Callable[_P, _R]:
 
 
 def checked_with(receiver: type | None) -> Callable[[Callable[_P, _R]], Callable[_P, _R]]:
-    """As `checked`, for a function that passes its `**options` on to the class `receiver`."""
+    """As `checked`, for a function that passes its `**options` on to the dataclass `receiver`."""
 
     def decorate(function: Callable[_P, _R]) -> Callable[_P, _R]:
         @wraps(function)
         def call(*args: _P.args, **kwargs: _P.kwargs) -> _R:
-            by_place, by_name = _signature(function, receiver).conform(args, kwargs)
-            return function(*by_place, **by_name)
+            signature = _signature(function, receiver)
+            by_place, by_name = signature.conform(args, kwargs)
+            try:
+                return function(*by_place, **by_name)
+            except PfxError as error:
+                signature.name_options(error)
+                raise
 
         return call
 
@@ -77,7 +86,7 @@ class _Signature:
         if receiver:
             passed_on = _annotations(receiver.__init__)
             self.hints = passed_on | self.hints
-            self.named += [name for name in passed_on if name not in self.named]
+            self.named += [one.name for one in dataclasses.fields(receiver) if one.repr and one.name not in self.named]
 
     def conform(self, args: Sequence[Any], kwargs: Mapping[str, Any]) -> tuple[list[Any], dict[str, Any]]:
         names = self.positional[: len(args)]
@@ -100,6 +109,20 @@ class _Signature:
         names += [self.rest or ""] * (len(args) - len(names))
         by_name = {name: self._value(name, value) if name in self.named else value for name, value in kwargs.items()}
         return list(map(self._value, names, args)), by_name
+
+    def name_options(self, error: PfxError) -> None:
+        """Messages name the command's options. A note, which only a traceback shows, gives them as Python has them."""
+        spelt = {}
+        for flag in re.findall(r"(?<!\S)(--[a-z][a-z-]+|-[Dp])\b", str(error)):
+            name = _ARGUMENT_OF.get(flag, flag.removeprefix("--max-").lstrip("-").replace("-", "_"))
+            if flag.startswith("--max-") or flag == "--allow-outside":
+                spelt[flag] = f"`with pfx.Limits({name}=...).applied():`"
+            elif name in self.named and (flag != "--from" or "net" in self.named):
+                spelt[flag] = f"the argument {name}="
+            elif name in ("format", "net", "exponential"):
+                spelt[flag] = f"the argument {name}= of pfx.load"
+        if spelt:  # an outer call replaces the note of an inner one
+            error.__notes__ = [f"In Python, {'; '.join(f'{flag} is {words}' for flag, words in spelt.items())}"]
 
     def _value(self, name: str, value: Any) -> Any:
         try:
@@ -151,8 +174,8 @@ def _conform(value: Any, hint: Any, what: str, owner: str) -> Any:
     """The value as `hint` describes it. NumPy's numbers become Python's, and one name stands for a list of one."""
     options = _options(hint)
     if hint is Any or type(value) in options:
-        if isinstance(value, str) and "\0" in value and os.PathLike in map(get_origin, options):
-            raise WrongArgument.of(USAGE, f"in {owner}, {what} has a null character, which no path may have")
+        if isinstance(value, str) and os.PathLike in map(get_origin, options):
+            _require_path(value, f"in {owner}, {what}")
         return value
     for option in options:
         with suppress(_Misfit):
@@ -161,6 +184,13 @@ def _conform(value: Any, hint: Any, what: str, owner: str) -> Any:
     if wanted == "a list" and isinstance(value, str | int | float):
         advice = f"write [{value}]" if _is_numeral(str(value)) else "write its items in brackets, as in [1, 2, 4]"
     raise WrongArgument.of(USAGE, f"in {owner}, {what} must be {wanted}, but is {_described(value)}", hint=advice)
+
+
+def _require_path(text: str, subject: str) -> None:
+    if not text:
+        raise WrongArgument.of(USAGE, f"{subject} is empty")
+    if found := re.search("[\0\ud800-\udc7f\udd00-\udfff]", text):  # the other surrogates stand for bytes
+        raise WrongArgument.of(USAGE, f"{subject} has the character {found[0]!r}, which no path may have")
 
 
 def _is_numeral(text: str) -> bool:
@@ -223,6 +253,7 @@ def _items(value: Any, sort: type, hint: Any, what: str, owner: str) -> Any:
         is_numeral = hint is float and isinstance(one, str) and _is_numeral(one)  # as read from a table
         return float(one) if is_numeral else _conform(one, hint, what, owner)
 
-    if sort is Iterable and not (isinstance(value, Sized) and operator.length_hint(given) <= _LONGEST_COPIED):
-        return map(item, given)  # it may be endless, which is for the function's own limit to say
-    return tuple(map(item, given)) if sort is tuple or isinstance(value, tuple) else list(map(item, given))
+    first = list(map(item, islice(given, _LONGEST_COPIED if sort is Iterable else None)))
+    if sort is Iterable and len(first) == _LONGEST_COPIED:
+        return chain(first, map(item, given))  # it may be endless, which is for the function's own limit to say
+    return tuple(first) if sort is tuple or isinstance(value, tuple) else first

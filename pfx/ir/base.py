@@ -17,19 +17,22 @@ from pydantic import (
 )
 from pydantic_core import core_schema
 
-from pfx.ir.arguments import unknown_name
+from pfx.ir.arguments import WrongArgument, unknown_name
+from pfx.ir.codes import USAGE
 from pfx.ir.diagnostics import InvalidModel
 from pfx.ir.expr import Count, Enabled, Expr, Name, Op, parse, show
 from pfx.ir.limits import limits, past_limit
 
 _Value = TypeVar("_Value")
 
+FROZEN_HINT = "make a changed copy with its replace() method, or give parameters= to the function that takes it"
+
 
 class FrozenDict(dict[str, _Value]):
     """The mapping inside a frozen model."""
 
     def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
-        raise TypeError("a model is frozen; make a changed copy with its replace() method")
+        raise WrongArgument.of(USAGE, "a model is frozen", hint=FROZEN_HINT)
 
     __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
 

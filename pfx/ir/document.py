@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+import json
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Final, Literal, Self
 
 from pydantic import PrivateAttr, ValidationError
 
-from pfx.ir.base import Formalism, FrozenDict, Node, Table, Value, aliased
+from pfx.ir.base import FROZEN_HINT, Formalism, FrozenDict, Node, Table, Value, aliased
 from pfx.ir.codes import BAD_VALUE
 from pfx.ir.columns import Columns
 from pfx.ir.composition import Model
@@ -62,15 +63,10 @@ class _Malformed(InvalidModel, ValidationError):  # type: ignore[misc]
         return InvalidModel, (self.diagnostics,)
 
 
-@contextmanager
-def _explaining(data: Any) -> Iterator[None]:
-    try:
-        yield
-    except ValidationError as error:
-        found = [fault for explain in explainers for fault in explain(data)] or [
-            diagnose(BAD_VALUE, f"{'.'.join(map(str, each['loc'][:12]))}: {each['msg']}") for each in error.errors()
-        ]
-        raise _Malformed(found, error) from None
+def _malformed(data: Any, error: ValidationError) -> _Malformed:
+    found = [fault for explain in explainers if data is not None for fault in explain(data)]
+    plain = (": ".join(filter(None, [".".join(map(str, one["loc"][:12])), one["msg"]])) for one in error.errors())
+    return _Malformed(found or [diagnose(BAD_VALUE, message) for message in plain], error)
 
 
 class Document(Node, Shown):
@@ -88,15 +84,34 @@ class Document(Node, Shown):
     if not TYPE_CHECKING:  # a type checker keeps pydantic's signatures
 
         def __init__(self, /, **fields):
-            with _explaining(fields):
+            try:
                 super().__init__(**fields)
+            except ValidationError as error:
+                raise _malformed(fields, error) from None
 
         __init__.__pydantic_base_init__ = True  # or pydantic would validate through it, and lose its options
 
         @classmethod
         def model_validate(cls, obj, **options):
-            with _explaining(obj):
+            try:
                 return super().model_validate(obj, **options)
+            except ValidationError as error:
+                raise _malformed(obj, error) from None
+
+        @classmethod
+        def model_validate_json(cls, json_data, **options):
+            try:
+                return super().model_validate_json(json_data, **options)
+            except ValidationError as error:
+                with suppress(json.JSONDecodeError, UnicodeDecodeError, TypeError, RecursionError):
+                    raise _malformed(json.loads(json_data), error) from None
+                raise _malformed(None, error) from None
+
+        def __setattr__(self, name, value):
+            try:
+                super().__setattr__(name, value)
+            except ValidationError as error:
+                raise _Malformed([diagnose(BAD_VALUE, "a document is frozen", hint=FROZEN_HINT)], error) from None
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some fields changed. Each is given as a file has it, or as the part of another document."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -50,6 +51,8 @@ class Options:
         for percent in self.percentiles:
             if not 0 < percent < 100:
                 raise UsageError.of(USAGE, f"a percentile must lie between 0 and 100, not {percent}")
+        if self.seed == math.inf:
+            raise UsageError.of(USAGE, "the seed must be finite")
         if self.seed < 0:
             raise UsageError.of(USAGE, f"the seed must not be negative, as {self.seed} is")
 

@@ -126,6 +126,7 @@ def test_a_composition_of_a_block_a_builder_and_a_file(tmp_path):
         (lambda shop: shop.station("x"), "no service time"),
         (lambda shop: shop.station("x", service={"determinstic": 1}), "did you mean 'deterministic'"),
         (lambda shop: shop.station("x", service={"lognorml": {"mu": 1, "sigma": 1}}), "did you mean 'lognormal'"),
+        (lambda shop: shop.station("x", rate=1, when_full="blok"), r"'when_full' must be .*stations.when_full\)"),
         (lambda shop: shop.add("frok", "x"), "did you mean 'fork'"),
         (lambda shop: shop.add("region", "x"), "lacks the key 'nodes'"),
         (lambda shop: shop.route("web"), "two nodes"),

@@ -2,6 +2,7 @@
 
 import inspect
 import itertools
+import json
 import pickle
 import subprocess
 import sys
@@ -37,7 +38,10 @@ FUNCTIONS = [public for name in pfx.__all__ if inspect.isfunction(public := geta
         (lambda: pfx.sweep(QUEUE, {"load": [1]}, tolerence=0.1), "did you mean 'tolerance'"),
         (lambda: pfx.transient(QUEUE, 5), "write [5]"),
         (lambda: pfx.query(QUEUE, [3]), "an item of properties must be text"),
-        (lambda: pfx.load("a\0b"), "null character"),
+        (lambda: pfx.load("a\0b"), "which no path may have"),
+        (lambda: pfx.sweep(QUEUE, {"load": [1]}, checkpoint=""), "checkpoint is empty"),
+        (lambda: pfx.solve(QUEUE, measures={"": "q"}), "needs a name"),
+        (lambda: QUEUE.parameters.update(load=3), "or give parameters="),
         (lambda: pfx.Limits(state=5), "did you mean 'states'"),
         (lambda: pfx.Limits(states="many"), "states must be a whole number"),
         (lambda: QUEUE.replace(nme="x"), "did you mean 'name'"),
@@ -75,7 +79,15 @@ def test_numbers_and_lists_of_other_types_are_taken():
         pfx.sweep(QUEUE, {"load": itertools.count()})
 
 
-@pytest.mark.parametrize("make", [pfx.Document.model_validate, lambda data: pfx.Document(**data), pfx.solve])
+@pytest.mark.parametrize(
+    "make",
+    [
+        pfx.Document.model_validate,
+        lambda data: pfx.Document(**data),
+        lambda data: pfx.Document.model_validate_json(json.dumps(data)),
+        pfx.solve,
+    ],
+)
 def test_a_misspelt_field(make):
     with pytest.raises(pfx.InvalidModel) as raised:
         make(mm1(capcity=3))
@@ -85,6 +97,20 @@ def test_a_misspelt_field(make):
     assert isinstance(raised.value, pydantic.ValidationError)
     assert raised.value.errors()[0]["type"] == "extra_forbidden"
     assert str(pickle.loads(pickle.dumps(raised.value))) == str(raised.value)
+
+
+def test_a_document_is_frozen():
+    with pytest.raises(pfx.PfxError, match="replace"):
+        QUEUE.name = "other"
+
+
+def test_an_option_in_a_message_is_named_as_python_has_it():
+    with pytest.raises(pfx.UsageError) as raised:
+        pfx.save(QUEUE, "queue.unknown")
+    assert raised.value.__notes__ == ["In Python, --to is the argument format="]
+    with pfx.Limits(points=10).applied(), pytest.raises(pfx.NoAnswer) as raised:
+        pfx.sweep(QUEUE, {"load": range(10**30)})
+    assert "pfx.Limits(points=...)" in raised.value.__notes__[0]
 
 
 def test_replace_parses_and_checks_what_it_is_given():

@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, ClassVar
 
 from pfx.api.inputs import Builder, ensure_checked, expression, from_data
 from pfx.ir.arguments import argument_names, checked, unknown_name
 from pfx.ir.base import Formalism, Node
-from pfx.ir.diagnostics import InvalidModel, PfxError, collecting
+from pfx.ir.diagnostics import Diagnostic, InvalidModel, PfxError, collecting
 from pfx.ir.document import Document
 from pfx.ir.expr import is_condition
 
 Value = float | str
 """A number, or an expression such as "2 * load"."""
 Data = dict[str, Any]
+
+EVERY_CLASS = "(every class)"
+"""Stands for a network's classes until it is built, so that they may be declared in any order."""
 
 
 def given(**fields: Any) -> Data:
@@ -32,6 +36,14 @@ def require_known(fields: Data, node: type[Node], method: Callable[..., Any]) ->
             raise unknown_name(owner, "argument", name, known)
 
 
+def _as_given(fault: Diagnostic) -> Diagnostic:
+    """The fault without the stand-in for every class, which the caller never wrote."""
+    if EVERY_CLASS not in fault.pointer:
+        return fault
+    field = fault.pointer[fault.pointer.index(EVERY_CLASS) - 1]
+    return replace(fault, message=fault.message.replace(f".{EVERY_CLASS}", "").replace(EVERY_CLASS, str(field)))
+
+
 def _checked_data(node: type[Node], fields: Data, what: str) -> Data:
     """A copy of a part's fields in the keys of a file. A fault is raised here, at the line that made it."""
     from pfx.formats.native.python_data import faults, plain
@@ -39,7 +51,7 @@ def _checked_data(node: type[Node], fields: Data, what: str) -> Data:
 
     data: Data = plain(fields, Record(node))
     if found := faults(data, Record(node), (what,)):
-        raise InvalidModel(found)
+        raise InvalidModel(map(_as_given, found))
     return data
 
 

@@ -8,7 +8,7 @@ from functools import cached_property
 from itertools import pairwise
 from typing import Any, Literal
 
-from pfx.api.building.base import Data, ModelBuilder, Value, given, require_known
+from pfx.api.building.base import EVERY_CLASS, Data, ModelBuilder, Value, given, require_known
 from pfx.api.inputs import ModelLike, as_document, from_data
 from pfx.ir import composition
 from pfx.ir.arguments import WrongArgument, checked
@@ -18,8 +18,6 @@ from pfx.ir.document import Document
 from pfx.ir.net import Gspn, Transition
 from pfx.ir.network import Arrival, DisciplineName, QueueingNetwork, Route, Station
 
-_EVERY = "(every class)"
-"""Stands for a class until the model is built, so that classes may be declared in any order."""
 _ONLY_CLASS = "job"
 
 
@@ -56,7 +54,7 @@ class Network(ModelBuilder):
         require_known(fields, Station, self.station)
         times = {} if service is None else dict(self._by_class("stations", {"service": service})["service"])
         for form, value in given(rate=rate, mean=mean).items():
-            for job_class, number in (value if isinstance(value, Mapping) else {_EVERY: value}).items():
+            for job_class, number in (value if isinstance(value, Mapping) else {EVERY_CLASS: value}).items():
                 if job_class in times:
                     message = f"station '{name}' is given two service times"
                     raise WrongArgument.of(USAGE, message, hint="give a class one of rate, mean and service")
@@ -77,7 +75,7 @@ class Network(ModelBuilder):
     def arrivals(self, node: str, *, rate: Value | None = None, job_class: str | None = None, **fields: Any) -> None:
         """Jobs from outside: a Poisson stream of `rate`, or one job after each `interarrival` time."""
         require_known(fields, Arrival, self.arrivals)
-        self._add("arrivals", {"station": node, "class": job_class or _EVERY} | given(rate=rate) | fields)
+        self._add("arrivals", {"station": node, "class": job_class or EVERY_CLASS} | given(rate=rate) | fields)
 
     @checked
     def route(self, *nodes: str, probability: Value = 1, job_class: str | None = None, **fields: Any) -> None:
@@ -90,8 +88,10 @@ class Network(ModelBuilder):
         if len(nodes) < (1 if "port" in fields else 2):
             raise WrongArgument.of(USAGE, "a route needs two nodes or more", hint='write route("web", "db")')
         steps = [{"from": source, "to": target} for source, target in pairwise(nodes)] or [{"from": nodes[0]}]
-        first = steps[0] | {"class": job_class or _EVERY} | ({} if probability == 1 else {"probability": probability})
-        later = [step | {"class": fields.get("to_class") or job_class or _EVERY} for step in steps[1:]]
+        first = (
+            steps[0] | {"class": job_class or EVERY_CLASS} | ({} if probability == 1 else {"probability": probability})
+        )
+        later = [step | {"class": fields.get("to_class") or job_class or EVERY_CLASS} for step in steps[1:]]
         known = self._model.get("routes", ())  # paths may end alike
         self._add("routes", first | fields, *(step for step in later if step not in known))
 
@@ -115,7 +115,7 @@ class Network(ModelBuilder):
                 isinstance(entry, Mapping) and not own.keys().isdisjoint(entry) for entry in value.values()
             )
 
-        return {name: {_EVERY: value} if needs_table(name, value) else value for name, value in fields.items()}
+        return {name: {EVERY_CLASS: value} if needs_table(name, value) else value for name, value in fields.items()}
 
     def _unchecked(self) -> Document:
         model = self._model | {"classes": self._model["classes"] or [{"name": _ONLY_CLASS}]}
@@ -123,7 +123,7 @@ class Network(ModelBuilder):
         served = {s["name"]: list(_for_each(s["service"], classes)) for s in model["stations"]}
 
         def expanded(key: str, part: Data) -> list[Data]:
-            if part.get("class") != _EVERY:
+            if part.get("class") != EVERY_CLASS:
                 own = served[part["name"]] if key == "stations" else classes
                 return [{name: _for_each(value, own) for name, value in part.items()}]
             if key == "arrivals" and len(classes) > 1:
@@ -138,9 +138,11 @@ class Network(ModelBuilder):
 
 def _for_each(value: Any, classes: list[str]) -> Any:
     """A table with each class in place of the entry for every class. Any other value stays as it is."""
-    if not isinstance(value, dict) or _EVERY not in value:
+    if not isinstance(value, dict) or EVERY_CLASS not in value:
         return value
-    return dict.fromkeys(classes, value[_EVERY]) | {name: entry for name, entry in value.items() if name != _EVERY}
+    return dict.fromkeys(classes, value[EVERY_CLASS]) | {
+        name: entry for name, entry in value.items() if name != EVERY_CLASS
+    }
 
 
 Arcs = str | Mapping[str, Value] | Sequence[str]

@@ -66,7 +66,7 @@ def faults(data: Any, shape: Shape, at: Pointer) -> list[Diagnostic]:
 
 def document_faults(data: Any) -> list[Diagnostic]:
     if not isinstance(data, Mapping):
-        return list(InvalidModel.of(BAD_VALUE, f"a document must be a dict, not a {type(data).__name__}").diagnostics)
+        return list(InvalidModel.of(BAD_VALUE, f"a document must be a dict, but is {data!r:.60}").diagnostics)
     try:
         return faults({"pfx": 1, **plain(data, Record(Document))}, Record(Document), ())
     except InvalidModel as error:
