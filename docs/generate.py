@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 import re
+import runpy
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
@@ -31,6 +32,8 @@ def _markdown(header: Sequence[str], rows: Iterable[Row]) -> str:
 
 
 def _part(name: str) -> str:
+    if name == "api":
+        return str(runpy.run_path(str(DOCS / "api_reference.py"))["reference"]())
     if name == "codes":
         return _markdown(["Code", "Meaning"], ([f"`{code}`", summary] for code, summary in sorted(declared_codes())))
     return "\n".join(_markdown(*table) for table in ([format_table()] if name == "formats" else feature_tables()))

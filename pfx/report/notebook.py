@@ -41,7 +41,7 @@ def _document(document: Document) -> str:
     from pfx.kinds.check import check
 
     noun, size = kind_of(document.model).noun, node_count(document.model)
-    parts = [f"<p><b>{escape(document.name or 'model')}</b>: a {noun} of {size} parts</p>"]
+    parts = [f"<p><b>{escape(document.name or 'model')}</b>: a {noun} of {size} part{'' if size == 1 else 's'}</p>"]
     if size <= _MOST_NODES and all(fault.severity != "error" for fault in check(document)):
         with suppress(PfxError):  # without Graphviz the summary stands alone
             svg = rendered(dot_text(document.model), "svg").decode()
