@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import ast
 import dataclasses
 import inspect
 import re
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 from typing import Any
 
 import pfx
@@ -13,10 +15,14 @@ from pfx.analysis.results import Answer, Equivalence, Passage, Query, Reduction,
 from pfx.api.inputs import Builder
 from pfx.api.pictures import Drawing
 from pfx.exchange.compare import Comparison
+from pfx.sweeps.optimising.optimum import Optimum
 from pfx.sweeps.points import Row, Sweep
+from pfx.sweeps.sensitivity import Sensitivity
 
-ANSWERS = (pfx.Result, Sweep, Row, Transient, Passage, Query, Answer, Comparison, Equivalence, Reduction, Reversal)
-RETURNED = (*ANSWERS, Drawing)
+RETURNED = (
+    *(pfx.Result, Sweep, Row, Transient, Passage, Query, Answer, Optimum, Sensitivity),
+    *(Comparison, Equivalence, Reduction, Reversal, Drawing),
+)
 """The classes that functions return."""
 
 _WIDTH = 100
@@ -78,6 +84,16 @@ def _fields(cls: type) -> list[str]:
     return list(getattr(cls, "model_fields", ()))
 
 
+def _remarks(cls: type) -> dict[str, str]:
+    """The docstring under each field, which only the source has."""
+    body = ast.parse(inspect.getsource(cls)).body[0].body
+    return {
+        field.target.id: " ".join(below.value.value.split())
+        for field, below in pairwise(body)
+        if isinstance(field, ast.AnnAssign) and isinstance(below, ast.Expr)
+    }
+
+
 def _function(function: Callable[..., Any]) -> Iterator[str]:
     yield from (f"### {function.__name__}", _block(_signature(f"pfx.{function.__name__}", function)), _prose(function))
 
@@ -91,14 +107,19 @@ def _builder(cls: type) -> Iterator[str]:
 def _record(cls: type) -> Iterator[str]:
     yield from (f"### {cls.__name__}", _prose(cls))
     hints = {name: hint for base in cls.__mro__[::-1] for name, hint in vars(base).get("__annotations__", {}).items()}
-    rows = [(name, hints[name], "") for name in _fields(cls)]
+    remarks = _remarks(cls)
+    rows = [(name, hints[name], remarks.get(name, "")) for name in _fields(cls)]
     for name, member in _members(cls):
         function = getattr(member, "fget", member)
         call, result = _signature(name, function), inspect.signature(function).return_annotation
         call = " ".join(call.removesuffix(f" -> {result}").split()).replace("( ", "(").replace(", )", ")")
         rows.append((name if isinstance(member, property) else call, result, _prose(function).replace("\n\n", " ")))
     if rows:
-        lines = [("Member", "Type", ""), ("---",) * 3, *((f"`{name}`", f"`{hint}`", text) for name, hint, text in rows)]
+        lines = [
+            ("Member", "Type", "Remarks"),
+            ("---",) * 3,
+            *((f"`{name}`", f"`{hint}`", text) for name, hint, text in rows),
+        ]
         yield "\n".join("| " + " | ".join(cell.replace("|", "\\|") for cell in line) + " |" for line in lines)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -132,6 +133,7 @@ class ModelWarning(UserWarning):
         self.diagnostic = diagnostic
 
 
+_INSIDE = ("pfx", "pfx_converters", "contextlib")
 _receiver: ContextVar[Callable[[Diagnostic], None] | None] = ContextVar("receiver", default=None)
 
 
@@ -160,7 +162,15 @@ def report(diagnostic: Diagnostic) -> None:
     elif diagnostic.severity == "loss":
         raise NoAnswer([replace(diagnostic, severity="error")])
     else:
-        warnings.warn(ModelWarning(diagnostic), stacklevel=2)
+        warnings.warn(ModelWarning(diagnostic), stacklevel=_depth_of_caller())
+
+
+def _depth_of_caller() -> int:
+    """The `stacklevel` at which a warning from `report` names the line that called pfx."""
+    frame, depth = sys._getframe(1), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _INSIDE:
+        frame, depth = frame.f_back, depth + 1
+    return depth
 
 
 def warn(code: Code, message: str, at: Where = (), hint: str = "") -> None:

@@ -113,6 +113,12 @@ def test_an_option_in_a_message_is_named_as_python_has_it():
     assert "pfx.Limits(points=...)" in raised.value.__notes__[0]
 
 
+def test_a_warning_names_the_line_of_the_caller(tmp_path):
+    with pytest.warns(pfx.ModelWarning) as caught:
+        pfx.convert(QUEUE, tmp_path / "queue.jsimg")
+    assert {warning.filename for warning in caught} == {__file__}
+
+
 def test_replace_parses_and_checks_what_it_is_given():
     changed = QUEUE.replace(parameters={"load": "servers / 2", "servers": 1})
     assert pfx.solve(changed).measures["mean"]["q"] == pytest.approx(1 / 3)
