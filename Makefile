@@ -6,6 +6,11 @@ COMPILE := $(BIN)/python -m compileall -q pfx converters
 .PHONY: demo test test-thorough lint generated bench
 
 demo: .venv/.installed
+	@printf '\n# A JMT model, solved exactly instead of simulated\n'
+	$(BIN)/pfx solve samples/repair-shop.jsimg --select Workshop --select 'Workshop.*'
+	@printf '\n# A PRISM model, asked in CSL over a range of a constant\n'
+	$(BIN)/pfx sweep samples/backup-link.prism --over room=4,8,16 -p '"full": S=? [ packets = room ]'
+	@printf '\n# A queueing network, a Petri net and a PEPA process, joined: infinitely many states, and still exact\n'
 	$(BIN)/pfx solve samples/case-study/system.pfx.json
 
 # Bytecode is kept, or each worker and subprocess would compile the source and the tests again. With worksteal a

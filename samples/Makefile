@@ -2,6 +2,8 @@
 PFX ?= pfx
 SLOWEST ?= 0.5
 
+# A command whose --require fails still writes its report. Without this, the next run would take it for a success.
+.DELETE_ON_ERROR:
 .PHONY: all check gate
 
 all: check build/shop.pnml gate
@@ -13,5 +15,8 @@ build/%.pnml: %.pfx.json
 	mkdir -p build
 	$(PFX) convert $< -o $@ --verify
 
-gate:
-	$(PFX) solve shop.pfx.json --exact --require 'response_time(cpu) < $(SLOWEST)'
+gate: build/shop-under-$(SLOWEST).csv
+
+build/%-under-$(SLOWEST).csv: %.pfx.json
+	mkdir -p build
+	$(PFX) solve $< --exact --require 'response_time(cpu) < $(SLOWEST)' -o $@

@@ -1,4 +1,5 @@
 import gc
+import os
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -13,6 +14,13 @@ def pytest_collection_finish():
     """As the command does: modules and models are many objects with few cycles, so collect them seldom."""
     gc.freeze()
     gc.set_threshold(50_000)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def plain_terminal():
+    """What a command prints must not depend on the shell that runs the tests."""
+    for name in ("COLUMNS", "FORCE_COLOR", "NO_COLOR"):
+        os.environ.pop(name, None)
 
 
 @pytest.fixture

@@ -11,9 +11,9 @@ from pfx.formats.registry import all_formats
 from pfx.ir.feature_names import ADDED, FEATURES, HEADINGS
 from pfx.ir.library import LIBRARY
 from pfx.kinds.registry import KINDS
-from pfx.report.table import Row, text_table
+from pfx.report.table import Row, paragraph, text_table
 
-_LEGEND = "kept: written as it is.  encoded: written in another form with the same meaning.  refused: a loss.\n"
+_LEGEND = "kept: written as it is.  encoded: written in another form with the same meaning.  refused: a loss."
 
 
 def _usable() -> list[Format]:
@@ -71,4 +71,4 @@ def _library_text() -> str:
 
 def catalogue_text() -> str:
     tables = [text_table(*table) for table in (format_table(), *feature_tables())]
-    return "\n".join([*tables, _LEGEND, _library_text()])
+    return "\n".join([*tables, paragraph(_LEGEND), _library_text()])

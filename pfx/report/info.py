@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, get_args
 
-from pfx.ir.display import printable
 from pfx.ir.net import Timing
 from pfx.kinds.registry import kind_named
 from pfx.report.table import cell_text, text_table
@@ -24,7 +23,7 @@ def info_text(facts: Facts) -> str:
 
 
 def _lines(lines: Iterator[str]) -> str:
-    return "".join(printable(line) + "\n" for line in lines)
+    return "".join(map(paragraph, lines))
 
 
 def _listed(items: Sequence[str], most: int = _MOST_ITEMS, between: str = ", ") -> str:

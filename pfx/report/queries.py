@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from pfx.analysis.results import Answer, Query
-from pfx.ir.display import printable
 from pfx.report.results import Table
-from pfx.report.table import Cell, Row, cell_text, csv_table, text_table
+from pfx.report.table import Cell, Row, cell_text, csv_table, paragraph, text_table
 
 
 def query_heading(result: Query) -> str:
@@ -28,7 +27,7 @@ def query_table(result: Query) -> Table:
 
 
 def query_text(result: Query) -> str:
-    return f"{printable(query_heading(result))}\n\n{text_table(*query_table(result))}"
+    return f"{paragraph(query_heading(result))}\n{text_table(*query_table(result))}"
 
 
 def query_csv(result: Query) -> str:

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
-import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import starmap, zip_longest
 from typing import TYPE_CHECKING, Any
 
+from pfx.ir.composition import Model, components_of
 from pfx.ir.display import printable
-from pfx.report.table import Cell, Row, cell_text, csv_table, text_table
+from pfx.report.components import Cells, busiest, by_component, station_keys
+from pfx.report.repeats import only_classes, without_repeats
+from pfx.report.selection import selected
+from pfx.report.table import Cell, Row, cell_text, csv_table, page_width, paragraph, text_table, wrapped
 from pfx.solvers.result import Distribution, Intervals, Result
 
 if TYPE_CHECKING:
@@ -45,6 +48,10 @@ def with_intervals(measures: Mapping[str, Mapping[str, float]], intervals: Inter
 
 
 def measure_tables(measures: Mapping[str, Mapping[str, Cell]]) -> Iterator[Table]:
+    return _side_by_side(without_repeats(measures))
+
+
+def _side_by_side(measures: Cells) -> Iterator[Table]:
     """Kinds of measure that share keys, as those of a station do, stand side by side."""
     groups: list[list[str]] = []
     for kind in filter(measures.get, measures):
@@ -67,7 +74,7 @@ def _cell(value: Any) -> Cell:
 def detail_text(name: str, value: Any) -> str:
     """Any JSON value under its name: a line, or a table if it has named rows."""
     if not isinstance(value, Mapping) or not value:
-        return f"{_title(name)}: {cell_text(_cell(value)) or 'none'}\n"
+        return paragraph(f"{_title(name)}: {cell_text(_cell(value)) or 'none'}")
     if not all(isinstance(row, Mapping) for row in value.values()):
         return text_table([_title(name), ""], ([key, _cell(row)] for key, row in value.items()))
     columns = list(dict.fromkeys(column for row in value.values() for column in row))
@@ -88,18 +95,36 @@ def result_heading(result: Result) -> str:
     return f"{'exact' if result.exact else 'approximate'}, by {result.method}: {result.verdict}"
 
 
-def result_text(result: Result, details: bool = False) -> str:
-    """The verdict and the measures; with `details`, all else that the method reports."""
+def _tables(cells: Cells) -> list[str]:
+    return [text_table(*table) for table in _side_by_side(cells)]
+
+
+def _measure_parts(result: Result, cells: Cells, model: Model | None, in_full: bool) -> list[str]:
+    if model is None or not components_of(model):
+        return _tables(cells)
+    own, stations, rest = by_component(model, cells, in_full)
+    bottleneck = busiest(result.measures, station_keys(stations))
+    return list(filter(None, [*_tables(own), *_tables(stations), bottleneck, rest]))
+
+
+def result_text(result: Result, details: bool = False, select: Sequence[str] = (), model: Model | None = None) -> str:
+    """The verdict and the measures; with `details`, all else that the method reports.
+
+    Given its `model`, a composition is grouped by component. What `select` picks keeps its full names.
+    """
     rest = dict(result.details)
     intervals, lengths = rest.pop("intervals", {}), rest.pop("queue_lengths", None)
-    length_intervals, shown = rest.pop("queue_length_intervals", {}), with_intervals(result.measures, intervals)
+    length_intervals = rest.pop("queue_length_intervals", {})
+    picked = without_repeats(selected(result.measures, select), only_classes(result.measures))
+    shown = with_intervals(picked, intervals)
     idle = [key for key, value in shown["throughput"].items() if not value and key not in shown["mean"]]
     for key in idle:
         del shown["throughput"][key]
-    parts = [printable(result_heading(result)) + "\n", *(text_table(*table) for table in measure_tables(shown))]
+    parts = [paragraph(result_heading(result)), *_measure_parts(result, shown, None if select else model, details)]
     if idle:
-        listed = idle if details or len(idle) <= 5 else [*idle[:3], f"and {len(idle) - 3} more that --details lists"]
-        parts.append(textwrap.fill(printable(f"throughput 0: {', '.join(listed)}"), 110, subsequent_indent="  ") + "\n")
+        listed = idle if details or len(idle) <= 5 else [*idle[:2], f"and {len(idle) - 2} more that --details lists"]
+        lines = wrapped(printable(f"throughput 0: {', '.join(listed)}").split(" "), max(page_width() - 2, 1))
+        parts.append("\n  ".join(lines) + "\n")
     if lengths:
         parts.append(_queue_length_table(lengths, length_intervals))
     if details:
@@ -137,7 +162,7 @@ def difference_table(comparison: Comparison, first: str, second: str) -> Table:
 
 
 def comparison_text(comparison: Comparison, first: str, second: str) -> str:
-    lines = [f"{'equal' if comparison.equal else 'not equal'}: {printable(comparison.summary())}\n"]
+    lines = [paragraph(f"{'equal' if comparison.equal else 'not equal'}: {comparison.summary()}")]
     if alone := len(comparison.only_first) + len(comparison.only_second):
         lines.append(f"{alone} measures that only one model has were not compared\n")
     if comparison.differences:

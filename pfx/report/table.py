@@ -18,7 +18,7 @@ Row = Sequence[Cell]
 
 _PAGE_WIDTH = 100
 """Of a table in a pipe or a file, so that the same input gives the same bytes."""
-_NARROWEST_TEXT = 28
+_NARROWEST_TEXT = 24
 """No column is wrapped to less than this while it can stand in a table of its own."""
 _GAP = "  "
 
@@ -70,8 +70,11 @@ def wrapped(words: Iterable[str], width: int, space: str = " ") -> list[str]:
 
 def paragraph(text: str) -> str:
     """Wrapped on a terminal. In a pipe or a file it is one line, which a script can search."""
-    width = _terminal_width.get()
-    return "\n".join(wrapped(printable(text).split(" "), width) if width else [printable(text)]) + "\n"
+    width, text = _terminal_width.get(), printable(text)
+    if not width or _width(text) <= width:
+        return text + "\n"
+    indent = " " * (len(text) - len(text.lstrip(" ")))
+    return indent + f"\n{indent}  ".join(wrapped(text.split(), max(width - len(indent) - 2, 1))) + "\n"
 
 
 class _Column:
@@ -81,7 +84,7 @@ class _Column:
         self.width = max(map(_width, self.texts))
         # A name is kept whole for as long as there is room, since people search for it and copy it.
         words = (word for text in self.texts for word in text.split(" ")) if self.width > _NARROWEST_TEXT else ()
-        self.least_width = min(self.width, max(_NARROWEST_TEXT, 0, *map(_width, words)))
+        self.least_width = min(self.width, max([_NARROWEST_TEXT, *map(_width, words)]))
 
     def lines(self, row: int, width: int) -> list[str]:
         text = self.texts[row]

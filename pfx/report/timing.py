@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pfx.analysis.results import Passage, Transient
-from pfx.ir.display import printable
 from pfx.report.plots import Line, plot
+from pfx.report.repeats import without_repeats
 from pfx.report.results import Table
-from pfx.report.table import Row, csv_table, text_table
+from pfx.report.table import Row, csv_table, paragraph, text_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,6 +34,7 @@ def by_time(result: Transient | Passage) -> Table:
 def tables(result: Transient | Passage) -> list[Table]:
     """The longer of the measures and the times runs down the page."""
     if isinstance(result, Transient):
+        result = replace(result, measures=without_repeats(result.measures))
         if len(series := _series(result)) <= max(len(result.times), 3):
             return [by_time(result)]
         return [(["time", *(f"{time:.12g}" for time in result.times)], [[k, *v] for k, v in series.items()])]
@@ -46,7 +47,7 @@ def tables(result: Transient | Passage) -> list[Table]:
 
 
 def as_text(result: Transient | Passage) -> str:
-    return "\n".join([printable(heading(result)) + "\n", *(text_table(*table) for table in tables(result))])
+    return "\n".join([paragraph(heading(result)), *(text_table(*table) for table in tables(result))])
 
 
 def as_csv(result: Transient | Passage) -> str:

@@ -53,17 +53,21 @@ class Formula:
         except InvalidModel as error:
             raise UsageError.of(USAGE, f"{option} {text!r}: {error.diagnostics[0].message}", hint=hint) from None
 
+    def require_measures(self, measures: Measures) -> None:
+        for name, (kind, key) in self.measures.items():
+            if key not in measures.get(kind, {}):
+                hint = suggestion(key, measures.get(kind, {}))
+                raise UsageError.of(USAGE, f"{self.option} {self.text!r}: the result has no {name}", hint=hint)
+
     def readings(
         self, measures: Measures, parameters: Mapping[str, float], intervals: Intervals | None = None
     ) -> tuple[dict[str, float], dict[str, list[float]]]:
         """The value of each measure that it names, and the interval of each that has one."""
+        self.require_measures(measures)
         values, ends = {}, {}
         for name in names(self.expr):
             if name in self.measures:
                 kind, key = self.measures[name]
-                if key not in measures.get(kind, {}):
-                    hint = suggestion(key, measures.get(kind, {}))
-                    raise UsageError.of(USAGE, f"{self.option} {self.text!r}: the result has no {name}", hint=hint)
                 values[name] = measures[kind][key]
                 if interval := (intervals or {}).get(kind, {}).get(key):
                     ends[name] = interval

@@ -45,12 +45,18 @@ def saved_rows(path: Path, task: Task) -> list[Row]:
 
 @contextmanager
 def recording(path: Path, task: Task, rows: list[Row]) -> Iterator[Callable[[Row], None]]:
-    """Start the file again with `rows`, and give a function that adds one more."""
-    write_bytes(path, _heading(task) + b"".join(map(_line, rows)))
-    with path.open("ab") as file:
+    """Start the file again with `rows`, and give a function that adds one more. A file left without rows is removed."""
+    heading = _heading(task)
+    write_bytes(path, heading + b"".join(map(_line, rows)))
+    try:
+        with path.open("ab") as file:
 
-        def record(row: Row) -> None:
-            file.write(_line(row))
-            file.flush()
+            def record(row: Row) -> None:
+                file.write(_line(row))
+                file.flush()
 
-        yield record
+            yield record
+    finally:
+        with suppress(OSError):
+            if path.is_file() and path.stat().st_size == len(heading):
+                path.unlink()

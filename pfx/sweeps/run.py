@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator, Sequence
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from contextvars import ContextVar
 from dataclasses import replace
 from pathlib import Path
 
+from pfx.formats.termination import orderly_termination
 from pfx.ir.binding import missing_values
 from pfx.ir.codes import USAGE
 from pfx.ir.diagnostics import InvalidModel, UsageError, note
@@ -22,6 +24,19 @@ class Interrupted(KeyboardInterrupt):
         self.finished = finished
 
 
+_inspector: ContextVar[Callable[[Row], None]] = ContextVar("inspector", default=lambda row: None)
+
+
+@contextmanager
+def rows_shown_to(inspector: Callable[[Row], None]) -> Iterator[None]:
+    """Each row of a sweep in the block goes to the inspector before it is kept. It may raise, to end the sweep."""
+    token = _inspector.set(inspector)
+    try:
+        yield
+    finally:
+        _inspector.reset(token)
+
+
 def _key(point: Point) -> frozenset[tuple[str, float]]:
     return frozenset(point.items())
 
@@ -29,7 +44,8 @@ def _key(point: Point) -> frozenset[tuple[str, float]]:
 def _solved(task: Task, points: Sequence[Point], jobs: int, scheduler: str | None) -> Generator[Row]:
     if not points or (jobs == 1 and not scheduler):
         return (task(point) for point in points)
-    from pfx.sweeps.workers import in_processes, on_cluster
+    from pfx.sweeps.cluster import on_cluster
+    from pfx.sweeps.workers import in_processes
 
     return on_cluster(task, points, scheduler) if scheduler else in_processes(task, points, jobs)
 
@@ -50,9 +66,12 @@ def run_sweep(task: Task, points: list[Point], jobs: int, scheduler: str | None,
 
     try:
         with ExitStack() as stack:
+            if jobs > 1:  # this process then only waits, and its pool has semaphores to give back
+                stack.enter_context(orderly_termination())
             record = stack.enter_context(recording(checkpoint, task, saved)) if checkpoint else None
             update = stack.enter_context(progress("sweeping", len(pending)))
             for count, row in enumerate(stack.enter_context(closing(_solved(task, pending, jobs, scheduler))), 1):
+                _inspector.get()(row)
                 done[_key(row.parameters)] = row
                 if record:
                     record(row)

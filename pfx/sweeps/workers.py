@@ -1,24 +1,20 @@
-"""Where a sweep's points are solved: in other processes, or on a Dask cluster. Rows come back in any order."""
+"""Solving a sweep's points in other processes. Rows come back in any order."""
 
 from __future__ import annotations
 
 import ctypes
 import multiprocessing
 import os
-import pickle
 import signal
 import threading
 from collections.abc import Generator, Sequence
-from concurrent.futures import CancelledError, ProcessPoolExecutor, as_completed
+from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 
-from pfx.ir.codes import MISSING_EXTRA
-from pfx.ir.diagnostics import Code, NoAnswer, UsageError
+from pfx.ir.diagnostics import Code, NoAnswer
 from pfx.sweeps.points import Point, Row, Task
 
 WORKERS = Code("workers", "A sweep lost its worker processes, or cannot reach its cluster.")
-
-_CONNECT_SECONDS = 10
 
 
 def stop_if_starting_a_worker() -> None:
@@ -69,34 +65,3 @@ def in_processes(task: Task, points: Sequence[Point], jobs: int) -> Generator[Ro
         for worker in set(multiprocessing.active_children()) - others:
             worker.terminate()
         pool.shutdown(cancel_futures=True)
-
-
-def on_cluster(task: Task, points: Sequence[Point], address: str) -> Generator[Row]:
-    """The scheduler gives a dead worker's points to the others. Each worker needs pfx installed."""
-    try:
-        import distributed
-    except ImportError:
-        hint = "install it with: pip install 'dask[distributed]'"
-        raise UsageError.of(MISSING_EXTRA, "--scheduler needs Dask", hint=hint) from None
-    try:
-        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise NoAnswer.of(WORKERS, f"cannot reach a Dask scheduler at {address}: {error}") from None
-    try:
-        with client:
-            # As bytes, since Dask would take a dataclass argument apart in search of futures.
-            futures = client.map(_solve_packed, points, packed=pickle.dumps(task), pure=False)
-            for _, row in distributed.as_completed(futures, loop=client.loop, with_results=True):
-                if not isinstance(row, Row):
-                    raise CancelledError
-                yield row
-    except (distributed.KilledWorker, CancelledError, OSError) as error:
-        cause = (
-            "a point killed every worker that took it" if isinstance(error, distributed.KilledWorker) else "it stopped"
-        )
-        raise NoAnswer.of(WORKERS, f"the cluster at {address} gave up: {cause}") from None
-
-
-def _solve_packed(point: Point, packed: bytes) -> Row:
-    task: Task = pickle.loads(packed)
-    return task(point)

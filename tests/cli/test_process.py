@@ -67,11 +67,12 @@ def test_progress_is_drawn_on_a_terminal(tmp_path):
     ) as process:
         os.close(theirs)
         seen = b""
-        while b"sweeping" not in seen:
+        while b" left" not in seen:
             seen += os.read(ours, 4096)  # raises if the process ends first
         process.kill()
     os.close(ours)
     assert b"sweeping" in seen
+    assert b"of 19,000" in seen
 
 
 @pytest.mark.parametrize(
@@ -116,3 +117,4 @@ def test_the_sample_makefile_gates_a_build(tmp_path):
     failed = subprocess.run([*make, "gate", "SLOWEST=0.001"], capture_output=True, text=True)
     assert failed.returncode != 0
     assert "error[requirement]" in failed.stderr
+    assert subprocess.run([*make, "--question", "gate", "SLOWEST=0.001"], capture_output=True).returncode == 1

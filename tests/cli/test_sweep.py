@@ -10,8 +10,8 @@ import pytest
 
 import pfx
 from pfx.ir.progress import watched_by
-from pfx.sweeps.points import axis
-from support import mm1, pfx_command, saved
+from pfx.sweeps.points import Task, axis
+from support import SAMPLES, mm1, pfx_command, saved
 
 
 @pytest.fixture
@@ -116,3 +116,30 @@ def test_a_plot_has_a_line_for_each_other_value(queue, tmp_path):
     plot = tmp_path / "plot.svg"
     pfx_command("sweep", queue, "--over", "load=1:3", "--over", "servers=1,2", "--select", "mean(q)", "--plot", plot)
     assert all(text in plot.read_text() for text in ("servers = 1", "servers = 2", "mean(q)", ">load<"))
+
+
+@pytest.mark.parametrize(
+    ("words", "solved"),
+    [
+        (["--select", "mean(qq)"], 0),
+        (["--select", "maen(q)"], 0),
+        (["--select", "mean(q.jbo)"], 1),
+        (["--select", "qq"], 1),
+        (["--require", "mean(qq) < 1"], 1),
+    ],
+    ids=str,
+)
+def test_a_misspelt_measure_is_reported_before_the_sweep(queue, tmp_path, monkeypatch, words, solved):
+    points, solve = [], Task.__call__
+    monkeypatch.setattr(Task, "__call__", lambda task, point: points.append(point) or solve(task, point))
+    ran = pfx_command("sweep", queue, "--over", "load=0.1:1:0.1", *words, "-o", tmp_path / "r.csv")
+    assert (ran.status, len(points)) == (2, solved)
+    assert ran.err.startswith(f"pfx: error[usage]: {words[0]}")
+    assert list(tmp_path.iterdir()) == [queue]
+
+
+def test_a_measure_that_only_later_points_have_can_be_selected(queue):
+    timed = pfx_command("sweep", queue, "--over", "load=0,1", "--select", "response_time(q)", "--json").json
+    assert timed["rows"][1]["measures"]["response_time"] == {"q": pytest.approx(1)}
+    coloured = ["sweep", SAMPLES / "polling.pfx.yaml", "-D", "K=1", "--over", "N=2,4", "--select", "mean(room.q4)"]
+    assert [list(row["measures"]["mean"]) for row in pfx_command(*coloured, "--json").json["rows"]] == [[], ["room.q4"]]

@@ -1,8 +1,13 @@
 import json
+import re
+import runpy
 
 import pytest
+import yaml
 
-from support import mm1, pfx_command, saved
+from pfx.cli.codes import known_codes
+from pfx.formats.registry import all_formats
+from support import ROOT, mm1, pfx_command, saved
 
 
 def misspelt():
@@ -79,3 +84,53 @@ def test_a_missing_file_does_not_hide_the_others(tmp_path):
 @pytest.mark.parametrize("command", ["validate", "solve", "convert", "lower", "draw"])
 def test_standard_input(command):
     assert pfx_command(command, "-", stdin=json.dumps(mm1()).encode()).status == 0
+
+
+def test_sarif_doubles_braces(tmp_path):
+    data = mm1()
+    data["model"]["arrivals"][0]["station"] = "{0}"
+    (run,) = pfx_command("validate", saved(tmp_path, data), "--format", "sarif").json["runs"]
+    assert any("'{{0}}'" in result["message"]["text"] for result in run["results"])
+
+
+@pytest.mark.parametrize("pattern", ["drafts", "drafts/", "bad.*", "drafts/*.json", "{folder}/drafts"])
+def test_exclude(tmp_path, pattern):
+    (tmp_path / "drafts").mkdir()
+    bad, good = saved(tmp_path / "drafts", misspelt(), "bad.pfx.json"), saved(tmp_path, mm1())
+    ran = pfx_command("validate", tmp_path, bad, "--exclude", pattern.format(folder=tmp_path), "--json")
+    assert (ran.status, ran.json["files"]) == (0, [str(good)])
+
+
+def test_a_report_in_a_file_is_in_the_log_too(tmp_path):
+    model = saved(tmp_path, misspelt())
+    for name, start in [("r.sarif", '{\n  "$schema"'), ("r.csv", "file,line,"), ("r.txt", str(model))]:
+        ran = pfx_command("validate", model, "-o", tmp_path / name)
+        assert (ran.status, "unknown-name" in ran.err) == (1, True)
+        assert (tmp_path / name).read_text().startswith(start)
+        assert "unknown-name" in (tmp_path / name).read_text()
+
+
+def test_a_misspelt_ignore_gets_a_warning(tmp_path):
+    ran = pfx_command("solve", saved(tmp_path, mm1()), "--ignore", "unsued,unstable")
+    assert (ran.status, ran.err.count("warning[unknown-code]")) == (0, 1)
+    assert "did you mean 'unused'" in ran.err
+    declared = runpy.run_path(ROOT / "docs" / "generate.py")["declared_codes"]()
+    assert {name for name, _ in declared} <= set(known_codes())
+
+
+def test_the_hook_sees_every_readable_format_and_passes_over_other_files(tmp_path):
+    (hook,) = yaml.safe_load((ROOT / ".pre-commit-hooks.yaml").read_text())
+    ends = {end for found in all_formats() if found.read for end in found.extensions or [".xml"]}
+    assert [end for end in {*ends, ".def"} if not re.search(hook["files"], f"model{end}")] == []
+    broken = {
+        "line.json": '{"format": "line-model", ',
+        "timenet.xml": '<net netclass="eDSPN"><place',
+        **{f"m{end}": "nonsense" for end in (".net", ".prism", ".jani", ".pmif", ".xpn")},
+    }
+    others = {"package.json": '{"name": "x"}', "pom.xml": "<project/>", "ci.yml": "on: push", "dll.def": "EXPORTS"}
+    files = {name: saved(tmp_path, text, name) for name, text in (broken | others | {"m.def": "|256"}).items()}
+    command = [*hook["entry"].split()[1:], "--json"]
+    found = pfx_command(*command, *files.values()).json["diagnostics"]
+    assert {each["file"] for each in found} >= {str(files[name]) for name in broken}
+    assert pfx_command(*command, *(files[name] for name in others)).status == 0
+    assert pfx_command(*command, files["m.def"]).json["files"] == [str(files["m.net"])]

@@ -53,14 +53,17 @@ def run(
     outcomes = [
         each.judge(result.measures, parameter_values(document.parameters), result.intervals) for each in requirements
     ]
-    if select:
-        result = replace(result, measures=selected(result.measures, select))
+    picked = replace(result, measures=selected(result.measures, select or ()))
     if result.distribution:
         deliver(distribution_csv(result.distribution), distribution)
     judged = {"requirements": [outcome.to_json() for outcome in outcomes]} if outcomes else {}
+
+    def elasticities() -> str:
+        return sensitivity_text(ranked, details or bool(select)) if ranked else ""
+
     reporting.deliver(
-        lambda: result_text(result, details) + (sensitivity_text(ranked, details or bool(select)) if ranked else ""),
-        lambda: result.to_json() | judged | (ranked.to_json() if ranked else {}),
-        lambda: sensitivity_csv(ranked) if ranked else result_csv(result),
+        lambda: result_text(result, details, select or (), document.model) + elasticities(),
+        lambda: picked.to_json() | judged | (ranked.to_json() if ranked else {}),
+        lambda: sensitivity_csv(ranked) if ranked else result_csv(picked),
     )
     enforce(outcomes)

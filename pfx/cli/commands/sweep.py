@@ -1,5 +1,6 @@
 """pfx sweep"""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,6 +10,7 @@ from typer import Option
 from pfx.api.inputs import read, with_parameters
 from pfx.api.solving import sweep
 from pfx.cli.delivery import Reporting, is_file, plan
+from pfx.cli.early_check import EarlyCheck
 from pfx.cli.options import (
     File,
     Plot,
@@ -25,8 +27,9 @@ from pfx.ir.codes import BAD_VALUE
 from pfx.ir.diagnostics import InvalidModel, note
 from pfx.ir.document import Document
 from pfx.report.plots import require_plotting
-from pfx.report.sweeps import narrowed, plot_sweep, sweep_for_reading, sweep_table
-from pfx.report.table import csv_table, text_table
+from pfx.report.sweep_text import sweep_text
+from pfx.report.sweeps import narrowed, plot_sweep, sweep_table
+from pfx.report.table import csv_table
 from pfx.solvers.requirements import Outcome, Requirement, enforce
 from pfx.sweeps.checkpoint import CHECKPOINT
 from pfx.sweeps.points import Row, Sweep, axis, point_text
@@ -70,21 +73,22 @@ def run(
     own_checkpoint = not checkpoint and output and is_file(output) and (output.is_file() or not output.exists())
     if own_checkpoint:
         checkpoint = Path(f"{output}.partial")
+    check = EarlyCheck(document.model, select or (), requirements, keywords["measures"])
     try:
-        table = sweep(document, axes, jobs=jobs, scheduler=scheduler, checkpoint=checkpoint, **keywords)
+        with check.applied():
+            table = sweep(document, axes, jobs=jobs, scheduler=scheduler, checkpoint=checkpoint, **keywords)
     except Interrupted as stop:
-        if checkpoint:
+        if checkpoint and stop.finished.rows:
             note(CHECKPOINT, f"{len(stop.finished.rows)} rows are kept in {checkpoint}", hint="run again to resume")
         elif stop.finished.rows:
-            _deliver(narrowed(stop.finished, select or ()), reporting)
+            _deliver(stop.finished, select or (), reporting)
             note(CHECKPOINT, "the table is incomplete", hint="with -o or --checkpoint a sweep can resume")
         raise
-    shown = narrowed(table, select or ())
-    _deliver(shown, reporting)
+    _deliver(table, select or (), reporting)
     if plot:
-        plot_sweep(plot, shown)
+        plot_sweep(plot, narrowed(table, select or ()))
     if own_checkpoint and checkpoint:
-        checkpoint.unlink()
+        checkpoint.unlink(missing_ok=True)
     if all(row.status == "invalid" for row in table.rows):
         raise InvalidModel.of(BAD_VALUE, f"the model is invalid at every point: {table.rows[0].message}")
     document = with_parameters(document, _among(reading.parameters, document))
@@ -96,11 +100,11 @@ def _among(values: dict[str, Any], document: Document) -> dict[str, Any]:
     return {name: value for name, value in values.items() if name in document.parameters}
 
 
-def _deliver(table: Sweep, reporting: Reporting) -> None:
+def _deliver(table: Sweep, select: Sequence[str], reporting: Reporting) -> None:
     reporting.deliver(
-        lambda: text_table(*sweep_for_reading(table)),
-        lambda: {"rows": [row.to_json() for row in table.rows]},
-        lambda: csv_table(*sweep_table(table)),
+        lambda: sweep_text(table, select),
+        lambda: {"rows": [row.to_json() for row in narrowed(table, select).rows]},
+        lambda: csv_table(*sweep_table(narrowed(table, select))),
     )
 
 
