@@ -3,33 +3,47 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
-from collections.abc import Hashable, Iterable
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import replace
 
 from pfx.ir.diagnostics import Diagnostic
 
-_NAME = re.compile(r"((?<!\w)'[^']*'(?!\w))")
+_NAME = r"(?<!\w)'[^']*'(?!\w)"
+_NAME_OR_NUMBER = re.compile(rf"({_NAME}|(?<![\w.])-?\d+(?:[.,]\d+)*(?:e[-+]?\d+)?(?!\w))")
 _FEWEST = 3
 """Two messages are read as quickly as one and a list."""
 
 
+def _is_particular(hint: str) -> bool:
+    return bool(_NAME_OR_NUMBER.search(hint))
+
+
 def _pieces(diagnostic: Diagnostic) -> list[str]:
-    """Plain text and quoted names, in turn."""
-    return _NAME.split(f"{diagnostic.message}; {diagnostic.hint}")
+    """Plain text, and a quoted name or a number, in turn. General advice is no part of a cause."""
+    return _NAME_OR_NUMBER.split(f"{diagnostic.message}; {diagnostic.hint if _is_particular(diagnostic.hint) else ''}")
 
 
-def _causes(diagnostic: Diagnostic) -> list[Hashable]:
-    """What it says, and what it says with any one name left open."""
+def _causes(diagnostic: Diagnostic) -> dict[Hashable, Hashable]:
+    """What it says, and what it says with one name and the figures left open; each with the part that it is said of."""
     pieces = _pieces(diagnostic)
     kind = (diagnostic.code, diagnostic.severity, diagnostic.location and diagnostic.location.file)
-    return [(kind, *(None if piece == name else piece for piece in pieces)) for name in (None, *pieces[1::2])]
+    causes: dict[Hashable, Hashable] = {(kind, *pieces): diagnostic}
+    names = [piece for piece in pieces[1::2] if piece.startswith("'")]
+    for name in names:
+        others = (piece if piece in names and piece != name else piece == name for piece in pieces[1::2])
+        causes[kind, tuple(pieces[::2]), tuple(others)] = name
+    return causes
 
 
 def by_cause(diagnostics: Iterable[Diagnostic]) -> list[list[Diagnostic]]:
-    """Groups whose messages differ in one name at most, so that the first and a list of names say all that they do."""
+    """Groups whose messages differ at most in one name and its figures, so that the first and a list say all."""
     causes = {diagnostic: _causes(diagnostic) for diagnostic in diagnostics}
-    counts = Counter(cause for own in causes.values() for cause in set(own))
-    chosen = {diagnostic: max(own, key=counts.__getitem__) for diagnostic, own in causes.items()}
+    parts: dict[Hashable, set[Hashable]] = defaultdict(set)
+    for own in causes.values():
+        for cause, part in own.items():
+            parts[cause].add(part)
+    chosen = {diagnostic: max(own, key=lambda cause: len(parts[cause])) for diagnostic, own in causes.items()}
     sizes = Counter(chosen.values())
     groups: dict[Hashable, list[Diagnostic]] = {}
     for diagnostic, cause in chosen.items():
@@ -37,6 +51,16 @@ def by_cause(diagnostics: Iterable[Diagnostic]) -> list[list[Diagnostic]]:
     return list(groups.values())
 
 
-def differing_name(first: Diagnostic, other: Diagnostic) -> str:
-    """The name that `other` has in place of one of `first`'s, in a group; empty if they say just the same."""
-    return next((own for own, its in zip(_pieces(other), _pieces(first), strict=True) if own != its), "")
+def first_of(group: Sequence[Diagnostic]) -> Diagnostic:
+    """With the general advice of them all."""
+    if _is_particular(group[0].hint):
+        return group[0]
+    clauses = dict.fromkeys(clause for each in group for clause in each.hint.split("; ") if clause)
+    return replace(group[0], hint="; ".join(clauses))
+
+
+def differences(first: Diagnostic, other: Diagnostic) -> tuple[str, list[str]]:
+    """The name, if any, and the figures that another of a group has in place of those of the first."""
+    found = [own for own, its in zip(_pieces(other), _pieces(first), strict=True) if own != its]
+    name = next((piece for piece in found if piece.startswith("'")), "")
+    return name, [piece for piece in found if piece != name]

@@ -9,7 +9,7 @@ from urllib.parse import quote
 
 from pfx.ir.diagnostics import Diagnostic
 from pfx.ir.display import printable
-from pfx.report.causes import by_cause, differing_name
+from pfx.report.causes import by_cause, differences, first_of
 from pfx.report.table import csv_table, page_width, wrapped
 from pfx.version import VERSION
 
@@ -25,7 +25,7 @@ def _sentence(diagnostic: Diagnostic) -> str:
 
 def as_text(diagnostics: Iterable[Diagnostic], coloured: bool = False) -> str:
     """Each in its one-line form, then the source line with a caret under the column. A repeated cause stands once."""
-    return "".join(_message(group[0], coloured) + _other_places(group) for group in by_cause(diagnostics))
+    return "".join(_message(first_of(group), coloured) + _other_places(group) for group in by_cause(diagnostics))
 
 
 def _painted(text: str, style: str, coloured: bool) -> str:
@@ -54,14 +54,15 @@ def _other_places(group: Sequence[Diagnostic]) -> str:
         return ""
 
     def place(other: Diagnostic) -> str:
-        name, at = differing_name(first, other), other.location
-        line = f"line {at.line}" if at and not (name and at == first.location) else ""
-        return printable(f"{name} ({line})" if name and line else name or line)
+        (name, figures), at = differences(first, other), other.location
+        line = [f"line {at.line}"] if at and not (name and at == first.location) else []
+        facts = ", ".join([*figures, *line])
+        return printable(f"{name} ({facts})" if name and facts else name or facts)
 
     places = list(dict.fromkeys(map(place, others)))
     if len(places) > _MOST_PLACES:
         places[_MOST_PLACES:] = [f"and {len(places) - _MOST_PLACES} more"]
-    words = [f"the same {len(others)} more times:", *(f"{each}," for each in places[:-1]), places[-1]]
+    words = [f"likewise at {len(others)} more places:", *(f"{each}," for each in places[:-1]), places[-1]]
     return "".join(f"    {line}\n" for line in wrapped(words, page_width() - 4))
 
 

@@ -7,7 +7,7 @@ from typing import Any, get_args
 
 from pfx.ir.net import Timing
 from pfx.kinds.registry import kind_named
-from pfx.report.table import cell_text, text_table
+from pfx.report.table import cell_text, paragraph, text_table
 
 Facts = Mapping[str, Any]
 

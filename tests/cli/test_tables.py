@@ -2,8 +2,8 @@
 
 import csv
 import io
-import json
 import re
+from itertools import pairwise
 
 import pytest
 
@@ -91,12 +91,23 @@ def test_json_and_sarif_keep_each_place(eight_faults):
     assert sum(each["level"] == "error" for each in run["results"]) == 8
 
 
-def test_warnings_of_one_cause_are_one_message(tmp_path):
-    data = mm1()
-    data["parameters"] |= dict.fromkeys("abcd", 1)
-    said = pfx_command("solve", saved(tmp_path, json.dumps(data))).err
-    assert said.count("warning[") == 1
-    assert all(f"'{name}'" in said for name in "abcd")
+@pytest.mark.parametrize(
+    ("station", "words", "label", "listed"),
+    [
+        (lambda n: {"service": {"job": {"rate": 1 / (n + 2)}}}, ["solve"], "error[unstable]", "'s7' (9, line"),
+        (lambda n: {"capacity": 3}, ["convert", "--to", "jmva"], "error[loss]", "--allow-loss"),
+        (lambda n: {"capacity": 3}, ["convert", "--to", "jmva", "--allow-loss"], "warning[loss]", "'s7' (line"),
+    ],
+    ids=["figures", "advice", "warnings"],
+)
+def test_a_message_for_eight_stations_loses_nothing(tmp_path, station, words, label, listed):
+    data, names = mm1(), ["q", *(f"s{n}" for n in range(8))]
+    model = data["model"]
+    model["stations"] += [model["stations"][0] | {"name": f"s{n}"} | station(n) for n in range(8)]
+    model["routes"] = [{"from": a, "to": b, "class": "job"} for a, b in pairwise(names)]
+    said = pfx_command(*words, saved(tmp_path, data)).err
+    assert said.count(label) == 1
+    assert all(text in said for text in [listed, *(f"'{name}'" for name in names[1:])])
 
 
 def test_colour_is_for_a_terminal(eight_faults, monkeypatch):

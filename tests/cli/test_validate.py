@@ -1,6 +1,8 @@
 import json
 import re
 import runpy
+import shlex
+import shutil
 
 import pytest
 import yaml
@@ -134,3 +136,15 @@ def test_the_hook_sees_every_readable_format_and_passes_over_other_files(tmp_pat
     assert {each["file"] for each in found} >= {str(files[name]) for name in broken}
     assert pfx_command(*command, *(files[name] for name in others)).status == 0
     assert pfx_command(*command, files["m.def"]).json["files"] == [str(files["m.net"])]
+
+
+def test_the_commands_of_the_documented_workflow_pass(tmp_path, monkeypatch):
+    page = (ROOT / "docs" / "build-scripts.md").read_text()
+    hook, workflow = map(yaml.safe_load, re.findall(r"(?ms)^```yaml\n(.*?)^```", page))
+    assert hook["repos"][0]["rev"] not in ("main", "master", "HEAD")
+    (tmp_path / "models").mkdir()
+    shutil.copy(ROOT / "samples" / "shop.pfx.json", tmp_path / "models")
+    monkeypatch.chdir(tmp_path)
+    commands = [shlex.split(step.get("run", "uses")) for step in workflow["jobs"]["models"]["steps"]]
+    assert [pfx_command(*words).status for program, *words in commands if program == "pfx"] == [0, 0]
+    assert {path.name for path in tmp_path.iterdir()} == {"models", "models.sarif", "sweep.csv"}
