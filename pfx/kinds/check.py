@@ -31,6 +31,10 @@ def check(document: Document) -> list[Diagnostic]:
     uses = list(free_names(model)) if has_scopes else [(name, at) for expr, at in symbolic for name in names(expr)]
     values = known_values(document, problems)
     problems.errors += [*undefined_parameters(document, uses), *misplaced_state(model, symbolic)]
+    if model.kind == "pepa":
+        from pfx.kinds.pepa.check import written_zero_rates
+
+        problems.errors += written_zero_rates(model)
     if symbolic:
         model = fill_in(model, values, problems)
     # One fault of an expression is enough; a kind's own check may see the same one again.

@@ -33,7 +33,7 @@ operator: LESS names ">" | LESS TIMES ">" | BARS
     | postfixed
 ?postfixed: NAME ["(" expressions ")"]              -> constant
     | "(" choice ")"                                -> group
-    | postfixed OVER ("<" names ">" | "{" names "}") -> hiding
+    | postfixed (OVER | UNDER) ("<" names ">" | "{" names "}") -> hiding
     | postfixed BRACKET [expressions] "]"           -> array
     | postfixed BRACKET expressions "," "{" names "}" "]" -> array
 names: (NAME ("," NAME)*)?
@@ -57,6 +57,7 @@ PLUS: "+"
 MINUS: "-"
 TIMES: "*"
 OVER: "/"
+UNDER: "\\"
 POWER: "^"
 NOT: "!"
 AND: "&&"
@@ -69,7 +70,6 @@ _HINTS = {
     "=": "write == to compare",
     "&": "write && for 'and'",
     "|": "write || or <> for a parallel composition",
-    "\\": "write hiding as P/{a, b}",
     '"': "close the quotes on the same line",
     "−": "this is a typographic minus; write -",
     "#": "a comment starts with //",

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from graphlib import CycleError, TopologicalSorter
 from itertools import islice
 
@@ -27,9 +27,8 @@ def check_pepa(model: Pepa) -> Iterator[Diagnostic]:
     errors = list(structural_errors(model))
     yield from errors
     used = _used(model)
-    for body, at in _bodies(model):
-        if at[0] == "system" or model.definitions[int(at[1])].name in used:
-            yield from _bad_values(body, at, "the system" if at[0] == "system" else model.definitions[int(at[1])].name)
+    for term, at, owner in _live_terms(model, used):
+        yield from _bad_values(term, at, owner)
     if errors:
         return
     for i, definition in enumerate(model.definitions):
@@ -130,19 +129,31 @@ def _used(model: Pepa) -> set[str]:
     return used
 
 
-def _bad_values(body: Term, start: Pointer, owner: str) -> Iterator[Diagnostic]:
-    """Numbers out of range. Those behind a guard that is false do not matter."""
-    pending = [(body, start)]
-    while pending:
-        term, at = pending.pop()
-        if isinstance(term, Guarded) and not term.when:
-            continue
-        pending += [(child, (*at, *step)) for child, step in reversed(children(term))]
-        for value in filter(is_number, own_expressions(term)):
-            if isinstance(term, Prefix) and not value > 0:
-                yield from bad_rate(term.action, value, owner, (*at, "rate")).diagnostics
-            elif isinstance(term, Array) and (value < 1 or abs(value - round(value)) > 1e-9):
-                yield diagnose(BAD_VALUE, f"an array has {value:g} copies", at, "it needs a whole number, 1 or more")
-            elif isinstance(term, Constant) and (value != round(value) or abs(value) >= 2**31):
-                message = f"an argument of '{term.name}' is {value:g}"
-                yield diagnose(BAD_VALUE, message, at, "it must be a whole number below 2^31 in size")
+def _live_terms(model: Pepa, used: Collection[str]) -> Iterator[tuple[Term, Pointer, str]]:
+    """Each term with its owner, but for those of unused processes and those behind a guard that is false."""
+    for body, start in _bodies(model):
+        name = None if start[0] == "system" else model.definitions[int(start[1])].name
+        pending = [(body, start)] if name is None or name in used else []
+        while pending:
+            term, at = pending.pop()
+            if not isinstance(term, Guarded) or term.when:
+                pending += [(child, (*at, *step)) for child, step in reversed(children(term))]
+                yield term, at, name or "the system"
+
+
+def written_zero_rates(model: Pepa) -> Iterator[Diagnostic]:
+    """Of a model whose parameters are not filled in. A rate that a parameter makes 0 only disables its activity."""
+    for term, at, owner in _live_terms(model, _used(model)):
+        if isinstance(term, Prefix) and term.rate == 0:
+            yield from bad_rate(term.action, 0, owner, (*at, "rate")).diagnostics
+
+
+def _bad_values(term: Term, at: Pointer, owner: str) -> Iterator[Diagnostic]:
+    for value in filter(is_number, own_expressions(term)):
+        if isinstance(term, Prefix) and not value >= 0:
+            yield from bad_rate(term.action, value, owner, (*at, "rate")).diagnostics
+        elif isinstance(term, Array) and (value < 1 or abs(value - round(value)) > 1e-9):
+            yield diagnose(BAD_VALUE, f"an array has {value:g} copies", at, "it needs a whole number, 1 or more")
+        elif isinstance(term, Constant) and (value != round(value) or abs(value) >= 2**31):
+            message = f"an argument of '{term.name}' is {value:g}"
+            yield diagnose(BAD_VALUE, message, at, "it must be a whole number below 2^31 in size")

@@ -238,7 +238,8 @@ class Automata:
                 rate, guard = with_counts(rate, here), with_counts(step.guard, here)
                 activities.append(Activity(step.action, rate, step.passive, guard, source, target, updates))
         alphabet = tuple(dict.fromkeys(activity.action for activity in activities))
-        return Automaton(states, activities, alphabet, tuple(slots))
+        # A rate of 0 disables its activity. Its action and its target remain, and are reported as 0.
+        return Automaton(states, [one for one in activities if one.rate != 0], alphabet, tuple(slots))
 
 
 def _choose_slots(values: Mapping[str, Expr], slots: list[str]) -> dict[str, str]:

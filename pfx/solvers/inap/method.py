@@ -51,7 +51,8 @@ def solve_parts(parts: Partition, options: Options) -> Result:
         result = replace(result, exact=False, verdict=doubt)  # it arose from the measures themselves
     if qbd and qbd.used:
         verdict = f"{result.verdict}; QBDs were solved by spectral expansion"
-        return replace(result, verdict=verdict, details={**result.details, "qbd": "spectral"})
+        details = {**result.details, "qbd": "spectral", "eigenvalues": report.eigenvalues(found)}
+        return replace(result, verdict=verdict, details=details)
     return result
 
 

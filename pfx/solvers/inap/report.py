@@ -115,3 +115,12 @@ def block_details(found: Equilibrium) -> dict[str, dict[str, Any]]:
         block.name: {"kind": steady.kind or block.kind, "size": steady.size or block.size, "load": steady.load}
         for block, steady in zip(found.assembly.blocks, found.steadies, strict=True)
     }
+
+
+def eigenvalues(found: Equilibrium) -> dict[str, dict[str, list[float]]]:
+    """The terms of each QBD block's spectral expansion, with the largest in modulus first."""
+    listed = {}
+    for block, steady in zip(found.assembly.blocks, found.steadies, strict=True):
+        if block.kind == "qbd" and (roots := sorted(steady.eigenvalues(), key=lambda z: (-abs(z), -z.imag))):
+            listed[block.name] = {"real": [z.real + 0.0 for z in roots], "imaginary": [z.imag + 0.0 for z in roots]}
+    return listed

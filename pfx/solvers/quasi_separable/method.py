@@ -56,6 +56,7 @@ def solve(model: Model, options: Options) -> Result:
     verdict = _verdict(found)
     if any(result.details.get("qbd") == "spectral" for result in results):
         details["qbd"], verdict = "spectral", f"{verdict}, by spectral expansion"
+        details["eigenvalues"] = {k: v for one in results for k, v in one.details.get("eigenvalues", {}).items()}
     doubts = [f"{title} is not solved exactly: {result.verdict}" for title, result in named.items() if not result.exact]
     doubts += [
         caveat.reason for part in found.submodels for caveat in part.model.caveats if caveat.kind == "approximate"

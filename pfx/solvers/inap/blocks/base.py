@@ -108,6 +108,10 @@ class Steady(ABC):
         """Of a station: the share of its servers that is busy, by the keys of its jobs."""
         return {}
 
+    def eigenvalues(self) -> Sequence[complex]:
+        """Of a QBD: the roots of det Q(z) inside the unit circle, which are the eigenvalues of R."""
+        return ()
+
     def residual(self, label: str) -> float:
         """‖πT − xπ‖ / ‖xπ‖ for an output, where x is its reversed rate. A closed form has proved it 0."""
         return 0.0

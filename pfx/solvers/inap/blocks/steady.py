@@ -244,6 +244,9 @@ class LevelSteady(FiniteSteady):
         if (rounding := self.geometric.rounding) > tolerance:
             self._doubt = f"rounding limits the relative accuracy to about {rounding:.0e}, as the levels fall so slowly"
 
+    def eigenvalues(self) -> Sequence[complex]:
+        return [complex(root) for root in np.linalg.eigvals(self.geometric.rate)]
+
     def _imbalance(self, fired: Any, rate: float, room: Mask) -> float:
         return self.geometric.imbalance(self.levels.window(fired), rate, as_factors(room[self.levels.rows]))
 
