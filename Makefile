@@ -3,7 +3,7 @@ BIN := .venv/bin
 # An editable install is not byte-compiled, and where Python may not write bytecode it would compile on every start.
 COMPILE := $(BIN)/python -m compileall -q pfx converters
 
-.PHONY: demo test test-thorough lint generated bench
+.PHONY: demo test test-thorough lint generated images bench
 
 demo: .venv/.installed
 	@printf '\n# A JMT model, solved exactly instead of simulated\n'
@@ -34,6 +34,10 @@ generated: .venv/.installed
 	$(BIN)/pfx schema json -o schemas/pfx.schema.json
 	$(BIN)/pfx schema xsd -o schemas/pfx.xsd
 	$(BIN)/python docs/generate.py
+
+# The pictures in docs/images. This needs Graphviz.
+images: .venv/.installed-plot
+	$(BIN)/python docs/draw_images.py
 
 bench: .venv/.installed-peers
 	$(BIN)/python -m benchmarks

@@ -188,7 +188,7 @@ def _draw_gaps(axes: Axes, lines: Sequence[Line], colours: Mapping[str, set[str]
     step, (low, high), legend = min(_GAP_ROW, 0.4 / len(rows)), axes.get_ylim(), []
     for number, (setting, reasons) in enumerate(rows.items()):
         own = colours.get(setting, set())
-        colour = next(iter(own)) if setting and len(own) == 1 else str(0.6 * number / len(rows))
+        colour = next(iter(own)) if setting and len(own) == 1 else f"C{-number % 10}" if number else "black"
         for reason, found in reasons.items():
             look: Any = {"marker": _GAP_MARKERS.get(reason, "o"), "color": colour, "fillstyle": "none", "linestyle": ""}
             heights = [1 - (number + 0.5) * step] * len(found)

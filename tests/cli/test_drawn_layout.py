@@ -3,7 +3,7 @@
 import json
 import shutil
 import subprocess
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import pytest
 
@@ -142,3 +142,9 @@ def test_a_detour_takes_the_nearer_side_and_the_next_one_keeps_clear_of_it():
     page = Page([Box(10, -10, 90, 50)])
     first, second = page.route([0j, 100 + 0j]), page.route([0j, 100 + 0j])
     assert max(turn.imag for turn in second[1:-1]) < min(turn.imag for turn in first[1:-1]) < -10
+
+
+def test_a_detour_passes_round_a_wall_of_boxes():
+    wall = [Box(40, top, 60, top + 30) for top in range(-105, 105, 30)]
+    path = Page(wall).route([0j, 100 + 0j])
+    assert not any(box.cut_by(*ends) for box in wall for ends in pairwise(path))

@@ -55,9 +55,9 @@ def draw_chain(chain: Chain, results: Results) -> Graph:
     order = _breadth_first(chain, starts)
     for edge in chain.edges:
         activity = ", ".join(filter(None, [edge.label, rate_text(edge.rate, edge.passive)]))
-        label = f"{text(activity)} {small(_counting(edge, chain.counter) if chain.counter else '')}"
+        words = f"{text(activity)} {small(_counting(edge, chain.counter) if chain.counter else '')}"
         backwards = order[edge.target] < order[edge.source]
-        graph.bundled_edge(edge.source, edge.target, label, backwards, style="dashed" if edge.passive else "")
+        graph.bundled_edge(edge.source, edge.target, words, backwards, style="dashed" if edge.passive else "")
     return graph
 
 

@@ -50,11 +50,11 @@ def draw_composition(composition: Composition, results: Results) -> Graph:
     returns = returning_links(parts, ((source, target) for (source, _), (target, _), _ in links))
     for (source, active), (target, passive), probability in links:
         words = [label for label in (active, passive) if label not in ("depart", "arrive")]
-        label = text(f"{' → '.join(words)} {share_text(probability)}".strip())
+        caption = text(f"{' → '.join(words)} {share_text(probability)}".strip())
         style = "dashed" if parts[target].use == "queue" and passive != "arrive" else ""
         backwards = (source, target) in returns
         ends = ports(backwards or source == target, parts[source].use == "queue", parts[target].use == "queue")
-        graph.bundled_edge(source, target, label, backwards, style=style, **ends)
+        graph.bundled_edge(source, target, caption, backwards, style=style, **ends)
     return graph
 
 

@@ -56,7 +56,7 @@ class Arrangement:
         self._links, self._page = links, Page(box.grown(_NODE_MARGIN) for box in self.nodes)
         self._routes = len(links) <= _MOST_ROUTED
         self.paths = list(self._first_paths(spread))
-        for path in self.paths:
+        for path in self.paths if self._routes else ():
             self._page.add_line(path)
         self.faults = _OVERLAP * sum(self._page.overlaps(box) > 1 for box in self.nodes)
         """The cost of all that is too close."""
@@ -108,7 +108,7 @@ class Arrangement:
         if self._routes:
             self.paths = [self._page.route(path) for path in self.paths]
         self._page = Page([*(box.grown(1) for box in self.nodes), *self.labels, *self.titles.values()])
-        for path in self.paths:
+        for path in self.paths if self._routes else ():
             self._page.add_line(path)
         for link, path in zip(self._links, self.paths, strict=True):
             self.link_labels.append(self._placed(_along(path, link.label)) if link.label else None)

@@ -5,13 +5,13 @@ from __future__ import annotations
 import heapq
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import count, pairwise, product
+from itertools import count, islice, pairwise, product
 from typing import NamedTuple
 
 _CELL = 150
-_CLEARANCE, _LANE = 7, 6
+_CLEARANCE, _LANE, _SQUEEZE = 7, 6, 2
 _BEND_COST = 12
-_MOST_IN_THE_WAY = 40
+_MOST_IN_THE_WAY = 80
 
 
 class Box(NamedTuple):
@@ -95,8 +95,12 @@ class Page:
             for cell in set(_cells_along(*segment)):
                 self._segments[cell].append(segment)
 
+    def _touching(self, box: Box) -> list[Box]:
+        near = dict.fromkeys(other for cell in _cells(box) for other in self._boxes.get(cell, ()))
+        return list(filter(box.overlaps, near))
+
     def overlaps(self, box: Box) -> int:
-        return len({other for cell in _cells(box) for other in self._boxes.get(cell, ()) if box.overlaps(other)})
+        return len(self._touching(box))
 
     def crossings(self, box: Box) -> int:
         return len({ends for cell in _cells(box) for ends in self._segments.get(cell, ()) if box.cut_by(*ends)})
@@ -114,11 +118,19 @@ class Page:
         kept = [points[0], *filter(self.is_free, points[1:-1]), points[-1]]
         return [points[0], *(point for a, b in pairwise(kept) for point in self._detour(a, b))]
 
+    def _turns_round(self, box: Box) -> Iterator[tuple[complex, int]]:
+        """A free point off each corner that has one, outside the paths that turn there if there is room."""
+        for corner in range(4):
+            margins = [_CLEARANCE + _LANE * lane for lane in range(self._passed[box, corner], -1, -1)]
+            spots = (box.grown(margin).corners()[corner] for margin in (*margins, _SQUEEZE))
+            for spot in islice(filter(self.is_free, spots), 1):
+                yield spot, corner
+
     def _detour(self, start: complex, end: complex) -> list[complex]:
         """The turns and the end of a shortest path, or the end alone if there is none.
 
         This is A* over the corners of boxes. A step is tested only when it is taken, and a box's corners join the
-        search only once it has been in the way.
+        search only once it, or a box that touches it, has been in the way.
         """
         turns: dict[complex, tuple[Box, int] | None] = {end: None}
         reached: dict[complex, tuple[float, complex]] = {start: (0, start)}
@@ -140,15 +152,15 @@ class Page:
                 for turn in turns:
                     if turn not in reached:
                         offer(there, turn)
-            for box in (box for box in blocking if box not in known):
-                known.add(box)
-                for corner in range(4):
-                    lanes = range(self._passed[box, corner], -1, -1)  # the outermost that is free
-                    spots = (box.grown(_CLEARANCE + _LANE * lane).corners()[corner] for lane in lanes)
-                    if (turn := next(filter(self.is_free, spots), end)) not in turns:
-                        turns[turn] = box, corner
-                        for earlier in reached:
-                            offer(earlier, turn)
+            while blocking:
+                if (box := blocking.pop()) not in known:
+                    known.add(box)
+                    blocking += self._touching(box.grown(_SQUEEZE))  # together they are a wall
+                    for turn, corner in self._turns_round(box):
+                        if turn not in turns:
+                            turns[turn] = box, corner
+                            for earlier in reached:
+                                offer(earlier, turn)
         path = [end]
         while end in reached and (before := reached[path[-1]][1]) != start:
             path.append(before)

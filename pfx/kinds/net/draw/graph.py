@@ -50,8 +50,8 @@ class _Drawing:
             self._node(number, node, layout.nodes[number])
             self._write(("label", number), labels[number], layout.labels[number])
         for number, ((link, tip, label), path) in enumerate(zip(arcs, layout.paths, strict=True)):
-            ends = [(layout.nodes[n], isinstance(nodes[n], Place)) for n in (link.source, link.target)]
-            self.graph.edge(link.source, link.target, arrowhead=tip, pos=_spline(path, *ends, _TIP[tip]))
+            tail, head = [(layout.nodes[n], isinstance(nodes[n], Place)) for n in (link.source, link.target)]
+            self.graph.edge(link.source, link.target, arrowhead=tip, pos=_spline(path, tail, head, _TIP[tip]))
             if spot := layout.link_labels[number]:
                 self._write(("arc", number), label, spot)
         for line in (*declarations(self.net), *(f"({number})  {note}" for note, number in self.footnotes.items())):

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any, assert_never
 
 from pfx.core.distributions import distribution_of
-from pfx.ir.expr import Expr, show
+from pfx.ir.expr import Expr, is_number, show
 from pfx.ir.net import Place, Timing, Transition
 from pfx.kinds.dot import text, value_text
 
@@ -14,7 +14,7 @@ _DOTS = ("", "•", "••", "•••")
 
 
 def token_marks(tokens: Expr) -> str:
-    return _DOTS[int(tokens)] if tokens in range(len(_DOTS)) else text(show(tokens))
+    return _DOTS[int(tokens)] if is_number(tokens) and tokens in range(len(_DOTS)) else text(show(tokens))
 
 
 def fits_in_place(tokens: Expr) -> bool:
