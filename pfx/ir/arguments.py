@@ -174,7 +174,7 @@ def _conform(value: Any, hint: Any, what: str, owner: str) -> Any:
     """The value as `hint` describes it. NumPy's numbers become Python's, and one name stands for a list of one."""
     options = _options(hint)
     if hint is Any or type(value) in options:
-        if isinstance(value, str) and os.PathLike in map(get_origin, options):
+        if isinstance(value, str) and any(get_origin(option) is os.PathLike for option in options):
             _require_path(value, f"in {owner}, {what}")
         return value
     for option in options:

@@ -35,7 +35,8 @@ class Measured(Shown):
     @checked
     def plot(self, path: str | os.PathLike[str] | None = None, *, select: Sequence[str] = ()) -> Figure:
         """A Matplotlib figure, which is saved if `path` names a .png, .svg or .pdf file. Needs the extra `plot`."""
-        return presenters["plot"](self, path, select)
+        figure: Figure = presenters["plot"](self, path, select)
+        return figure
 
 
 def printable(text: str) -> str:

@@ -46,11 +46,11 @@ explainers: list[Callable[[Any], list[Diagnostic]]] = []
 """Functions from a document's data to its faults. `pfx.api` supplies one, since a layer above has the wording."""
 
 
-class _Malformed(InvalidModel, ValidationError):  # type: ignore[misc]
+class _Malformed(InvalidModel, ValidationError):
     """Data that is no document. It is pydantic's error too, so that a program may catch either."""
 
     def __new__(cls, *_: Any) -> Self:
-        return ValidationError.__new__(cls, "Document", [])  # type: ignore[call-arg]
+        return ValidationError.__new__(cls, "Document", [])
 
     def __init__(self, diagnostics: list[Diagnostic], cause: ValidationError) -> None:
         super().__init__(diagnostics)

@@ -30,7 +30,11 @@ def _line(row: Row) -> bytes:
 
 
 def saved_rows(path: Path, task: Task) -> list[Row]:
-    lines = path.read_bytes().splitlines(keepends=True) if path.exists() else []
+    try:
+        lines = path.read_bytes().splitlines(keepends=True) if path.exists() else []
+    except OSError as error:
+        message = f"cannot read the checkpoint {path}: {str(error.strerror).lower()}"
+        raise UsageError.of(USAGE, message, hint="name another with --checkpoint") from None
     if lines and not lines[0].startswith(_MARK):
         raise UsageError.of(USAGE, f"{path} is not a sweep's checkpoint", hint="name another with --checkpoint")
     if lines and lines[0] != _heading(task):

@@ -94,6 +94,15 @@ def test_a_net_with_each_timing():
     assert pfx.solve(machine).measures["mean"]["up"] == approx(0.5 / (0.5 + 3 / 4))
 
 
+def test_a_coloured_net():
+    lamps = pfx.PetriNet(classes=[{"name": "Lamp", "colours": ["a", "b"]}], variables={"x": "Lamp"})
+    lamps.place("on", "<all>", domain=["Lamp"])
+    lamps.place("off", domain=["Lamp"])
+    lamps.transition("fail", {"on": "<x>"}, {"off": "<x>"}, rate=1)
+    lamps.transition("mend", {"off": "<x>"}, {"on": "<x>"}, rate=3)
+    assert pfx.solve(lamps).measures["mean"]["on"] == approx(2 * 0.75)
+
+
 def test_a_composition_of_a_block_a_builder_and_a_file(tmp_path):
     (tmp_path / "lamp.pepa").write_text("r = 1; On = (off, r).Off; Off = (on, 3).On; On")
     inner = pfx.Network(parameters={"speed": 100})

@@ -99,6 +99,11 @@ def test_a_misspelt_field(make):
     assert str(pickle.loads(pickle.dumps(raised.value))) == str(raised.value)
 
 
+def test_a_folder_is_no_checkpoint(tmp_path):
+    with pytest.raises(pfx.UsageError, match="cannot read the checkpoint"):
+        pfx.sweep(QUEUE, {"load": [1]}, checkpoint=tmp_path)
+
+
 def test_a_document_is_frozen():
     with pytest.raises(pfx.PfxError, match="replace"):
         QUEUE.name = "other"

@@ -70,7 +70,7 @@ class ModelBuilder(Builder):
         require_known(fields, self._formalism, ModelBuilder.__init__)
         self._heading = given(name=name, description=description, parameters=parameters)
         own = self._formalism.model_fields
-        empty = {key: [] for key, field in own.items() if field.is_required()}
+        empty: Data = {key: [] for key, field in own.items() if field.is_required()}
         self._model = _checked_data(self._formalism, {"kind": own["kind"].default, **empty, **fields}, "model")
         _checked_data(Document, {"pfx": 1, **self._heading, "model": self._model}, "document")
 

@@ -30,7 +30,7 @@ def plain(value: Any, shape: Shape | None) -> Any:
         return value
     if isinstance(value, Real):
         return int(value) if isinstance(value, Integral) else float(value)
-    if isinstance(value, Iterable) and getattr(value, "ndim", 1):
+    if isinstance(value, Iterable) and getattr(value, "ndim", None) != 0:
         return [plain(item, shape.item if isinstance(shape, ListOf) else None) for item in value]
     return value
 
