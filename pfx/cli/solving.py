@@ -1,5 +1,6 @@
 """The options that choose and tune a solution method."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
@@ -7,6 +8,8 @@ from typer import Option
 
 from pfx.cli.options import OwnMeasures, assignments
 from pfx.solvers.registry import MethodName
+from pfx.solvers.requirements import Formula
+from pfx.solvers.times.questions import percentiles_wanted
 
 
 @dataclass
@@ -15,6 +18,9 @@ class Solving:
     exact: Annotated[bool, Option("--exact", help="Exit 3 rather than approximate.")] = False
     tolerance: Annotated[float, Option("--tolerance", help="The relative error of an exact answer.")] = 1e-9
     measure: OwnMeasures = None
+    percentile: Annotated[
+        list[float] | None, Option("--percentile", metavar="PERCENT", help="Also this percentile of the jobs' times.")
+    ] = None
     qbd: Annotated[Literal["matrix-geometric", "spectral"], Option("--qbd", help="How to solve a QBD block.")] = (
         "matrix-geometric"
     )
@@ -22,7 +28,9 @@ class Solving:
     precision: Annotated[float, Option("--precision", help="For simulation: relative half-width to reach.")] = 0.01
     confidence: Annotated[float, Option("--confidence", help="For simulation: that of the intervals.")] = 0.95
 
-    def keywords(self) -> dict[str, Any]:
-        """As `pfx.solve` takes them."""
-        given = {name: value for name, value in vars(self).items() if name != "measure"}
-        return {**given, "measures": assignments(self.measure, "--measure")}
+    def keywords(self, select: Sequence[str] | None = None, formulas: Iterable[Formula] = ()) -> dict[str, Any]:
+        """As `pfx.solve` takes them. A percentile that is selected, or that a formula names, is asked for."""
+        given = {name: value for name, value in vars(self).items() if name not in ("measure", "percentile")}
+        named = (measure for formula in formulas for measure in formula.measures.values())
+        percentiles = percentiles_wanted(self.percentile or (), select or (), named)
+        return {**given, "measures": assignments(self.measure, "--measure"), "percentiles": percentiles}

@@ -131,6 +131,8 @@ class Job:
     source: Source | None
     journey: Journey | None
     began: float
+    last_began: float
+    """When its previous cycle began, in case the service that ended it has to be repeated."""
     occupancy: Occupancy | None
     family: Job | None
     partner: Job | None

@@ -13,6 +13,7 @@ from pfx.report.components import Cells, busiest, by_component, station_keys
 from pfx.report.repeats import only_classes, without_repeats
 from pfx.report.selection import selected
 from pfx.report.table import Cell, Row, cell_text, csv_table, page_width, paragraph, text_table, wrapped
+from pfx.report.times import listed_times
 from pfx.solvers.result import Distribution, Intervals, Result
 
 if TYPE_CHECKING:
@@ -117,6 +118,7 @@ def result_text(result: Result, details: bool = False, select: Sequence[str] = (
     length_intervals = rest.pop("queue_length_intervals", {})
     picked = without_repeats(selected(result.measures, select), only_classes(result.measures))
     shown = with_intervals(picked, intervals)
+    times, _ = rest.pop("time_distributions", {}), rest.pop("exact_measures", None)
     idle = [key for key, value in shown["throughput"].items() if not value and key not in shown["mean"]]
     for key in idle:
         del shown["throughput"][key]
@@ -127,6 +129,9 @@ def result_text(result: Result, details: bool = False, select: Sequence[str] = (
         parts.append("\n  ".join(lines) + "\n")
     if lengths:
         parts.append(_queue_length_table(lengths, length_intervals))
+    for name, table in times.items():
+        rows = ([time, estimate_cell(share, interval)] for time, share, interval in listed_times(table))
+        parts.append(text_table(["t", f"P({name} ≤ t)"], rows))
     if details:
         facts = {"chosen because": result.chosen, "iterations": result.iterations, "residual": result.residual, **rest}
         tables = {name: value for name, value in facts.items() if value and isinstance(value, Mapping)}
@@ -141,7 +146,7 @@ def result_csv(result: Result) -> str:
 
     def row(kind: str, key: str, value: float) -> list[str | float | None]:
         bounds: Sequence[float | None] = intervals.get(kind, {}).get(key, (None, None)) if intervals else ()
-        return [kind, key, value, result.exact, *bounds]
+        return [kind, key, value, result.is_exact(kind, key), *bounds]
 
     rows = (row(kind, key, value) for kind, values in result.measures.items() for key, value in values.items())
     return csv_table(["measure", "name", "value", "exact", *(("low", "high") if intervals else ())], rows)

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
 from pfx.ir.codes import USAGE
 from pfx.ir.diagnostics import UsageError, suggestion
+from pfx.kinds.common.results import fits
 from pfx.solvers.result import Result
 
 _Value = TypeVar("_Value")
@@ -19,8 +19,7 @@ def selected(measures: Mapping[str, Mapping[str, _Value]], patterns: Sequence[st
     spellings = {(kind, key): (f"{kind}({key})", kind, key) for kind, table in measures.items() for key in table}
     chosen = set() if patterns else set(spellings)
     for pattern in patterns:
-        fits = re.compile(".*".join(map(re.escape, pattern.split("*"))), re.DOTALL).fullmatch
-        found = [name for name, texts in spellings.items() if any(map(fits, texts))]
+        found = [name for name, texts in spellings.items() if any(fits(pattern, text) for text in texts)]
         if spellings and not found:
             hint = suggestion(pattern, (texts[0] for texts in spellings.values()))
             raise UsageError.of(USAGE, f"--select {pattern!r} matches no measure", hint=hint)

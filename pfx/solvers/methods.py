@@ -6,13 +6,16 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from pfx.ir.base import Caveat
-from pfx.ir.codes import APPROXIMATE, USAGE
+from pfx.ir.codes import APPROXIMATE, INAPPLICABLE, USAGE
 from pfx.ir.composition import Model, components_of
-from pfx.ir.diagnostics import NoAnswer, UsageError, suggestion, warn
+from pfx.ir.diagnostics import Inapplicable, NoAnswer, UsageError, suggestion, warn
 from pfx.kinds.common.mean_only import beyond_the_mean, mean_only_keys
+from pfx.kinds.network.journeys import network_of
+from pfx.kinds.registry import kind_of
 from pfx.solvers.auto import solve_automatically
 from pfx.solvers.registry import METHODS, run_method
 from pfx.solvers.result import Options, Result
+from pfx.solvers.times.answering import with_times
 
 
 def caveats(model: Model) -> Iterator[Caveat]:
@@ -37,6 +40,11 @@ def solve_model(model: Model, method: str, options: Options) -> Result:
     averaged = mean_only_keys(model) if options.queue_lengths else ()
     if faults := [beyond_the_mean("--queue-lengths", key) for key in options.queue_lengths if key in averaged]:
         raise NoAnswer(faults)
+    network = network_of(model)
+    if not network and options.times.goes_beyond_means:
+        message = f"percentiles and distributions of times follow single jobs, and a {kind_of(model).noun} has none"
+        hint = "solve the queueing network itself; `pfx passage` gives the time from one event to another"
+        raise Inapplicable.of(INAPPLICABLE, message, hint=hint)
     if method == "auto":
         result = solve_automatically(_as_it_stands(model), options)
     elif method in METHODS:
@@ -56,4 +64,4 @@ def solve_model(model: Model, method: str, options: Options) -> Result:
     elif not result.exact and method == "auto":
         hint = "--details says what else was tried"
         warn(APPROXIMATE, "no exact method is in reach, so the answer is an estimate by simulation", hint=hint)
-    return result
+    return with_times(network, result, options) if network else result

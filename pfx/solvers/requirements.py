@@ -15,6 +15,7 @@ from pfx.ir.diagnostics import CheckFailed, Code, InvalidModel, UsageError, diag
 from pfx.ir.expr import Expr, evaluate, is_condition, names, parse
 from pfx.kinds.common.results import Measures
 from pfx.solvers.result import Intervals
+from pfx.solvers.times.questions import PERCENTILE_KINDS
 
 REQUIREMENT = Code("requirement", "A condition given with --require does not hold.")
 UNDECIDED = Code("undecided", "The interval of an estimate reaches both sides of a bound given with --require.")
@@ -22,7 +23,7 @@ UNDECIDED = Code("undecided", "The interval of an estimate reaches both sides of
 _MOST_CORNERS = 12
 _OF_ESTIMATES = ("certain", "intervals")
 
-_KINDS = "|".join(dict.fromkeys([*get_args(MeasureKind), "utilization", "property"]))
+_KINDS = "|".join(dict.fromkeys([*get_args(MeasureKind), "utilization", "property", PERCENTILE_KINDS]))
 # A key is quoted, or is any text whose brackets balance one deep, such as `t30 (r1)`.
 _MEASURE = re.compile(rf"""\b({_KINDS})\s*\(\s*("(?:[^"\\]|\\.)*"|'[^']*'|(?:[^()]|\([^()]*\))*?)\s*\)""")
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -12,16 +12,12 @@ from pfx.ir.diagnostics import UsageError
 from pfx.ir.display import Measured
 from pfx.kinds.common.results import Measures
 from pfx.solvers.budget import Budget
+from pfx.solvers.times.questions import TimeQuestions
 
 _ALWAYS_REPORTED = ("mean", "throughput", "utilisation", "response_time")
 
 Intervals = dict[str, dict[str, list[float]]]
 """[low, high] by kind of measure, then by key."""
-
-
-def percentile_kind(kind: str, percent: float) -> str:
-    """The kind of measure that holds a percentile of another: `response_time_p95`, `system_time_p99_9`."""
-    return f"{kind}_p{percent:.10g}".replace(".", "_")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,8 +33,10 @@ class Options:
     """Stations, or other keys of `mean`, whose distribution is wanted."""
     distribution: bool = False
     """Whether the probability of every state is wanted."""
-    percentiles: tuple[float, ...] = ()
-    """Percentiles of the response times and system times that are wanted, each between 0 and 100."""
+    percentiles: Sequence[float | str] = ()
+    """A number between 0 and 100 asks for that percentile of every time; a name, as `system_time_p95(job)`, for one."""
+    time_distributions: Sequence[str] = ()
+    """The times whose whole distribution is wanted, such as `response_time(cpu)`."""
     seed: int = 0
     precision: float = 0.01
     """For simulation: the half-width of each confidence interval, relative to its value."""
@@ -53,8 +51,15 @@ class Options:
                 raise UsageError.of(USAGE, f"a percentile must lie between 0 and 100, not {percent}")
         if self.seed == math.inf:
             raise UsageError.of(USAGE, "the seed must be finite")
+        for name in ("percentiles", "time_distributions"):
+            object.__setattr__(self, name, tuple(getattr(self, name)))
+        TimeQuestions(self.percentiles, self.time_distributions)  # checks them
         if self.seed < 0:
             raise UsageError.of(USAGE, f"the seed must not be negative, as {self.seed} is")
+
+    @property
+    def times(self) -> TimeQuestions:
+        return TimeQuestions(self.percentiles, self.time_distributions)
 
 
 @dataclass(frozen=True)
@@ -100,6 +105,10 @@ class Result(Measured):
         """The error bars. They are empty for an exact result, and for a method that was asked for and gives none."""
         found: Intervals = self.details.get("intervals", {})
         return found
+
+    def is_exact(self, kind: str, key: str) -> bool:
+        """Whether one value is exact. Some are, in a result that is not, if only percentiles were simulated."""
+        return bool(self.details.get("exact_measures", {}).get(kind, {}).get(key, self.exact))
 
     def to_json(self) -> dict[str, Any]:
         """What `pfx solve --json` prints."""

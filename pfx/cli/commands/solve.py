@@ -13,8 +13,10 @@ from pfx.cli.options import File, Reading, Require, Select
 from pfx.cli.solving import Solving
 from pfx.ir.binding import parameter_values
 from pfx.report.optimising import sensitivity_csv, sensitivity_text
+from pfx.report.plots import require_plotting
 from pfx.report.results import distribution_csv, result_csv, result_text
 from pfx.report.selection import selected
+from pfx.report.times import plot_times
 from pfx.solvers.requirements import Requirement, enforce
 
 
@@ -35,25 +37,36 @@ def run(
     distribution: Annotated[
         Path | None, Option("--distribution", metavar="FILE", help="Write each state's probability here, as CSV.")
     ] = None,
+    time_distribution: Annotated[
+        list[str] | None,
+        Option("--time-distribution", metavar="TIME", help="Also give that of a time, such as 'system_time(job)'."),
+    ] = None,
+    plot: Annotated[
+        Path | None, Option("--plot", metavar="FILE", help="Plot those distributions, or the system times'.")
+    ] = None,
 ) -> None:
     """Find the steady state.
 
-    Reports means, throughputs, utilisations and response times, and whether they are exact.
+    Reports means, throughputs, utilisations, response times and system times, and whether they are exact.
 
     Example:
       pfx solve samples/shop.pfx.json -D load=2 --require 'utilisation(cpu) < 0.9'
     """
-    plan(distribution)
+    plan(distribution, plot)
+    require_plotting(plot)
     requirements = [Requirement.parse(text) for text in require or ()]
     document = reading.load(file)
     wanted = {"queue_lengths": queue_lengths or (), "distribution": distribution is not None}
-    keywords = solving.keywords() | wanted
+    wanted["time_distributions"] = time_distribution or ["system_time"] * bool(plot)
+    keywords = solving.keywords(select, requirements) | wanted
     ranked = with_sensitivity(document, select=select or (), **keywords) if sensitivity else None
     result = ranked.result if ranked else solve(document, **keywords)
     outcomes = [
         each.judge(result.measures, parameter_values(document.parameters), result.intervals) for each in requirements
     ]
     picked = replace(result, measures=selected(result.measures, select or ()))
+    if plot:
+        plot_times(plot, result)
     if result.distribution:
         deliver(distribution_csv(result.distribution), distribution)
     judged = {"requirements": [outcome.to_json() for outcome in outcomes]} if outcomes else {}

@@ -68,7 +68,7 @@ def run(
     axes = {name: axis(text) for name, text in assignments(over, "--over").items()}
     document = read(file, reading.format_name, reading.net, reading.exponential, reading.parameters)
     given = {"parameters": reading.parameters, "properties": properties or (), "property_file": property_file}
-    keywords: dict[str, Any] = given | solving.keywords()
+    keywords: dict[str, Any] = given | solving.keywords(select, requirements)
     output = reporting.output
     own_checkpoint = not checkpoint and output and is_file(output) and (output.is_file() or not output.exists())
     if own_checkpoint:

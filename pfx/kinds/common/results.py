@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Iterable
 
 from pfx.ir.base import Measure
@@ -11,6 +12,13 @@ from pfx.ir.expr import evaluate
 
 Measures = dict[str, dict[str, float]]
 """Values by kind of measure, then by key."""
+
+
+def fits(pattern: str, text: str) -> bool:
+    """Whether the text is the pattern, with any text for each `*`."""
+    if "*" not in pattern:
+        return pattern == text
+    return bool(re.fullmatch(".*".join(map(re.escape, pattern.split("*"))), text, re.DOTALL))
 
 
 def response_time(mean: float, flow: float) -> float | None:

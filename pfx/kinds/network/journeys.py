@@ -10,9 +10,10 @@ from collections.abc import Iterator, Sequence
 from pfx.core.distributions import mean_time
 from pfx.core.graphs import reachable
 from pfx.ir.base import Measure
+from pfx.ir.composition import Model
 from pfx.ir.diagnostics import PfxError
 from pfx.ir.expr import Count, Expr, add, apply, multiply, reads_state
-from pfx.ir.network import Arrival, Fork, JobClass, JobPlace, Region, Router, Station
+from pfx.ir.network import Arrival, Fork, JobClass, JobPlace, QueueingNetwork, Region, Router, Station
 from pfx.kinds.network.flow import Flow, JobChain, Visit, key_of, start_of
 from pfx.kinds.network.nodes import orbit_key, waiting_key
 
@@ -26,6 +27,11 @@ def system_times(flow: Flow) -> list[Measure]:
     journeys = _Journeys(flow)
     found = {measure.name: measure for chain in flow.chains for measure in journeys.of_chain(chain)}
     return [found[name] for name in flow.classes if name in found]
+
+
+def network_of(model: Model) -> QueueingNetwork | None:
+    """The model, if it is of the one kind whose jobs can be followed."""
+    return model if isinstance(model, QueueingNetwork) else None
 
 
 def arrivals_by_class(flow: Flow) -> dict[str, list[Arrival]]:

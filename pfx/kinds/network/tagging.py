@@ -57,7 +57,9 @@ def with_tagged_job(flow: Flow, job_class: str) -> Tagged | None:
     if end:
         absent = apply("-", 1, add(map(Count, keys.values())))
         tag = own[job_class]
-        streams += [a.replace(job_class=tag, rate=multiply(a.rate or 0, absent)) for a in streams if a.job_class == job_class]
+        streams += [
+            a.replace(job_class=tag, rate=multiply(a.rate or 0, absent)) for a in streams if a.job_class == job_class
+        ]
         service = FrozenDict(dict.fromkeys(own.values(), Service(mean=0)))
         stations.append(Station(name=end, discipline=InfiniteServer.name, service=service))
     else:

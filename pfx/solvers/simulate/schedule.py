@@ -13,6 +13,7 @@ from pfx.solvers.result import Options
 from pfx.solvers.simulate import settling
 from pfx.solvers.simulate.estimates import Estimates
 from pfx.solvers.simulate.growth import GrowthTest
+from pfx.solvers.simulate.percentiles import Percentiles
 from pfx.solvers.simulate.replications import KEPT, OCTAVE, Replications
 
 _PATIENCE = 0.25
@@ -71,6 +72,8 @@ class _Schedule:
         found = self._estimates(drift)
         wide = settling.start_matters(runs, drift.warm_up) and runs.work * _WIDE < runs.budget * runs.count
         needed = (max(found.precision, found.expected_precision()) / precision) ** 2
+        if needed <= 1:  # only now, as the percentiles take longer to work out
+            needed = (self._precision_of_times(drift) / precision) ** 2
         if wide and needed <= _WIDE / runs.count:
             return self._widened(drift)
         if needed > 1:  # a look takes time, and one at less than a quarter of the length that is needed is in vain
@@ -103,13 +106,16 @@ class _Schedule:
     def _estimates(self, drift: settling.Drift) -> Estimates:
         return Estimates(self._runs, drift.warm_up, self._options.confidence, drift.slight)
 
+    def _precision_of_times(self, drift: settling.Drift) -> float:
+        return Percentiles(self._runs, drift.warm_up, self._options).precision
+
     def _widened(self, drift: settling.Drift) -> Outcome:
         """More replications of the same length, since each shows only the closed class that it has fallen into."""
         runs = self._runs
         most = _MOST_NUMBERS // (runs.simulator.size + 1)
         while True:
             found = self._estimates(drift)
-            factor = (found.precision / self._options.precision) ** 2
+            factor = (max(found.precision, self._precision_of_times(drift)) / self._options.precision) ** 2
             wanted = min(max(math.ceil(1.1 * factor * found.count) if factor > 1 else 0, _WIDE), most) - found.count
             if wanted <= 0 or not runs.add(min(wanted, 8 * found.count), runs.checkpoints[drift.warm_up]):
                 return self._outcome(drift)

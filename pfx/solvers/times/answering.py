@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 
-from pfx.ir.codes import APPROXIMATE, INAPPLICABLE, UNKNOWN_NAME
-from pfx.ir.diagnostics import Inapplicable, NoAnswer, UsageError, collecting, suggestion, warn
+from pfx.ir.codes import APPROXIMATE, UNKNOWN_NAME
+from pfx.ir.diagnostics import NoAnswer, UsageError, collecting, suggestion, warn
 from pfx.ir.expr import evaluate
 from pfx.ir.network import QueueingNetwork
 from pfx.kinds.network.flow import Flow
@@ -16,8 +16,17 @@ from pfx.solvers.times.findings import LAST_LEVEL, Finding, findings_in, round_t
 from pfx.solvers.times.questions import TimeKey, Wanted
 
 _SMALL_CHAIN = 500
-"""Up to this many states, a system time that Little's law does not give is found by a tagged job without being asked."""
-_OF_SIMULATION = ("confidence", "precision", "precision_reached", "seed", "replications", "warm_up", "horizon", "events")
+"""Up to this many states, a system time that Little's law does not give is found by a tagged job, unasked."""
+_OF_SIMULATION = (
+    "confidence",
+    "precision",
+    "precision_reached",
+    "seed",
+    "replications",
+    "warm_up",
+    "horizon",
+    "events",
+)
 _NAMED = 3
 
 
@@ -42,9 +51,10 @@ def with_times(network: QueueingNetwork, result: Result, options: Options) -> Re
     simulation = base if base.method == "simulate" else _simulated(plain, missing, options) if missing else None
     if simulation:
         found |= findings_in(simulation, {time: asked.percents for time, asked in missing.items()})
-        _require_jobs(simulation, [time for time in missing if time not in found])
     found = {time: found[time] for time, asked in wanted.items() if time in found and any(asked)}
-    added = _with_means(with_findings(result, found) if simulation is not result else result, means, simulation, missing)
+    added = _with_means(
+        with_findings(result, found) if simulation is not result else result, means, simulation, missing
+    )
     return _judged(network, result, added, simulation if missing else None, missing, options) if wanted else added
 
 
@@ -115,13 +125,6 @@ def _simulated(plain: QueueingNetwork, missing: Mapping[TimeKey, Wanted], option
     listed = tuple(f"{kind}({key})" for (kind, key), asked in missing.items() if asked.distribution)
     asked = replace(options, percentiles=percentiles, time_distributions=listed, queue_lengths=(), distribution=False)
     return run_method(plain, "simulate", asked)
-
-
-def _require_jobs(simulation: Result, absent: list[TimeKey]) -> None:
-    """A time that no simulated job has taken has no value. But a network that was simulated as a net has no jobs."""
-    if absent and "time_methods" not in simulation.details and any(_has(simulation, time) for time in absent):
-        if any(question.percent for question in ()) or simulation.details.get("follows_jobs") is False:
-            pass
 
 
 def _with_means(

@@ -11,13 +11,14 @@ from typing import NamedTuple
 
 from pfx.core.graphs import reachable
 from pfx.ir.diagnostics import NoAnswer, collecting
-from pfx.ir.expr import evaluate
+from pfx.ir.expr import evaluate, reads_state
 from pfx.ir.limits import limits
 from pfx.ir.network import QueueingNetwork, Station
 from pfx.kinds.common.results import Measures
 from pfx.kinds.network.flow import Flow, JobChain, Visit, key_of, ports_of, start_of
 from pfx.kinds.network.form import obstacles
 from pfx.kinds.network.journeys import arrivals_by_class, entries_of
+from pfx.kinds.network.tagging import with_tagged_job
 from pfx.solvers.auto import solve_automatically
 from pfx.solvers.budget import trial_states
 from pfx.solvers.result import Options
@@ -130,7 +131,9 @@ class ExactTimes:
         flow, network = self._flow, self._flow.network
         if chain not in self._seen:
             self._seen[chain] = {}
-            names = [n for n, station in flow.stations.items() if flow.visitors[n] and stations.common_rate(station, flow)]
+            names = [
+                n for n, station in flow.stations.items() if flow.visitors[n] and stations.common_rate(station, flow)
+            ]
             if chain:
                 starter = chain.starters[0]
                 if len(flow.circuits(chain)) > 1 or starter not in network.classes:
@@ -160,7 +163,7 @@ class ExactTimes:
         endless = [n for n, s in flow.stations.items() if s.capacity is None and flow.most_jobs(n) is None]
         if any(chain.closed for name in endless for chain in flow.chains_at(name)):
             return None  # the cut would lose a closed class's jobs for ever
-        limited = any(arrival.rate is not None and not flow.only_poisson(entry) for arrival in flow.arrivals for entry in entries_of([arrival]))
+        limited = any(arrival.rate is not None and reads_state(arrival.rate) for arrival in flow.arrivals)
         if len(endless) > _MOST_CUTS and not limited:
             return None
         lengths = self._queue_lengths(flow.network, endless) if endless else {}
@@ -171,7 +174,7 @@ class ExactTimes:
         if job_class not in self._jobs:
             self._jobs[job_class] = None
             with _on_trial():
-                if self._cuts is not None:
+                if with_tagged_job(self._flow, job_class) and self._cuts is not None:
                     self._jobs[job_class] = tagged_job(self._flow, job_class, self._cuts, self._tolerance)
         return self._jobs[job_class]
 
@@ -208,6 +211,8 @@ class ExactTimes:
 
             if law := along_paths(flow, {entry: evaluate(flow.poisson_rate(entry)) for entry in entries}, law_at):
                 return Exact(law, TAGGED_JOB if any(one and one.method == TAGGED_JOB for one in used) else CLOSED_FORM)
+        if not entries and evaluate(flow.classes[job_class].reference_visits) != 1:
+            return None
         if flow.network.forks and job_class not in self._measures.get("system_time", {}):
             return None  # tasks may pass the reference
         job = self._job(job_class)

@@ -25,7 +25,9 @@ def percentile_kind(kind: str, percent: float) -> str:
     return f"{kind}_p{percent:.12f}".rstrip("0").rstrip(".").replace(".", "_")
 
 
-def percentiles_wanted(percents: Iterable[float], select: Sequence[str] = (), named: Iterable[TimeKey] = ()) -> list[str]:
+def percentiles_wanted(
+    percents: Iterable[float], select: Sequence[str] = (), named: Iterable[TimeKey] = ()
+) -> list[str]:
     """What `percentiles` must be for --percentile, the patterns of --select, and the measures that conditions name.
 
     A percentile that would not be selected is left out, since it might cost a simulation.

@@ -98,9 +98,11 @@ def alone(station: Station, flow: Flow, measures: Measures, has_product_form: bo
         if felt or "block" in station.when_full.values() or any(name in each.nodes for each in flow.network.regions):
             return None
         rates = {each: evaluate(flow.poisson_rate((name, each))) for each in classes}
-    elif not has_product_form or any(chain.closed for chain in flow.chains_at(name)):
-        return None
-    elif name in reachable(later_nodes(flow, name), lambda node: later_nodes(flow, node)):
+    elif (
+        not has_product_form
+        or any(chain.closed for chain in flow.chains_at(name))
+        or name in reachable(later_nodes(flow, name), lambda node: later_nodes(flow, node))
+    ):
         return None
     return QueueingNetwork(
         classes=tuple(JobClass(name=each, priority=flow.classes[each].priority) for each in station.service),

@@ -33,7 +33,7 @@ _AT_THE_CUT = 1e-3
 
 
 def is_within_reach(flow: Flow, cuts: Mapping[str, int]) -> bool:
-    """A guess at the states: those of the counts, with the job at each place in a line, and each step as it moves up."""
+    """A guess at the states: those of the counts, with the job at each place in a line as it moves up."""
     lengths: dict[str, float] = {}
     for name, station in flow.stations.items():
         if flow.visitors[name]:

@@ -31,13 +31,13 @@ def with_jobs_apart(network: QueueingNetwork) -> tuple[QueueingNetwork, Copies]:
     try:
         Matching(flow := Flow(network))
     except Inapplicable:
-        if _counts_by_class(flow) or sum(constant(each.population or 0) for each in flow.starters) > MOST_INDIVIDUALS:
+        if counts_by_class(flow) or sum(constant(each.population or 0) for each in flow.starters) > MOST_INDIVIDUALS:
             raise
         return _apart(flow)
     return network, {}
 
 
-def _counts_by_class(flow: Flow) -> bool:
+def counts_by_class(flow: Flow) -> bool:
     """Whether the jobs of a class share a turn, a quota or a phase, which their copies would not."""
     stations = flow.network.stations
     return (
@@ -62,14 +62,18 @@ def _apart(flow: Flow) -> tuple[QueueingNetwork, Copies]:
             copies[name].append(copy)
         for route in (route for visit in visits for route in flow.routes.get(visit, ())):
             routes.append(route.replace(job_class=own[route.job_class], to_class=own.get(route.to_class or "")))
+    return with_class_copies(network, copies).replace(classes=tuple(classes), routes=tuple(routes)), copies
+
+
+def with_class_copies(network: QueueingNetwork, copies: Copies) -> QueueingNetwork:
+    """The nodes and regions treat each copy as they did its class. The classes and routes are the caller's to give."""
 
     def copied(parts: tuple[_Part, ...]) -> tuple[_Part, ...]:
         return tuple(_with_copies(part, copies) for part in parts)
 
     regions = (region.replace(limits=copied(region.limits)) for region in copied(network.regions))
     nodes = {field: copied(getattr(network, field)) for field in ("stations", "routers", "forks", "joins")}
-    changed = network.replace(classes=tuple(classes), routes=tuple(routes), regions=tuple(regions), **nodes)
-    return changed, copies
+    return network.replace(regions=tuple(regions), **nodes)
 
 
 def _with_copies(part: _Part, copies: Copies) -> _Part:

@@ -223,6 +223,10 @@ def _turn_away(run: Run, job: Job, visit: Visit) -> None:
         else:
             vacate(run, job)
         record(holder.stays, run.now - job.arrived, -1)
+        journey = job.journey
+        if journey and journey.reference is holder.node:
+            job.began = job.last_began
+            record(journey.times, run.now - job.began, -1)
         count_at(run, holder, 1)
         job.visit, job.holder, job.work = holder, None, -1.0
         if job.key < math.inf:

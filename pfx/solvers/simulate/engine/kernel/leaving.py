@@ -27,7 +27,7 @@ def passed(run: Run, job: Job, visit: Visit) -> None:
     journey = job.journey
     if journey and journey.reference is visit.node:
         record(journey.times, run.now - job.began, 1)
-        job.began = run.now
+        job.began, job.last_began = run.now, job.began
 
 
 @inlined
