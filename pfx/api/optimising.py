@@ -51,7 +51,8 @@ def optimise(
     document = with_parameters(as_document(model, parameters), parameters)
     with_parameters(document, ranges.lowest())  # every varied name must be a parameter
     open_ended = document.replace(parameters=FrozenDict({**document.parameters, **dict.fromkeys(ranges.names)}))
-    task = Task(prepared(open_ended, None, measures), method, Options(**options), limits())
+    named = [measure for formula in goal.formulas for measure in formula.measures.values()]
+    task = Task(prepared(open_ended, None, measures), method, Options(**options).asking((), named), limits())
     with placing(task.document):
         return find_optimum(task, ranges, goal, parameter_values(document.parameters))
 
@@ -76,10 +77,12 @@ def sensitivity(
     from pfx.sweeps.points import Task
     from pfx.sweeps.sensitivity import find_sensitivity
 
-    asked = Options(**options)
+    asked = Options(**options).asking(_texts(select))
     document = prepared(model, parameters, measures)
     with placing(document):
         result = solve_model(bind(document), method, asked)
         keys = [(kind, key) for kind, table in selected(result.measures, _texts(select)).items() for key in table]
-        task = Task(document, method, replace(asked, queue_lengths=(), distribution=False), limits())
+        task = Task(
+            document, method, replace(asked, queue_lengths=(), distribution=False, time_distributions=()), limits()
+        )
         return find_sensitivity(task, result, keys)

@@ -68,6 +68,10 @@ def solve(
     `measures` adds the caller's own, as {"backlog": "cpu > 5"}. `select` keeps only some, as ["mean(cpu*)"].
     `queue_lengths` asks for the distribution of some keys of `mean`, and `distribution` for that of the whole state.
     `seed`, `precision` and `confidence` are for simulation.
+
+    For a queueing network, `percentiles=[95]` adds the kinds `response_time_p95` and `system_time_p95`, and a name such
+    as "system_time_p99(job)" adds that one alone. `time_distributions` names times, such as "response_time(cpu)", whose
+    distribution functions go into `details`.
     """
     from pfx.report.selection import narrowed_result
     from pfx.solvers.methods import solve_model
@@ -86,7 +90,7 @@ def solve(
     )
     document = prepared(model, parameters, measures)
     with placing(document):
-        result = solve_model(bind(document), method, options)
+        result = solve_model(bind(document), method, options.asking(select))
     return narrowed_result(result, select)
 
 
@@ -162,7 +166,7 @@ def sweep(
         with_parameters(document, points[0])  # every swept name must be a parameter
     swept = dict.fromkeys(name for name in over if name in document.parameters)
     open_ended = document.replace(parameters=FrozenDict({**document.parameters, **swept}))
-    task = Task(prepared(open_ended, None, measures), method, Options(**options), limits(), asked)
+    task = Task(prepared(open_ended, None, measures), method, Options(**options).asking(select), limits(), asked)
     with placing(task.document):
         table = run_sweep(task, points, jobs, scheduler, None if checkpoint is None else Path(checkpoint))
     return narrowed(table, select) if select else table

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from pfx.ir.codes import USAGE
@@ -12,7 +12,7 @@ from pfx.ir.diagnostics import UsageError
 from pfx.ir.display import Measured
 from pfx.kinds.common.results import Measures
 from pfx.solvers.budget import Budget
-from pfx.solvers.times.questions import TimeQuestions
+from pfx.solvers.times.questions import TimeKey, TimeQuestions, percentiles_wanted
 
 _ALWAYS_REPORTED = ("mean", "throughput", "utilisation", "response_time")
 
@@ -46,9 +46,6 @@ class Options:
         for name in ("tolerance", "precision", "confidence"):
             if not 0 < getattr(self, name) < 1:
                 raise UsageError.of(USAGE, f"the {name} must lie between 0 and 1, not {getattr(self, name)}")
-        for percent in self.percentiles:
-            if not 0 < percent < 100:
-                raise UsageError.of(USAGE, f"a percentile must lie between 0 and 100, not {percent}")
         if self.seed == math.inf:
             raise UsageError.of(USAGE, "the seed must be finite")
         for name in ("percentiles", "time_distributions"):
@@ -56,6 +53,10 @@ class Options:
         TimeQuestions(self.percentiles, self.time_distributions)  # checks them
         if self.seed < 0:
             raise UsageError.of(USAGE, f"the seed must not be negative, as {self.seed} is")
+
+    def asking(self, select: Sequence[str] = (), named: Iterable[TimeKey] = ()) -> Options:
+        """With the percentiles that are selected, or among the `named` measures."""
+        return replace(self, percentiles=percentiles_wanted(self.percentiles, select, named))
 
     @property
     def times(self) -> TimeQuestions:

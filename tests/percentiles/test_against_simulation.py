@@ -24,7 +24,9 @@ def with_product_form(rng):
     stations, routes, closed = [], [], rng.random() < 0.4
     for name in ("s0", "s1", "s2"):
         discipline, rate = rng.choice(["fcfs", "fcfs", "fcfs", "is", "ps"]), rng.choice([2, 3, 4])
-        service = {each: rate if discipline == "fcfs" else rng.choice([3, {"rates": [6, 8], "continue": [1]}]) for each in "ab"}
+        service = {
+            each: rate if discipline == "fcfs" else rng.choice([3, {"rates": [6, 8], "continue": [1]}]) for each in "ab"
+        }
         stations.append(station(name, discipline, service, servers=rng.choice([1, 1, 2]) if discipline != "is" else 1))
     for each in "ab":
         share = rng.choice([1, 1, 0.6])

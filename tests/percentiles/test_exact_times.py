@@ -11,7 +11,6 @@ import pfx
 from support import document
 from support.networks import network, route, station
 
-
 pytestmark = pytest.mark.filterwarnings("ignore::pfx.ModelWarning")
 
 

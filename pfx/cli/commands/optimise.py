@@ -50,7 +50,7 @@ def run(
         maximise=maximise,
         require=require or (),
         parameters=reading.parameters,
-        **solving.keywords(),
+        **solving.keywords(select),
     )
     optimum = replace(optimum, measures=selected(optimum.measures, select or ()))
     reporting.deliver(lambda: optimum_text(optimum), optimum.to_json, lambda: optimum_csv(optimum))

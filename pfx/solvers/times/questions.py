@@ -26,13 +26,13 @@ def percentile_kind(kind: str, percent: float) -> str:
 
 
 def percentiles_wanted(
-    percents: Iterable[float], select: Sequence[str] = (), named: Iterable[TimeKey] = ()
+    asked: Sequence[float | str], select: Sequence[str] = (), named: Iterable[TimeKey] = ()
 ) -> list[str]:
-    """What `percentiles` must be for --percentile, the patterns of --select, and the measures that conditions name.
+    """The percentiles that are `asked` for, selected by a pattern or `named` in a condition, each by its name.
 
     A percentile that would not be selected is left out, since it might cost a simulation.
     """
-    percents = [_checked(percent) for percent in percents]
+    percents = [_checked(each) for each in asked if not isinstance(each, str)]
     found = [] if select else [percentile_kind(kind, percent) for kind in TIME_KINDS for percent in percents]
     for pattern in select:
         head, bracket, tail = pattern.partition("(")
@@ -45,7 +45,7 @@ def percentiles_wanted(
                 found.append(f"{kind}({pattern})")
         found += [pattern] if head == "system_time" and _NAME.fullmatch(pattern) else []
     found += [f"{kind}({key})" for kind, key in named if kind != "response_time" and _NAME.fullmatch(kind)]
-    return list(dict.fromkeys(found))
+    return list(dict.fromkeys([*found, *(each for each in asked if isinstance(each, str))]))
 
 
 class Wanted(NamedTuple):

@@ -16,6 +16,7 @@ from pfx.kinds.network.disciplines import discipline_of
 from pfx.kinds.network.flow import Flow, Visit
 from pfx.kinds.network.journeys import reference_of
 from pfx.kinds.network.tagging import Tagged, with_tagged_job
+from pfx.kinds.network.to_net.build import network_to_net
 from pfx.markov.absorbing import time_spent, totals
 from pfx.markov.sparse import Sparse, Vector, off_diagonal, row_sums
 from pfx.markov.stationary import stationary
@@ -52,7 +53,7 @@ def tagged_job(flow: Flow, job_class: str, cuts: Mapping[str, int], tolerance: f
     stations = tuple(s.replace(capacity=cuts[s.name]) if s.name in cuts else s for s in flow.network.stations)
     if (tagged := with_tagged_job(Flow(flow.network.replace(stations=stations)), job_class)) is None:
         return None
-    net, dynamics = prepare(tagged.network, in_order=True)
+    net, dynamics = prepare(network_to_net(tagged.network, keep_order=True))
     if net.caveats:
         return None
     values = {m.name: m.value for m in net.measures if m.kind == "mean" and m.value is not None}
