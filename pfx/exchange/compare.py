@@ -116,6 +116,8 @@ def compare_results(first: Result, second: Result, tolerance: float) -> Comparis
     """Estimates may also differ by what their intervals allow."""
     ours, theirs = _values(first), _values(second)
     shared = [name for name in ours if name in theirs]
+    if all(kind == "system_time" for kind, _ in shared):  # networks with no station in common are not one model
+        shared = []
     largest: dict[str, float] = {}
     for name in shared:
         largest[name[0]] = max(largest.get(name[0], 0.0), abs(ours[name]), abs(theirs[name]))

@@ -13,6 +13,7 @@ def queue(tmp_path):
 
 def test_the_result_of_an_mm1_queue(queue):
     result = pfx_command("solve", queue, "--json", "-D", "load=3/2").json
+    assert result["measures"].pop("system_time") == pytest.approx({"job": result["measures"]["response_time"]["q"]})
     found = {kind: table["q"] for kind, table in result["measures"].items()}
     assert result["exact"]
     assert found == pytest.approx({"mean": 3, "throughput": 1.5, "utilisation": 0.75, "response_time": 2})

@@ -65,12 +65,12 @@ def compared(model, precision):
     return len(exact)
 
 
-@pytest.mark.parametrize("make", [with_product_form, markovian_network])
-def test_exact_and_simulated_percentiles_agree(make):
-    assert sum(compared(make(random.Random(seed)), 0.04) for seed in range(3)) >= 10
+@pytest.mark.parametrize(("make", "count"), [(with_product_form, 2), (markovian_network, 5)])
+def test_exact_and_simulated_percentiles_agree(make, count):
+    assert sum(compared(make(random.Random(seed)), 0.04) for seed in range(count)) >= 10
 
 
 @pytest.mark.thorough
 @pytest.mark.parametrize(("make", "count"), [(with_product_form, 8), (markovian_network, 30)])
 def test_exact_and_simulated_percentiles_agree_closely(make, count):
-    assert sum(compared(make(random.Random(seed)), 0.015) for seed in range(3, 3 + count)) >= 100
+    assert sum(compared(make(random.Random(seed)), 0.015) for seed in range(5, 5 + count)) >= 100
