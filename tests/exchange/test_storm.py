@@ -10,6 +10,7 @@ from hypothesis import given, settings
 import pfx
 from pfx.formats.folders import models_in
 from pfx.ir.binding import bind
+from pfx.ir.diagnostics import Inapplicable
 from pfx.solvers.fixed_point import prepare
 from pfx.statespace.explore import finite_space
 from support import SAMPLES, document, mm1, net, pfx_command, saved, transition
@@ -36,8 +37,12 @@ def storm_rewards(path, names, constants=None):
 
 
 def is_bounded(model):
-    dynamics = prepare(bind(model), passive_ok=True)[1]
-    return all(event.timing != "passive" for event in dynamics.events) and finite_space(dynamics) is not None
+    """And Markovian, and not waiting for partners."""
+    try:
+        dynamics = prepare(bind(model), passive_ok=True)[1]
+    except Inapplicable:
+        return False
+    return all(event.is_timed or event.is_immediate for event in dynamics.events) and finite_space(dynamics) is not None
 
 
 def assert_storm_agrees(model, path, most=None):
@@ -58,7 +63,7 @@ def test_every_sample_agrees_or_is_refused(sample, suffix, tmp_path):
     model, path = pfx.load(sample), tmp_path / f"model{suffix}"
     if is_bounded(model):
         assert_storm_agrees(model, path, most=3)
-    else:  # it is unbounded, or a part that waits for its partners
+    else:  # it is unbounded, not Markovian, or a part that waits for its partners
         assert pfx_command("convert", sample, "-o", path).status in (1, 3)
 
 

@@ -11,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from lxml import etree
 
+import pfx
 from pfx.formats.format import ReadOptions
 from pfx.formats.native import JSON, NATIVE, XML, YAML
 from pfx.formats.native.shapes import ListOf, OneOf, Record, TableOf, all_records, fields
@@ -85,7 +86,8 @@ def random_part(shape, random, depth=0):
         return random_part(Record(shape.kinds[random.choice(kinds)]), random, depth)
     if isinstance(shape, Record):
         chosen = [field for field in fields(shape.node).values() if field.required or random.random() < 0.7]
-        return {field.key: 1 if field.key == "pfx" else random_part(field.shape, random, depth + 1) for field in chosen}
+        values = ((field, 1 if field.key == "pfx" else random_part(field.shape, random, depth + 1)) for field in chosen)
+        return {field.key: value for field, value in values if not (field.nullable and value == [])}
     return random.choice([*SCALARS.get(shape.type, ()), *shape.words])
 
 
@@ -201,8 +203,14 @@ def test_every_sample_converts_to_native_files_that_satisfy_the_schemas(path):
         for_json.validate(yaml.safe_load(path.read_text(encoding="utf-8")))
 
 
+def test_xml_refuses_an_empty_list_that_it_would_read_back_as_none():
+    model = {"kind": "guarded_commands", "modules": [], "synchronisations": []}
+    with pytest.raises(pfx.NoAnswer, match="empty list of 'synchronisations'"):
+        XML.write(Document.model_validate({"pfx": 1, "model": model}))
+
+
 def test_the_examples_of_the_format_page_are_sound():
     examples = re.findall(r"(?s)```(?:yaml|xml)\n(.*?)```", (ROOT / "docs" / "format.md").read_text(encoding="utf-8"))
     models = [read(example) for example in examples]
-    assert [check(model) for model in models] == [[]] * 6
+    assert [check(model) for model in models] == [[]] * len(examples) != []
     assert models[0] == models[-1]

@@ -86,6 +86,8 @@ def test_each_saved_form_gives_the_same_model(name, tmp_path):
     expected = saved(path, clean(name))
     assert NAME in repr(expected.model)
     for form, encode in FORMS.items():
+        if "1252" in form and "≥" in clean(name).text:
+            continue  # JANI's own operators are not in that code page
         found = saved(path, clean(name), encode)
         assert (found, found.origin.format) == (expected, expected.origin.format), form
 

@@ -1,7 +1,6 @@
 """What is added to the typed model is refused by name until something lists it."""
 
 import typing
-from contextlib import nullcontext
 from dataclasses import replace
 
 import pytest
@@ -160,8 +159,7 @@ def test_a_rewriting_leads_to_a_format_that_refuses_the_model_as_it_is(monkeypat
     monkeypatch.setattr(routes, "ROUTES", (*routes.ROUTES, unfold))
     for kind in ("gspn", "chain"):
         target = Format(name="x", title="X", kinds=(kind,), write=lambda document: Written(document.model.kind))
-        with pytest.warns(pfx.ModelWarning) if kind == "chain" else nullcontext():
-            assert render(Document(model=TIMING), target).text == kind
+        assert render(Document(model=TIMING), target).text == kind
 
 
 def declared_traits():

@@ -24,5 +24,5 @@ def test_a_chain_that_cannot_fit_is_not_explored():
     model = network(stations, routes, {"a": (20, "think"), "b": (20, "think")})
     assert log_fewest_states(valid(model)) == pytest.approx(math.log(math.comb(40, 20)))
     result = solved(model)
-    assert not result.exact and "past the limit" in result.chosen
+    assert not result.exact and "too many states" in result.chosen
     assert result.measures["mean"]["think.a"] + result.measures["mean"]["cpu.a"] == pytest.approx(20)

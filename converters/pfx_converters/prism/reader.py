@@ -174,7 +174,7 @@ class _Reader:
             globals=shared,
             formulas=cast(dict[str, Expr], tables["formulas"]),
             modules=modules,
-            synchronisations=file.system and synchronisations(file.system, modules, self.locate),
+            synchronisations=(file.system and synchronisations(file.system, modules, self.locate)) or None,
             initial=file.initial and scope.condition(file.initial),
             labels=cast(dict[str, Expr], tables["labels"]),
             rewards=rewards,

@@ -12,6 +12,8 @@ from pfx.formats.native.shapes import ListOf, OneOf, Record, Scalar, Shape, Tabl
 from pfx.formats.native.xml_mapping import ROOT, VALUE, Slot, code_of, escaped, slots
 from pfx.formats.xml import DECLARATION
 from pfx.ir.base import Node
+from pfx.ir.codes import LOSS
+from pfx.ir.diagnostics import Inapplicable
 from pfx.ir.document import Document
 
 _IN_TEXT = {ord("&"): "&amp;", ord("<"): "&lt;", ord(">"): "&gt;", ord("\r"): "&#13;"}
@@ -69,6 +71,9 @@ def _record(tag: str, data: dict[str, Any], node: type[Node], indent: str, attri
 def _field(slot: Slot, value: Any, indent: str) -> list[str]:
     shape = slot.field.shape
     if isinstance(shape, ListOf):
+        if slot.field.nullable and not value:
+            message = f"XML cannot tell an empty list of '{slot.field.key}' from none, which means something else"
+            raise Inapplicable.of(LOSS, message, (slot.field.key,), "write JSON or YAML")
         return [_item(slot.name, item, shape.item, indent) for item in value]
     if isinstance(shape, TableOf):
         return [_entry(slot, key, item, shape.item, indent) for key, item in value.items()]
