@@ -51,7 +51,7 @@ def assert_storm_agrees(model, path, most=None):
         f"{kind}_{re.sub('[^A-Za-z0-9]', '_', key)}": value
         for kind, values in pfx.solve(model).measures.items()
         for key, value in list(values.items())[:most]
-        if kind != "response_time"
+        if not kind.endswith("_time")  # a ratio of two rewards
     }
     assert storm_rewards(path, list(ours)) == pytest.approx(ours, rel=2e-5, abs=2e-6)
 

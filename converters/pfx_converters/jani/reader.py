@@ -270,7 +270,7 @@ def _is_idle(edge: Data) -> bool:
     comment, guard = edge.get("comment"), edge.get("guard")
     if guard and guard.at("exp").value is False and not edge.each("destinations"):
         return True
-    return bool(comment and comment.value == IDLE_REMARK) and not any(
+    return bool(comment and str(comment.value).split() == IDLE_REMARK.split()) and not any(
         to.each("assignments") for to in edge.each("destinations")
     )
 
