@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, overload
 
@@ -145,6 +146,7 @@ def sweep(
     With `properties` or a `property_file`, as `query` takes them, a row has their values in place of the steady state,
     and their constants can be varied too. So it has if only the model's own properties use a name that is varied.
     """
+    from pfx.report.early_check import EarlyCheck
     from pfx.report.sweeps import narrowed
     from pfx.sweeps.points import Task, grid
     from pfx.sweeps.run import run_sweep
@@ -167,6 +169,7 @@ def sweep(
     swept = dict.fromkeys(name for name in over if name in document.parameters)
     open_ended = document.replace(parameters=FrozenDict({**document.parameters, **swept}))
     task = Task(prepared(open_ended, None, measures), method, Options(**options).asking(select), limits(), asked)
-    with placing(task.document):
+    check = EarlyCheck(task.document.model, select, (), ()).applied() if select else nullcontext()
+    with check, placing(task.document):
         table = run_sweep(task, points, jobs, scheduler, None if checkpoint is None else Path(checkpoint))
     return narrowed(table, select) if select else table

@@ -43,6 +43,14 @@ def test_select_when_solving_and_sweeping():
         pfx.solve(mm1(), select="mena(q)")
 
 
+def test_a_misspelt_select_is_found_before_the_sweep(monkeypatch):
+    times = pfx.sweep(mm1(), {"load": [1]}, select=["system_time(job)", "system_time_p95(job)"]).rows[0].measures
+    assert (times["system_time"]["job"], times["system_time_p95"]["job"]) == approx((1, math.log(20)))
+    monkeypatch.setattr("pfx.sweeps.points.Task.__call__", lambda *_: pytest.fail("a point was solved"))
+    with pytest.raises(pfx.UsageError, match=r"did you mean 'mean\(q\)'"):
+        pfx.sweep(mm1(), {"load": [1]}, select="mean(qq)")
+
+
 def test_a_sweep_is_plotted_to_a_file_and_for_jupyter(tmp_path):
     figure = pfx.sweep(mm1(), {"load": [1, 1.5]}).plot(tmp_path / "q.svg", select="mean(q)")
     assert list(figure.axes[0].lines[0].get_ydata()) == approx([1, 3])

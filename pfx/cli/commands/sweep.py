@@ -10,7 +10,6 @@ from typer import Option
 from pfx.api.inputs import read, with_parameters
 from pfx.api.solving import sweep
 from pfx.cli.delivery import Reporting, is_file, plan
-from pfx.cli.early_check import EarlyCheck
 from pfx.cli.options import (
     File,
     Plot,
@@ -26,6 +25,7 @@ from pfx.ir.binding import define, parameter_values
 from pfx.ir.codes import BAD_VALUE
 from pfx.ir.diagnostics import InvalidModel, note
 from pfx.ir.document import Document
+from pfx.report.early_check import EarlyCheck
 from pfx.report.plots import require_plotting
 from pfx.report.sweep_text import sweep_text
 from pfx.report.sweeps import narrowed, plot_sweep, sweep_table
