@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 from pfx.ir.arguments import checked
 from pfx.ir.codes import LIMIT
@@ -41,8 +42,14 @@ class Limits:
     allow_outside: bool = False
     """Whether a component file may lie outside its model's folder."""
 
+    def __post_init__(self) -> None:
+        for name, given in vars(self).items():
+            if name != "value" and isinstance(given, float) and math.isfinite(given):
+                object.__setattr__(self, name, int(given))
+
     @contextmanager
     def applied(self) -> Iterator[None]:
+        """A context manager: these limits hold inside its block."""
         token = _current.set(self)
         try:
             yield
@@ -50,6 +57,8 @@ class Limits:
             _current.reset(token)
 
 
+# A count may be given as any number, such as 1e6 or a share of the memory.
+Limits.__init__.__annotations__ = {field.name: bool if field.type == "bool" else float for field in fields(Limits)}
 Limits.__init__ = checked(Limits.__init__)  # type: ignore[method-assign]
 
 _current: ContextVar[Limits] = ContextVar("limits", default=Limits())  # noqa: B039 (frozen)

@@ -43,7 +43,7 @@ FUNCTIONS = [public for name in pfx.__all__ if inspect.isfunction(public := geta
         (lambda: pfx.solve(QUEUE, measures={"": "q"}), "needs a name"),
         (lambda: QUEUE.parameters.update(load=3), "or give parameters="),
         (lambda: pfx.Limits(state=5), "did you mean 'states'"),
-        (lambda: pfx.Limits(states="many"), "states must be a whole number"),
+        (lambda: pfx.Limits(states="many"), "states must be a number"),
         (lambda: QUEUE.replace(nme="x"), "did you mean 'name'"),
         (lambda: QUEUE.model.replace(staions=()), "did you mean 'stations'"),
     ],
@@ -69,7 +69,7 @@ def test_every_argument_of_every_function_is_checked(function):
 
 
 def test_numbers_and_lists_of_other_types_are_taken():
-    with pfx.Limits(states=1e6).applied():
+    with pfx.Limits(states=1e6, memory=0.9 * 2**34).applied():
         result = pfx.solve(QUEUE, parameters={"load": Fraction(1, 2)}, exact=np.True_, queue_lengths="q")
     assert result.details["queue_lengths"]["q"][0] == pytest.approx(0.75)
     for values in (np.array([0.5, 1]), ["0.5", "1"], (n / 2 for n in (1, 2))):
