@@ -3,7 +3,6 @@
 import json
 import re
 import runpy
-import shlex
 import shutil
 import subprocess
 import sys
@@ -11,7 +10,8 @@ from collections import Counter
 
 import pytest
 
-from support import ROOT, SAMPLES, pfx_command
+from support import ROOT, SAMPLES
+from support.pages import fenced_blocks, run_console, save
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 GENERATE = runpy.run_path(ROOT / "docs" / "generate.py")
@@ -19,7 +19,7 @@ each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
 def blocks(page, language):
-    return re.findall(rf"(?ms)^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"))
+    return [block.text for block in fenced_blocks(page) if block.language == language]
 
 
 @pytest.fixture
@@ -30,19 +30,11 @@ def scratch(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "console")], ids=lambda page: page.name)
 def test_console_examples_print_what_is_shown(page, scratch):
-    """In the expected output, `...` stands for any text. An example that shows none must only succeed."""
-    for example in re.split(r"(?m)^\$ ", "".join(blocks(page, "console")))[1:]:
-        command, _, shown = example.replace("\\\n", "").partition("\n")
-        program, *arguments = shlex.split(command, comments=True)
-        assert program == "pfx", f"use an `sh` block for {command}"
-        ran = pfx_command(*arguments)
-        if "missing-extra" in ran.err:
-            pytest.skip(ran.err)
-        assert (ran.status == 0) == ("error[" not in shown), f"{command}\n{ran.err}"
-        pattern = ".*".join(re.escape(part.strip()) for part in shown.split("..."))
-        outputs = (ran.err + ran.out, ran.out + ran.err, ran.out)
-        matches = (re.fullmatch(pattern, output.strip(), re.DOTALL) for output in outputs)
-        assert not shown.strip() or any(matches), f"{command}\n{ran.err}{ran.out}"
+    for block in fenced_blocks(page):
+        if block.title:
+            save(block)
+        elif block.language == "console":
+            run_console(block)
 
 
 @pytest.mark.parametrize("page", [ROOT / "README.md", ROOT / "docs" / "python.md"], ids=lambda page: page.name)
