@@ -20,8 +20,8 @@ from pfx.sweeps.run import rows_shown_to
 
 _BY_NODE = ("mean", "throughput", "utilisation", "response_time")
 _KIND = re.compile(rf"(?:{'|'.join(get_args(MeasureKind))}|property)(?:_p[\d_]+)?|.*\*.*")
-_NUMBERED_PART = re.compile(r"\..*\d")
-"""As in `waiting.q7`: a swept parameter may add such colours."""
+_MAY_COME_LATER = re.compile(r"\..*\d|_time_p\d")
+"""A swept parameter may add a colour such as `waiting.q7`, and a percentile may be in reach at only some points."""
 
 
 class _Misspelt(Exception):
@@ -68,9 +68,9 @@ class EarlyCheck:
                 raise _Misspelt(error) from None
 
     def _check_with_answer(self, possible: Measures) -> None:
-        selected(possible, [pattern for pattern in self._select if not _NUMBERED_PART.search(pattern)])
+        selected(possible, [pattern for pattern in self._select if not _MAY_COME_LATER.search(pattern)])
         for requirement in self._requirements:
-            if not any(map(_NUMBERED_PART.search, requirement.measures)):
+            if not any(map(_MAY_COME_LATER.search, requirement.measures)):
                 requirement.require_measures(possible)
 
     def _possible(self, measures: Measures) -> Measures:

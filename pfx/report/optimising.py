@@ -5,9 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from pfx.ir.display import printable
 from pfx.report.results import Table, estimate_cell, measure_tables, with_intervals
-from pfx.report.table import Row, csv_table, text_table
+from pfx.report.table import Row, csv_table, paragraph, text_table
 
 if TYPE_CHECKING:
     from pfx.sweeps.optimising.optimum import Optimum
@@ -37,7 +36,7 @@ def optimum_tables(optimum: Optimum) -> Iterator[Table]:
 def optimum_text(optimum: Optimum) -> str:
     solved = f"{optimum.solved} {'model was' if optimum.solved == 1 else 'models were'} solved"
     quality = f"{'exact' if optimum.exact else 'approximate'}, by {optimum.method}"
-    heading = f"{printable(optimum_heading(optimum))}\n{solved}; the measures at the best point are {quality}\n"
+    heading = paragraph(optimum_heading(optimum)) + paragraph(f"{solved}; the measures at the best point are {quality}")
     return "\n".join([heading, *(text_table(*table) for table in optimum_tables(optimum))])
 
 
@@ -78,7 +77,7 @@ def sensitivity_text(sensitivity: Sensitivity, whole: bool) -> str:
     if idle := dict.fromkeys(one.parameter for one in sensitivity.elasticities if one.parameter not in moving):
         lines.append(f"elasticity 0: {', '.join(idle)}")
     lines += [f"no elasticity to {name}: {reason}" for name, reason in sensitivity.skipped.items()]
-    return "\n" + (text_table(header, shown) if rows else "") + "".join(printable(line) + "\n" for line in lines)
+    return "\n" + (text_table(header, shown) if rows else "") + "".join(map(paragraph, lines))
 
 
 def sensitivity_csv(sensitivity: Sensitivity) -> str:

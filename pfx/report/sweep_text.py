@@ -50,8 +50,8 @@ def _remarks(rows: Sequence[Row]) -> list[str]:
     if len(noted) == len(rows) and len({(row.status, row.message) for row in noted}) == 1:
         status = "" if rows[0].status == "ok" else f" ({rows[0].status})"
         return [paragraph(f"at every point{status}: {rows[0].message}")]
-    columns = [*_parameters(noted), ("status", [row.status for row in noted]), ("why", [row.message for row in noted])]
-    return [text_table(*_transposed(columns), len(rows[0].parameters))]
+    said: Columns = [("status", [row.status for row in noted]), ("why", [row.message for row in noted])]
+    return [text_table(*_transposed(_parameters(noted) + said), len(rows[0].parameters))]
 
 
 def _tables(rows: Sequence[Row], select: Sequence[str]) -> list[str]:

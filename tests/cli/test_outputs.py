@@ -54,6 +54,12 @@ def test_the_extension_picks_json_or_csv(command, queue, tmp_path):
     assert columns > 1
 
 
+def test_the_extension_picks_the_schema(tmp_path):
+    for name, start in [("s.json", "{"), ("s.xsd", "<")]:
+        pfx_command("schema", "-o", name)
+        assert (tmp_path / name).read_text().startswith(start)
+
+
 def test_a_flag_outranks_the_extension(queue, tmp_path):
     pfx_command("solve", queue, "--csv", "-o", "r.json")
     assert (tmp_path / "r.json").read_text().startswith("measure,name")

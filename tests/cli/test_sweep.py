@@ -138,6 +138,12 @@ def test_a_misspelt_measure_is_reported_before_the_sweep(queue, tmp_path, monkey
     assert list(tmp_path.iterdir()) == [queue]
 
 
+def test_python_checks_its_selection_first_too(queue, monkeypatch):
+    monkeypatch.delattr(Task, "__call__")
+    with pytest.raises(pfx.UsageError, match="matches no measure"):
+        pfx.sweep(queue, {"load": [1]}, select=["mean(qq)"])
+
+
 def test_a_measure_that_only_later_points_have_can_be_selected(queue):
     timed = pfx_command("sweep", queue, "--over", "load=0,1", "--select", "response_time(q)", "--json").json
     assert timed["rows"][1]["measures"]["response_time"] == {"q": pytest.approx(1)}

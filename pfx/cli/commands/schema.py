@@ -10,9 +10,10 @@ from pfx.formats.schema import json_schema, xml_schema
 
 
 def run(
-    language: Annotated[Literal["json", "xml", "xsd"], Argument(help="json for JSON Schema; xml or xsd for XSD.")] = (
-        "json"
-    ),
+    language: Annotated[
+        Literal["json", "xml", "xsd"] | None,
+        Argument(help="json for JSON Schema; xml or xsd for XSD. Without it, JSON unless -o ends in .xsd."),
+    ] = None,
     output: Output = None,
     json: Annotated[bool, Option("--json", help="The same as the argument json.")] = False,
 ) -> None:
@@ -21,4 +22,5 @@ def run(
     Example:
       pfx schema xsd -o pfx.xsd
     """
+    language = language or ("xsd" if output and output.suffix.lower() == ".xsd" else "json")
     deliver(json_schema() if json or language == "json" else xml_schema(), output)

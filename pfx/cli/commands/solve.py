@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -58,7 +58,7 @@ def run(
     document = reading.load(file)
     wanted = {"queue_lengths": queue_lengths or (), "distribution": distribution is not None}
     wanted["time_distributions"] = time_distribution or ["system_time"] * bool(plot)
-    keywords = solving.keywords(select, requirements) | wanted
+    keywords: dict[str, Any] = solving.keywords(select, requirements) | wanted
     ranked = with_sensitivity(document, select=select or (), **keywords) if sensitivity else None
     result = ranked.result if ranked else solve(document, **keywords)
     outcomes = [
