@@ -162,6 +162,7 @@ def test_the_rybko_stolyar_network_is_unstable_below_a_load_of_1():
         ),
     ],
 )
+@pytest.mark.thorough
 def test_a_long_rise_is_neither_an_answer_nor_called_unstable(model):
     with pytest.raises(LimitExceeded):
         simulated(model)
