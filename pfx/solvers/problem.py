@@ -28,6 +28,7 @@ class Size:
     """An estimate, for a chain that is not small and is not seen to grow without end."""
     excess: float = 0
     """How many times that chain would fill the limit on states or on memory."""
+    variables: int = 0
     obstacle: PfxError | None = None
     """Why the whole chain is not even tried."""
 
@@ -117,7 +118,7 @@ class Problem:
                 return _out_of_reach(f"the model may grow without end in {directions:,} variables", directions)
             return Size(directions=directions)
         states = (capacity := search.capacity()).estimate()
-        return Size(states=states, excess=states / capacity.room)
+        return Size(states=states, excess=states / capacity.room, variables=len(dynamics.variables))
 
 
 def _out_of_reach(why: str, directions: float = math.inf) -> Size:

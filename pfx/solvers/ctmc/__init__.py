@@ -17,6 +17,8 @@ from pfx.solvers.result import Result
 
 _MISJUDGED = 1.5
 """The factor by which a chain's estimated size may be past the limits, and the chain still be explored to them."""
+_NARROW = 200
+"""A trial takes fewer states of more variables than this, since each costs more."""
 _SMALL_CUT = 100_000
 _UNBEARABLE = 0.01
 """A cut that gave no answer has lost at least this much."""
@@ -85,7 +87,8 @@ def _too_large(size: Size) -> Assessment:
     """The estimate may be too high, so the chain still gets a trial: the less, the further it seems out of reach."""
     what = f"the whole chain has too many states, about {size.states:.0e} by an estimate from the first of them"
     error = LimitExceeded.of(LIMIT, what, hint="--method ctmc explores it as far as --max-states allows")
-    budget = Budget(states=max(int(size.states / size.excess * (_MISJUDGED / size.excess) ** 2), TRIAL_STATES))
+    least = TRIAL_STATES * _NARROW // max(size.variables, _NARROW)
+    budget = Budget(states=max(int(size.states / size.excess * (_MISJUDGED / size.excess) ** 2), least, 1))
     why = "the whole chain is finite"
     proviso = f", but with about {size.states:.0e} states it is probably past the limits"
     return Assessment("large-chain", why, Cost.WHOLE_CHAIN, proviso=proviso, budget=budget, if_too_large=error)

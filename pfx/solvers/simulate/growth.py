@@ -56,6 +56,8 @@ class GrowthTest:
         early, late = self._levels(4), self._levels(0)
         if not (late > np.maximum(2 * early, 50)).any() or late[self._rows].sum() < 2.5 * early[self._rows].sum() + 50:
             return None
+        if late[self._rows].sum() < 1.25 * self._levels(2)[self._rows].sum():  # it has filled, and stopped
+            return None
         speed = (late - early)[self._rows].sum() / (self._runs.horizon * 15 / 16)
         return Growth(self._simulator.name_of(self._rows[late[self._rows].argmax()]), float(speed))
 

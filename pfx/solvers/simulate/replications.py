@@ -27,6 +27,8 @@ _PILOT_WORK = 4096
 """About that of each replication until it is first judged. The pilot run only finds the scale of the time."""
 _WORK_WORTH_A_THREAD = 20_000
 _WORK_BETWEEN_INTERRUPTS = 2_000_000
+_UNCACHED = 20_000
+"""The size of a model whose events take twice as long, since it does not fit the processor's caches."""
 _STRETCH = 0.1
 """The replications' lengths differ by up to this share, so that a periodic model is not always read in one phase."""
 
@@ -60,8 +62,8 @@ class Replications:
     """
 
     def __init__(self, simulator: Simulator, seed: int, budget: float) -> None:
-        self.simulator, self.seed, self.budget = simulator, seed, budget
-        self.count = 32 if simulator.size < 2000 else 16 if simulator.size < 50_000 else 8
+        self.simulator, self.seed, self.budget = simulator, seed, budget / (1 + min(simulator.size / _UNCACHED, 1))
+        self.count = 32 if simulator.size < 1000 else 16 if simulator.size < 5000 else 8
         self._runs = [simulator.start(seed, number, among=self.count) for number in range(self.count)]
         self._stretches = 1 + _STRETCH * np.linspace(-1, 1, self.count)
         self.checkpoints: deque[Checkpoint] = deque(maxlen=KEPT)

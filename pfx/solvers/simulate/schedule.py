@@ -88,7 +88,7 @@ class _Schedule:
         if settling.rare_event(runs) is None:
             self._refuse_unstable(at_limit=True)
         drift, growth = settling.least_drift(runs, self._options.precision, hurried=True), self._growth.growing()
-        if growth or drift.score > _SURE:
+        if growth or drift.lasting > _SURE:
             what = f"'{growth.name}' still grows" if growth else f"{runs.simulator.titles[drift.row]} still drifts"
             raise past_limit(
                 "iterations", f"{what} at time {runs.horizon:.3g}: the model is unstable or slow to settle"

@@ -25,26 +25,26 @@ _OFTEN = 0.02
 class Drift(NamedTuple):
     """After the checkpoint `warm_up`, the `row` of the totals changes most. A `score` over 1 is more than chance.
 
-    `slight` has, for each row, a change that is more than chance but far less than the precision.
+    It also judges the end of the warm-up, while `lasting` is the score of what follows that alone. `slight` has, for
+    each row, a change in that time that is more than chance; a run goes on unless it is far less than the precision.
     """
 
     warm_up: int
     row: int
     score: float
+    lasting: float
     slight: Floats
 
 
 def least_drift(runs: Replications, precision: float, hurried: bool) -> Drift:
-    """That after the usual warm-up. If `hurried`, after the shortest one that leaves none, or else after the best one.
+    """That after the usual warm-up. If `hurried`, after the shortest one that leaves none, or else after the longest.
 
     A longer warm-up leaves less to compare, so it may hide a drift that a longer run would have outlasted.
     """
-    found = []
     for warm_up in runs.warm_ups()[: None if hurried else 1]:
-        found.append(_drift(runs, warm_up, precision))
-        if found[-1].score <= 1:
+        if (drift := _drift(runs, warm_up, precision)).score <= 1:
             break
-    return min(found, key=lambda drift: drift.score)
+    return drift
 
 
 def _drift(runs: Replications, warm_up: int, precision: float) -> Drift:
@@ -53,7 +53,7 @@ def _drift(runs: Replications, warm_up: int, precision: float) -> Drift:
     middle = max(last - OCTAVE, (warm_up + last) // 2)
     kept = runs.means(warm_up)
     if not len(kept):
-        return Drift(warm_up, 0, 0.0, np.zeros(0))
+        return Drift(warm_up, 0, 0.0, 0.0, np.zeros(0))
     allowed = _NEGLIGIBLE * precision * sizes(runs.simulator, kept.mean(axis=1))
     threshold = -stdtrit(runs.count - 1, _FALSE_ALARMS / 4 / len(kept))
     worst, slight = np.zeros((2, len(kept)))
@@ -66,9 +66,9 @@ def _drift(runs: Replications, warm_up: int, precision: float) -> Drift:
         noise += _ROUNDING * np.abs(after).mean(axis=1)
         change = (after - before).mean(axis=1)
         scores = np.abs(change) / np.where(noise > 0, threshold * noise, 1)
-        worst = np.maximum(worst, np.where(np.abs(change) > allowed, scores, 0))
+        worst = np.maximum(worst, lasting := np.where(np.abs(change) > allowed, scores, 0))
         slight = np.where(scores > 1, change, 0)
-    return Drift(warm_up, int(worst.argmax()), float(worst.max()), slight)
+    return Drift(warm_up, int(worst.argmax()), float(worst.max()), float(lasting.max()), slight)
 
 
 def autocorrelated_row(runs: Replications, warm_up: int) -> int | None:

@@ -16,6 +16,8 @@ _SAMPLES = 3000
 _MOST_FEATURES = 600
 _MOST_LOCAL_STATES = 64
 _NEWTON_STEPS = 40
+_MOST_PRODUCTS = 10**10
+"""A wide model gets fewer steps, which makes the estimate higher."""
 
 
 def log_states(graph: Graph) -> float:
@@ -95,7 +97,7 @@ def _log_solutions(terms: list[Floats], log_weights: list[Floats], totals: Float
 
     theta = np.zeros(len(totals))
     entropy, chances = dual(theta)
-    for _ in range(_NEWTON_STEPS):
+    for _ in range(min(_NEWTON_STEPS, 1 + _MOST_PRODUCTS // (len(totals) * joined.size + 1))):
         means = np.add.reduceat(joined * chances, starts, axis=1)
         centred = joined - means[:, owner]
         covariance = (centred * chances) @ centred.T + 1e-6 * np.eye(len(totals))

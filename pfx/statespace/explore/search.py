@@ -22,6 +22,7 @@ from pfx.statespace.explore.packing import Keys, Packing
 from pfx.statespace.explore.table import Codes, CompiledTable, Growing, Table
 
 _LEVELS_AHEAD = 8
+_WORDS_OF_TARGETS = 2**24
 _LOOK_AHEAD = 100_000
 """The states after which a search asks whether the rest will fit."""
 _MOST_CODES = 2**16
@@ -78,7 +79,7 @@ class Search:
             while self.done < len(self.table) <= pause:
                 if self._guesser.is_due(len(self.table) - self.done):
                     self._leap()
-                self._expand(min(len(self.table), self.done + self.packing.batch))
+                self._expand(min(len(self.table), self.done + self._batch()))
                 if len(self.table) <= pause:
                     self._check_limits()
                 if self._expected_moves() >= sparse.WORTH_COMPILING and not isinstance(self.table, CompiledTable):
@@ -86,6 +87,11 @@ class Search:
                     self._codes.table = CompiledTable(self._codes.table.keys.array)
                 update(self.done)
         return len(self.table) <= pause
+
+    def _batch(self) -> int:
+        """The states to expand at once. Few of them, if each has many wide targets."""
+        words = self.packing.words * self._target.size // max(self.done, 1)
+        return max(min(self.packing.batch, _WORDS_OF_TARGETS // max(words, 1)), 1)
 
     def _expected_moves(self) -> float:
         """A low guess at the final number of moves. A queue that is long is seldom near its end."""
