@@ -21,7 +21,7 @@ def optimum_heading(optimum: Optimum) -> str:
 
 def optimum_tables(optimum: Optimum) -> Iterator[Table]:
     objective = estimate_cell(optimum.objective, optimum.objective_interval)
-    yield ["", "best"], [*([name, value] for name, value in optimum.parameters.items()), ["objective", objective]]
+    yield ["", "best"], [*optimum.parameters.items(), ("objective", objective)]
     if optimum.requirements:
         rows: list[Row] = [
             [one.requirement, name, estimate_cell(value, one.intervals.get(name))]
@@ -82,7 +82,7 @@ def sensitivity_text(sensitivity: Sensitivity, whole: bool) -> str:
 
 def sensitivity_csv(sensitivity: Sensitivity) -> str:
     none = (None, None)
-    rows = (
+    rows: Iterator[Row] = (
         [one.kind, one.key, one.parameter, one.value, one.exact, *(one.interval or none), *(one.between or none)]
         for one in sensitivity.elasticities
     )
