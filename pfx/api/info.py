@@ -9,13 +9,21 @@ from pfx.ir.arguments import checked
 
 
 @checked
-def info(model: ModelLike, *, parameters: Parameters | None = None, states: bool = False) -> dict[str, Any]:
+def info(
+    model: ModelLike, *, parameters: Parameters | None = None, states: bool = False, equations: bool = False
+) -> dict[str, Any]:
     """What `pfx info --json` prints: the model's parts, which methods' conditions hold, and what `auto` would take.
 
-    `states` explores the model, and adds its number of states, closed classes, deadlocks and dead labels.
+    `states` explores the model, and adds its number of states, closed classes, deadlocks and dead labels. `equations`
+    adds RCAT's rate equations.
     """
     from pfx.analysis.info import describe
 
     document = prepared(model, parameters)
     with placing(document):
-        return describe(document, states)
+        facts = describe(document, states)
+        if equations:
+            from pfx.solvers.inap.equations import rate_equations
+
+            facts["equations"] = rate_equations(document)
+        return facts

@@ -11,14 +11,13 @@ from typing import TYPE_CHECKING
 from pfx.formats.format import Format
 from pfx.formats.native import NATIVE
 from pfx.formats.source import Source
-from pfx.ir.codes import UNSUPPORTED, USAGE
+from pfx.ir.codes import BROKEN_PLUGIN, UNSUPPORTED, USAGE
 from pfx.ir.diagnostics import Code, InvalidModel, UsageError, note, suggestion
 
 if TYPE_CHECKING:
     from importlib.metadata import EntryPoint
 
 UNKNOWN_FORMAT = Code("unknown-format", "A file is in no format that pfx reads.")
-BROKEN_PLUGIN = Code("broken-plugin", "An installed format cannot be loaded; the others still work.")
 
 _BARE = {".json": "pfx-json", ".xml": "pfx-xml", ".yaml": "pfx-yaml", ".yml": "pfx-yaml"}
 _WRITE_ONLY = "pfx writes this format but does not read it; give it the model that the file was made from"

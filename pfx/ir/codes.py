@@ -27,3 +27,4 @@ DEADLOCK = Code("deadlock", "The model, or a circle of its stations, can reach a
 MISSING_TRACE = Code("missing-trace", "The file of a trace was not read, so the model cannot be solved.")
 THRESHOLD = Code("threshold", "A property with a threshold does not hold.")
 ENDLESS_SERVERS = Code("infinite-server-source", "An infinite-server transition has no input arc to bound its rate.")
+BROKEN_PLUGIN = Code("broken-plugin", "A format or a block from another package fails; the others still work.")

@@ -52,6 +52,8 @@ class Part(NamedTuple):
     shows_ports: bool = True
     entered: Collection[str] = ()
     """The labels that connections enter, on which a library block's measures depend."""
+    origin: Component | None = None
+    """The component as it was written, if it uses a block from another package."""
 
 
 @dataclass

@@ -10,6 +10,7 @@ from pfx.ir.composition import Composition, Model
 from pfx.ir.diagnostics import Diagnostic, Problems
 from pfx.ir.document import Document
 from pfx.ir.expr import names
+from pfx.kinds.common.block_classes import defined
 from pfx.kinds.common.interface import endpoint
 from pfx.kinds.common.measure_checks import check_measures
 from pfx.kinds.common.parameters import (
@@ -37,6 +38,11 @@ def check(document: Document) -> list[Diagnostic]:
         problems.errors += written_zero_rates(model)
     if symbolic:
         model = fill_in(model, values, problems)
+    if model.kind == "composition":
+        from pfx.kinds.composition.check import unusable_blocks
+
+        if unusable := list(unusable_blocks(model)):
+            return _each_once(map(document.placed, [*problems.errors, *unusable]))
     # One fault of an expression is enough; a kind's own check may see the same one again.
     faulty = {found.pointer for found in problems.errors}
     of_kinds = (found for found in _check_model(model, None) if found.pointer not in faulty)
@@ -58,7 +64,7 @@ def _check_model(model: Model, entered: Collection[str] | None) -> Iterator[Diag
     yield from check_measures(model)
     if model.kind == "composition":
         inner = _entered(model, entered or ())
-        for index, component in enumerate(model.components):
+        for index, component in enumerate(map(defined, model.components)):
             for found in _check_model(component.model, inner[component.name]) if component.model else ():
                 yield found.under("components", index, "model")
 

@@ -8,8 +8,13 @@ from typing import Any
 
 from pfx.formats.format import Format
 from pfx.formats.registry import all_formats
+from pfx.ir.binding import parameter_values
+from pfx.ir.codes import BROKEN_PLUGIN
+from pfx.ir.diagnostics import InvalidModel, note
 from pfx.ir.feature_names import ADDED, FEATURES, HEADINGS
-from pfx.ir.library import LIBRARY
+from pfx.ir.library import LIBRARY, LibraryBlock
+from pfx.kinds.common.block_classes import block_class, installed
+from pfx.kinds.common.interface import interface
 from pfx.kinds.registry import KINDS
 from pfx.report.table import Row, paragraph, text_table
 
@@ -33,7 +38,7 @@ def catalogue() -> dict[str, Any]:
         }
         for found in _usable()
     }
-    return {"formats": formats, "library": {name: asdict(block) for name, block in LIBRARY.items()}}
+    return {"formats": formats, "library": {name: asdict(block) for name, block in _library().items()}}
 
 
 def format_table() -> tuple[list[str], list[Row]]:
@@ -61,9 +66,25 @@ def feature_tables() -> Iterator[tuple[list[str], list[Row]]]:
         yield [HEADINGS.get(kind, kind), *(found.name for found in holders)], rows
 
 
+def _library() -> dict[str, LibraryBlock]:
+    """With the blocks from other packages. One that cannot be loaded is left out, with a note."""
+    found = dict(LIBRARY)
+    for name, point in installed().items():
+        try:
+            block = block_class(name)
+        except InvalidModel as error:
+            note(BROKEN_PLUGIN, error.diagnostics[0].message)
+            continue
+        assert block is not None
+        own, values = interface(block.model.model), parameter_values(block.model.parameters)
+        defaults = {key: values.get(key) for key in block.model.parameters}
+        found[name] = LibraryBlock(f"From {point.value}", defaults, tuple(own.active), tuple(own.passive))
+    return found
+
+
 def _library_text() -> str:
     rows: list[Row] = []
-    for name, block in LIBRARY.items():
+    for name, block in _library().items():
         parameters = (key if value is None else f"{key}={value}" for key, value in block.parameters.items())
         rows.append([name, " ".join(parameters), " ".join(block.active), " ".join(block.passive)])
     return text_table(["library block", "parameters", "active labels", "passive labels"], rows)

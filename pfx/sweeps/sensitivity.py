@@ -86,12 +86,12 @@ class _Parameter:
             raise _Skipped("it is 0, so it has no relative change")
         if is_counted and self._is_whole:
             return self._by_one()
-        if self._centre.row.intervals:
+        if self._is_estimated(self._centre):
             return self._widely()
         found: dict[Key, Elasticity] = {}
         for step in _STEPS:
             sides = [self._at(self._centre.at * (1 + sign * step)) for sign in (-1, 1)]
-            if any(side.row.intervals for side in sides):  # the change has broken what made the model exact
+            if any(map(self._is_estimated, sides)):  # the change has broken what made the model exact
                 return self._widely()
             if all(side.row.status == "invalid" for side in sides):
                 return self._by_one(sides)
@@ -106,6 +106,9 @@ class _Parameter:
         if self.gaps and not found:
             raise _Skipped(_why(sides) or "the measures jump or have a corner at its value")
         return list(found.values())
+
+    def _is_estimated(self, side: _Side) -> bool:
+        return any(key in side.row.intervals.get(kind, {}) for kind, key in self._keys)
 
     def _at(self, value: float) -> _Side:
         return _Side(value, self._task({self._name: value}))

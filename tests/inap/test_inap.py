@@ -46,8 +46,7 @@ def test_the_two_stage_queues_are_approximated_and_the_label_is_named():
 
 def test_the_case_study_net_has_its_geometric_product_form():
     result = pfx.solve(SAMPLES / "case-study" / "system.pfx.json", "inap")
-    net = next(name for name, block in result.details["blocks"].items() if block["kind"] == "truncated")
-    means = [value for key, value in result.measures["mean"].items() if key.startswith(net + ".")]
+    means = [value for key, value in result.measures["mean"].items() if key.startswith("third.")]
     first, second, both = (mean / (1 + mean) for mean in means[:3])
     assert result.exact
     assert both == pytest.approx(1.5 * first * second / 5, rel=1e-9)

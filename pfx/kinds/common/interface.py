@@ -8,6 +8,7 @@ from pfx.ir.composition import Component, Model
 from pfx.ir.library import LIBRARY
 from pfx.ir.net import Transition
 from pfx.kinds.base import Facts, Interface
+from pfx.kinds.common.block_classes import block_class
 from pfx.kinds.registry import kind_of
 
 QUEUE_LENGTH = "jobs"
@@ -22,6 +23,8 @@ def component_interface(component: Component) -> Interface:
     """The interface of a component's model or library block. It is empty if the component has neither."""
     if component.model is not None:
         return interface(component.model)
+    if block := block_class(component.use):
+        return interface(block.model.model)
     return _LIBRARY.get(component.use or "", _EMPTY)
 
 

@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 
 from pfx.ir.codes import BAD_VALUE, DUPLICATE_NAME, MISSING, UNKNOWN_NAME
 from pfx.ir.composition import Component, Composition
-from pfx.ir.diagnostics import Code, Diagnostic, Pointer, diagnose, suggestion
+from pfx.ir.diagnostics import Code, Diagnostic, InvalidModel, Pointer, diagnose, suggestion
 from pfx.ir.expr import Expr, is_number, reads_state, show
 from pfx.ir.library import LIBRARY
+from pfx.kinds.common.block_classes import block_class, defined, installed
 from pfx.kinds.common.interface import component_interface, endpoint
 from pfx.kinds.composition.connection_checks import check_connections
 
@@ -32,6 +34,17 @@ def check_composition(composition: Composition, nested: bool = False) -> Iterato
     yield from check_connections(composition, nested)
 
 
+def unusable_blocks(composition: Composition) -> Iterator[Diagnostic]:
+    """Those from other packages whose model cannot be had. Nothing else can be checked without their labels."""
+    for index, component in enumerate(composition.components):
+        try:
+            defined(component)
+        except InvalidModel as error:
+            yield from (replace(found, pointer=("components", index, "use")) for found in error.diagnostics)
+        if isinstance(component.model, Composition):
+            yield from (found.under("components", index, "model") for found in unusable_blocks(component.model))
+
+
 def _check_component(component: Component, at: Pointer) -> Iterator[Diagnostic]:
     given = [key for key in ("model", "file", "use") if getattr(component, key) is not None]
     if len(given) != 1:
@@ -47,20 +60,26 @@ def _offer(name: str, known: Iterable[str]) -> str:
 
 
 def _check_block(component: Component, use: str, at: Pointer) -> Iterator[Diagnostic]:
-    block = LIBRARY.get(use)
-    if block is None:
-        yield diagnose(UNKNOWN_NAME, f"the library has no block '{use}'", (*at, "use"), _offer(use, LIBRARY))
+    parameters: Mapping[str, Expr | None]
+    if use in LIBRARY:
+        parameters = LIBRARY[use].parameters
+    elif block := block_class(use):
+        parameters = block.model.parameters
+    else:
+        hint = _offer(use, [*LIBRARY, *installed()])
+        yield diagnose(UNKNOWN_NAME, f"the library has no block '{use}'", (*at, "use"), hint)
         return
-    for key, default in block.parameters.items():
+    for key, default in parameters.items():
         if default is None and key not in component.settings:
             hint = f'add "with": {{"{key}": …}}'
             yield diagnose(MISSING, f"component '{component.name}' needs a value for '{key}'", at, hint)
     for key, value in component.settings.items():
         where, what = (*at, "with", key), f"'{key}' of component '{component.name}'"
-        if key not in block.parameters:
-            yield diagnose(
-                UNKNOWN_NAME, f"block '{use}' has no parameter '{key}'", where, _offer(key, block.parameters)
-            )
+        if key not in parameters:
+            yield diagnose(UNKNOWN_NAME, f"block '{use}' has no parameter '{key}'", where, _offer(key, parameters))
+        elif use not in LIBRARY:
+            if isinstance(value, tuple) or reads_state(value):
+                yield diagnose(BAD_VALUE, f"{what} must be one constant", where)
         elif isinstance(value, tuple):
             yield from _check_distribution(key, value, what, where)
         elif wanted := _wanted(key, value):

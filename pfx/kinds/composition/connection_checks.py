@@ -11,6 +11,7 @@ from pfx.ir.composition import Component, Composition, Connection
 from pfx.ir.diagnostics import Code, Diagnostic, Pointer, diagnose, suggestion
 from pfx.ir.expr import is_number, reads_state, show
 from pfx.kinds.base import Interface
+from pfx.kinds.common.block_classes import defined
 from pfx.kinds.common.interface import answers_to, component_interface, endpoint
 
 DIRECTION = Code("connection-direction", "A connection must go from an active label to a passive one.")
@@ -50,7 +51,7 @@ class _Leaves:
         self._gather(composition, "", ())
 
     def _gather(self, composition: Composition, prefix: str, at: Pointer) -> None:
-        for index, component in enumerate(composition.components):
+        for index, component in enumerate(map(defined, composition.components)):
             name, where = prefix + component.name, (*at, "components", index)
             if component.model is not None and component.model.kind == "composition":
                 self._gather(component.model, name + ".", (*where, "model"))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from pfx.ir.composition import Component, Composition
+from pfx.kinds.common.block_classes import defined
 from pfx.kinds.common.interface import endpoint
 from pfx.kinds.dot import Graph, Results, figures, lines, small, table, text, value_text
 from pfx.kinds.network.symbols import draw_queue, ports, returning_links, share_text
@@ -32,7 +33,7 @@ def _component_figures(results: Results, component: Component) -> str:
 def draw_composition(composition: Composition, results: Results) -> Graph:
     """Connections that take jobs away, rather than bring them, are dashed."""
     graph = Graph(nodesep=0.45, ranksep=0.5)
-    parts = {component.name: component for component in composition.components}
+    parts = {component.name: defined(component) for component in composition.components}
     for name, component in parts.items():
         title, rate = f"<b>{text(name)}</b>", component.settings.get("rate", 0)
         speed = value_text(rate) if not isinstance(rate, tuple) else ""

@@ -9,6 +9,7 @@ from pfx.ir.composition import Component, Composition
 from pfx.ir.diagnostics import Problems
 from pfx.ir.net import Transition
 from pfx.ir.network import QueueingNetwork
+from pfx.kinds.common.block_classes import block_class, defined
 from pfx.kinds.common.interface import answers_to
 from pfx.kinds.composition.measures import (
     all_measures,
@@ -24,7 +25,7 @@ def flatten(composition: Composition) -> Composition:
     """The same model in one level: `inner` within `outer` becomes `outer.inner`, so every result keeps its key.
 
     Each net transition, or action of guarded commands, that a connection enters is made passive.
-    An inline component's `with` is filled in.
+    An inline component's `with` is filled in, and a block from another package is replaced by its model.
     """
     if _has_settings(composition):
         problems = Problems()
@@ -32,9 +33,28 @@ def flatten(composition: Composition) -> Composition:
         problems.raise_any()
         assert filled.kind == "composition"
         composition = filled
-    flat = _one_level(composition)
+    flat = _one_level(_with_models(composition))
     entered = entered_labels(flat)
     return flat.replace(components=tuple(_made_passive(part, entered[part.name]) for part in flat.components))
+
+
+def installed_blocks(composition: Composition) -> dict[str, Component]:
+    """The components that use a block from another package, by their names once flat. The model must be bound."""
+    found = {part.name: part for part in composition.components if block_class(part.use)}
+    for part in composition.components:
+        if isinstance(part.model, Composition):
+            found |= {f"{part.name}.{name}": inner for name, inner in installed_blocks(part.model).items()}
+    return found
+
+
+def _with_models(composition: Composition) -> Composition:
+    if not installed_blocks(composition):
+        return composition
+    parts = (
+        part.replace(model=_with_models(part.model)) if isinstance(part.model, Composition) else defined(part)
+        for part in composition.components
+    )
+    return composition.replace(components=tuple(parts))
 
 
 def _has_settings(composition: Composition) -> bool:

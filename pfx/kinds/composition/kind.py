@@ -10,6 +10,7 @@ from pfx.ir.binding import NeedsValues
 from pfx.ir.composition import Composition
 from pfx.ir.diagnostics import Diagnostic
 from pfx.kinds.base import Compiled, Context, Facts, Interface, Kind, Split
+from pfx.kinds.common.block_classes import defined
 from pfx.kinds.common.interface import component_facts, component_interface
 
 if TYPE_CHECKING:
@@ -31,7 +32,7 @@ class CompositionKind(Kind[Composition]):
         labels: list[str] = []
         active: list[str] = []
         passive: list[str] = []
-        for component in model.components:
+        for component in map(defined, model.components):
             inner, prefix = component_interface(component), component.name + "."
             named = component.model.measures if component.model else ()
             if component.use == "queue":
@@ -44,10 +45,10 @@ class CompositionKind(Kind[Composition]):
         return Interface.of(keys, labels, active, passive)
 
     def split(self, model: Composition) -> Split:
-        from pfx.kinds.composition.flatten import flatten
+        from pfx.kinds.composition.flatten import flatten, installed_blocks
         from pfx.kinds.composition.parts import split_composition
 
-        return split_composition(flatten(model))
+        return split_composition(flatten(model), installed_blocks(model))
 
     def passive_labels(self, model: Composition) -> list[str]:
         return []  # a composition is taken as it stands

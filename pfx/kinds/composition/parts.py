@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from pfx.ir.base import Measure
-from pfx.ir.composition import Composition
+from pfx.ir.composition import Component, Composition
 from pfx.ir.expr import Enabled, Expr, Leaf, any_of, substitute
 from pfx.kinds.base import Part, Split
 from pfx.kinds.common.interface import endpoint
@@ -29,7 +29,7 @@ def shown_measures(part: Part) -> Iterator[Measure]:
             yield behind(component.name + ".", measure).replace(name=part.prefix + measure.name)
 
 
-def split_composition(flat: Composition) -> Split:
+def split_composition(flat: Composition, origins: Mapping[str, Component]) -> Split:
     found, split = Split(caveats=all_caveats(flat)), dict[str, Stations]()
     entered = entered_labels(flat)
     for component in flat.components:
@@ -39,7 +39,9 @@ def split_composition(flat: Composition) -> Split:
             split[component.name].add_to(found, flat.default_measures)
         else:
             prefix = component.name + "." if flat.default_measures else None
-            found.parts.append(Part(component, prefix, entered=entered[component.name]))
+            found.parts.append(
+                Part(component, prefix, entered=entered[component.name], origin=origins.get(component.name))
+            )
     own = all_measures(flat.replace(default_measures=False)) if flat.measures else ()
     if not split:
         found.connections += flat.connections

@@ -24,8 +24,16 @@ _ONE_BLOCK = Assessment(
     Cost.BLOCKS,
     proviso="; that is exact if its levels repeat or its cut fits the limit on states, which only solving shows",
 )
+_PRODUCT_FORM_NET = Assessment("product-form-net", "the net has a product form", Cost.COMPONENTS, exact=True)
 _SMALL_BLOCK = 100_000
 """Enough to find levels that repeat. A larger cut is left to the whole chain, which can tell whether it would fit."""
+
+
+def _has_product_form(model: Model) -> bool:
+    from pfx.solvers.inap.blocks.base import Ports
+    from pfx.solvers.inap.blocks.net_form import of_net
+
+    return of_net(model, Ports()) is not None
 
 
 class Inap(Method):
@@ -37,7 +45,9 @@ class Inap(Method):
     def assess(self, problem: Problem) -> Iterator[Assessment]:
         """Each budget leaves out the slow approximation of blocked labels."""
         trial = Budget(Cost.BLOCKS, trial_states())
-        if problem.is_composed:
+        if problem.is_monolithic and _has_product_form(problem.model):
+            yield _PRODUCT_FORM_NET
+        elif problem.is_composed:
             yield replace(_BLOCKS, cost=Cost.COMPONENTS, budget=Budget(Cost.COMPONENTS))
         elif problem.is_past_limit:
             why = f"{_BLOCKS.why}, and its whole chain is past the limit on states"

@@ -10,6 +10,7 @@ from pfx.ir.diagnostics import NoAnswer, Unstable, diagnose
 from pfx.solvers.budget import Budget, Cost
 from pfx.solvers.inap.assembly import Assembly
 from pfx.solvers.inap.blocks.base import Block, Steady
+from pfx.solvers.inap.blocks.net import ProductFormNet
 from pfx.solvers.inap.blocks.station import StationBlock
 from pfx.solvers.inap.equilibrium import Equilibrium
 
@@ -137,8 +138,15 @@ def _kept_orders(assembly: Assembly) -> Iterator[str]:
 
 
 def why_exact(assembly: Assembly) -> str:
+    promised = ", ".join(dict.fromkeys(f"'{block.promised_by}'" for block in assembly.blocks if block.promised_by))
+    return _conditions_met(assembly) + (f", given the installed closed form of {promised}" if promised else "")
+
+
+def _conditions_met(assembly: Assembly) -> str:
     blocks = assembly.blocks
     if len(blocks) == 1 and not assembly.links:
+        if isinstance(blocks[0], ProductFormNet):
+            return "the net has a product form, in which its places are independent"
         return f"the model is one {blocks[0].kind} block, which was solved whole"
     if not assembly.links:
         return f"the {len(blocks):,} blocks are independent"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, Self
@@ -175,6 +176,8 @@ class Block(ABC):
     kind = "closed-form"
     has_states = False
     """Whether its flows come from explored states, so that it can be throttled."""
+    promised_by = ""
+    """The class of block from another package on whose word its closed form is taken."""
     keeps_order = False
     """Whether it is a station that jobs leave in the order in which they came."""
     blocking: Mapping[str, str] = {}
@@ -229,6 +232,56 @@ class Block(ABC):
     def may_fire(self, label: str) -> bool:
         """Whether an active label whose flow is 0 in the long run might fire before that."""
         return False
+
+
+class Alone(Block):
+    """A block that shares no batch. Its methods are those of `Batch`, for one row."""
+
+    @classmethod
+    def batch(cls, blocks: Sequence[Self]) -> Batch:
+        return Single(blocks[0])
+
+    @abstractmethod
+    def flows(self, inputs: Floats) -> Floats: ...
+
+    @abstractmethod
+    def steady(self, inputs: Floats) -> Steady: ...
+
+    @abstractmethod
+    def pace(self) -> float: ...
+
+    def slopes(self, inputs: Floats, differences: Callable[[], Floats]) -> Floats:
+        """The Jacobian of `flows`. A block for which `differences` are dear may give an estimate."""
+        return differences()
+
+    def renamed(self, name: str) -> Self:
+        """Another block of the same model."""
+        other = copy.copy(self)
+        other.name = name
+        return other
+
+
+class Single(Batch):
+    """The batch of one block."""
+
+    def __init__(self, block: Alone) -> None:
+        self.block = block
+
+    def flows(self, inputs: Floats) -> Floats:
+        return self.block.flows(inputs[0])[None, :]
+
+    def steady(self, inputs: Floats) -> list[Steady]:
+        return [self.block.steady(inputs[0])]
+
+    def pace(self) -> Floats:
+        return np.array([self.block.pace()])
+
+    def slopes(self, inputs: Floats, flows: Floats) -> Floats:
+        return self.block.slopes(inputs[0], lambda: self.differences(inputs, flows))
+
+    def differences(self, inputs: Floats, flows: Floats) -> Floats:
+        """On a copy, so that the block keeps its solution at these inputs."""
+        return Batch.slopes(Single(self.block.renamed(self.block.name)), inputs, flows)
 
 
 def evaluated(exprs: Sequence[Expr], column: Callable[[Leaf], Any], size: int) -> Floats:

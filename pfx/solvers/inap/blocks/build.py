@@ -10,6 +10,7 @@ from pfx.ir.codes import INAPPLICABLE
 from pfx.ir.composition import Component, Model
 from pfx.ir.diagnostics import Inapplicable
 from pfx.ir.expr.linear import nonlinear_keys
+from pfx.kinds.common.block_classes import block_class
 from pfx.kinds.common.interface import endpoint
 from pfx.kinds.common.mean_only import counted_keys
 from pfx.kinds.composition.library import library_chain, setting
@@ -17,6 +18,8 @@ from pfx.kinds.registry import kind_of
 from pfx.solvers.inap.blocks import station_form
 from pfx.solvers.inap.blocks.base import Block, Numerics, Ports, Steady
 from pfx.solvers.inap.blocks.library import SignalledQueue, Source
+from pfx.solvers.inap.blocks.net import ProductFormNet
+from pfx.solvers.inap.blocks.net_form import of_net
 from pfx.solvers.inap.blocks.partition import Partition
 from pfx.solvers.inap.blocks.station import StationBlock
 
@@ -30,6 +33,7 @@ class Builder:
 
     def __init__(self, partition: Partition, numerics: Numerics, distributed: Sequence[str] = ()) -> None:
         self.numerics, self._numbers = numerics, partition.numbers()
+        self._origins = {part.component.name: part.origin for part in partition.parts if part.origin}
         self._counted: dict[str, dict[str, None]] = {}
         self._explored: dict[tuple[Model, Ports], FiniteBlock] = {}
         self._subnets: dict[str, TranslatedNetwork] = {}
@@ -47,9 +51,24 @@ class Builder:
     def block(self, component: Component, ports: Ports) -> Block:
         """The cheapest block that is right for a part."""
         self._subnets.pop(component.name, None)
-        return self._without_states(component, ports) or self.explored(component, ports)
+        return (
+            self._installed(component, ports)
+            or self.without_states(component, ports)
+            or self.explored(component, ports)
+        )
 
-    def _without_states(self, component: Component, ports: Ports) -> Block | None:
+    def _installed(self, component: Component, ports: Ports) -> Block | None:
+        """The closed form that another package gives, unless the states show that RCAT cannot apply."""
+        origin = self._origins.get(component.name)
+        if origin is None or not hasattr(block_class(origin.use), "solve"):
+            return None
+        from pfx.solvers.inap.blocks.installed import InstalledBlock
+
+        explored = self.explored(component, ports.opened())
+        return None if explored.blocking or explored.flaw() else InstalledBlock(origin, explored)
+
+    def without_states(self, component: Component, ports: Ports) -> Block | None:
+        """The block in one of pfx's own closed forms, if it has one."""
         model, name = component.model, component.name
         if model is None:
             if component.use == "poisson":
@@ -60,6 +79,8 @@ class Builder:
         if model.kind == "chain":
             form = station_form.of_chain(model, ports.entered)
             return form and StationBlock(name, form, ports)
+        if net := of_net(model, ports):
+            return ProductFormNet(name, net, ports)
         if kind_of(model).may_be_one_counter(model):
             from pfx.solvers.inap.blocks.birth_death import of_dynamics
             from pfx.statespace.prepare import prepare

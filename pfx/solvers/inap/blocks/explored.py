@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import copy
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from pfx.markov.hessenberg import solve_levels
 from pfx.markov.stationary import stationary
 from pfx.markov.stationary.solution import GTH
 from pfx.solvers.inap.blocks.balance import solutions
-from pfx.solvers.inap.blocks.base import Batch, Block, ClosedChains, End, Numerics, Steady
+from pfx.solvers.inap.blocks.base import Alone, ClosedChains, End, Numerics, Steady
 from pfx.solvers.inap.blocks.counted import Ledger
 from pfx.solvers.inap.blocks.kernel import Cause, Kernel, Mask, row_sums
 from pfx.solvers.inap.blocks.levels import Levels, Survey
@@ -22,7 +22,7 @@ from pfx.solvers.inap.blocks.resolver import Resolver
 from pfx.solvers.inap.blocks.steady import FiniteSteady, LevelSteady, room_for
 
 
-class FiniteBlock(Block):
+class FiniteBlock(Alone):
     kind = "finite"
     has_states = True
 
@@ -39,19 +39,15 @@ class FiniteBlock(Block):
         shut = {label: room & ~kernel.enabled[label] for label, room in rooms.items()}
         self.blocking = {label: kernel.space.describe(int(np.argmax(at))) for label, at in shut.items() if at.any()}
 
-    def renamed(self, name: str) -> FiniteBlock:
-        """Another block of the same model, which shares this one's matrices."""
-        other = copy.copy(self)
-        other.name, other._solved = name, {}
+    def renamed(self, name: str) -> Self:
+        """It shares this one's matrices."""
+        other = super().renamed(name)
+        other._solved = {}
         return other
 
     @property
     def size(self) -> int | None:
         return int(self.kernel.reached.sum())
-
-    @classmethod
-    def batch(cls, blocks: Sequence[FiniteBlock]) -> Batch:
-        return Single(blocks[0])
 
     def solved(self, inputs: Floats) -> FiniteSteady:
         key = inputs.tobytes()
@@ -85,10 +81,6 @@ class FiniteBlock(Block):
         steady = self.solved(inputs)
         steady.settle_rare_defaults()
         return steady
-
-    def slopes(self, inputs: Floats, differences: Callable[[], Floats]) -> Floats:
-        """The Jacobian of `flows`. A block for which `differences` are dear may give an estimate."""
-        return differences()
 
     def pace(self) -> float:
         rates = row_sums(self.kernel.moves[None])
@@ -193,26 +185,3 @@ class LevelBlock(FiniteBlock):
         core = np.zeros(self.kernel.size, dtype=np.bool_)
         core[self.levels.rows] = True
         return core
-
-
-class Single(Batch):
-    """The batch of one explored block."""
-
-    def __init__(self, block: FiniteBlock) -> None:
-        self.block = block
-
-    def flows(self, inputs: Floats) -> Floats:
-        return self.block.flows(inputs[0])[None, :]
-
-    def steady(self, inputs: Floats) -> list[Steady]:
-        return [self.block.steady(inputs[0])]
-
-    def pace(self) -> Floats:
-        return np.array([self.block.pace()])
-
-    def slopes(self, inputs: Floats, flows: Floats) -> Floats:
-        return self.block.slopes(inputs[0], lambda: self.differences(inputs, flows))
-
-    def differences(self, inputs: Floats, flows: Floats) -> Floats:
-        """On a copy, so that the block keeps its solution at these inputs."""
-        return Batch.slopes(Single(self.block.renamed(self.block.name)), inputs, flows)

@@ -16,8 +16,8 @@ from pfx.markov.stationary import stationary
 from pfx.markov.stationary.reducible import escapes
 from pfx.markov.stationary.solution import GTH
 from pfx.solvers.inap.blocks.balance import solutions
-from pfx.solvers.inap.blocks.base import ClosedChains, End, Numerics, Steady
-from pfx.solvers.inap.blocks.explored import FiniteBlock, Single
+from pfx.solvers.inap.blocks.base import ClosedChains, End, Numerics, Single, Steady
+from pfx.solvers.inap.blocks.explored import FiniteBlock
 from pfx.solvers.inap.blocks.kernel import Cause, Kernel, Mask, as_factors, row_sums
 from pfx.solvers.inap.blocks.levels import Survey
 from pfx.solvers.inap.blocks.reach import leaving, returning
