@@ -16,7 +16,7 @@ def equations_text(equations: Sequence[Mapping[str, Any]]) -> str:
     parts = []
     for (block, form), own in groupby(equations, key=lambda row: (row["block"], row["form"])):
         rows = list(own)
-        driven = ", ".join(row["unknown"] for row in rows if row["role"] == "passive")
+        driven = ", ".join(row["unknown"] for row in rows if row["role"] == "input")
         lines = [f"# {block}: {form}" if form else f"# {block}"]
         for row in rows:
             if row["value"] is None:

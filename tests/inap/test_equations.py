@@ -43,7 +43,7 @@ def test_inap_s_rates_satisfy_the_equations(model, changed):
     rates = details["labels"]
     values = parameter_values(pfx.load(model).parameters) | changed | dict.fromkeys(sides, 0.5)
     active = {
-        r["unknown"]: rates[f"{r['block']}.{r['of']}"]["reversed_rate"] for r in equations if r["role"] == "active"
+        r["unknown"]: rates[f"{r['block']}.{r['of']}"]["reversed_rate"] for r in equations if r["role"] == "output"
     }
     assert len(active) == len(rates)
     active |= {row["unknown"]: details["blocks"][row["block"]]["load"] for row in equations if row["of"] == "the load"}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from pfx.core.graphs import reachable
 from pfx.ir.binding import NeedsValues, bind, fill_in, unfolded
@@ -23,7 +23,9 @@ from pfx.kinds.composition.library import batch_sizes, setting
 from pfx.solvers.inap.blocks.base import Numerics, Ports
 from pfx.solvers.inap.blocks.build import Builder
 from pfx.solvers.inap.blocks.net import ProductFormNet
-from pfx.solvers.inap.blocks.net_form import EMPTY, Bag, NetForm, Step
+from pfx.solvers.inap.blocks.net_form import NetForm
+from pfx.kinds.net.complexes import EMPTY, Bag, Step
+from pfx.kinds.pepa.queue import FamilyQueue, family_queue
 from pfx.solvers.inap.blocks.partition import Link, Partition, partition, ports_from
 from pfx.solvers.inap.blocks.station import StationBlock
 
@@ -80,9 +82,9 @@ def _rows(
         form = flows.form if flows else None
         return {"unknown": unknown.name, "value": text, "block": block, "form": form, "role": role, "of": of}
 
-    yield from (row(x, "passive", label, add(entering[number, label])) for label, x in inputs.items())
+    yield from (row(x, "input", label, add(entering[number, label])) for label, x in inputs.items())
     yield from (row(x, "auxiliary", meaning, value) for x, meaning, value in (flows.further if flows else ()))
-    yield from (row(x, "active", label, flows.outputs.get(label, 0) if flows else None) for label, x in outputs.items())
+    yield from (row(x, "output", label, flows.outputs.get(label, 0) if flows else None) for label, x in outputs.items())
 
 
 def _symbolic(document: Document, parts: Partition) -> Partition:
@@ -100,13 +102,13 @@ def _closed_form(
     model = written.model
     if written.use == "poisson":
         return _Flows("a Poisson stream", {"depart": setting(written, "rate")})
-    if isinstance(model, Pepa) and (found := _pepa_queue(model, inputs)):
-        return found
+    if model and (queue := family_queue(model)):
+        return _family(queue, inputs)
     block = builder.without_states(bound, ports)
-    if isinstance(block, ProductFormNet) and isinstance(model, Gspn):
-        return _net(written.name, block.form, model, block.ports, inputs, names)
+    if isinstance(block, ProductFormNet):
+        return _net(written.name, block.form, cast(Gspn, model), block.ports, inputs, names)
     if isinstance(block, StationBlock):
-        return _station(block, model if isinstance(model, QueueingNetwork) else None, inputs)
+        return _station(block, cast(QueueingNetwork, model) if block.form.station else None, inputs)
     return _signalled_queue(written, inputs, names) if block else None
 
 
@@ -160,40 +162,12 @@ def _signalled_queue(queue: Component, inputs: Inputs, names: NameSpace) -> _Flo
     return _Flows("a queue with signals", outputs, [(load, "the load", value)])
 
 
-def _pepa_queue(model: Pepa, inputs: Inputs) -> _Flows | None:
-    """One family whose argument rises by one, falls by one if it is above 0, or is flushed, at constant rates."""
-    from pfx.kinds.pepa.structure import structure
-
-    try:
-        system = structure(model)
-    except NeedsValues:
-        return None
-    automaton = system.processes[0].automaton
-    if system.processes[1:] or system.processes[0].copies != 1 or automaton.states[1:] or len(automaton.slots) != 1:
-        return None
-    if any(action != label for action, label, _ in system.channels):
-        return None
-    jobs = Count(automaton.slots[0])
-    busy = (Op(">", (jobs, 0)), Op(">=", (jobs, 1)))
-    rise, flush, born, served = list[Expr](), list[Expr](), dict[str, Expr](), dict[str, Expr]()
-    for one in automaton.activities:
-        rate, after = inputs.get(one.action, 0) if one.passive else one.rate, one.updates.get(jobs.name)
-        if reads_state(one.rate) or len(automaton.by_action[one.action]) > 1:
-            return None
-        if one.passive and one.guard is True and after in (add([jobs, 1]), 0):
-            (flush if after == 0 else rise).append(rate)
-        elif one.guard is True and after == add([jobs, 1]):
-            rise.append(born.setdefault(one.action, rate))
-        elif not one.passive and one.guard in busy and after == apply("-", jobs, 1):
-            served[one.action] = rate
-        else:
-            return None
-    if not served:
-        return None
-    fall = add(served.values())
-    flow = _served(add(rise), fall, add(flush))
-    flows = {label: flow if rate == fall else multiply(apply("/", rate, fall), flow) for label, rate in served.items()}
-    return _Flows("a queue that loses no job" if add(flush) == 0 else "a queue with catastrophes", born | flows)
+def _family(queue: FamilyQueue, inputs: Inputs) -> _Flows:
+    rise = add([*queue.arrivals.values(), *(inputs.get(label, 0) for label in queue.entrances)])
+    fall, flush = add(queue.services.values()), add(inputs.get(label, 0) for label in queue.flushes)
+    flow, shares = _served(rise, fall, flush), queue.services.items()
+    flows = {label: flow if rate == fall else multiply(apply("/", rate, fall), flow) for label, rate in shares}
+    return _Flows("a queue that loses no job" if flush == 0 else "a queue with catastrophes", queue.arrivals | flows)
 
 
 def _net(name: str, form: NetForm, net: Gspn, ports: Ports, inputs: Inputs, names: NameSpace) -> _Flows:

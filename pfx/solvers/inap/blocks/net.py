@@ -12,7 +12,8 @@ from pfx.ir.codes import INAPPLICABLE
 from pfx.ir.diagnostics import Inapplicable
 from pfx.ir.expr import Count, Enabled, Expr, Leaf, Op, all_of, any_of, apply, counts, evaluate, show, substitute
 from pfx.solvers.inap.blocks.base import MOST_CELLS, Alone, End, Ports, Steady, Table, evaluated
-from pfx.solvers.inap.blocks.net_form import EMPTY, Bag, NetForm, Step, roots
+from pfx.solvers.inap.blocks.net_form import NetForm, roots
+from pfx.kinds.net.complexes import EMPTY, Bag, Step
 from pfx.solvers.inap.blocks.station_form import StationForm, Stream, number
 from pfx.solvers.inap.blocks.station_steady import OpenStation
 

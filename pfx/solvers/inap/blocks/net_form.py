@@ -19,26 +19,14 @@ from pfx.ir.composition import Model
 from pfx.ir.expr import is_number
 from pfx.ir.net import Arc, Gspn, Transition
 from pfx.kinds.common.interface import answers_to
+from pfx.kinds.net.complexes import EMPTY, Bag, PlainNet, plain_net
 from pfx.markov.geometric import sojourn_times
 from pfx.markov.stations import Servers
 from pfx.solvers.inap.blocks.base import Ports
 from pfx.solvers.inap.blocks.station_form import number
 
-Bag = frozenset[tuple[str, int]]
-EMPTY: Bag = frozenset()
-
 _MOST_COMPLEXES = 600
 """The work is cubic in them."""
-
-
-class Step(NamedTuple):
-    """A transition between two complexes. If the input `driver` fires it, its `rate` is its share of those firings."""
-
-    names: tuple[str, ...]
-    source: Bag
-    target: Bag
-    rate: float
-    driver: str | None
 
 
 def roots(bags: Iterable[Bag], joins: Iterable[tuple[Bag, Bag]]) -> dict[Bag, Bag]:
@@ -57,8 +45,9 @@ def roots(bags: Iterable[Bag], joins: Iterable[tuple[Bag, Bag]]) -> dict[Bag, Ba
 class NetForm:
     """The complexes of a net, with the empty one first. `servers` are those of each place's consumers."""
 
-    def __init__(self, net: Gspn, steps: Sequence[Step], servers: Mapping[str, Servers]) -> None:
-        self.net, self.steps, self.servers = net, steps, servers
+    def __init__(self, plain: PlainNet) -> None:
+        self.net, self.steps = plain.net, (steps := plain.steps)
+        self.servers = {place: Servers(count) for place, count in plain.servers.items()}
         self.complexes = list(dict.fromkeys([EMPTY, *(bag for step in steps for bag in (step.source, step.target))]))
         self.root = roots(self.complexes, ((step.source, step.target) for step in steps))
         self.others = [bag for bag in self.complexes if self.root[bag] != bag]
@@ -138,62 +127,11 @@ class NetForm:
         return bool(np.abs(self._differences @ self.by_place(logs) - logs).max() < 1e-14)
 
 
-def _bag(arcs: Sequence[Arc]) -> Bag:
-    return frozenset((arc.place, int(number(arc.multiplicity))) for arc in arcs if arc.multiplicity)
-
-
-def _is_plain(transition: Transition) -> bool:
-    sizes = [arc.multiplicity for arc in (*transition.inputs, *transition.outputs)]
-    speed = transition.rate if transition.timing == "timed" else transition.weight
-    return (
-        transition.timing in ("timed", "passive")
-        and all(map(is_number, [speed, *sizes]))
-        and (transition.servers == "infinite" or is_number(transition.servers))
-        and transition.guard in (None, True)
-        and not transition.inhibitors
-    )
-
-
-def _steps(net: Gspn, ports: Ports) -> list[Step] | None:
-    """None unless each input is always enabled, and each output has a constant reversed rate."""
-    steps = []
-    for transition in net.transitions:
-        names, source, target = answers_to(transition), _bag(transition.inputs), _bag(transition.outputs)
-        drivers, outputs = ([name for name in names if name in side] for side in (ports.entered, ports.left))
-        rate = number(transition.weight if drivers else transition.rate)
-        if len(drivers) + len(outputs) > 1 or (drivers and source) or (outputs and target):
-            return None
-        if rate and (drivers or transition.timing == "timed"):
-            steps.append(Step(names, source, target, rate, drivers[0] if drivers else None))
-    totals = {label: sum(step.rate for step in steps if step.driver == label) for label in ports.entered}
-    if not all(totals.values()):
-        return None
-    return [step if step.driver is None else step._replace(rate=step.rate / totals[step.driver]) for step in steps]
-
-
-def _servers(net: Gspn, steps: Collection[Step]) -> dict[str, Servers] | None:
-    """Several servers keep the product form where each consumer of the place has as many, and takes just one token."""
-    counts = {t.name: None if t.servers == "infinite" else int(number(t.servers)) for t in net.transitions}
-    found: dict[str, int | None] = {}
-    for step in steps:
-        count = counts[step.names[0]]
-        if count != 1 and [weight for _, weight in step.source] != [1]:
-            return None
-        if any(found.setdefault(place, count) != count for place, _ in step.source):
-            return None
-    return {place.name: Servers(found.get(place.name, 1)) for place in net.places}
-
-
 def of_net(model: Model, ports: Ports) -> NetForm | None:
-    """The form of a bound net, if it has this product form with these connections."""
-    if not isinstance(model, Gspn) or not 1 < len(model.places) < _MOST_COMPLEXES:
+    """The form of a bound net, if it has this product form with these connections. One place is left to be a queue."""
+    plain = plain_net(model, ports.entered, ports.left)
+    if plain is None or not 1 < len(plain.servers) < _MOST_COMPLEXES:
         return None
-    if all(t.inputs for t in model.transitions) or any(place.capacity is not None for place in model.places):
-        return None
-    if not all(map(_is_plain, model.transitions)) or (steps := _steps(model, ports)) is None:
-        return None
-    if (servers := _servers(model, steps)) is None:
-        return None
-    form = NetForm(model, steps, servers)
+    form = NetForm(plain)
     holds = len(form.complexes) <= _MOST_COMPLEXES and form.is_weakly_reversible() and form.reaches_every_marking()
     return form if holds and form.is_balanced(ports) else None

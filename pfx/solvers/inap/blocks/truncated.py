@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -56,10 +57,9 @@ class TruncatedBlock(FiniteBlock):
         self._outlook = Outlook(self._demands.exprs)
         super().__init__(name, found, numerics, closed_chains)
 
-    def renamed(self, name: str) -> FiniteBlock:
+    def renamed(self, name: str) -> Self:
         """It has rates and measures of its own, and so its own cut."""
         other = super().renamed(name)
-        assert isinstance(other, TruncatedBlock)
         other._demands = Demands()
         other._outlook = Outlook(other._demands.exprs)
         return other
