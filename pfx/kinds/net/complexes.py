@@ -41,7 +41,7 @@ def _is_plain(transition: Transition) -> bool:
     return (
         transition.timing in ("timed", "passive")
         and all(map(is_number, [speed, *sizes]))
-        and (transition.servers == "infinite" or is_evaluate(transition.servers))
+        and (transition.servers == "infinite" or is_number(transition.servers))
         and transition.guard in (None, True)
         and not transition.inhibitors
     )

@@ -11,21 +11,20 @@ from pfx.ir.binding import NeedsValues, bind, fill_in, unfolded
 from pfx.ir.composition import Component
 from pfx.ir.diagnostics import Problems
 from pfx.ir.document import Document
-from pfx.ir.expr import Count, Expr, Name, Op, add, apply, multiply, reads_state, show
+from pfx.ir.expr import Expr, Name, add, apply, multiply, show
 from pfx.ir.feature_names import EXPLORABLE
 from pfx.ir.features import require
 from pfx.ir.names import NameSpace
 from pfx.ir.net import Gspn
 from pfx.ir.network import QueueingNetwork
-from pfx.ir.pepa import Pepa
 from pfx.kinds.common.interface import endpoint
 from pfx.kinds.composition.library import batch_sizes, setting
+from pfx.kinds.net.complexes import EMPTY, Bag, Step
+from pfx.kinds.pepa.queue import FamilyQueue, family_queue
 from pfx.solvers.inap.blocks.base import Numerics, Ports
 from pfx.solvers.inap.blocks.build import Builder
 from pfx.solvers.inap.blocks.net import ProductFormNet
 from pfx.solvers.inap.blocks.net_form import NetForm
-from pfx.kinds.net.complexes import EMPTY, Bag, Step
-from pfx.kinds.pepa.queue import FamilyQueue, family_queue
 from pfx.solvers.inap.blocks.partition import Link, Partition, partition, ports_from
 from pfx.solvers.inap.blocks.station import StationBlock
 

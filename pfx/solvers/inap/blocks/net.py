@@ -11,9 +11,9 @@ from pfx.core.dynamics import Floats
 from pfx.ir.codes import INAPPLICABLE
 from pfx.ir.diagnostics import Inapplicable
 from pfx.ir.expr import Count, Enabled, Expr, Leaf, Op, all_of, any_of, apply, counts, evaluate, show, substitute
+from pfx.kinds.net.complexes import EMPTY, Bag, Step
 from pfx.solvers.inap.blocks.base import MOST_CELLS, Alone, End, Ports, Steady, Table, evaluated
 from pfx.solvers.inap.blocks.net_form import NetForm, roots
-from pfx.kinds.net.complexes import EMPTY, Bag, Step
 from pfx.solvers.inap.blocks.station_form import StationForm, Stream, number
 from pfx.solvers.inap.blocks.station_steady import OpenStation
 

@@ -7,23 +7,18 @@ those must be all the markings, so each place is a queue of its own with the off
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from pfx.core.dynamics import Floats
 from pfx.core.graphs import reachable, reversed_graph
 from pfx.ir.composition import Model
-from pfx.ir.expr import is_number
-from pfx.ir.net import Arc, Gspn, Transition
-from pfx.kinds.common.interface import answers_to
 from pfx.kinds.net.complexes import EMPTY, Bag, PlainNet, plain_net
 from pfx.markov.geometric import sojourn_times
 from pfx.markov.stations import Servers
 from pfx.solvers.inap.blocks.base import Ports
-from pfx.solvers.inap.blocks.station_form import number
 
 _MOST_COMPLEXES = 600
 """The work is cubic in them."""
