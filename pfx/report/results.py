@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import starmap, zip_longest
 from typing import TYPE_CHECKING, Any
@@ -23,7 +24,7 @@ Table = tuple[list[str], list[Row]]
 
 
 def _title(key: str) -> str:
-    return key.replace("_", " ")
+    return re.sub(r"(?<=_p\d\d)_|(?<=_p\d)_", ".", key).replace("_", " ")
 
 
 def estimate_cell(value: float, interval: Sequence[float] | None) -> Cell:

@@ -12,11 +12,14 @@ from pfx.solvers.result import Result
 _MOST_ROWS = 26
 
 
+def _step(table: Mapping[str, Any]) -> int:
+    return next((step for step in (1, 2) if len(table["times"]) <= step * _MOST_ROWS), 5)
+
+
 def listed_times(table: Mapping[str, Any]) -> Iterator[tuple[float, float, list[float] | None]]:
     """Every few times of a distribution, each with its probability and interval. JSON has them all."""
     rows = list(zip(table["times"], table["cdf"], table.get("intervals") or [None] * len(table["cdf"]), strict=True))
-    step = next(step for step in (1, 2, 5, len(rows)) if len(rows) <= step * _MOST_ROWS)
-    return iter(rows[::step])
+    return iter(rows[:: _step(table)])
 
 
 def plot_times(path: Path | None, result: Result) -> Any:
@@ -28,9 +31,8 @@ def plot_times(path: Path | None, result: Result) -> Any:
         kinds = [each for each, found in result.measures.items() if each.startswith(f"{kind}_p") and key in found]
         marks = {each.removeprefix(f"{kind}_").replace("_", "."): result.measures[each][key] for each in kinds}
         alone = sum(other.startswith(kind) for other in tables) == 1
+        bars = [None if n % _step(table) else ends for n, ends in enumerate(table.get("intervals", ()))]
         label = key if table["exact"] else f"{key} (approximate)"
-        line = Line(
-            label, table["times"], table["cdf"], intervals=table.get("intervals", ()), guides=marks if alone else {}
-        )
+        line = Line(label, table["times"], table["cdf"], intervals=bars, guides=marks if alone else {})
         panels.setdefault(f"P({kind.replace('_', ' ')} ≤ t)", []).append(line)
     return plot(path, "t", panels)

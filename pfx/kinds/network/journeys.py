@@ -13,6 +13,7 @@ from pfx.ir.base import Measure
 from pfx.ir.composition import Model
 from pfx.ir.diagnostics import PfxError
 from pfx.ir.expr import Count, Expr, add, apply, multiply, reads_state
+from pfx.ir.expr.ranges import at_least
 from pfx.ir.network import Arrival, Fork, JobClass, JobPlace, QueueingNetwork, Region, Router, Station
 from pfx.kinds.network.flow import Flow, JobChain, Visit, key_of, start_of
 from pfx.kinds.network.nodes import orbit_key, waiting_key
@@ -91,16 +92,21 @@ class _Journeys:
     def _are_sure(self, forks: Sequence[Visit], circuit: JobChain, job_class: JobClass) -> bool:
         """Whether every fork yields tasks, none of which comes to the reference before it has joined."""
         flow = self.flow
-        routes = [route for fork in forks for route in flow.routes.get(fork, ())]
-        if any(route.probability != 1 or route.random_tasks for route in routes):
-            return False
-        if any(getattr(flow.nodes[name], "subsets", None) for name, _ in forks):
+        if not all(map(self._yields_tasks, forks)):
             return False
         joins = {join.name for join in flow.network.joins}
         inside = reachable(forks, lambda visit: () if visit[0] in joins else flow.successors[visit])
         stays = all(o.target for v in circuit.visits if v not in forks for o in flow.outcomes(v) if o.probability != 0)
         at_start = all(starter.start == reference_of(job_class) for starter in circuit.starters)
         return stays and at_start and all(name != reference_of(job_class) for name, _ in inside)
+
+    def _yields_tasks(self, visit: Visit) -> bool:
+        fork, routes = self.flow.nodes[visit[0]], self.flow.routes.get(visit, ())
+        assert isinstance(fork, Fork)
+        loaded = [route for route in routes if all(at_least(chance.count, 1) for chance in route.random_tasks)]
+        if subset := fork.subsets.get(visit[1]):
+            return len(loaded) == len(routes) and all(at_least(size.count, 1) for size in subset.sizes)
+        return any(route.probability == 1 for route in loaded)
 
     def _open(self, name: str) -> Measure | None:
         flow, arrivals = self.flow, self.arrivals[name]

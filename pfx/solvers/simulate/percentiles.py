@@ -15,7 +15,7 @@ from pfx.solvers.times.questions import TimeKey
 _FEWEST_BEYOND = 100
 """The times that must lie on each side of a percentile before its interval is trusted."""
 _SPIKE = 2
-"""A bin that holds this many times as much as each of its neighbours has an atom, such as a fixed service time."""
+"""A bin that holds this many times as much as its neighbours on either side has an atom, such as a fixed time."""
 _ROUNDING = 1e-6
 
 
@@ -62,8 +62,9 @@ class _Times:
         self._mean, self._factor = float(sums.sum()) / max(self.count, 1), student(len(histograms), confidence)
         self._low, high = TIME_EDGES[start:stop], TIME_EDGES[start + 1 : stop + 1]
         self._high = np.where(np.isfinite(high), high, np.maximum(2 * means, self._low))
-        padded = np.pad(self._pooled, 1)
-        crowded = self._pooled > _SPIKE * np.maximum(padded[:-2], padded[2:]) + _FEWEST_BEYOND
+        padded = np.pad(self._pooled, 2)
+        lesser = np.minimum(padded[:-1], padded[1:])  # of two neighbours, since rounding can split an atom at an edge
+        crowded = self._pooled > _SPIKE * np.maximum(lesser[:-3], lesser[3:]) + _FEWEST_BEYOND
         self._atoms = np.where(crowded, means, np.nan)
         alike = (np.abs(sums - counts * means) <= _ROUNDING * np.abs(sums)).all(axis=0)
         self._is_pure = crowded & alike

@@ -133,7 +133,7 @@ class Replication:
 
 
 def _trimmed(bins: Floats) -> tuple[int, Floats]:
-    used = np.flatnonzero(bins.any(axis=0))
+    used = np.flatnonzero((bins[0] != 0) | (bins[-1] != 0))  # `any` down so short an axis is far slower
     return (int(used[0]), bins[:, used[0] : used[-1] + 1].copy()) if len(used) else (0, np.zeros((len(bins), 0)))
 
 
