@@ -24,6 +24,7 @@ _BEND = 2e-3
 _WIDE = 0.05
 """The relative step for estimates, whose noise would swamp a derivative."""
 _PLACES = 5
+_LIMITS = frozenset({"regions", "capacity"})
 _STEPPED = (*COMPARISONS, "floor", "ceil", "round", "mod", "binomial", "factorial")
 
 
@@ -169,11 +170,13 @@ def _why(sides: Iterable[_Side]) -> str:
 
 
 def _counted(task: Task) -> set[str]:
-    """The parameters that are compared or rounded, as a capacity is, so that the model changes with them in steps."""
+    """The parameters that are limits, or are compared or rounded, so that the model changes with them in steps."""
     document = task.document
-    exprs = [expr for expr, _ in expressions(document.model)]
+    placed = list(expressions(document.model))
+    exprs = [expr for expr, _ in placed]
     exprs += [expr for expr in document.parameters.values() if expr is not None]
     found = {name for expr in exprs for part in outermost(expr, _STEPPED) for name in names(part)}
+    found |= {name for expr, at in placed if _LIMITS.intersection(at) for name in names(expr)}
     pending = list(found)
     while pending:
         sources = set(names(document.parameters.get(pending.pop()) or 0)) - found

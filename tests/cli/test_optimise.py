@@ -172,3 +172,11 @@ def test_a_search_without_an_optimum_says_why(queue, arguments, status, words):
     ran = pfx_command("optimise", queue, *arguments.split())
     assert (ran.status, ran.out) == (status, "")
     assert words in ran.err
+
+
+@pytest.mark.thorough
+@pytest.mark.filterwarnings("ignore::pfx.ModelWarning")
+def test_two_real_parameters_by_simulation_come_near_kleinrock_s_capacities():
+    model, ranges = parallel(["x", "y"], [1, 4], x=None, y=None), {"x": (1.5, 8), "y": (5, 12)}
+    best = pfx.optimise(model, ranges, "simulate", minimise="x + y", require="mean(a) + mean(b) < 2", precision=0.05)
+    assert best.objective == pytest.approx(9.5, rel=0.03) and best.local

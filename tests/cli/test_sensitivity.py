@@ -58,3 +58,12 @@ def test_a_simulated_elasticity_has_an_interval(tmp_path):
     assert load.between == (0.95, 1.05) and not load.exact
     assert 1 < load.interval[0] < (1.05 / 0.95 - 0.95 / 1.05) / 0.1 < load.interval[1] < 3
     assert servers.interval[0] < 8 / 15 - 1 < servers.interval[1]
+
+
+def test_the_limit_of_a_region_is_a_count():
+    """It drops arrivals, so this is M/M/1/K with equal rates, whose mean is K / 2."""
+    model = mm1(2)["model"] | {
+        "regions": [{"name": "pool", "nodes": ["q"], "capacity": "room", "when_full": {"job": "drop"}}]
+    }
+    found = by_parameter(pfx.sensitivity(document(model, load=2, servers=1, room=4), select="mean(q)"))["room"]
+    assert (found.value, found.between) == (1, (4, 5))

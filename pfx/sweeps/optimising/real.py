@@ -134,6 +134,9 @@ class RealSearch:
         else:
             found = minimize(cost, start, method="SLSQP", jac="3-point", options={"ftol": 1e-12}, **given)
         self._approach(found.x)
+        if self._trials.are_estimates:  # noise may stop COBYLA early, and a better point was only just infeasible
+            close = [at for at, trial in self._seen.items() if trial.shortfall < self._trials.precision]
+            self._approach(min(close, key=lambda at: self._seen[at].cost, default=found.x))
         at_edge = not all(trial.has_value for trial in list(self._seen.values())[-4 * len(start) :])
         if not self._trials.are_estimates and (at_edge or not found.success):
             self._by_simplex()
