@@ -60,6 +60,29 @@ def test_a_job_that_is_turned_away_does_not_count():
     assert times(model) == pytest.approx({"job": 1.5})
 
 
+@pytest.mark.parametrize("method", ["ctmc", "simulate"])
+def test_naming_it_gives_it_where_littles_law_does_not(method):
+    # One job at a time is forked to two servers of rate 1, and waits for the later: 1 + 1/2.
+    routes = [route("split", "a"), route("split", "b"), route("a", "join"), route("b", "join")]
+    servers = [station(name, "fcfs", {"job": 1}) for name in "ab"]
+    parts = {"forks": [{"name": "split", "limit": 1}], "joins": [{"name": "join"}]}
+    model = network(servers, routes, arrivals={("split", "job"): "if(#a + #b > 0, 0, 1)"}, **parts)
+    result = pfx.solve(document(model), method, select="system_time", precision=0.03, confidence=0.999)
+    low, high = result.intervals["system_time"]["job"]
+    assert low < 1.5 < high < 1.6 and not result.is_exact("system_time", "job")
+
+
+def test_a_repeated_service_does_not_end_a_cycle():
+    # The three states have the weights 4, 2 and 1, and the second server is busy in two of them.
+    servers = [
+        station("a", "fcfs", {"job": 1}),
+        station("b", "fcfs", {"job": 2}, capacity=2, when_full={"job": "repeat"}),
+    ]
+    model = network(servers, [route("a", "b"), route("b", "a")], closed={"job": (3, "a")})
+    assert times(model, "ctmc") == pytest.approx({"job": 3 / (2 * 3 / 7)})
+    assert times(model, "simulate") == pytest.approx({"job": 3 / (2 * 3 / 7)}, rel=0.03)
+
+
 def test_classes_that_merge_keep_the_time_of_their_own_way():
     stations = [station("slow", "is", {"x": 0.5}), station("fast", "is", {"y": 4}), station("end", "ps", {"x": 3})]
     routes = [route("slow", "end", "x"), route("fast", "end", "y", to_class="x")]

@@ -17,16 +17,7 @@ from pfx.solvers.times.questions import TimeKey, Wanted
 
 _SMALL_CHAIN = 500
 """Up to this many states, a system time that Little's law does not give is found by a tagged job, unasked."""
-_OF_SIMULATION = (
-    "confidence",
-    "precision",
-    "precision_reached",
-    "seed",
-    "replications",
-    "warm_up",
-    "horizon",
-    "events",
-)
+_OF_SIMULATION = ("confidence", "precision", "precision_reached", "seed", "replications", "warm_up", "horizon")
 _NAMED = 3
 
 
@@ -36,16 +27,18 @@ def with_times(network: QueueingNetwork, result: Result, options: Options) -> Re
     small = result.exact and result.details.get("states", _SMALL_CHAIN + 1) <= _SMALL_CHAIN
     if not questions and not (small and network.default_measures):
         return result
-    plain = network.replace(measures=(), default_measures=True, caveats=())
-    base = result if _shows_defaults(network) else _solved_again(plain, result.method, options)
     flow = Flow(network)
     classes = dict.fromkeys([*(a.job_class for a in flow.arrivals if not a.port), *(c.name for c in flow.starters)])
-    times = [("response_time", key) for key in base.measures["response_time"]]
-    times += [("system_time", name) for name in flow.classes if name in classes]
-    wanted = _wanted(flow, times, base, options)
-    unasked = [time for time in times if small and network.default_measures and not _has(base, time)]
-    if not wanted and not unasked:
+    journeys = [("system_time", name) for name in flow.classes if name in classes]
+    lacking = [time for time in journeys if not _has(result, time)]
+    unasked = lacking if small and network.default_measures else []
+    if not (questions.goes_beyond_means or unasked or questions.wanted(lacking)):
         return result
+    plain = network.replace(measures=(), default_measures=True, caveats=())
+    base = result if _shows_defaults(network) else _solved_again(plain, result.method, options)
+    wanted = _wanted(
+        flow, [*(("response_time", key) for key in base.measures["response_time"]), *journeys], base, options
+    )
     found, means = _exact(plain, base, wanted, unasked, options) if base.exact else ({}, {})
     missing = {time: asked for time, asked in wanted.items() if time not in found}
     simulation = base if base.method == "simulate" else _simulated(plain, missing, options) if missing else None
@@ -95,7 +88,7 @@ def _exact(
     """What is known exactly of each time, and the means that `base` lacks."""
     from pfx.solvers.times.exact import ExactTimes
 
-    times, found, means = ExactTimes(plain, base.measures, options.tolerance), {}, {}
+    times, found, means = ExactTimes(plain, base.measures, options.tolerance), {}, dict[TimeKey, float]()
     for time, asked in (dict.fromkeys(unasked, Wanted((), False)) | dict(wanted)).items():
         if (exact := times.of(*time)) is None:
             continue
