@@ -32,7 +32,7 @@ ENDLESS_PASSAGE = Code("endless-passage", "The label that ends a passage may nev
 SAME_MOVE = Code("same-move", "One move fires both labels of a passage, and does not end the passage that it begins.")
 
 _DEFAULT_TIMES = 20
-_NO_JOB = "so it follows no job and is not a response time"
+_NO_JOB = "so it does not follow one job and is not a response time"
 
 ACCEPTS = THROUGH_NETS
 

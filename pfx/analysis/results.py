@@ -87,7 +87,7 @@ class Answer(_Answer):
             return {f"{key} {end}": value for end, value in zip(("min", "max"), self.value, strict=True)}
         return {key: self.value}
 
-    def complaint(self, key: str) -> str:
+    def failure_message(self, key: str) -> str:
         values = ", ".join(f"{value:.9g}" for value in self.compared)
         behind = f": the values are {values}" if self.compared[1:] else f": the value is {values}" if values else ""
         return f"{' '.join(key.split())} does not hold{behind}"

@@ -58,13 +58,13 @@ class _Watch(threading.Thread):
                 return
         import ctypes
 
-        sys.unraisablehook = self._swallowed
+        sys.unraisablehook = self._on_unraisable
         while not self._ended.wait(_SHORTEST_SLEEP / 10):
             if not self._delivered:
                 self._delivered = True
                 ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(self._worker), ctypes.py_object(_PastLimit))
 
-    def _swallowed(self, unraisable: sys.UnraisableHookArgs) -> None:
+    def _on_unraisable(self, unraisable: sys.UnraisableHookArgs) -> None:
         """Python drops an exception in a finaliser or a callback from C, so it must then be raised again."""
         if unraisable.exc_type is _PastLimit:
             self._delivered = False

@@ -28,10 +28,12 @@ OwnMeasures = Annotated[
 ]
 Require = Annotated[
     list[str] | None,
-    Option("--require", metavar="CONDITION", help="Exit 4 unless it holds, such as 'response_time(cpu) < 0.2'."),
+    Option(
+        "--require", metavar="CONDITION", help="Exit 4 unless this condition holds, such as 'response_time(cpu) < 0.2'."
+    ),
 ]
 Select = Annotated[
-    list[str] | None, Option("--select", metavar="MEASURE", help="Report only these, such as 'mean(cpu*)'.")
+    list[str] | None, Option("--select", metavar="MEASURE", help="Report only these measures, such as 'mean(cpu*)'.")
 ]
 PropertyFile = Annotated[
     str | None, Argument(metavar="[PROPERTIES]", help="A file of properties in CSL, as PRISM writes them.")
@@ -61,7 +63,8 @@ class Reading:
     ] = None
     net: Annotated[str | None, Option("--net", metavar="NAME", help="The net to take from a file of several.")] = None
     exponential: Annotated[
-        Literal["rate", "mean"] | None, Option("--exponential", help="What the numbers of a ProM or pm4py net are.")
+        Literal["rate", "mean"] | None,
+        Option("--exponential", help="Whether a ProM or pm4py net gives rates or means."),
     ] = None
 
     @property

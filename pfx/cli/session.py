@@ -23,7 +23,7 @@ from pfx.ir.diagnostics import Code, Diagnostic, InvalidModel, NoAnswer, PfxErro
 from pfx.ir.progress import watched_by
 
 SYSTEM = Code("system", "The operating system refused something, as when the disk is full.")
-INTERNAL = Code("internal", "pfx met a fault of its own. PFX_DEBUG=1 shows where.")
+INTERNAL = Code("internal", "There is a bug in pfx. PFX_DEBUG=1 shows the traceback.")
 
 _INTERRUPTED, _PIPE_CLOSED = 130, 141  # what a shell reports for SIGINT and SIGPIPE
 

@@ -14,7 +14,9 @@ from pfx.solvers.times.questions import percentiles_wanted
 
 @dataclass
 class Solving:
-    method: Annotated[MethodName, Option("--method", help="auto takes the cheapest exact one.")] = "auto"
+    method: Annotated[
+        MethodName, Option("--method", help="The solution method; auto takes the cheapest exact one.")
+    ] = "auto"
     exact: Annotated[bool, Option("--exact", help="Exit 3 rather than approximate.")] = False
     tolerance: Annotated[float, Option("--tolerance", help="The relative error of an exact answer.")] = 1e-9
     measure: OwnMeasures = None
@@ -26,7 +28,9 @@ class Solving:
     )
     seed: Annotated[int, Option("--seed", help="For simulation.")] = 0
     precision: Annotated[float, Option("--precision", help="For simulation: relative half-width to reach.")] = 0.01
-    confidence: Annotated[float, Option("--confidence", help="For simulation: that of the intervals.")] = 0.95
+    confidence: Annotated[
+        float, Option("--confidence", help="For simulation: the confidence level of the intervals.")
+    ] = 0.95
 
     def keywords(self, select: Sequence[str] | None = None, formulas: Iterable[Formula] = ()) -> dict[str, Any]:
         """As `pfx.solve` takes them. A percentile that is selected, or that a formula names, is asked for."""

@@ -34,7 +34,10 @@ class Difference:
     def __str__(self) -> str:
         if self.margin:
             values = f"{self.first:.4g} against {self.second:.4g}"
-            return f"{self.kind}({self.key}) is {values}, of which chance explains only {self.margin:.2%}"
+            return (
+                f"{self.kind}({self.key}) is {values}, where the confidence intervals allow a difference of "
+                f"only {self.margin:.2%}"
+            )
         return f"{self.kind}({self.key}) is {self.first:.9g} against {self.second:.9g}"
 
 

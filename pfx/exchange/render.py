@@ -73,7 +73,11 @@ def fixing_parameters(document: Document, make: Callable[[Document], _Made]) -> 
                 continue
             if fixed := [name for name in original.parameters if name not in document.parameters]:
                 listed = ", ".join(fixed[:8]) + (f" and {len(fixed) - 8} more" if len(fixed) > 8 else "")
-                note(PARAMETER_FIXED, f"written as numbers, no longer parameters: {listed}", ("parameters", fixed[0]))
+                note(
+                    PARAMETER_FIXED,
+                    f"these parameters were replaced by their values: {listed}",
+                    ("parameters", fixed[0]),
+                )
         return made, found
 
 

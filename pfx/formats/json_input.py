@@ -45,9 +45,9 @@ _HINTS = {
     r"True|False|None": "JSON spells these true, false and null",
     r"\.[0-9]|\+|\.(?![0-9])|[0-9]": "a JSON number looks like 0.5, 2 or 1e-3, with no spaces or leading zeros",
     r"−": "write the minus sign as a plain hyphen",
-    r"[*/]": "an expression stands in double quotes",
+    r"[*/]": "an expression must be in double quotes",
     r"#": "JSON has no comments",
-    r"\w": "a name or an expression stands in double quotes",
+    r"\w": "a name or an expression must be in double quotes",
 }
 
 
@@ -110,7 +110,7 @@ class JsonText:
         if kind == "comment":
             message, hint = "JSON has no comments", "remove it, or write the model as YAML"
         elif kind == "trailing":
-            message, hint = "a trailing comma stands before a closing bracket", "remove it"
+            message, hint = "there is a trailing comma before a closing bracket", "remove it"
         else:
             message, hint = f"the number {found[:40]} has a decimal comma", DECIMAL_COMMA_HINT
             whole, _, fraction = found.rpartition(",")

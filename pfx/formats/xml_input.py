@@ -52,13 +52,13 @@ _CAUSES = (
     (r"AttValue", "an attribute's value is not between quotes", "use straight quotes on both sides"),
     (r"Attribute (\S+) redefined", "the attribute '{0}' is repeated", "keep one of the two"),
     (r"mandates value for attribute (\S+)", "the attribute '{0}' has no value", 'write {0}="…"'),
-    (r"[Ii]nvalid (?:xml)?[Cc]har|out of allowed range", "a control character stands here", "remove it"),
+    (r"[Ii]nvalid (?:xml)?[Cc]har|out of allowed range", "there is a control character here", "remove it"),
     (r"Double hyphen", "a comment holds '--'", "put a space between the hyphens"),
     (r"Comment not terminated", "a comment is never closed", "end it with -->"),
     (r"CData section not finished", "a CDATA section is never closed", "end it with ]]>"),
     (r"Namespace prefix (\S+)", "the prefix '{0}' is not declared", "declare it with xmlns:{0}, or remove it"),
     (r"invalid element name", "'<' starts no valid tag", "write &lt; for the sign itself"),
-    (r"declaration allowed only", "an XML declaration stands inside the document", "remove it"),
+    (r"declaration allowed only", "an XML declaration is allowed only at the start of the file", "remove it"),
     (r"attribute|end of Start Tag|expected '>'", "a tag is malformed or not closed with '>'", ""),
 )
 

@@ -112,17 +112,17 @@ class _Signature:
 
     def name_options(self, error: PfxError) -> None:
         """Messages name the command's options. A note, which only a traceback shows, gives them as Python has them."""
-        spelt = {}
+        in_python = {}
         for flag in re.findall(r"(?<!\S)(--[a-z][a-z-]+|-[Dp])\b", str(error)):
             name = _ARGUMENT_OF.get(flag, flag.removeprefix("--max-").lstrip("-").replace("-", "_"))
             if flag.startswith("--max-") or flag == "--allow-outside":
-                spelt[flag] = f"`with pfx.Limits({name}=...).applied():`"
+                in_python[flag] = f"`with pfx.Limits({name}=...).applied():`"
             elif name in self.named and (flag != "--from" or "net" in self.named):
-                spelt[flag] = f"the argument {name}="
+                in_python[flag] = f"the argument {name}="
             elif name in ("format", "net", "exponential"):
-                spelt[flag] = f"the argument {name}= of pfx.load"
-        if spelt:  # an outer call replaces the note of an inner one
-            error.__notes__ = [f"In Python, {'; '.join(f'{flag} is {words}' for flag, words in spelt.items())}"]
+                in_python[flag] = f"the argument {name}= of pfx.load"
+        if in_python:  # an outer call replaces the note of an inner one
+            error.__notes__ = [f"In Python, {'; '.join(f'{flag} is {words}' for flag, words in in_python.items())}"]
 
     def _value(self, name: str, value: Any) -> Any:
         try:

@@ -100,8 +100,8 @@ def rate_text(rate: Expr, passive: bool) -> str:
 
 
 def _attributes(attributes: Mapping[str, object]) -> str:
-    spelt = (f"{key}=<{v}>" if isinstance(v, Markup) else f'{key}="{v}"' for key, v in attributes.items() if v != "")
-    return f"[{', '.join(spelt)}]"
+    pairs = (f"{key}=<{v}>" if isinstance(v, Markup) else f'{key}="{v}"' for key, v in attributes.items() if v != "")
+    return f"[{', '.join(pairs)}]"
 
 
 class Graph:

@@ -52,7 +52,9 @@ def time_spent(
     with np.errstate(all="ignore"):
         times: Vector = spread(found.probabilities) * (mass / (found.probabilities[-1] * pace))
     if not np.isfinite(times).all():
-        raise NoAnswer.of(NOT_CONVERGED, "the way out is so rare that the time to take it is too large for a number")
+        raise NoAnswer.of(
+            NOT_CONVERGED, "the goal is reached so rarely that the mean time to reach it is too large to represent"
+        )
     return times, found
 
 
@@ -82,7 +84,9 @@ def totals(rates: Sparse, leaving: Vector, gains: Vector, tolerance: float) -> t
         return found, np.zeros(gains.shape), GTH
     if not tried:
         message = f"no solver found the values in all of {size:,} states"
-        raise NoAnswer.of(NOT_CONVERGED, message, hint="raise --max-iterations, or ask only about the start")
+        raise NoAnswer.of(
+            NOT_CONVERGED, message, hint="raise --max-iterations, or ask only for the value in the initial state"
+        )
     return min(tried, key=lambda attempt: attempt[1].max())
 
 

@@ -150,7 +150,9 @@ class _Search:
     def _note_failure(self, name: str, attempt: Assessment, error: PfxError) -> None:
         budget = attempt.budget
         if isinstance(error, LimitExceeded) and (budget.iterations or 0 < (budget.states or 0) < limits().states):
-            error = attempt.if_too_large or OverBudget.of(LIMIT, "it would take more work than `auto` gives to a trial")
+            error = attempt.if_too_large or OverBudget.of(
+                LIMIT, "it would take more work than `auto` allows for a first attempt"
+            )
         self._errors.insert(0 if attempt.cost == Cost.SIMULATION else len(self._errors), error)
         self._setbacks.append(f"{name} gave no answer: {error.diagnostics[0].message}")
 
@@ -177,7 +179,7 @@ class _Search:
         result = answer.result
         doubts = dict.fromkeys(one.result.doubt for one in self._inexact if one.result.doubt not in ("", result.doubt))
         said = [
-            diagnose(APPROXIMATE, doubt, hint="the intervals do not allow for that", severity="warning")
+            diagnose(APPROXIMATE, doubt, hint="the confidence intervals do not include that error", severity="warning")
             for doubt in doubts
         ]
         return _Answer(

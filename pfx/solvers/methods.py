@@ -63,5 +63,9 @@ def solve_model(model: Model, method: str, options: Options) -> Result:
         warn(APPROXIMATE, f"the answer is approximate: {result.verdict}", hint="check it with --method simulate")
     elif not result.exact and method == "auto":
         hint = "--details says what else was tried"
-        warn(APPROXIMATE, "no exact method is in reach, so the answer is an estimate by simulation", hint=hint)
+        warn(
+            APPROXIMATE,
+            "no exact method can solve this model within the limits, so the answer is estimated by simulation",
+            hint=hint,
+        )
     return with_times(network, result, options) if network else result

@@ -122,5 +122,5 @@ class Problem:
 
 
 def _out_of_reach(why: str, directions: float = math.inf) -> Size:
-    message = f"{why}, so its whole chain is out of reach"
+    message = f"{why}, so its whole chain is too large to solve"
     return Size(directions=directions, obstacle=LimitExceeded.of(LIMIT, message, hint="--method ctmc tries it anyway"))

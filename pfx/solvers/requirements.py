@@ -126,7 +126,7 @@ class Outcome:
         )
         return f"{self.requirement} {'seems' if self.holds else 'seems not'} to hold, but that is not certain: {ranges}"
 
-    def complaint(self) -> str:
+    def failure_message(self) -> str:
         values = ", ".join(f"{name} is {value:.9g}" for name, value in self.values.items())
         return f"{self.requirement} does not hold" + (f": {values}" if values else "")
 
@@ -136,5 +136,5 @@ def enforce(outcomes: Iterable[Outcome]) -> None:
     for outcome in outcomes:
         if not outcome.certain:
             warn(UNDECIDED, outcome.doubt(), hint="a smaller --precision narrows the intervals")
-    if failures := [diagnose(REQUIREMENT, outcome.complaint()) for outcome in outcomes if not outcome.holds]:
+    if failures := [diagnose(REQUIREMENT, outcome.failure_message()) for outcome in outcomes if not outcome.holds]:
         raise CheckFailed(failures)

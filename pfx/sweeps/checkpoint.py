@@ -15,7 +15,7 @@ from pfx.ir.diagnostics import Code, UsageError, note
 from pfx.sweeps.points import Row, Task
 from pfx.version import VERSION
 
-CHECKPOINT = Code("checkpoint", "A sweep kept, took up or set aside rows of an interrupted run.")
+CHECKPOINT = Code("checkpoint", "A sweep saved, reused or discarded the rows of an interrupted run.")
 
 _MARK = b'{"pfx-sweep": '
 

@@ -82,7 +82,10 @@ def test_the_steady_state_ends_a_huge_horizon():
 
 def test_a_slow_change_is_not_taken_for_the_steady_state():
     rates, at = switches([(1e-13, 1e-13), *[(1, 2)] * 13])
-    with Limits(iterations=10, memory=2**24).applied(), pytest.raises(LimitExceeded, match="has not come to rest"):
+    with (
+        Limits(iterations=10, memory=2**24).applied(),
+        pytest.raises(LimitExceeded, match="has not reached its steady"),
+    ):
         list(Evolution(rates, at(0), 1e-9).at([1e13]))
 
 

@@ -174,7 +174,7 @@ def test_what_an_overloaded_queue_cannot_answer():
             pfx.query(overloaded, "S=? [ q = 0 ]")
         with pytest.raises(pfx.NoAnswer, match="may be far past"):
             pfx.query(overloaded, "T=? [ F q = 0 {q = 1} ]")
-        with pytest.raises(pfx.NoAnswer, match="past the cut"):
+        with pytest.raises(pfx.NoAnswer, match="truncation leaves out"):
             pfx.query(overloaded, "filter(max, q)")
 
 

@@ -20,7 +20,7 @@ NODE, QUESTIONS = pfx.load(SAMPLES / "storage-node.pfx.yaml"), SAMPLES / "storag
         ("disks 2", 7, "syntax", "the end of the property"),
         ("F disks < 2", 1, "syntax", "inside P=?"),
         ("filter(most, disks)", 8, "syntax", "argmax"),
-        ("T=? [ F<=3 disks < 2 ]", 7, "syntax", "no bound on time"),
+        ("T=? [ F<=3 disks < 2 ]", 7, "syntax", "cannot have a time bound"),
         ("P=? [ F disks ]", 9, "wrong-type", "expected a condition"),
         ("1 + P>0 [ X true ]", 5, "wrong-type", "expected a number"),
         ("1 + filter(range, disks)", 5, "wrong-type", "two numbers"),

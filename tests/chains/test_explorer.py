@@ -151,7 +151,7 @@ def test_closed_classes_paths_and_dead_transitions():
 def test_endless_growth_is_seen_early_and_a_far_bound_is_not_taken_for_it():
     endless = dynamics_of(bound(net({"q": 0}, timed("in", 1, "", "q"))))
     assert finite_space(endless) is None
-    with pytest.raises(LimitExceeded, match=r"'q' can grow without end as 'in' fires.*--max-states"):
+    with pytest.raises(LimitExceeded, match=r"'q' can grow without end as 'in' fires; give it a capacity"):
         count_states(endless)
     assert count_states(dynamics_of(bound(net({"q": 0}, timed("in", 1, "", "q", guard="#q != 12345"))))) == 12346
     assert finite_space(dynamics_of(ring(5, [1, 1, 1])), most=21).size == 21

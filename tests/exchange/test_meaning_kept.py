@@ -38,7 +38,7 @@ def test_a_mean_of_zero_may_be_a_parameter(tmp_path):
     stations = [station("gate", service={"c": {"mean": "s"}}), station("q", service={"c": "mu"})]
     model = network(stations, [("gate", "c", 1)], [("gate", "c", "q")])
     ran, path = converted(tmp_path, model, "pnml", s=0, mu=2)
-    assert "no longer parameters: s" in ran.err
+    assert "replaced by their values: s" in ran.err
     assert solved(path, parameters={"mu": 3}).measures["mean"]["q"] == approx(0.5)
 
 

@@ -65,7 +65,7 @@ def test_a_passage_that_starts_far_out_and_follows_no_job():
     alarm = transition("alarm", {"calm": 1, "n": 60}, {"alert": 1, "n": 60}, timing="immediate")
     found = pfx.passage(queue(0.8, alarm, clear, calm=1, alert=0), start="alarm", stop="clear", at=[1], quantiles=[])
     assert found.exact and found.mean == close(60 / (1 - 0.8))  # 60 busy periods
-    assert "follows no job" in found.verdict
+    assert "does not follow one job" in found.verdict
 
 
 def test_growth_that_a_switch_outpaces_is_stable():

@@ -102,7 +102,7 @@ def test_derived_pages_are_built_beside_pages_that_are_refused():
 @pytest.mark.parametrize(
     ("changes", "said", "line"),
     [
-        ({"marking": "<c7>"}, "'c7' is no variable, and no colour", 'name="Idle"'),
+        ({"marking": "<c7>"}, "'c7' is neither a variable nor a colour", 'name="Idle"'),
         ({"put": "<x,y>"}, "has 2 item(s), but needs 1", 'head="Busy"'),
         ({"take": "<z>"}, "'z' is no variable", 'tail="Idle"'),
         ({"guard": "x in Hii", "colours": SUBCLASSES}, "did you mean 'Hi'", 'name="t"'),

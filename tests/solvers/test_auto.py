@@ -51,7 +51,7 @@ def test_no_approximation_is_worked_out_while_the_whole_chain_is_in_reach(tandem
 
 
 def test_a_chain_that_does_not_fit_is_simulated_and_the_fields_of_the_approximation_stay(tandem):
-    with pfx.Limits(states=ROOM**2).applied(), pytest.warns(pfx.ModelWarning, match="estimate by simulation"):
+    with pfx.Limits(states=ROOM**2).applied(), pytest.warns(pfx.ModelWarning, match="estimated by simulation"):
         result = pfx.solve(tandem, precision=0.2, confidence=0.999)
     assert (result.method, result.exact) == ("simulate", False)
     assert "too many states" in result.chosen

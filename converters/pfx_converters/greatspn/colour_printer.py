@@ -23,7 +23,7 @@ def mask_number(expr: Expr) -> int | None:
 
 
 class ColourPrinter(Printer):
-    """What speaks of colours is spelt first, and then masked as a place for the arithmetic around it."""
+    """Terms with colours are printed first, and then stand in as places while the arithmetic is printed."""
 
     def __init__(self, integers: Container[str], values: Values, palette: Palette) -> None:
         super().__init__(integers, values, editor=True)

@@ -150,7 +150,7 @@ class Outputs:
         return node.get("name", "")
 
     def _ranges(self, name: str, job_class: str, routes: Sequence[Route]) -> dict[int, _Shares]:
-        """Below every range, and with what its probabilities leave over, jobs leave the network."""
+        """Jobs leave the network below every range, and where a range's probabilities sum to less than 1."""
         grouped: defaultdict[int, list[Route]] = defaultdict(list, {1: []})
         for route in routes:
             grouped[max(1, round(evaluate(route.min_jobs)))].append(route)

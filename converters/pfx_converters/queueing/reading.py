@@ -17,7 +17,9 @@ from pfx.toolkit import Source
 if TYPE_CHECKING:
     from pfx.toolkit import Spot
 
-TOOL_DIFFERS = Code("tool-differs", "The file's own tool reads or solves it otherwise than pfx; the message says how.")
+TOOL_DIFFERS = Code(
+    "tool-differs", "The file's own tool reads or solves it differently from pfx; the message says how."
+)
 IGNORED = Code("ignored-part", "A part of the file, such as a sweep, is not part of the model and was left out.")
 
 _NUMBER = re.compile(r"([-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)[dDfF]?")

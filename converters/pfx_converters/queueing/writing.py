@@ -233,7 +233,7 @@ class PreparedNetwork:
         return found
 
     def row_of(self, routes: Iterable[Route], leaves: bool = True) -> Row:
-        """Routes as probabilities. If jobs may leave, what they leave over goes outside."""
+        """Routes as probabilities. If jobs may leave, the remaining probability goes to the outside."""
         row: Row = {}
         for route in routes:
             if route.target is not None:

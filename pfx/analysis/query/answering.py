@@ -64,7 +64,7 @@ def answer(document: Document, questions: Questions, tolerance: float) -> Query:
     for formula in formulas:
         with _placed(formula):
             if model is not given and any(isinstance(operator, csl.Next) for operator in formula.walk()):
-                message = "X has no meaning beside general transitions, since the next move may only end a phase"
+                message = "X has no meaning in a net with general transitions, since the next move may only end a phase"
                 raise Inapplicable.of(INAPPLICABLE, message, hint="ask with U or F")
             answers[formula.key] = session.answer(formula)
     return Query(answers=answers)
@@ -136,7 +136,7 @@ class _Session:
         doubts = doubts_of(Formalism(caveats=tuple(caveats)))
         rewards = _state_expressions([one for one in operators if isinstance(one, csl.Timed | csl.Reach)])
         if truncation.is_cut and not is_past_turns(truncation, self._over_variables(rewards)):
-            doubts.append("a reward changes its form past the cut")
+            doubts.append("a reward's formula changes beyond the truncation limit")
         if any(long_run) and self._long_run and truncation.doubt:
             doubts.append(truncation.doubt)
         space, caps, found = self._cut_far_enough(formula)
@@ -199,7 +199,7 @@ class _Session:
         size = f"the error is {'estimated to be' if ledger.is_estimate else 'at most'} {found.error:.1e}"
         hint = ""
         if formula.is_condition and not found.parts[0].is_sure:
-            doubts.append("a value is too close to its threshold to tell")
+            doubts.append("a value is too close to its threshold to decide the comparison")
         elif not found.is_within(self._tolerance, formula):
             doubts.append(size)
             hint = (

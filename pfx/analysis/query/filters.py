@@ -42,7 +42,9 @@ def filtered(
     """One value, or one for each state. `values_in` gives the property in some states, or in all."""
     function, chosen = asked.function, np.flatnonzero((states.value > 0) & chain.visible)
     if chain.is_cut and not _is_finite(asked.states, chain, operators):
-        message = "the model has no end of states, and this filter may range over those past the cut"
+        message = (
+            "the model has infinitely many states, and this filter may include states that the truncation leaves out"
+        )
         raise NoAnswer.of(INAPPLICABLE, message, asked.at, "have its condition bound each variable, as in queue <= 10")
     if function == "state" and len(chosen) > 1:
         message = f"the filter needs exactly one state, but its condition holds in {len(chosen):,}"

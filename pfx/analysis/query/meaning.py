@@ -337,7 +337,7 @@ class _Reader(Resolver):
         path = self._path(term)
         if not isinstance(path, csl.Until) or _bare(term).value != Times():
             raise self._fault(
-                SYNTAX, "a total until a goal takes no bound on time", term, "C<=t is a total up to a time"
+                SYNTAX, "a total until a goal cannot have a time bound", term, "C<=t is a total up to a time"
             )
         return csl.Reach(reward, path.hold, path.goal)
 

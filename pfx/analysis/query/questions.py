@@ -70,7 +70,7 @@ class Questions:
             known -= {*interface(document.model).keys, *(one.name for file in files for one in file.formulas)}
             for name in own.keys() - known:
                 hint = suggestion(name, [*known, *document.parameters])
-                message = f"'{name}' is no parameter of the model, and no constant of a property"
+                message = f"'{name}' is neither a parameter of the model nor a constant of a property"
                 raise UsageError.of(USAGE, message, hint=hint)
         rest = {name: value for name, value in values.items() if name not in own}
         return define(document, rest), replace(self, constants={**self.constants, **own})
@@ -92,7 +92,7 @@ class Sheet:
         self.named = {one.name: (one, file) for file in self.files for one in file.properties if one.name}
         self.asked = _selected(self._keyed(given or own), questions.select)
         if not self.asked:
-            where = "there is no property in what was given" if given else "the model holds no property"
+            where = "no property was given" if given else "the model holds no property"
             raise UsageError.of(USAGE, where, hint="ask one with -p, such as -p 'S=? [ queue > 0 ]', or name a file")
 
     def _keyed(self, files: Sequence[PropertyFile]) -> list[Asked]:

@@ -16,7 +16,7 @@ from pfx.markov.stationary import Stationary, stationary
 from pfx.markov.stationary.direct import sparse_gth
 from pfx.statespace.explore import StateSpace
 
-TRANSIENT_DROPPED = Code("transient-dropped", "States that are left for good have no place in the reversed model.")
+TRANSIENT_DROPPED = Code("transient-dropped", "The reversed model leaves out the transient states.")
 
 _BALANCE = 1e-10
 _SWEEPS = 2000

@@ -12,7 +12,9 @@ from pfx.cli.timing import Tabulating, Tolerance, numbers
 def run(
     file: File,
     start: Annotated[str, Option("--start", metavar="LABEL", help="The firing that starts the clock.")],
-    stop: Annotated[str, Option("--stop", metavar="LABEL", help="The firing that stops it; it may be the same.")],
+    stop: Annotated[
+        str, Option("--stop", metavar="LABEL", help="The firing that stops the clock; it may be the same as --start.")
+    ],
     tabulating: Tabulating,
     reading: Reading,
     at: Annotated[list[str] | None, Option("--at", metavar="TIMES", help="A list 1,2,4 or a range 0:10:0.5.")] = None,

@@ -39,4 +39,4 @@ def run(
     result = query(document, properties or (), **given)  # type: ignore[arg-type]
     reporting.deliver(lambda: query_text(result), result.to_json, lambda: query_csv(result))
     if result.failed:
-        raise CheckFailed(diagnose(THRESHOLD, result.answers[key].complaint(key)) for key in result.failed)
+        raise CheckFailed(diagnose(THRESHOLD, result.answers[key].failure_message(key)) for key in result.failed)

@@ -27,7 +27,9 @@ def run(
     reading: Reading,
     select: Select = None,
     require: Require = None,
-    details: Annotated[bool, Option("--details", help="Also print what is special to the method.")] = False,
+    details: Annotated[
+        bool, Option("--details", help="Also print why the method was chosen, and its own figures.")
+    ] = False,
     sensitivity: Annotated[
         bool, Option("--sensitivity", help="Also rank the elasticities of the measures to the parameters.")
     ] = False,
@@ -39,10 +41,15 @@ def run(
     ] = None,
     time_distribution: Annotated[
         list[str] | None,
-        Option("--time-distribution", metavar="TIME", help="Also give that of a time, such as 'system_time(job)'."),
+        Option(
+            "--time-distribution",
+            metavar="TIME",
+            help="Also give the distribution of a time, such as 'system_time(job)'.",
+        ),
     ] = None,
     plot: Annotated[
-        Path | None, Option("--plot", metavar="FILE", help="Plot those distributions, or the system times'.")
+        Path | None,
+        Option("--plot", metavar="FILE", help="Plot the distributions of those times, or of the system times."),
     ] = None,
 ) -> None:
     """Find the steady state.

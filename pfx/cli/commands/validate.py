@@ -32,7 +32,7 @@ def run(
         list[str] | None, Option("--exclude", metavar="PATTERN", help="Skip files or folders, such as 'drafts'.")
     ] = None,
     only_models: Annotated[
-        bool, Option("--only-models", help="Skip named files that are no models, as in a folder. For hooks.")
+        bool, Option("--only-models", help="Skip named files that are not models, as in a commit hook.")
     ] = False,
 ) -> None:
     """Report every problem of every file.

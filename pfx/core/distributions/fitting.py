@@ -40,7 +40,7 @@ def fitted(distribution: Distribution) -> Fit:
     phases, survival = (_coxian if variation > 1 + 1e-9 else _erlang)(mean, variation, times)
     kept = "its mean and variance"
     if not math.isclose(variation, wanted):
-        kept = f"its mean, but their coefficient of variation is {variation**0.5:.3g} for its {wanted**0.5:.3g}"
+        kept = f"its mean, but their coefficient of variation is {variation**0.5:.3g} instead of {wanted**0.5:.3g}"
     gap = float(np.abs(survival - law.survival(times)).max())
     subject = "one phase keeps" if len(phases) == 1 else f"{len(phases)} phases keep"
     return Fit(phases, f"{subject} {kept}, and the distribution functions differ by up to {gap:.2g}")

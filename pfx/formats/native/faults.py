@@ -145,7 +145,7 @@ class Inspection:
                 BAD_VALUE, f"{_described(given)} is not a kind of {_subject(at)}", (*at, key), hint, bool(meant)
             )
         else:
-            self._fault(MISSING, f"{_subject(at)} does not say its 'kind'", at, hint, bool(meant))
+            self._fault(MISSING, f"{_subject(at)} has no 'kind'", at, hint, bool(meant))
         return shape.kinds[meant] if meant else None
 
     def _record(self, value: dict[str, Any], node: type[Node], at: Pointer) -> dict[str, Any]:

@@ -102,10 +102,10 @@ class _Reader:
                     yield meant, unescaped(text)
 
     def _known_children(self, element: Element, known: Collection[str]) -> Iterator[tuple[str, Element]]:
-        """The child elements by their right names, once any that is misspelt, and any loose text, has been reported."""
-        loose = element.text
+        """The child elements by their right names, once any that is misspelt, and any stray text, has been reported."""
+        stray = element.text
         for child in element:
-            loose = loose if loose and not loose.isspace() else child.tail
+            stray = stray if stray and not stray.isspace() else child.tail
             tag = child.tag if child.tag in known else local_name(child)
             if tag in known:
                 yield tag, child
@@ -116,9 +116,9 @@ class _Reader:
                 self._fault(UNKNOWN_KEY, f"<{local_name(element)}> has no element <{tag}>", child, hint)
                 if meant:
                     yield from self._known_children(child, known) if wraps else [(meant, child)]
-        if loose and not loose.isspace() and loose.strip().strip("\u200b\ufeff"):
-            message = f"<{local_name(element)}> holds the text {loose.strip()[:40]!r}, which has no meaning there"
-            self._fault(BAD_VALUE, message, element, "values stand in attributes, and remarks in <!-- -->")
+        if stray and not stray.isspace() and stray.strip().strip("\u200b\ufeff"):
+            message = f"<{local_name(element)}> holds the text {stray.strip()[:40]!r}, which has no meaning there"
+            self._fault(BAD_VALUE, message, element, "values belong in attributes, and comments in <!-- -->")
 
     def record(self, element: Element, node: type[Node], own: str = "") -> dict[str, Any]:
         where = slots(node)
@@ -151,7 +151,7 @@ class _Reader:
         elif isinstance(shape, TableOf):
             self._add_entry(*self._members_of(data, key, dict), slot, child, shape)
         elif key in data:
-            self._fault(BAD_VALUE, f"<{tag}> is a second '{key}', where only one may stand", child, "keep one")
+            self._fault(BAD_VALUE, f"<{tag}> is a second '{key}', but only one is allowed", child, "keep one")
         else:
             data[key] = self._item(tag, child, shape)
 

@@ -58,7 +58,7 @@ class _Typing:
         offset = self._tree.offset(mapping, key)
         # `guard: #queue > 0` would otherwise be a transition with no guard.
         if not value and isinstance(shape, Scalar) and _COMMENTED_OUT.match(self._tree.text, offset):
-            message = f"'{key}' has no value, because YAML takes all from # onwards for a comment"
+            message = f"'{key}' has no value, because YAML reads everything after # as a comment"
             self._tree.faults.append(diagnose(SYNTAX, message, self._source.locate(offset), "put it in quotes"))
             return REFUSED
         if nullable:

@@ -15,7 +15,7 @@ from pfx.ir.codes import SYNTAX
 from pfx.ir.diagnostics import Diagnostic, InvalidModel, Location, PfxError, Pointer, diagnose
 from pfx.ir.limits import limits, past_limit
 
-QUOTE_HINT = "put an expression in quotes if it holds # ! * & , or brackets, which YAML takes for its own"
+QUOTE_HINT = "put an expression in quotes if it holds # ! * & , or brackets, which have a special meaning in YAML"
 
 _PARSER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _PARSER_DEPTH = 1000
@@ -30,15 +30,19 @@ _SEPARATION = re.compile(
 )
 _FORBIDDEN = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x84\x86-\x9f\ufffe\uffff]")
 _CAUSES = (
-    ("tab character", "a tab stands where YAML needs spaces", "indent with spaces"),
+    ("tab character", "there is a tab where YAML needs spaces", "indent with spaces"),
     ("cannot start any token", "no value may start with this character", "put the value in quotes"),
-    ("mapping values are not allowed", "a colon stands where no key may", "check the indent, or quote the value"),
+    (
+        "mapping values are not allowed",
+        "there is a colon where no key is allowed",
+        "check the indent, or quote the value",
+    ),
     ("quoted scalar.*(?:end of stream|document)", "a quoted string is never closed", "add the closing quote"),
     ("escape|hexdecimal|hexadecimal", "a backslash starts no valid escape", "write \\\\, or use single quotes"),
     ("simple key", "a key lacks its colon", "write 'key: value', with a space after the colon"),
     ("flow", "a bracket is not closed, or a comma is missing", QUOTE_HINT),
     ("block (?:mapping|collection)|block sequence", "this does not line up with what is above it", "check the indent"),
-    ("anchor|alias|tag|block scalar", "a value starts with a sign that YAML takes for its own", QUOTE_HINT),
+    ("anchor|alias|tag|block scalar", "a value starts with a character that has a special meaning in YAML", QUOTE_HINT),
 )
 
 
@@ -93,7 +97,9 @@ class YamlTree:
 
     def _parse(self) -> Any:
         if control := _FORBIDDEN.search(self.text):
-            raise self._refusal("this is not valid YAML: a control character stands here", control.start(), "remove it")
+            raise self._refusal(
+                "this is not valid YAML: there is a control character here", control.start(), "remove it"
+            )
         parser = _PARSER(self.text)
         try:
             while (event := parser.get_event()) is not None:

@@ -179,7 +179,7 @@ class Meaning:
     def _unknown(self, name: str, sort: Sort | None) -> InvalidModel:
         sorts = [sort] if sort else self.palette.sorts.values()
         known = [*self.palette.variables, *(n for each in sorts for n in (*each.subclasses, *each.some_colours()))]
-        message = f"'{name}' is no variable, and no colour of " + (f"class '{sort.name}'" if sort else "any class")
+        message = f"'{name}' is neither a variable nor a colour of " + (f"class '{sort.name}'" if sort else "any class")
         return InvalidModel.of(UNKNOWN_NAME, message, hint=suggestion(name, [*known, ALL]))
 
     def _colour(self, expr: Expr, sort: Sort) -> Expr:

@@ -95,8 +95,8 @@ class _Unfolding:
                 raise self._too_many(f"class '{sort.name}' has {_size(sort):,} colours", ("classes", sort.name))
         for name, domain in domains.items():
             if domain:
-                spelt = map(".".join, product([name], *(sort.colours for sort in domain)))
-                self.instances[name] = dict(zip(product(*(range(_size(s)) for s in domain)), spelt, strict=True))
+                names = map(".".join, product([name], *(sort.colours for sort in domain)))
+                self.instances[name] = dict(zip(product(*(range(_size(s)) for s in domain)), names, strict=True))
 
     def _bindings(self, transition: Transition, at: Pointer) -> tuple[Restated, Evaluator, Bindings]:
         restated, what = Restated(transition, self.palette, at), f"transition '{transition.name}'"

@@ -11,7 +11,7 @@ from pfx.ir.diagnostics import Code, InvalidModel, diagnose, suggestion
 from pfx.ir.expr import Expr, is_number, operation
 from pfx.ir.prism.syntax import Locate, Term
 
-WRONG_TYPE = Code("wrong-type", "A condition stands where a number is needed, or the other way round.")
+WRONG_TYPE = Code("wrong-type", "A condition is used where a number is needed, or the other way round.")
 
 _FUNCTIONS = {"min": None, "max": None, "floor": 1, "ceil": 1, "round": 1, "pow": 2, "mod": 2, "log": 2}
 _NATIVE = {"&": "&&", "|": "||", "=": "==", "<=>": "==", "pow": "^", "%": "mod"}

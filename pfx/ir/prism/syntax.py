@@ -94,7 +94,7 @@ class Parser:
         if self.text.startswith("/*", self.token.at):
             hint = "a comment starts with // and ends with its line"
         elif self.text.startswith(("==", "&&", "||"), max(self.token.at - 1, 0)):
-            hint = "write =, & and | singly"
+            hint = "write =, & and | once, not doubled"
         return InvalidModel.of(SYNTAX, f"expected {wanted}, found {found}", self.locate(self.token.at), hint)
 
     def expression(self, lowest: int = 1) -> Term:

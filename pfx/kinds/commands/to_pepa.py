@@ -138,7 +138,7 @@ class _Translation:
         for number, (module, activities) in enumerate(zip(self._model.modules, self._activities, strict=True)):
             start, stem = next(iter(activities)), module.name[0].upper() + module.name[1:]
             reached = reachable([start], lambda state, own=activities: [one[2].target for one in own[state]])  # type: ignore[misc]
-            names = {state: processes.fresh(_spelt(stem, state)) for state in activities if state in reached}
+            names = {state: processes.fresh(_state_name(stem, state)) for state in activities if state in reached}
             definitions += self._definitions(number, names)
             for i, variable in enumerate(module.variables):
                 quantities[variable.name] = add(multiply(state[i], Count(name)) for state, name in names.items())
@@ -167,7 +167,7 @@ class _Translation:
         )
 
 
-def _spelt(stem: str, state: Sequence[int]) -> str:
+def _state_name(stem: str, state: Sequence[int]) -> str:
     return "_".join([stem, *(str(value).replace("-", "m") for value in state)])
 
 

@@ -43,7 +43,7 @@ def mean_only_keys(model: Model) -> set[str]:
 
 def beyond_the_mean(asker: str, key: str, at: Pointer = ()) -> Diagnostic:
     message = f"{asker} needs the distribution of '{key}', but the translation that made this model kept only its mean"
-    return diagnose(MEAN_ONLY, message, at, "ask it of the queueing network itself, before converting or lowering")
+    return diagnose(MEAN_ONLY, message, at, "solve the queueing network itself, before converting or lowering")
 
 
 def misuses(measure: Measure, keys: Container[str], at: Pointer) -> list[Diagnostic]:

@@ -110,7 +110,7 @@ def misplaced_state(model: Model, expressions: Iterable[tuple[Expr, Pointer]]) -
             key = next(step for step in reversed(at) if isinstance(step, str))
             yield _not_constant(expr, f"'{key}'", at)
         elif asked := next((leaf for leaf in leaves(expr) if isinstance(leaf, Enabled)), None):
-            message = f"{'a transition' if of_net else 'a rate'} uses {show(asked)}, which only a measure may ask"
+            message = f"{'a transition' if of_net else 'a rate'} uses {show(asked)}, which is allowed only in a measure"
             yield diagnose(NOT_CONSTANT, message, at, "write the condition on the places instead")
 
 

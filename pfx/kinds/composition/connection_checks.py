@@ -176,7 +176,8 @@ def _check_transitions(leaves: _Leaves, links: list[_Link]) -> Iterator[Diagnost
         entering = entered.get(member)
         if entering and (leaving.outermost or entering.outermost):
             message = (
-                f"transition '{'.'.join(member)}' is entered by a connection, so it is passive and none may leave it"
+                f"transition '{'.'.join(member)}' is entered by a connection, "
+                "so it is passive and no connection may start from it"
             )
             hint = "let it enable an immediate transition, and connect from that"
             yield diagnose(

@@ -129,7 +129,7 @@ def _check_references(transition: Transition, places: Known, used: set[str], at:
             if arc.place not in places:
                 yield places.unknown(what, arc.place, (*at, side, index, "place"))
             elif arc.place in seen:
-                message = f"place '{arc.place}' stands twice among the {side} of {what}"
+                message = f"place '{arc.place}' appears twice among the {side} of {what}"
                 yield diagnose(DUPLICATE_NAME, message, (*at, side, index), "give one arc, with a multiplicity")
             seen.add(arc.place)
             if arc.multiplicity != 1:
@@ -176,9 +176,12 @@ def _check_enabling(net: Gspn) -> Iterator[Diagnostic]:
                 message = (
                     f"transition '{transition.name}' can never fire: its inhibitor from '{arc.place}' always holds"
                 )
-                hint = "an inhibitor disables from its multiplicity upwards; raise that, or remove the arc"
+                hint = (
+                    "an inhibitor disables the transition while its place has at least that many tokens; "
+                    "raise the multiplicity, or remove the arc"
+                )
                 yield diagnose(NEVER_ENABLED, message, ("transitions", index), hint, "warning")
-    if starved := _starved(net):
+    if starved := _never_enabled(net):
         first = net.transitions[starved[0]]
         names = [net.transitions[index].name for index in starved]
         subject = f"transition '{first.name}'" if len(names) == 1 else f"the transitions {some_of(names)}"
@@ -187,7 +190,7 @@ def _check_enabling(net: Gspn) -> Iterator[Diagnostic]:
         yield diagnose(NEVER_ENABLED, message, ("transitions", starved[0]), hint, "warning")
 
 
-def _starved(net: Gspn) -> list[int]:
+def _never_enabled(net: Gspn) -> list[int]:
     """The transitions with an input place that no firing can mark. Each arc is looked at twice."""
     waiting: dict[str, list[int]] = {place.name: [] for place in net.places if place.tokens == 0}
     lacking = [0] * len(net.transitions)

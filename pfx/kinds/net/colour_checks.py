@@ -14,7 +14,7 @@ from pfx.ir.expr import Expr, is_number, show
 from pfx.ir.net import SIDES, ColourClass, Colours, Gspn, Place
 from pfx.kinds.common.checks import Known, repeated_names
 
-OFF_THE_END = Code("off-the-end", "The colour after the last, or before the first, is taken in a class with ends.")
+OFF_THE_END = Code("off-the-end", "A binding steps past the first or last colour of a class that is not circular.")
 
 
 def check_declarations(net: Gspn) -> Iterator[Diagnostic]:

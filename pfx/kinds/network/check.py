@@ -134,7 +134,7 @@ class _Routing:
         leaving = set(reachable(filter(self._may_leave, chain.visits), self.flow.predecessors.__getitem__))
         if trapped := next((visit for visit in chain.visits if visit not in leaving), None):
             message = f"open class '{trapped[1]}' has no way out of the network from '{trapped[0]}'"
-            hint = "jobs leave where a station's routes sum to less than 1"
+            hint = "jobs leave the network only from a station whose routes sum to less than 1"
             yield diagnose(NO_WAY_OUT, message, self._place(trapped), hint)
 
     def _leaks(self, chain: JobChain, visits: list[Visit]) -> Found:
@@ -206,7 +206,7 @@ def _unused(flow: Flow) -> Found:
     for i, job_class in enumerate(network.classes):
         if job_class.name not in classes and job_class.population is None:
             hint = "give it a population or an arrival, or switch jobs to it"
-            yield diagnose(UNUSED, f"no job is ever of class '{job_class.name}'", ("classes", i), hint, "warning")
+            yield diagnose(UNUSED, f"no job ever belongs to class '{job_class.name}'", ("classes", i), hint, "warning")
     for field in NODE_LISTS:
         for i, node in enumerate(getattr(network, field)):
             if node.name not in stations and not isinstance(node, JobTransition):
@@ -247,5 +247,5 @@ def _doubts(flow: Flow) -> Found:
     for obstacle in () if any(each.evident for each in broken) else broken:
         if not obstacle.rests_on:
             message = f"the network is not product-form: {obstacle.reason}"
-            hint = "it needs its whole chain, or an approximation"
+            hint = "solving it needs its whole Markov chain, or an approximation"
             yield diagnose(NOT_PRODUCT_FORM, message, obstacle.at, hint, "warning")

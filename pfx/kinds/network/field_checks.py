@@ -107,7 +107,7 @@ def _route_faults(route: Route, names: Names, at: Pointer) -> Found:
     yield from range_faults(route.probability, "0 or more", f"the probability of {name}", (*at, "probability"))
     yield from route_option_faults(route, names, at)
     if route.target is None and route.port is None:
-        hint = "give one of them; jobs leave the network with whatever probability the routes leave over"
+        hint = "give one of them; if the routes' probabilities sum to less than 1, the remaining jobs leave the network"
         yield diagnose(MISSING, f"{name} has neither 'to' nor a 'port'", at, hint)
     if route.port is not None and (route.target is not None or route.to_class is not None):
         field = "to_class" if route.target is None else "to"

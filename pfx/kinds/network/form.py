@@ -167,7 +167,9 @@ def obstacles(flow: Flow) -> Iterator[Obstacle]:
     for chain in flow.chains:
         if chain.closed and flow.settled(chain) is None:
             name = chain.starters[0].name
-            reason = f"the routing of class '{name}' is reducible: chance decides in which circuit each job stays"
+            reason = (
+                f"the routing of class '{name}' is reducible: a job may be trapped in any of several sets of stations"
+            )
             yield Obstacle(reason, ("classes", name))
 
 

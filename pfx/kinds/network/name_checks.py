@@ -22,7 +22,7 @@ from pfx.kinds.network.nodes import (
     waiting_key,
 )
 
-CONFLICTING_FIELDS = Code("conflicting-fields", "A part of a network has fields that cannot stand together.")
+CONFLICTING_FIELDS = Code("conflicting-fields", "A part of a network has fields that contradict each other.")
 KEY_COLLISION = Code("key-collision", "Two parts of a network would have the same key in the result.")
 
 _MOST_SUGGESTIONS = 20  # each costs time linear in the names

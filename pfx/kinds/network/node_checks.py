@@ -98,7 +98,12 @@ def _full_station_faults(station: Station, at: Pointer) -> Found:
             )
         elif station.when_full.get(job_class) != "retry":
             hint = f"set 'when_full' of '{job_class}' to 'retry'"
-            yield diagnose(CONFLICTING_FIELDS, f"{of} has a 'retrial' time but never retries", (*at, "retrial"), hint)
+            yield diagnose(
+                CONFLICTING_FIELDS,
+                f"{of} has a 'retrial' time, but its 'when_full' is not 'retry'",
+                (*at, "retrial"),
+                hint,
+            )
     for job_class, rule in station.when_full.items():
         if rule == "retry" and job_class not in station.retrial:
             message = f"class '{job_class}' retries at '{station.name}' but has no 'retrial' time"
@@ -201,7 +206,7 @@ def _mode_faults(mode: Mode, transition: JobTransition, names: Names, at: Pointe
                 message = f"the {field} of {of} name {in_words(node)}, which is not a place"
                 yield diagnose(BAD_VALUE, message, (*where, "node"), "route its jobs to a place, and name that")
             if (arc.node, arc.job_class) in seen:
-                message = f"class '{arc.job_class}' at '{arc.node}' stands twice in the {field} of {of}"
+                message = f"class '{arc.job_class}' at '{arc.node}' appears twice in the {field} of {of}"
                 yield diagnose(DUPLICATE_NAME, message, where, "write one arc with a 'count'")
             seen.add((arc.node, arc.job_class))
 

@@ -17,7 +17,7 @@ from pfx.kinds.pepa.tree import system_tree
 from pfx.kinds.pepa.warnings import likely_mistakes
 
 UNGUARDED_RECURSION = Code("unguarded-recursion", "A PEPA process is defined by itself with no activity between.")
-COMPOSITE_INSIDE = Code("composite-inside", "A PEPA cooperation, hiding or array stands under a prefix or choice.")
+COMPOSITE_INSIDE = Code("composite-inside", "A PEPA cooperation, hiding or array is inside a prefix or choice.")
 
 _MOST_SUGGESTIONS = 50
 """Each suggestion scans every name."""
@@ -90,10 +90,18 @@ def _malformed(term: Term, at: Pointer, composites: set[str]) -> Iterator[Diagno
             if isinstance(child, COMPOSITE) or (isinstance(child, Constant) and child.name in composites):
                 what = f"the composite '{child.name}'" if isinstance(child, Constant) else f"this {child.kind}"
                 place = {"prefix": "after a prefix", "choice": "in a choice", "guarded": "behind a guard"}[term.kind]
-                hint = "only sequential processes may; a cooperation binds more tightly than +, so check the brackets"
+                hint = (
+                    "only sequential processes are allowed there; a cooperation binds more tightly than +, "
+                    "so check the brackets"
+                )
                 yield diagnose(COMPOSITE_INSIDE, f"{what} may not stand {place}", (*at, *step), hint)
     if isinstance(term, Cooperation | Hiding | Array) and TAU in term.actions:
-        yield diagnose(BAD_VALUE, "tau is the hidden action, and may not stand in a set", at, "rename the action")
+        yield diagnose(
+            BAD_VALUE,
+            "tau is the hidden action, and may not be in a cooperation or hiding set",
+            at,
+            "rename the action",
+        )
     if isinstance(term, Cooperation) and not term.operands:
         yield diagnose(MISSING, "this cooperation has no operands", at)
     if isinstance(term, Cooperation) and term.wildcard and term.actions:

@@ -95,9 +95,13 @@ class Automaton:
 def _within_limits(expr: Expr) -> Expr:
     """Constants that pass arguments on to each other can double an expression at each step."""
     if isinstance(expr, Op) and expr.size > limits().expression_size:
-        raise past_limit("expression_size", "an expression grows too long when constants are put in place")
+        raise past_limit(
+            "expression_size", "an expression grows too long when constants are replaced by their definitions"
+        )
     if isinstance(expr, Op) and expr.depth > limits().nesting:
-        raise past_limit("nesting", "an expression is nested too deeply when constants are put in place")
+        raise past_limit(
+            "nesting", "an expression is nested too deeply when constants are replaced by their definitions"
+        )
     return expr
 
 

@@ -62,7 +62,7 @@ def _tied(found: Sequence[Influence], suspects: Sequence[Process]) -> Inapplicab
         if decider is not mover and decider in suspected
     ]
     if not ties:
-        cause = "it has no two components that a scheduler controls or that run apart"
+        cause = "it has no two components that are independent, or that depend only on a common scheduler"
     else:
         mover, decider, strand = max(ties, key=lambda tie: (len(partners[tie[0]]), tie[1] in tie[2].following))
         effect = "block" if decider in strand.following else "block or slow"

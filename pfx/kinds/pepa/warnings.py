@@ -47,7 +47,13 @@ def _values_from_arguments(node: Tree) -> Iterator[Diagnostic]:
 
 def _never_performed(action: str, known: Collection[str], at: Pointer) -> Diagnostic:
     hint = suggestion(action, known) or "delete it from the set"
-    return diagnose(UNUSED, f"action '{action}' stands in a set, but nothing there performs it", at, hint, "warning")
+    return diagnose(
+        UNUSED,
+        f"action '{action}' is in a cooperation or hiding set, but no process there performs it",
+        at,
+        hint,
+        "warning",
+    )
 
 
 def _of_cooperation(join: Join) -> Iterator[Diagnostic]:

@@ -189,7 +189,7 @@ class Evolution:
     def _spend(self, cost: float) -> None:
         self._spent += cost
         if self._spent > self._budget:
-            raise _too_far(self._uniformised, ", and has not come to rest")
+            raise _too_far(self._uniformised, ", and has not reached its steady state")
 
     @cached_property
     def _limit(self) -> Stationary | None:

@@ -24,13 +24,13 @@ _UNBEARABLE = 0.01
 """A cut that gave no answer has lost at least this much."""
 _CUT = Assessment(
     "cut-chain",
-    "the whole chain can be cut where little probability is left",
+    "the infinite chain can be truncated where little probability remains",
     Cost.CUT_CHAIN,
-    proviso=", if that fits the limit on states, which only solving shows",
+    proviso=", if that fits the limit on states, which is known only after solving",
     budget=Budget(states=_SMALL_CUT),
     if_too_large=LimitExceeded.of(
         LIMIT,
-        "the model has infinitely many states, and no cut within reach leaves out little enough of them",
+        "the model has infinitely many states, and every truncation that fits the limits loses too much probability",
         hint="--method ctmc tries as far as --max-states allows",
     ),
 )

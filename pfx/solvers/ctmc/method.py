@@ -138,5 +138,5 @@ def _verdict(truncation: Truncation, found: Stationary, tolerance: float) -> tup
             verdict += f", and a measure may be off by {truncation.error:.0e} of its value: raise --max-states for more"
     if found.noise:
         exact &= found.noise <= NEGLIGIBLE_NOISE
-        verdict += f"; the smallest measures are right only to about ±{found.noise:.0e}"
+        verdict += f"; the smallest measures are accurate only to about ±{found.noise:.0e}"
     return exact, verdict

@@ -11,7 +11,7 @@ from pfx.solvers.interface import Assessment, Method
 from pfx.solvers.problem import Problem
 
 _WHY = "the net has general transitions"
-_PROVISO = ", and the embedded chain is exact if no marking enables two of them, which only solving shows"
+_PROVISO = ", and the embedded chain is exact if no marking enables two of them, which is known only after solving"
 
 
 class EmbeddedChain(Method):

@@ -59,7 +59,9 @@ def steady_state(space: StateSpace, clocks: Mapping[int, Clock], tolerance: floa
     chain = _Chain(space, regions_of(space, clocks), classes >= 0 if classes.max() == 0 else None)
     found, flows, error = chain.solved(tolerance, watch)
     if found.probabilities[classes < 0].any() or len(found.weights) != classes.max() + 1:
-        message = "the steady state rests on a run of moves that is too unlikely, within one clock's time, to compute"
+        message = (
+            "the steady state depends on a sequence of moves that is too unlikely, within one clock's time, to compute"
+        )
         raise NoAnswer.of(NOT_CONVERGED, message)
     hazards = np.divide(flows, found.probabilities, out=np.zeros(space.size), where=found.probabilities > 0)
     weighted = StateSpace(_with_hazards(space, hazards))

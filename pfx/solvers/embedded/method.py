@@ -62,7 +62,7 @@ def _solve(net: Gspn, options: Options) -> Result:
     result = replace(result, method="embedded", verdict=verdict, details=details)
     if solver.error <= options.tolerance:
         return result
-    verdict = f"the integrals over a clock's time are right only to about {solver.error:.0e}; {verdict}"
+    verdict = f"the integrals over a clock's time are accurate only to about {solver.error:.0e}; {verdict}"
     error = None if result.relative_error is None else max(result.relative_error, solver.error)
     return replace(result, exact=False, verdict=verdict, relative_error=error)
 

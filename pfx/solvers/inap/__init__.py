@@ -13,16 +13,18 @@ from pfx.solvers.interface import Assessment, Conditions, Method
 from pfx.solvers.problem import Problem
 from pfx.solvers.result import Options
 
-_IF_RCAT = "; that is exact if RCAT's conditions hold at the fixed point, which only solving shows"
+_IF_RCAT = "; that is exact if RCAT's conditions hold at the fixed point, which is known only after solving"
 _BLOCKS = Assessment(
-    "blocks", "the model splits into blocks that are solved apart", Cost.BLOCKS, applies=None, proviso=_IF_RCAT
+    "blocks", "the model splits into blocks that can be solved separately", Cost.BLOCKS, applies=None, proviso=_IF_RCAT
 )
-_SUBNETS = Assessment("subnets", "the net falls into subnets that only hand tokens on", Cost.BLOCKS, proviso=_IF_RCAT)
+_SUBNETS = Assessment(
+    "subnets", "the net splits into subnets that only pass tokens to each other", Cost.BLOCKS, proviso=_IF_RCAT
+)
 _ONE_BLOCK = Assessment(
     "one-block",
     "the model is infinite, and is solved as one structured block",
     Cost.BLOCKS,
-    proviso="; that is exact if its levels repeat or its cut fits the limit on states, which only solving shows",
+    proviso="; that is exact if its levels repeat or its cut fits --max-states, which is known only after solving",
 )
 _PRODUCT_FORM_NET = Assessment("product-form-net", "the net has a product form", Cost.COMPONENTS, exact=True)
 _SMALL_BLOCK = 100_000

@@ -83,7 +83,9 @@ class Equilibrium:
         names = {blocks[link.target].name for link in dropped}
         parts = (part.component for part in self.assembly.partition.parts if part.component.name in names)
         if circular or self.assembly.chains or any(part.model for part in parts):
-            self.doubts.append(f"'{label}' fires only at first, and what it leaves behind is not followed")
+            self.doubts.append(
+                f"'{label}' fires only at first, and INAP does not account for the effect of those firings"
+            )
 
     def settle(self) -> None:
         """Iterate, and grow the truncated blocks, until neither changes anything."""

@@ -75,9 +75,9 @@ def _place(assembly: Assembly, number: int) -> tuple[str, ...]:
 def _overload(block: Block, steady: Steady, sure: bool) -> str:
     state = "is unstable" if sure else "is unstable in INAP's approximation, though the model may not be"
     if block.kind == "truncated":
-        return f"block '{block.name}' {state}: it grows without end, and its probability stays at any cut"
+        return f"block '{block.name}' {state}: it grows without end, and its probability reaches every truncation limit"
     if steady.load == float("inf"):
-        return f"block '{block.name}' {state}: it grows without end, as nothing takes its count down"
+        return f"block '{block.name}' {state}: it grows without end, as no move decreases its count"
     return f"block '{block.name}' {state}: its load is {steady.load:.6g}, and must be under 1"
 
 

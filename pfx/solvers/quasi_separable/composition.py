@@ -198,9 +198,10 @@ class _Ties:
         passing = (link for link in self.links if link.sender != link.receiver)
         if tie := min(passing, key=lambda link: not self.needs[link.sender], default=None):
             return _refusal(
-                f"'{tie.connection.source}' ties '{tie.receiver}' to '{tie.sender}', and no part runs apart"
+                f"'{tie.connection.source}' ties '{tie.receiver}' to '{tie.sender}', "
+                "and no component is independent of the others"
             )
-        return _refusal("it has no two components that a scheduler controls or that run apart")
+        return _refusal("it has no two components that are independent, or that depend only on a common scheduler")
 
 
 @dataclass(eq=False)

@@ -19,7 +19,7 @@ class Simulation(Method):
 
     def assess(self, problem: Problem) -> Iterator[Assessment]:
         if not problem.options.exact:
-            why = "no exact method is in reach, so the answer is estimated by simulation"
+            why = "no exact method can solve this model within the limits, so the answer is estimated by simulation"
             yield Assessment("simulation", why, Cost.SIMULATION, exact=False, budget=_TEN_SECONDS)
 
 

@@ -28,8 +28,8 @@ def solve(model: Model, options: Options) -> Result:
         raise NoAnswer.of(APPROXIMATE, "a simulation is never exact", hint="leave out --exact, or take another method")
     simulator = Simulator(model, options.queue_lengths, times=options.times.goes_beyond_means)
     if options.times.goes_beyond_means and not simulator.system.nodes:
-        message = "this network is simulated by its counts, so no job's time is known"
-        hint = "that is so if it starts with very many jobs, or if a measure asks whether a label is enabled"
+        message = "this network is simulated as counts of jobs, so the times of single jobs are not known"
+        hint = "this happens if it starts with very many jobs, or if a measure asks whether a label is enabled"
         raise Inapplicable.of(INAPPLICABLE, message, hint=hint)
     runs = Replications(simulator, options.seed, limits().iterations * options.budget.events)
     found, warm_up, doubt = simulated(runs, options)
@@ -53,13 +53,13 @@ def solve(model: Model, options: Options) -> Result:
     reasons = [caveat.reason for caveat in simulator.caveats if caveat.kind == "approximate"]
     caveat = f"the model only approximates its source: {reasons[0]}" if reasons else ""
     if caveat:
-        warn(APPROXIMATE, caveat, hint="the intervals do not allow for that")
+        warn(APPROXIMATE, caveat, hint="the confidence intervals do not include that error")
     if doubt:
         warn(SLOW_MIXING, doubt, hint="a larger --max-iterations lets it run longer")
     if precision > options.precision:
         reached = f"a precision of {precision:.3g}, not {options.precision:g}"
         warn(IMPRECISE, f"the simulation stopped at its limit with {reached}", hint="raise --max-iterations")
-    extent = f"{found.count:,} replications to time {runs.horizon:.3g}, less a warm-up of {details['warm_up']:.3g}"
+    extent = f"{found.count:,} replications to time {runs.horizon:.3g}, with a warm-up of {details['warm_up']:.3g}"
     result = Result(
         method="simulate",
         exact=False,
@@ -81,5 +81,5 @@ def _precision_in_words(found: Estimates, times: Percentiles, options: Options) 
             f"{intervals}; it stopped at its limit, with {worst.kind}({worst.name}) within only {found.precision:.2%}"
         )
     wide = int((found.half_widths > options.precision * np.abs(found.values)).sum())
-    but = f", but for {wide:,} small {'measure' if wide == 1 else 'measures'}" if wide else ""
+    but = f", except for {wide:,} small {'measure' if wide == 1 else 'measures'}" if wide else ""
     return f"{intervals} within {100 * options.precision:g}%{but}"

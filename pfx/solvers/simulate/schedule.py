@@ -84,7 +84,7 @@ class _Schedule:
     def at_limit(self) -> Outcome:
         runs = self._runs
         if len(runs.checkpoints) < KEPT:
-            raise past_limit("iterations", "the simulation used up its work before it had begun to measure")
+            raise past_limit("iterations", "the simulation reached its limit on work before it had begun to measure")
         if settling.rare_event(runs) is None:
             self._refuse_unstable(at_limit=True)
         drift, growth = settling.least_drift(runs, self._options.precision, hurried=True), self._growth.growing()
@@ -101,7 +101,7 @@ class _Schedule:
                 f"'{growth.name}' grows without end, by about {growth.speed:.2g} in a unit of time, "
                 "so there is no steady state"
             )
-            raise Unstable.of(UNSTABLE, message, hint="lower its load, or bound it")
+            raise Unstable.of(UNSTABLE, message, hint="lower its load, or give it a capacity or another bound")
 
     def _estimates(self, drift: settling.Drift) -> Estimates:
         return Estimates(self._runs, drift.warm_up, self._options.confidence, drift.slight)

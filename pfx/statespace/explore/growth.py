@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pfx.core.dynamics import Dynamics, Integers, States
-from pfx.ir.diagnostics import PfxError
+from pfx.ir.codes import LIMIT
+from pfx.ir.diagnostics import LimitExceeded, PfxError
 from pfx.ir.expr.ranges import constants
-from pfx.ir.limits import limits, past_limit
+from pfx.ir.limits import limits
 from pfx.statespace.explore.graph import Graph
 from pfx.statespace.explore.search import Search
 from pfx.statespace.explore.space import StateSpace
@@ -49,7 +50,8 @@ def finite_space(dynamics: Dynamics, *, most: int | None = None, passive: Collec
 def whole_graph(dynamics: Dynamics) -> Graph:
     """Every reachable state. Raises `LimitExceeded`, and soon if the model is seen to grow without end."""
     if isinstance(found := graph_or_pump(dynamics), Pump):
-        raise past_limit("states", f"the model has too many states: {found.describe(dynamics)}")
+        hint = "give it a capacity or another bound, since no --max-states is large enough"
+        raise LimitExceeded.of(LIMIT, f"the model has too many states: {found.describe(dynamics)}", hint=hint)
     return found
 
 

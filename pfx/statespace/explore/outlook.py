@@ -112,7 +112,9 @@ class Outlook:
         found = self._certificate(cut, caps, widen=bool(endless or cut.unseen(probabilities)))
         if found is None:
             what = (
-                f"the rules still change with '{name}'" if changing else f"in some phase '{name}' is not seen to fall"
+                f"the rates or guards still depend on '{name}'"
+                if changing
+                else f"in some phase '{name}' does not become less likely as it grows"
             )
             wider = (
                 {}

@@ -208,8 +208,9 @@ class Truncation:
             raise Unstable.of(
                 UNSTABLE,
                 f"'{self.dynamics.variables[row]}' grows without end, so there is no steady state: "
-                f"{tail.mass:.3g} of the probability stays at the cut, however far out that is (now {tail.cap:,})",
-                hint="lower its load, or bound it",
+                f"{tail.mass:.3g} of the probability lies at the truncation limit, "
+                f"however high that is set (last at {tail.cap:,})",
+                hint="lower its load, or give it a capacity or another bound",
             )
         if self.space.graph.size * 4 ** len(stuck) > _share_of_limit(25 if self._pump else 3):
             raise self._too_large(row)

@@ -113,7 +113,7 @@ def _failure(trials: Trials, nearest: Trial | None, is_thorough: bool) -> PfxErr
     tally = ", ".join(f"{count} {words[status]}" for status, count in statuses.items())
     claim = "no point is feasible" if is_thorough and not statuses["no answer"] else "no feasible point was found"
     if nearest.has_value:
-        cause = "; ".join(outcome.complaint() for outcome in nearest.outcomes if not outcome.holds)
+        cause = "; ".join(outcome.failure_message() for outcome in nearest.outcomes if not outcome.holds)
         hint = f"the nearest is {point_text(nearest.row.parameters)}, where {cause}"
     else:
         row = next(row for row in reversed(rows) if row.status == "unstable")

@@ -96,13 +96,16 @@ class _Hybrid:
         )
 
     def net(self) -> Gspn:
-        firings = [self._posted(firing) for firing in self._own_firings()]
+        firings = [self._with_signal_tokens(firing) for firing in self._own_firings()]
         deliveries: dict[Port, list[_Firing]] = {}
         while len(deliveries) < len(self.waiting):  # a delivery may leave further signals waiting
             for port in list(self.waiting)[len(deliveries) :]:
-                deliveries[port] = list(map(self._posted, self._deliveries(port)))
+                deliveries[port] = list(map(self._with_signal_tokens, self._deliveries(port)))
         for port in self.unkept:
-            message = f"a signal may find '{port}' disabled in the middle of a move, which a net cannot take back"
+            message = (
+                f"a signal may find '{port}' disabled in the middle of a move, "
+                "and a net cannot undo the first part of a move"
+            )
             lose(LOSS, message, ("components", port.component), "enable that label in every state")
         transitions, labels = self._named(self._prioritised(firings, deliveries))
         prepared = self.flat.replace(
@@ -157,7 +160,7 @@ class _Hybrid:
         answers = any_of(enabling(piece.transition, self.capacities) for piece in self.passives[port])
         return guarded(transition, holds_after(transition, answers))
 
-    def _posted(self, firing: _Firing) -> _Firing:
+    def _with_signal_tokens(self, firing: _Firing) -> _Firing:
         """The firing with a token for each signal that it leaves waiting."""
         signals = firing.parts[-1][1].signals
         for port in signals:

@@ -46,8 +46,8 @@ def in_groups(net: Gspn, groups: dict[str, list[int]]) -> Gspn:
     nodes = nodes_of(net)
     if not groups or (all(node.position for node in nodes) and _stand_apart(nodes, groups)):
         return laid_out(net)
-    loose = sorted(set(range(len(nodes))).difference(*groups.values()))
-    parts = [(members, _alone([nodes[n] for n in members])) for members in (*groups.values(), loose) if members]
+    ungrouped = sorted(set(range(len(nodes))).difference(*groups.values()))
+    parts = [(members, _alone([nodes[n] for n in members])) for members in (*groups.values(), ungrouped) if members]
     boxes = [Box.enclosing(Box.around(point, _ROOM) for point in points) for _, points in parts]
     widest = 1.5 * sum(box.size.real * box.size.imag for box in boxes) ** 0.5
     left = top = bottom = 0.0

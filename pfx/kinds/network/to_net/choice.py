@@ -286,7 +286,8 @@ class SubnetChoice:
         _require_numbers(need.rests_on)
         if self.flow.is_extended:
             raise cannot_keep(
-                f"the order of the many jobs at '{name}', which matters since {need.reason}", ("stations", name)
+                f"the order of an unbounded or very long line of jobs at '{name}', which matters since {need.reason}",
+                ("stations", name),
             )
         reason = f"station '{name}' serves in random order, which changes the steady state because {need.reason}"
         bounded = station.capacity is not None or self.flow.most_jobs(name) is not None

@@ -33,7 +33,7 @@ def with_jobs_apart(network: QueueingNetwork) -> tuple[QueueingNetwork, Copies]:
     except Inapplicable:
         if counts_by_class(flow) or sum(constant(each.population or 0) for each in flow.starters) > MOST_INDIVIDUALS:
             raise
-        return _apart(flow)
+        return _with_a_class_per_job(flow)
     return network, {}
 
 
@@ -48,7 +48,7 @@ def counts_by_class(flow: Flow) -> bool:
     )
 
 
-def _apart(flow: Flow) -> tuple[QueueingNetwork, Copies]:
+def _with_a_class_per_job(flow: Flow) -> tuple[QueueingNetwork, Copies]:
     network, names = flow.network, NameSpace(str, flow.classes)
     copies: dict[str, list[str]] = {name: [] for name in flow.classes}
     classes, routes = list[JobClass](), list[Route]()

@@ -30,7 +30,7 @@ def with_means_only(network: QueueingNetwork) -> QueueingNetwork:
     if not general or ports_of(network):
         return network
     flow = Flow(network)
-    general.difference_update(reachable(_disturbed(flow), lambda name: _next_nodes(flow, name)))
+    general.difference_update(reachable(_sensitive_nodes(flow), lambda name: _next_nodes(flow, name)))
     if not general:
         return network
     stations = tuple(_exponential(station) if station.name in general else station for station in network.stations)
@@ -45,7 +45,7 @@ def _next_nodes(flow: Flow, name: str) -> Iterator[str]:
     return (node for job_class in flow.visitors[name] for node, _ in flow.successors[name, job_class])
 
 
-def _disturbed(flow: Flow) -> Iterator[str]:
+def _sensitive_nodes(flow: Flow) -> Iterator[str]:
     """The nodes that break product form, that a full node holds back, or whose state an arrival rate reads."""
     for obstacle in obstacles(flow):
         if not _only_loses(obstacle, flow):

@@ -33,7 +33,7 @@ def ways_on(wiring: Wiring, visit: Visit) -> list[Way]:
         return list(_by_load(wiring, visit, routing, closed))
     at, of = (*pointer_to(wiring.flow.nodes[visit[0]]), "routing", visit[1]), f"class '{visit[1]}' from '{visit[0]}'"
     if not isinstance(routing, ByRule) or routing.rule.memory:
-        raise cannot_keep(f"the lengths that the routing of {of} remembers", at)
+        raise cannot_keep(f"the queue lengths that the routing of {of} remembers", at)
     outcomes = [outcome._replace(probability=1) for outcome in routing.outcomes(closed)]
     if isinstance(routing, RoundRobin):
         if (

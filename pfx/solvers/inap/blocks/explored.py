@@ -119,7 +119,10 @@ class FiniteBlock(Alone):
         pieces = reach.pieces(nonbinding)[judged]
         if (apart := pieces != pieces[first]).any():
             one, other = judged[first[np.argmax(apart)]], judged[np.argmax(apart)]
-            return f"block '{self.name}' may not pass between ({describe(one)}) and ({describe(other)}) on its own"
+            return (
+                f"block '{self.name}' may be unable to move between ({describe(one)}) and ({describe(other)}) "
+                "on its own"
+            )
         return ""
 
     def _placements(self, states: np.ndarray) -> np.ndarray | None:

@@ -44,6 +44,6 @@ def within_populations(whole: FiniteBlock, closed_chains: ClosedChains) -> Finit
         or (jobs.max(axis=1) > closed_chains.populations).any()
         or np.unique(own, axis=1).shape != own.shape
     ):
-        message = f"the model is closed, but the jobs in block '{whole.name}' cannot be told from its state"
+        message = f"the model is closed, but the jobs in block '{whole.name}' cannot be counted from its state"
         raise Inapplicable.of(INAPPLICABLE, message, ("components", whole.name), "use --method ctmc")
     return block

@@ -21,7 +21,7 @@ class Settled(NamedTuple):
     noise: float
 
     def doubt(self, negligible: float = 0) -> str:
-        return f"the smallest measures are right only to about ±{self.noise:.0e}" if self.noise > negligible else ""
+        return f"the smallest measures are accurate only to about ±{self.noise:.0e}" if self.noise > negligible else ""
 
 
 class Resolver(NamedTuple):

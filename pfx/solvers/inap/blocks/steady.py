@@ -284,7 +284,9 @@ class LevelSteady(FiniteSteady):
                 if beyond <= 1e-16:
                     break
                 message = f"the levels fall too slowly to sum {show(exprs[0])[:80]} over them"
-                raise NoAnswer.of(NOT_CONVERGED, message, hint="only a measure that is linear in the level can be had")
+                raise NoAnswer.of(
+                    NOT_CONVERGED, message, hint="only a measure that is linear in the level can be computed here"
+                )
         states = np.tile(self.kernel.states[:, levels.band].astype(np.int64), len(repeated))
         states[levels.counter] += np.repeat(np.arange(len(repeated)) * levels.layout.span, levels.layout.phases)
         head = levels.order[: levels.layout.boundary]

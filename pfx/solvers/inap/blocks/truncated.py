@@ -190,7 +190,10 @@ class TruncatedBlock(FiniteBlock):
                 self._runs_away = True
                 return False
             if not reach and self.kernel.size >= _MANY:
-                raise past_limit("states", f"block '{self.name}' may be unstable: its probability stays at the cut")
+                raise past_limit(
+                    "states",
+                    f"block '{self.name}' may be unstable: much of its probability remains at the truncation limit",
+                )
         wanted = self._affordable(wanted, len(sides) > 1 and float(steady.probabilities @ steady.edge) > _PILED)
         self._reshape(sides, weight, corner_error)
         self._move_caps(wanted)
@@ -239,7 +242,10 @@ class TruncatedBlock(FiniteBlock):
             wanted = {row: min(cap, math.ceil(most * self.caps[row])) for row, cap in wanted.items()}
         size = self.kernel.size * growth_between(self.caps, wanted)
         if piled and self.kernel.size >= min(_MANY, limits().states / 20) and size > limits().states / PILED_SHARE:
-            raise past_limit("states", f"block '{self.name}' may be unstable: its probability stays at the cut")
+            raise past_limit(
+                "states",
+                f"block '{self.name}' may be unstable: much of its probability remains at the truncation limit",
+            )
         if size > limits().states:
             raise past_limit("states", f"block '{self.name}' needs too many states before its tail is negligible")
         return wanted

@@ -55,7 +55,7 @@ def error(halt: Halt, layout: Layout, block: Words) -> PfxError:
         from pfx.statespace.explore import finite_space
 
         finite_space(_Instant(dynamics, state[:, None]), most=_LARGEST_LOOP)
-    return past_limit("iterations", f"immediate moves go on and on, and time does not pass, at ({where})")
+    return past_limit("iterations", f"immediate moves fire for ever, so time never passes, in the state ({where})")
 
 
 class _Instant(Dynamics):
