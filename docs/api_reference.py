@@ -28,7 +28,7 @@ RETURNED = (
 _WIDTH = 100
 _INTERNAL = {
     *("Diagnostic.under", "Document.origin", "Document.placed", "Document.with_origin", "Answer.columns"),
-    *("Answer.complaint", "Comparison.worst"),
+    *("Answer.failure_message", "Comparison.worst"),
 }
 
 
