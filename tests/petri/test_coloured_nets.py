@@ -104,7 +104,7 @@ def test_derived_pages_are_built_beside_pages_that_are_refused():
     [
         ({"marking": "<c7>"}, "'c7' is neither a variable nor a colour", 'name="Idle"'),
         ({"put": "<x,y>"}, "has 2 item(s), but needs 1", 'head="Busy"'),
-        ({"take": "<z>"}, "'z' is no variable", 'tail="Idle"'),
+        ({"take": "<z>"}, "'z' is neither a variable", 'tail="Idle"'),
         ({"guard": "x in Hii", "colours": SUBCLASSES}, "did you mean 'Hi'", 'name="t"'),
         ({"marking": "<x>"}, "only a transition can bind", 'name="Idle"'),
     ],

@@ -159,7 +159,7 @@ def test_a_format_without_clocks_gets_exact_phases_or_refuses(format_name):
 
 def test_an_allowed_loss_says_how_well_the_phases_fit_and_marks_the_answer():
     text, said = written(document(buffer({"deterministic": 0.5})), "pipe", allow_loss=True)
-    assert any("20 phases keep its mean" in each.message and "0.224 for its 0" in each.message for each in said)
+    assert any("20 phases keep its mean" in each.message and "0.224 instead of 0" in each.message for each in said)
     found = solved(read(text.text)[0])
     assert not found.exact
     assert found.measures["mean"]["q"] == pytest.approx(0.666803, rel=0.01)
