@@ -17,7 +17,7 @@ from pfx.ir.expr import counts
 from pfx.ir.network import QueueingNetwork, Station
 from pfx.ir.times import Time
 from pfx.kinds.network.flow import Flow, key_of, ports_of
-from pfx.kinds.network.form import Obstacle, obstacles
+from pfx.kinds.network.form import Obstacle, obstacles, other_obstacles
 
 _CAVEAT = Caveat(
     kind="stationary_only", reason="general service times were made exponential, which keeps the steady state only"
@@ -47,7 +47,7 @@ def _next_nodes(flow: Flow, name: str) -> Iterator[str]:
 
 def _sensitive_nodes(flow: Flow) -> Iterator[str]:
     """The nodes that break product form, that a full node holds back, or whose state an arrival rate reads."""
-    for obstacle in obstacles(flow):
+    for obstacle in (*obstacles(flow), *other_obstacles(flow)):  # the first names only one node of a region
         if not _only_loses(obstacle, flow):
             yield from [obstacle.station] if obstacle.station else flow.nodes
     read = {key for arrival in flow.arrivals if arrival.rate is not None for key in counts(arrival.rate)}
