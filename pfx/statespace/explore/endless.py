@@ -2,17 +2,28 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable, Mapping
+
 import numpy as np
 
 from pfx.core.dynamics import Integers
 from pfx.ir.codes import LIMIT
 from pfx.ir.diagnostics import InvalidModel, LimitExceeded, PfxError
-from pfx.markov.sparse import reachable
+from pfx.ir.expr.ranges import ANYTHING, Range
+from pfx.ir.limits import limits
+from pfx.markov.sparse import reachable, row_sums
 from pfx.statespace.explore.graph import Graph
 from pfx.statespace.explore.growth import find_pump
+from pfx.statespace.explore.space import StateSpace
+from pfx.statespace.explore.tails import magnitudes
+from pfx.statespace.explore.thresholds import settling_points
 from pfx.statespace.explore.vanishing import TIMELESS_TRAP
 
-_TRIED_STATES = 32
+_TRIED_STATES, _MOST_STATES = 32, 50_000
+_RARE, _AT_REST = 1e-100, 1e-10
+
+Explore = Callable[[Mapping[int, int]], StateSpace]
 
 
 class NoTimePasses(LimitExceeded):
@@ -55,3 +66,38 @@ def _may_end_further_out(graph: Graph, stuck: Integers, row: int) -> bool:
     for move in moves:
         moving[move.source] = True
     return not moving.all() or any(move.event not in known and len(move.source) for move in moves)
+
+
+def refuse_runaway(space: StateSpace, caps: Mapping[int, int], explore: Explore) -> None:
+    """Raises `InvalidModel` if a run of immediate moves can end, but with some probability never does.
+
+    Then the chance that one run gets to the cap stops falling as the cap is doubled. That is trusted only once the
+    guards and weights have stopped changing.
+    """
+    graph, dynamics = space.graph, space.dynamics
+    if not graph.immediate_events()[graph.dropped.event].any() or not (pump := find_pump(graph, graph.vanishing())):
+        return
+    row, near = pump.row, caps[pump.row] // 4
+    bounds = zip(dynamics.variables, dynamics.bounds(), strict=True)
+    ranges: dict[str, Range] = {name: (0, bound) if bound else ANYTHING for name, bound in bounds}
+    if (settled := settling_points(dynamics, [row], ranges)[row]) == math.inf:
+        return
+
+    def chance(space: StateSpace) -> float:
+        shares = space.cut_by_variable[:, [row]].toarray()[:, 0] / np.maximum(space.cut + row_sums(space.rates), 1e-300)
+        return max(float(space.initial_cut[row]), float(shares[magnitudes(space, row) <= near].max(initial=0)))
+
+    now = chance(space)
+    while now > _RARE and 2 * space.graph.size <= min(_MOST_STATES, limits().states / 2):
+        caps = {**caps, row: 2 * caps[row]}
+        before, now = now, chance(space := explore(caps))
+        if abs(before - now) <= _AT_REST * now and caps[row] >= 4 * settled:
+            raise InvalidModel.of(
+                TIMELESS_TRAP,
+                f"timeless trap: a run of immediate transitions can end, but with probability {now:.3g} it never does, "
+                f"so time stops; {pump.describe(dynamics)}",
+                ("transitions", dynamics.events[pump.events[0]].name),
+                "give more weight to the transitions that end the run, or make one of them timed",
+            )
+        if now < before / 4:
+            return

@@ -200,16 +200,18 @@ class _Cut:
     def not_falling(self, probabilities: Floats) -> list[int]:
         """The counters whose probability is not seen to fall, past the thresholds, in each regime on its own.
 
-        A regime is a phase, with the set of counters that are past a far threshold. One that is seldom entered may
-        last long, and carry a counter far beyond the cut while the others hide that in its marginal distribution.
+        A regime is a phase, with the set of counters that are past a far threshold, and of those that are negative. One
+        that is seldom entered may last long, and carry a counter far beyond the cut while the others hide that in its
+        marginal distribution.
         """
         others = [
             row for row in range(len(self.lowest)) if row not in self.box and self.highest[row] > self.lowest[row]
         ]
         far = {row: point for row, point in self.settling.items() if point > _NEAR}
-        mixers = np.random.default_rng(0).integers(1, 2**62, len(others) + len(far))
+        signed = [row for row in self.box if self.lowest[row] < 0]
+        mixers = np.random.default_rng(0).integers(1, 2**62, len(others) + len(signed) + len(far))
         keys = [
-            mixers @ np.vstack([states[others], *(np.abs(states[row]) >= point for row, point in far.items())])
+            mixers @ np.vstack([states[others], states[signed] < 0, *(np.abs(states[r]) >= far[r] for r in far)])
             for _, states in self.space.batches()
         ]
         regimes, found = np.unique(np.concatenate(keys), return_inverse=True)[1], self.unseen(probabilities)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
+from itertools import product
 
 import numpy as np
 
@@ -40,14 +41,15 @@ def peaks_past(
                 continue
             last = int(np.flatnonzero(marginal > 0)[-1])
             steps = np.unique(np.linspace(0, _LOG_LEAST / math.log(ratio), _MOST_VALUES).astype(np.int64))
-            for others in (0, 1):
+            is_signed = any((states[row] < 0).any() for _, states in space.batches())
+            for sign, others in product((1, -1)[: 1 + is_signed], (0, 1)):
                 far = np.full((len(variables), len(steps)), others, dtype=np.int64)
-                far[row] = caps[row] + steps
+                far[row] = sign * (caps[row] + steps)
                 with np.errstate(all="ignore"):
                     weights = np.log(np.abs(compiled(far)) * marginal[last]) + steps * math.log(ratio)
                     rising = (np.diff(weights) > 0) & (weights[1:] > least)
                 if rising.any():
-                    found[row] = max(found.get(row, 0), int(far[row, 1 + np.argmax(rising)]) + 1)
+                    found[row] = max(found.get(row, 0), abs(int(far[row, 1 + np.argmax(rising)])) + 1)
     return found
 
 

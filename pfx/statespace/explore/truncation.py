@@ -15,7 +15,7 @@ from pfx.ir.expr.ranges import thresholds
 from pfx.ir.limits import limits, past_limit
 from pfx.markov.stationary.solution import Watch
 from pfx.statespace.explore import explore
-from pfx.statespace.explore.endless import NoTimePasses
+from pfx.statespace.explore.endless import NoTimePasses, refuse_runaway
 from pfx.statespace.explore.growth import (
     FIRST_LOOK,
     Pump,
@@ -86,9 +86,12 @@ class Truncation:
     def _first_cut(self) -> StateSpace:
         while True:
             try:
-                return self._explore(self.caps)
+                space = self._explore(self.caps)
             except NoTimePasses:
                 self.caps = {row: 2 * cap for row, cap in self.caps.items()}
+            else:
+                refuse_runaway(space, self.caps, self._explore)
+                return space
 
     def _first_caps(self, asked: Iterable[Expr]) -> dict[int, int]:
         """Small caps, but past the start and every threshold: beyond one the model may do something else entirely."""
