@@ -127,3 +127,15 @@ def test_the_other_commands_take_the_file_whatever_its_extension(tmp_path):
     assert "0.733333" in pfx_command("transient", path, "--at", "100").out
     assert "0.333333" in pfx_command("sweep", path, "--over", "N=1,3").out
     assert pfx.solve(path, "simulate").measures["mean"]["n"] == approx(QUEUE_MEAN, rel=0.03)
+
+
+def test_no_enabled_command_is_written_with_a_rate_of_0(tmp_path):
+    """PRISM stops with an error at one."""
+    source, first, second = (tmp_path / f"{name}.prism" for name in ("source", "first", "second"))
+    commands = "[] x < 2 -> 1 : (x' = x + 1); [] true -> 2 * x : (x' = 0); [] x = 2 -> off : (x' = 1);"
+    source.write_text(f"ctmc const double off = 0; module m x : [0..2]; {commands} endmodule")
+    pfx.save(pfx.load(source), first)
+    pfx.save(pfx.load(first), second)
+    for text in first.read_text(), second.read_text():
+        guards = [line.split("->")[0] for line in text.splitlines() if line.startswith("  [] ")]
+        assert [guard.count("> 0") for guard in guards] == [0, 1, 1]

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from pfx import toolkit
 from pfx.ir.base import Measure
+from pfx.ir.binding import parameter_values
 from pfx.ir.codes import LOSS
-from pfx.ir.commands import GuardedCommands, StateVariable, Update
+from pfx.ir.commands import Command, GuardedCommands, StateVariable, Update
 from pfx.ir.diagnostics import Inapplicable, lose
 from pfx.ir.document import Document
-from pfx.ir.expr import Count, Expr, Name, all_of, apply
+from pfx.ir.expr import Count, Expr, Name, Op, all_of, any_of, apply, reads_state
+from pfx.ir.expr.ranges import current_value
 from pfx.ir.names import NameSpace, identifier
 from pfx.ir.rewriting import expressions
 from pfx.toolkit import Extras, step_of
@@ -31,7 +33,7 @@ class Fitted:
         self.origins: dict[str, str] = {}
         model, avoided = document.model, RESERVED
         if isinstance(model, GuardedCommands):
-            model, avoided = _reshaped(model, is_jani), RESERVED - {"T", "e", "pi", "net"}
+            model, avoided = _reshaped(model, is_jani, document), RESERVED - {"T", "e", "pi", "net"}
             idle: Expr = _deadlock(model)
         else:
             listing = listing_of(document, immediates=is_jani)
@@ -86,7 +88,7 @@ class Fitted:
         return low, apply("+", high, 1) if high is not None and high == low and self.model.initial is None else high
 
 
-def _reshaped(model: GuardedCommands, is_jani: bool) -> GuardedCommands:
+def _reshaped(model: GuardedCommands, is_jani: bool, document: Document) -> GuardedCommands:
     for action in model.passive:
         message = f"action '{action}' is passive, and the target has nothing that could drive it"
         lose(LOSS, message, ("passive",), "convert the composition that it belongs to")
@@ -95,7 +97,28 @@ def _reshaped(model: GuardedCommands, is_jani: bool) -> GuardedCommands:
         return toolkit.expanded(model).replace(formulas=model.formulas)
     if any(command.immediate for module in model.modules for command in module.commands):
         raise Inapplicable.of(LOSS, "PRISM has no immediate transitions")
-    return toolkit.with_own_variables(toolkit.with_action_rewards(model))
+    model, values = (
+        toolkit.with_own_variables(toolkit.with_action_rewards(model)),
+        parameter_values(document.parameters),
+    )
+    modules = (one.replace(commands=tuple(_guarded(c, values) for c in one.commands)) for one in model.modules)
+    return model.replace(modules=tuple(modules))
+
+
+def _guarded(command: Command, values: Mapping[str, float]) -> Command:
+    """PRISM stops at an enabled command whose rates are all 0, so the guard must rule that out."""
+    rates = [_unscaled(update.rate) for update in command.updates]
+    if not rates or any(not reads_state(rate) and current_value(rate, values) != 0 for rate in rates):
+        return command
+    live, guard = any_of(apply(">", rate, 0) for rate in rates), command.guard
+    if live in (guard, *(guard.args if isinstance(guard, Op) and guard.op == "&&" else ())):
+        return command
+    return command.replace(guard=all_of([guard, live]))
+
+
+def _unscaled(rate: Expr) -> Expr:
+    """Without the factor 1.0 that makes a written rate a real number, so that a guard is not added twice."""
+    return apply("*", *rate.args[1:]) if isinstance(rate, Op) and rate.op == "*" and rate.args[0] == 1 else rate
 
 
 def _deadlock(model: GuardedCommands) -> Expr:
