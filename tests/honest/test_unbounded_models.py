@@ -7,7 +7,7 @@ from collections import Counter
 import pytest
 
 import pfx
-from support import document, net, transition, unbounded
+from support import document, net, transition, two_counters, unbounded
 
 pytestmark = pytest.mark.filterwarnings("ignore::pfx.ModelWarning")
 
@@ -35,16 +35,28 @@ def as_net(model):
 def outcome(seed, method):
     """What pfx said, once that has been held to the oracle."""
     model = unbounded.draw(seed)
-    if (expected := unbounded.truth(model)) is None:
+    return judged(seed, model, as_net(model), unbounded.truth(model), "n", method, states=200_000)
+
+
+def outcome_of_pair(seed, method):
+    model = two_counters.draw(seed)
+    moves = (transition(f"t{i}", takes, gives, rate=rate) for i, (takes, gives, rate) in enumerate(model.moves()))
+    written = document(net({"a": 0, "b": 0}, *moves))
+    return judged(seed, model, written, two_counters.truth(model), "a", method, states=30_000)
+
+
+def judged(seed, model, written, expected, counter, method, states):
+    if expected is None:
         return "undecided"
     try:
-        with pfx.Limits(states=200_000).applied():
-            result = pfx.solve(as_net(model), method=method, measures={"asked": model.measure}, exact=True)
+        with pfx.Limits(states=states).applied():
+            result = pfx.solve(written, method=method, measures={"asked": model.measure}, exact=True)
     except pfx.NoAnswer as error:
         assert expected == "unstable" or error.diagnostics[0].code != "unstable", (seed, model)
         return "refused" if expected == "unstable" else "missed"
     assert expected != "unstable", (seed, model)
-    found = result.measures["mean"]["n"], (result.measures["mean"] | result.measures.get("probability", {}))["asked"]
+    means = result.measures["mean"] | result.measures.get("probability", {})
+    found = means[counter], means["asked"]
     assert found == pytest.approx(expected, rel=1e-8, abs=_UNDERFLOW), (seed, model)
     return "exact"
 
@@ -54,6 +66,12 @@ def outcome(seed, method):
 def test_no_wrong_answer_is_marked_exact(seeds, method):
     outcomes = Counter(outcome(seed, method) for seed in seeds)
     assert outcomes["exact"] >= len(seeds) / 3 and outcomes["refused"] and outcomes["missed"] <= len(seeds) / 10
+
+
+@pytest.mark.parametrize("method", ["ctmc", "inap"])
+@pytest.mark.parametrize("seeds", [range(3), pytest.param(range(3, 25), marks=pytest.mark.thorough)])
+def test_no_wrong_answer_with_two_counters_is_marked_exact(seeds, method):
+    assert Counter(outcome_of_pair(seed, method) for seed in seeds)["exact"] >= len(seeds) / 4
 
 
 def test_the_oracle_gives_the_poisson_law_of_infinite_servers():

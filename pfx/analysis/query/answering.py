@@ -32,12 +32,14 @@ from pfx.ir.document import Document
 from pfx.ir.expr import Expr, Op, add, names, reads_state
 from pfx.ir.feature_names import THROUGH_NETS
 from pfx.ir.features import require
+from pfx.kinds.base import Earning
 from pfx.kinds.registry import with_phases
 from pfx.markov.stationary import Stationary, stationary
 from pfx.markov.transient import Escaped
 from pfx.markov.transient.evolution import KRYLOV, STEADY
 from pfx.solvers.ctmc.method import solve_growing
-from pfx.statespace.explore import StateSpace
+from pfx.statespace.explore import StateSpace, explore
+from pfx.statespace.explore.peaks import peaks_past
 from pfx.statespace.explore.truncation import BEARABLE_LOSS, Truncation
 from pfx.statespace.measures import Rewards
 
@@ -139,22 +141,39 @@ class _Session:
             doubts.append("a reward's formula changes beyond the truncation limit")
         if any(long_run) and self._long_run and truncation.doubt:
             doubts.append(truncation.doubt)
-        space, caps, found = self._cut_far_enough(formula)
-        if found.ledger.rests_on_stability and (doubt := self._doubt_of_return):
-            doubts.append(doubt)
+        space, caps, found = self._cut_far_enough(formula, truncation.space, truncation.caps)
+        if found.ledger.rests_on_stability:
+            wider, doubt = self._cut_for_return(operators)
+            doubts += [doubt] * bool(doubt)
+            if (wider := {row: max(cap, wider.get(row, 0)) for row, cap in caps.items()}) != caps:
+                space, caps, found = self._cut_far_enough(formula, explore(space.dynamics, caps=wider), wider)
+        for reached in found.ledger.reached:
+            shares = reached[self._chain_of(space).tangible]
+            if peaks_past(space, shares, caps, self._over_variables(rewards), self._tolerance):
+                doubts.append("a reward rises so steeply that its weight may lie past the cut")
         cut = {space.dynamics.variables[row]: caps[row] for row in self._chain_of(space).cut_rows.tolist()}
         return self._judged(formula, found, space.size, cut, doubts, len(caveats))
 
-    @cached_property
-    def _doubt_of_return(self) -> str:
-        dynamics = self._subject.dynamics
-        try:
-            solve_growing(truncation := Truncation(dynamics), Rewards(Formalism(), dynamics), BEARABLE_LOSS / 100)
-        except NoAnswer:
-            return "the model may never come back from past the cut"
-        return truncation.doubt
+    def _cut_for_return(self, operators: Sequence[csl.Operator]) -> tuple[dict[int, int], str]:
+        """Caps past which a path earns little before it comes back, or why none are known.
 
-    def _cut_far_enough(self, formula: csl.Formula) -> tuple[StateSpace, dict[int, int], _Attempt]:
+        The steady state weighs each excursion past a cut by its length, so a cut that suits its rewards will do.
+        """
+        dynamics, totals = self._subject.dynamics, [one for one in operators if isinstance(one, csl.Timed | csl.Reach)]
+        watched = Rewards(Formalism(measures=_reward_measures([one.reward for one in totals])), dynamics)
+        try:
+            solve_growing(truncation := Truncation(dynamics, asked=watched.conditions()), watched, self._tolerance)
+        except NoAnswer:
+            return {}, "the model may never come back from past the cut"
+        except InvalidModel as error:
+            if error.diagnostics[0].code != ARITHMETIC:
+                raise
+            return {}, "a reward has no value further out than the cut, and its total may be infinite"
+        return truncation.caps, truncation.doubt
+
+    def _cut_far_enough(
+        self, formula: csl.Formula, first: StateSpace, caps: dict[int, int]
+    ) -> tuple[StateSpace, dict[int, int], _Attempt]:
         errors = [math.inf]
 
         def follow(space: StateSpace, bearable: float) -> _Attempt:
@@ -173,8 +192,7 @@ class _Session:
             lost[chain.cut_rows] = [leaks.get(row, 0) for row in chain.cut_rows.tolist()] if any(leaks.values()) else 1
             raise Escaped(lost, float(not is_stuck))
 
-        first = self._truncation
-        return cut_far_enough(first.space, first.caps, follow, self._tolerance, 1, "in the time that is asked about")
+        return cut_far_enough(first, caps, follow, self._tolerance, 1, "in the time that is asked about")
 
     def _attempt(self, formula: csl.Formula, chain: Chain, bearable: float, rare: bool = False) -> _Attempt:
         ledger = Ledger(self._tolerance / MARGIN, bearable, rare)
@@ -250,5 +268,9 @@ def _long_run_measures(operators: Sequence[csl.Operator]) -> tuple[Measure, ...]
     values = [part for one in operators if isinstance(one, csl.Share) for part in _plain_parts(one.goal)]
     rewards = [one.reward for one in operators if isinstance(one, csl.Average)]
     means = [Measure(name=f"condition {number}", value=value) for number, value in enumerate(dict.fromkeys(values), 1)]
-    means += [Measure(name=one.name or "reward", value=add([one.in_state, one.by_moves])) for one in rewards]
+    return (*means, *_reward_measures(rewards))
+
+
+def _reward_measures(rewards: Sequence[Earning]) -> tuple[Measure, ...]:
+    means = [Measure(name=one.name or "reward", value=add([one.in_state, one.by_moves])) for one in rewards]
     return (*means, *(Measure(name="firings", kind="throughput", labels=one.labels) for one in rewards if one.labels))

@@ -185,6 +185,8 @@ class Operators:
             largest = np.abs(values).max()
         # Past the cut a reward may be larger than it is anywhere short of it, so this is no proof.
         self._ledger.is_estimate |= bool(np.any(found.lost))
+        if isinstance(stages, Forwards) and np.any(found.lost):
+            self._ledger.reached.append(stages.start)
         may_earn = self._somewhere(chain.reaching((values != 0) | chain.beyond))
         return Bounds.around(found.value, found.error + 2 * found.lost * (largest or 1)).replaced(~may_earn, 0)
 

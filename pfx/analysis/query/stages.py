@@ -39,6 +39,8 @@ class Ledger:
     is_estimate: bool = False
     rests_on_stability: bool = False
     """Whether a total over unbounded time went past the cut, so that it is right only if the chain comes back."""
+    reached: list[Floats] = field(default_factory=list)
+    """The distribution at each time up to which a reward was followed on a cut chain."""
 
 
 class Mean(NamedTuple):
