@@ -44,5 +44,5 @@ def regenerated(page: str) -> str:
 
 
 if __name__ == "__main__":
-    for path in DOCS.glob("*.md"):
+    for path in DOCS.rglob("*.md"):
         path.write_text(regenerated(path.read_text(encoding="utf-8")), encoding="utf-8")

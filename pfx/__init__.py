@@ -1,6 +1,7 @@
 """Read, check, convert and solve Markovian performance models.
 
-The names in `__all__` are the public API. The submodules are not, except those that docs/adding-a-format.md lists.
+The names in `__all__` are the public API. The submodules are not, except those that
+docs/guides/adding-a-format.md lists.
 """
 
 from pfx.api.analyses import passage, query, reduce, reverse, transient

@@ -10,6 +10,7 @@ import yaml
 from pfx.cli.codes import known_codes
 from pfx.formats.registry import all_formats
 from support import ROOT, mm1, pfx_command, saved
+from support.pages import manual_page
 
 
 def misspelt():
@@ -139,7 +140,7 @@ def test_the_hook_sees_every_readable_format_and_passes_over_other_files(tmp_pat
 
 
 def test_the_commands_of_the_documented_workflow_pass(tmp_path, monkeypatch):
-    page = (ROOT / "docs" / "build-scripts.md").read_text()
+    page = manual_page("build-scripts.md").read_text()
     hook, workflow = map(yaml.safe_load, re.findall(r"(?ms)^```yaml\n(.*?)^```", page))
     assert hook["repos"][0]["rev"] not in ("main", "master", "HEAD")
     (tmp_path / "models").mkdir()

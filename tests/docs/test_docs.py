@@ -11,11 +11,11 @@ from collections import Counter
 import pytest
 
 from support import ROOT, SAMPLES
-from support.pages import fenced_blocks, run_console, save
+from support.pages import fenced_blocks, manual_page, run_console, save
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 GENERATE = runpy.run_path(ROOT / "docs" / "generate.py")
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
 
 def blocks(page, language):
@@ -37,7 +37,7 @@ def test_console_examples_print_what_is_shown(page, scratch):
             run_console(block)
 
 
-@pytest.mark.parametrize("page", [ROOT / "README.md", ROOT / "docs" / "python.md"], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [ROOT / "README.md", manual_page("python.md")], ids=lambda page: page.name)
 @pytest.mark.filterwarnings("ignore::pfx.ModelWarning")
 def test_python_examples_run(page, scratch):
     names = {}
@@ -65,13 +65,15 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-def test_the_readme_lists_every_page():
-    readme = PAGES[0].read_text(encoding="utf-8")
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+def test_the_index_lists_every_page():
+    index = ROOT / "docs" / "README.md"
+    listed = index.read_text(encoding="utf-8")
+    paths = [page.relative_to(index.parent).as_posix() for page in PAGES[1:] if page != index]
+    assert [path for path in paths if f"({path})" not in listed] == []
 
 
 def test_the_worked_example_of_a_format_works(tmp_path, monkeypatch):
-    (tmp_path / "edgelist.py").write_text(blocks(ROOT / "docs" / "adding-a-format.md", "python")[0])
+    (tmp_path / "edgelist.py").write_text(blocks(manual_page("adding-a-format.md"), "python")[0])
     (installed := tmp_path / "edgelist-1.dist-info").mkdir()
     (installed / "METADATA").write_text("Name: edgelist\nVersion: 1\n")
     (installed / "entry_points.txt").write_text("[pfx.formats]\nedge-list = edgelist:EDGE_LIST\n")

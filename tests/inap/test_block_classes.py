@@ -1,4 +1,4 @@
-"""The worked example of docs/adding-a-block.md, installed as a package would be."""
+"""The worked example of docs/guides/adding-a-block.md, installed as a package would be."""
 
 import json
 import math
@@ -9,11 +9,12 @@ import pytest
 
 import pfx
 from pfx.kinds.common import block_classes
-from support import ROOT, document, pfx_command, saved, solved
+from support import document, pfx_command, saved, solved
 from support.builders import composition, poisson, queue
 from support.compositions import assert_same
+from support.pages import manual_page
 
-PAGE = (ROOT / "docs" / "adding-a-block.md").read_text(encoding="utf-8")
+PAGE = manual_page("adding-a-block.md").read_text(encoding="utf-8")
 CODE, MODEL = (re.search(rf"(?s)```{language}\n(.*?)```", PAGE)[1] for language in ("python", "json"))
 OTHERS = """
 class Plain:

@@ -24,6 +24,7 @@ from pfx.ir.document import Document
 from pfx.kinds.check import check
 from support import ROOT, SAMPLES, document
 from support.native import cycle, native, read
+from support.pages import manual_page
 
 AWKWARD = [
     *["no", "y", "null", "~", "007", "1e-3", "1:30", "true", "infinite", "<<", "- a", "a: b", "a #b", "[a, b]", "*a"],
@@ -210,7 +211,7 @@ def test_xml_refuses_an_empty_list_that_it_would_read_back_as_none():
 
 
 def test_the_examples_of_the_format_page_are_sound():
-    examples = re.findall(r"(?s)```(?:yaml|xml)\n(.*?)```", (ROOT / "docs" / "format.md").read_text(encoding="utf-8"))
+    examples = re.findall(r"(?s)```(?:yaml|xml)\n(.*?)```", manual_page("format.md").read_text(encoding="utf-8"))
     models = [read(example) for example in examples]
     assert [check(model) for model in models] == [[]] * len(examples) != []
     assert models[0] == models[-1]

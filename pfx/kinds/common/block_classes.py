@@ -1,4 +1,4 @@
-"""Classes of block that other packages add through the entry points `pfx.blocks`. See docs/adding-a-block.md."""
+"""Classes of block that other packages add through the entry points `pfx.blocks`. See docs/guides/adding-a-block.md."""
 
 from __future__ import annotations
 
