@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from pfx.core.distributions import Draw, distribution_of
+from pfx.ir.times import Time
 from pfx.solvers.simulate.engine.simulator import Simulator
 from pfx.solvers.simulate.engine.times import TIME_EDGES
 from support import bound, net
@@ -50,6 +52,12 @@ def test_the_times_at_a_delay_have_their_distribution(name):
     gaps = np.abs(counts.cumsum() / counts.sum() - distribution(edges))
     assert counts.sum() > 25_000
     assert gaps[(edges % 1 != 0) & (edges > 1e-6)].max() < 2 / math.sqrt(counts.sum())
+
+
+def test_every_way_to_draw_a_time_is_checked_here():
+    """The compiled kernel cannot refuse a family that it does not know, so each needs a case above or a test below."""
+    drawn = {distribution_of(Time.model_validate(time)).sampler().draw for time, _ in FAMILIES.values()}
+    assert set(Draw) - drawn == {Draw.FIXED, Draw.PROCESS}
 
 
 def test_a_fixed_service_follows_pollaczek_and_khinchine():

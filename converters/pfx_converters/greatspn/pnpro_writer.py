@@ -103,6 +103,7 @@ def _transition(ready: Prepared, transition: Transition) -> str:
     elif transition.timing == "general":
         kind, timing = "GEN", {"delay": ready.delay(transition)}
     else:
+        assert transition.timing == "immediate", "any other timing has been given a stand-in"
         kind, timing = "IMM", {"weight": ready.speed(transition), "priority": str(int(evaluate(transition.priority)))}
     found = attributes({**timing, "guard": ready.guard(transition)})
     return f'      <transition name="{transition.name}" type="{kind}"{found}{_at(transition.position, CENTRES[kind])}/>'

@@ -275,4 +275,6 @@ class _Graph(NodeGraph):
                 return read_place(self, node, sections[0], visitors, self.arrays)
             case "transition":
                 return TransitionReader(self, node, self.arrays).transition(sections)
-        return self._station(node, visitors).fork()
+            case "fork":
+                return self._station(node, visitors).fork()
+        return super().part(node, visitors)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import colorsys
 from collections import defaultdict
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, assert_never
 
 from lxml import etree
 
@@ -127,8 +127,12 @@ class _Writer:
                 self._station(node, self.prepared.without_msccc(part))
             case Join():
                 self.sections.join(node, part)
+            case Fork():
+                self.sections.queue(node, part)
+            case Router():
+                self.sections.queue(node, None)
             case _:
-                self.sections.queue(node, part if isinstance(part, Fork) else None)
+                assert_never(part)
         if not isinstance(part, Station):
             section(node, "ServiceTunnel")
         if not any(rows.values()) and not branchings and len(self.prepared.flow.nodes) > 1:

@@ -2,10 +2,24 @@
 
 from __future__ import annotations
 
+from typing import assert_never
+
 from pfx.ir.codes import LOSS
 from pfx.ir.diagnostics import NoAnswer, lose
 from pfx.ir.expr import Expr, evaluate
-from pfx.ir.network import Balking, Fork, JobPlace, JobTransition, Join, Mode, NetworkNode, Region, Service, Station
+from pfx.ir.network import (
+    Balking,
+    Fork,
+    JobPlace,
+    JobTransition,
+    Join,
+    Mode,
+    NetworkNode,
+    Region,
+    Router,
+    Service,
+    Station,
+)
 from pfx.toolkit import discipline_of, mean_time, takes_no_time
 from pfx_converters.line.distributions import time_json
 from pfx_converters.line.parts import ARC_LISTS
@@ -47,8 +61,10 @@ class NodeWriter:
                 fields = self._place(node)
             case JobTransition():
                 fields = {"type": "Transition", "modes": [self._mode(node, mode) for mode in node.modes]}
-            case _:
+            case Router():
                 fields = {"type": "Router"}
+            case _:
+                assert_never(node)
         return {"name": node.name, **fields}
 
     def _station(self, station: Station) -> JsonObject:

@@ -290,7 +290,9 @@ class _Graph(NodeGraph):
                 return read_place(node, spec)
             case "transition":
                 return read_transition(self, node, spec)
-        return Fork(name=node.name)
+            case "fork":
+                return Fork(name=node.name)
+        return super().part(node, visitors)
 
     def queueing(self, node: GraphNode, visitors: Collection[str]) -> Queueing:
         return StationReader(self, node, self.specs[node.name], visitors).queueing()

@@ -19,7 +19,7 @@ NODE_LISTS = tuple(f"{noun}s" for noun in NOUNS.values())
 
 
 def noun_of(node: NetworkNode) -> str:
-    return NOUNS.get(type(node), "station")
+    return NOUNS[type(node)]
 
 
 def in_words(node: NetworkNode) -> str:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from enum import IntEnum
 from typing import ClassVar, NamedTuple
 
 from pfx.core.value_checks import NOISE
@@ -29,22 +28,9 @@ def target_of(route: Route) -> Visit | None:
     return None if route.target is None else (route.target, route.to_class or route.job_class)
 
 
-class Choice(IntEnum):
-    """How a simulator picks one of a routing's outcomes."""
-
-    BY_PROBABILITY = 0
-    BY_LOAD = 1
-    IN_TURN = 2
-    SHORTEST_QUEUE = 3
-    SHORTEST_OF_SOME = 4
-    LEAST_BUSY = 5
-    EVERY_BRANCH = 6
-
-
 class Routing(ABC):
     """The routes of one class from one node, and the rule by which a job takes one of them."""
 
-    choice: ClassVar[Choice]
     independent: ClassVar[bool] = False
     """Whether a job chooses with no regard to the state or to other jobs, as product form requires."""
 
@@ -66,7 +52,7 @@ class Routing(ABC):
 class Probabilistic(Routing):
     """If the probabilities sum to less than 1, the remaining jobs leave the network."""
 
-    choice, independent = Choice.BY_PROBABILITY, True
+    independent = True
 
     def routed(self) -> Expr:
         shares = [route.probability for route in self.routes]
@@ -90,8 +76,6 @@ class Probabilistic(Routing):
 
 class LoadDependent(Routing):
     """A table of probabilities for each threshold on the jobs of the class at the node."""
-
-    choice = Choice.BY_LOAD
 
     def __init__(self, routes: Sequence[Route], thresholds: Iterable[Expr]) -> None:
         super().__init__(routes)
@@ -128,7 +112,7 @@ class ByRule(Routing):
 
 
 class RoundRobin(ByRule):
-    name, choice, reads_targets = "round_robin", Choice.IN_TURN, False
+    name, reads_targets = "round_robin", False
 
     def turns(self) -> list[int]:
         """One cycle, as indices of the routes. It needs the weights' values."""
@@ -138,15 +122,15 @@ class RoundRobin(ByRule):
 
 
 class ShortestQueue(ByRule):
-    name, choice = "shortest_queue", Choice.SHORTEST_QUEUE
+    name = "shortest_queue"
 
 
 class PowerOfK(ByRule):
-    name, choice = "power_of_k", Choice.SHORTEST_OF_SOME
+    name = "power_of_k"
 
 
 class LeastUtilisation(ByRule):
-    name, choice = "least_utilisation", Choice.LEAST_BUSY
+    name = "least_utilisation"
 
 
 RULES = {each.name: each for each in ByRule.__subclasses__()}
@@ -154,8 +138,6 @@ RULES = {each.name: each for each in ByRule.__subclasses__()}
 
 class Branching(Routing):
     """The routes of a fork, which are not alternatives."""
-
-    choice = Choice.EVERY_BRANCH
 
     def routed(self) -> Expr:
         return int(bool(self.routes))

@@ -8,23 +8,33 @@ from pfx.core import jobs
 from pfx.core.distributions import Draw, mean_time
 from pfx.core.jobs import UNLIMITED, Line, Pool, Role, Sorting, Victim, WhenFull, stream_for, times_of
 from pfx.ir.expr import Expr, evaluate
-from pfx.ir.network import Fork, JobPlace, Join, NetworkNode, Station
+from pfx.ir.network import Fork, JobPlace, JobTransition, Join, NetworkNode, Router, Station
 from pfx.kinds.network.disciplines import Order, Preemption, Sharing, discipline_of
 
 Visits = dict[str, jobs.Visit]
 """Those of one node, by class."""
 
 _SORTINGS = {
+    Order.OLDEST_FIRST: Sorting.LAST,
     Order.NEWEST_FIRST: Sorting.FIRST,
     Order.RANDOM: Sorting.AT_RANDOM,
     Order.SHORTEST_TIME: Sorting.BY_KEY,
     Order.LONGEST_TIME: Sorting.BY_KEY,
+    Order.SHORTEST_MEAN: Sorting.LAST,
+    Order.LONGEST_MEAN: Sorting.LAST,
 }
 _BY_WORK = {Order.SHORTEST_TIME: 1, Order.LONGEST_TIME: -1}
 _BY_MEAN = {Order.SHORTEST_MEAN: -1, Order.LONGEST_MEAN: 1}
 _LINE_ORDERS = {"fcfs": Sorting.LAST, "lcfs": Sorting.FIRST, "random": Sorting.AT_RANDOM}
 _VICTIMS = {Preemption.NONE: Victim.NOBODY, Preemption.RANDOM_JOB: Victim.ANY, Preemption.OLDEST_JOB: Victim.OLDEST}
-_ROLES = {Station: Role.STATION, Fork: Role.FORK, Join: Role.JOIN, JobPlace: Role.PLACE}
+_ROLES = {
+    Station: Role.STATION,
+    Router: Role.ROUTER,
+    JobTransition: Role.ROUTER,
+    Fork: Role.FORK,
+    Join: Role.JOIN,
+    JobPlace: Role.PLACE,
+}
 
 
 def whole(value: Expr | None) -> int:
@@ -34,7 +44,7 @@ def whole(value: Expr | None) -> int:
 
 def built_node(given: NetworkNode, classes: Sequence[str], priorities: Mapping[str, float]) -> tuple[jobs.Node, Visits]:
     """The node with a visit for each of `classes`, still without routes. `priorities` lists every class in order."""
-    node = jobs.Node(_ROLES.get(type(given), Role.ROUTER), stream_for("node", given.name))
+    node = jobs.Node(_ROLES[type(given)], stream_for("node", given.name))
     line, pool, no_time = Line(), Pool(), jobs.Times(Draw.FIXED, [0.0], node.stream)
     numbers = {name: number for number, name in enumerate(priorities)}
     visits = {
@@ -90,7 +100,7 @@ def _station(station: Station, node: jobs.Node, visits: Visits, priorities: Mapp
         )
         for name in visits
     }
-    _lines(node, visits, _SORTINGS.get(order, Sorting.LAST), levels)
+    _lines(node, visits, _SORTINGS[order], levels)
     for name, visit in visits.items():
         visit.service, visit.by_work = (
             times_of(station.service[name], "service", station.name, name),

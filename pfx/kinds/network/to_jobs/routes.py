@@ -7,15 +7,20 @@ from itertools import accumulate
 
 from pfx.core import jobs
 from pfx.core.jobs import Rule
+from pfx.ir.codes import INAPPLICABLE
+from pfx.ir.diagnostics import Inapplicable
 from pfx.ir.expr import evaluate
 from pfx.ir.network import Chance, Subset
 from pfx.kinds.network.routing import (
     Branching,
     ByRule,
-    Choice,
+    LeastUtilisation,
     LoadDependent,
+    PowerOfK,
+    Probabilistic,
     RoundRobin,
     Routing,
+    ShortestQueue,
     Visit,
     target_of,
 )
@@ -39,12 +44,18 @@ def fill_routing(built: jobs.Routing, given: Routing, subset: Subset | None, new
             _by_chance(built, row, new_route)
     elif isinstance(given, ByRule):
         _by_rule(built, given, new_route)
-    else:
+    elif isinstance(given, Probabilistic):
         _by_chance(built, given, new_route)
+    else:
+        raise _unknown(given)
     return 0
 
 
-def _by_chance(built: jobs.Routing, given: Routing, new_route: NewRoute) -> None:
+def _unknown(given: Routing) -> Inapplicable:
+    return Inapplicable.of(INAPPLICABLE, f"the simulator has no rule for the routing {type(given).__name__}")
+
+
+def _by_chance(built: jobs.Routing, given: Probabilistic, new_route: NewRoute) -> None:
     outcomes = given.outcomes(closed=False)
     built.routes = [new_route(outcome.target, outcome.port) for outcome in outcomes]
     for route, chance in zip(built.routes, accumulate(evaluate(each.probability) for each in outcomes), strict=True):
@@ -56,10 +67,12 @@ def _by_rule(built: jobs.Routing, given: ByRule, new_route: NewRoute) -> None:
     built.sampled = min(whole(given.rule.k), len(routes))
     if isinstance(given, RoundRobin):
         built.rule, built.routes = Rule.IN_TURN, [routes[turn] for turn in given.turns()]
-    elif given.choice is Choice.LEAST_BUSY:
+    elif isinstance(given, LeastUtilisation):
         built.rule = Rule.LEAST_BUSY
-    else:
+    elif isinstance(given, ShortestQueue | PowerOfK):
         built.rule = Rule.FEWEST_REMEMBERED if given.rule.memory else Rule.FEWEST_JOBS
+    else:
+        raise _unknown(given)
 
 
 def _branches(built: jobs.Routing, given: Branching, subset: Subset | None, new_route: NewRoute) -> int:
