@@ -10,6 +10,7 @@ from pfx.ir.base import Formalism
 from pfx.ir.codes import APPROXIMATE, USAGE
 from pfx.ir.diagnostics import Code, UsageError, warn
 from pfx.ir.limits import limits, past_limit
+from pfx.ir.wording import number_of
 from pfx.markov.transient import Evolution
 
 STATIONARY_ONLY = Code("stationary-only", "The model keeps its source's steady state, but not its behaviour in time.")
@@ -42,7 +43,7 @@ def method_of(evolution: Evolution) -> str:
 
 def chain_in_words(states: int, cut: dict[str, int]) -> str:
     if not cut:
-        return f"the whole chain has {states:,} state{'s' * (states != 1)}"
+        return f"the whole chain has {number_of(states, 'state')}"
     caps = [f"{name} ≤ {cap:,}" for name, cap in cut.items()]
     return f"the chain was cut to {states:,} states ({', '.join(caps[:6])}{', …' * (len(caps) > 6)})"
 

@@ -29,6 +29,7 @@ from pfx.ir.document import Document
 from pfx.ir.expr import evaluate, names
 from pfx.ir.features import require
 from pfx.ir.limits import limits
+from pfx.ir.wording import first_few
 from pfx.kinds.check import check
 from pfx.kinds.registry import kind_named, kind_of
 
@@ -72,12 +73,8 @@ def fixing_parameters(document: Document, make: Callable[[Document], _Made]) -> 
                 document = freeze(document, need.parameters)
                 continue
             if fixed := [name for name in original.parameters if name not in document.parameters]:
-                listed = ", ".join(fixed[:8]) + (f" and {len(fixed) - 8} more" if len(fixed) > 8 else "")
-                note(
-                    PARAMETER_FIXED,
-                    f"these parameters were replaced by their values: {listed}",
-                    ("parameters", fixed[0]),
-                )
+                message = f"these parameters were replaced by their values: {first_few(fixed, 8)}"
+                note(PARAMETER_FIXED, message, ("parameters", fixed[0]))
         return made, found
 
 

@@ -11,6 +11,7 @@ from pfx.exchange.compare import Comparison
 from pfx.ir.diagnostics import PfxError
 from pfx.ir.document import Document
 from pfx.ir.expr import show
+from pfx.ir.wording import number_of
 from pfx.kinds.registry import kind_of
 from pfx.report.optimising import optimum_heading, optimum_tables, sensitivity_table
 from pfx.report.pictures import dot_text, node_count, rendered
@@ -18,7 +19,7 @@ from pfx.report.queries import query_heading, query_table
 from pfx.report.results import difference_table, measure_tables, result_heading, with_intervals
 from pfx.report.sweeps import sweep_for_reading
 from pfx.report.table import Row, cell_text
-from pfx.report.timing import heading, tables
+from pfx.report.timing import tables
 from pfx.solvers.result import Result
 from pfx.sweeps.optimising.optimum import Optimum
 from pfx.sweeps.points import Sweep
@@ -41,7 +42,7 @@ def _document(document: Document) -> str:
     from pfx.kinds.check import check
 
     noun, size = kind_of(document.model).noun, node_count(document.model)
-    parts = [f"<p><b>{escape(document.name or 'model')}</b>: a {noun} of {size} part{'' if size == 1 else 's'}</p>"]
+    parts = [f"<p><b>{escape(document.name or 'model')}</b>: a {noun} of {number_of(size, 'part')}</p>"]
     if size <= _MOST_NODES and all(fault.severity != "error" for fault in check(document)):
         with suppress(PfxError):  # without Graphviz the summary stands alone
             svg = rendered(dot_text(document.model), "svg").decode()
@@ -59,7 +60,7 @@ def as_html(shown: object) -> str | None:
         measures = measure_tables(with_intervals(shown.measures, shown.intervals))
         return f"<p>{escape(result_heading(shown))}</p>" + "".join(_table(*table) for table in measures)
     if isinstance(shown, Transient | Passage):
-        return f"<p>{escape(heading(shown))}</p>" + "".join(_table(*table) for table in tables(shown))
+        return f"<p>{escape(result_heading(shown))}</p>" + "".join(_table(*table) for table in tables(shown))
     if isinstance(shown, Optimum):
         return f"<p>{escape(optimum_heading(shown))}</p>" + "".join(_table(*table) for table in optimum_tables(shown))
     if isinstance(shown, Sensitivity):

@@ -18,6 +18,7 @@ from pfx.report.times import listed_times
 from pfx.solvers.result import Distribution, Intervals, Result
 
 if TYPE_CHECKING:
+    from pfx.analysis.results import Passage, Transient
     from pfx.exchange.compare import Comparison
 
 Table = tuple[list[str], list[Row]]
@@ -93,7 +94,7 @@ def _queue_length_table(shares: Mapping[str, list[float]], intervals: Mapping[st
     return text_table(["n", *(f"P({key} = n)" for key in lengths)], rows)
 
 
-def result_heading(result: Result) -> str:
+def result_heading(result: Result | Transient | Passage) -> str:
     return f"{'exact' if result.exact else 'approximate'}, by {result.method}: {result.verdict}"
 
 

@@ -9,15 +9,11 @@ from typing import TYPE_CHECKING
 from pfx.analysis.results import Passage, Transient
 from pfx.report.plots import Line, plot
 from pfx.report.repeats import without_repeats
-from pfx.report.results import Table
+from pfx.report.results import Table, result_heading
 from pfx.report.table import Row, csv_table, paragraph, text_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-
-def heading(result: Transient | Passage) -> str:
-    return f"{'exact' if result.exact else 'approximate'}, by {result.method}: {result.verdict}"
 
 
 def _series(result: Transient | Passage) -> dict[str, list[float]]:
@@ -47,7 +43,7 @@ def tables(result: Transient | Passage) -> list[Table]:
 
 
 def as_text(result: Transient | Passage) -> str:
-    return "\n".join([paragraph(heading(result)), *(text_table(*table) for table in tables(result))])
+    return "\n".join([paragraph(result_heading(result)), *(text_table(*table) for table in tables(result))])
 
 
 def as_csv(result: Transient | Passage) -> str:

@@ -10,7 +10,8 @@ from pfx.ir.codes import BAD_VALUE, DUPLICATE_NAME, MISSING, UNUSED
 from pfx.ir.columns import column, is_unused
 from pfx.ir.diagnostics import Diagnostic, Pointer, diagnose
 from pfx.ir.expr import is_number
-from pfx.kinds.common.checks import Known, out_of_range, repeated_names, some_of
+from pfx.ir.wording import some_of
+from pfx.kinds.common.checks import Known, out_of_range, repeated_names
 
 _LARGEST_LEVEL = 2**53
 _LEVEL_DEFAULTS = {"min_level": 0, "max_level": None, "step": 0, "to_level": None}

@@ -45,9 +45,3 @@ def out_of_range(value: Expr | None, what: str, at: Pointer, least: int = 0, who
         return []
     wanted = f"a whole number, {least} or more" if whole else f"{least} or more"
     return [diagnose(BAD_VALUE, f"{what} is {show(value)}; it must be {wanted}", at)]
-
-
-def some_of(names: Collection[str]) -> str:
-    """The first few names, for a message about many."""
-    shown = ", ".join(f"'{name}'" for name, _ in zip(names, range(5), strict=False))
-    return shown + (f" and {len(names) - 5:,} more" if len(names) > 5 else "")

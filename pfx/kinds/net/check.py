@@ -10,7 +10,8 @@ from pfx.ir.diagnostics import Code, Diagnostic, Pointer, diagnose
 from pfx.ir.expr import Count, Expr, Op, counts, is_number
 from pfx.ir.net import SIDES, Arc, Gspn, Place, Transition
 from pfx.ir.rewriting import rewrite_expressions
-from pfx.kinds.common.checks import Known, out_of_range, repeated_names, some_of
+from pfx.ir.wording import some_of
+from pfx.kinds.common.checks import Known, out_of_range, repeated_names
 
 NO_EFFECT = Code("no-effect", "A field is given where it has no effect.")
 NEVER_ENABLED = Code("never-enabled", "A transition can never fire.")

@@ -12,7 +12,7 @@ from pfx.ir.diagnostics import lose, note
 from pfx.ir.expr import names
 from pfx.ir.net import Gspn, Transition
 from pfx.ir.times import Time
-from pfx.kinds.common.checks import some_of
+from pfx.ir.wording import some_of
 from pfx.kinds.net.phases import exact_phases, with_phases
 
 

@@ -12,6 +12,7 @@ from pfx.ir.bulk import in_bulk
 from pfx.ir.codes import DEADLOCK
 from pfx.ir.composition import Model
 from pfx.ir.diagnostics import Code, report, warn
+from pfx.ir.wording import number_of
 from pfx.kinds.registry import kind_of
 from pfx.markov.stationary import Stationary, stationary
 from pfx.markov.stationary.reducible import escapes
@@ -123,7 +124,7 @@ def _warn_of_endings(space: StateSpace, found: Stationary) -> None:
 
 def _verdict(truncation: Truncation, found: Stationary, tolerance: float) -> tuple[bool, str]:
     size = truncation.space.size
-    states, exact = f"{size:,} state{'s' * (size != 1)}", True
+    states, exact = number_of(size, "state"), True
     verdict = f"the whole chain of {states} was solved by {found.solver}"
     if truncation.is_cut:
         caps = [f"{name} ≤ {cap:,}" for name, cap in truncation.cut().items()]

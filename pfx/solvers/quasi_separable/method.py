@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +15,7 @@ from pfx.ir.diagnostics import (
     report,
 )
 from pfx.ir.progress import progress
+from pfx.ir.wording import some_of
 from pfx.kinds.common.results import require_means
 from pfx.kinds.common.separation import NotSeparable, Separation, Submodel, spanning
 from pfx.solvers.result import Options, Result
@@ -72,13 +73,6 @@ def solve(model: Model, options: Options) -> Result:
     )
 
 
-def _listed(names: Iterable[str]) -> str:
-    quoted = [f"'{name}'" for name in names]
-    return ", ".join(quoted[:_MOST_NAMED]) + (
-        f" and {len(quoted) - _MOST_NAMED:,} more" if quoted[_MOST_NAMED:] else ""
-    )
-
-
 def _title(part: Submodel, found: Separation) -> str:
     """Processes that start alike have one name, so their submodels are numbered."""
     title = " + ".join(part.components) or "the scheduler alone"
@@ -87,10 +81,10 @@ def _title(part: Submodel, found: Separation) -> str:
 
 
 def _verdict(found: Separation) -> str:
-    parts = _listed(_title(part, found) for part in found.submodels if part.components)
+    parts = some_of([_title(part, found) for part in found.submodels if part.components], _MOST_NAMED)
     if not found.scheduler:
         return f"{parts} are independent, and each was solved alone"
-    return f"each of {parts} was solved with the scheduler {_listed(found.scheduler)} alone"
+    return f"each of {parts} was solved with the scheduler {some_of(found.scheduler, _MOST_NAMED)} alone"
 
 
 def _outline(result: Result) -> dict[str, Any]:

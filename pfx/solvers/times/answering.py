@@ -9,6 +9,7 @@ from pfx.ir.codes import APPROXIMATE, UNKNOWN_NAME
 from pfx.ir.diagnostics import NoAnswer, UsageError, collecting, suggestion, warn
 from pfx.ir.expr import evaluate
 from pfx.ir.network import QueueingNetwork
+from pfx.ir.wording import first_few
 from pfx.kinds.network.flow import Flow
 from pfx.solvers.registry import run_method
 from pfx.solvers.result import Options, Result
@@ -106,8 +107,7 @@ def _exact(
 
 
 def _listed(times: Mapping[TimeKey, Wanted]) -> str:
-    names = [f"{kind}({key})" for kind, key in times]
-    return ", ".join(names[:_NAMED]) + (f" and {len(names) - _NAMED} more" if names[_NAMED:] else "")
+    return first_few([f"{kind}({key})" for kind, key in times], _NAMED)
 
 
 def _simulated(plain: QueueingNetwork, missing: Mapping[TimeKey, Wanted], options: Options) -> Result:
