@@ -62,6 +62,15 @@ class Moves(NamedTuple):
     changes: Mapping[int, int | Integers]
 
 
+def where_enabled(events: Mapping[int, float], moves: Iterable[Moves], size: int) -> Floats:
+    """For each state of a batch, 1 if it has a move of one of a label's events, and otherwise 0."""
+    enabled = np.zeros(size)
+    for move in moves:
+        if events.get(move.event):
+            enabled[move.source] = 1
+    return enabled
+
+
 @dataclass(frozen=True)
 class Rule:
     """A guarded command over `Count(variable)`, for reasoning about all states at once.

@@ -44,14 +44,19 @@ def parameter_order(parameters: Mapping[str, Expr | None]) -> list[str]:
     uses = {
         key: [] if value is None else [n for n in names(value) if n in parameters] for key, value in parameters.items()
     }
+    return definition_order(uses, "parameter", PARAMETER_CYCLE)
+
+
+def definition_order(uses: Mapping[str, list[str]], noun: str, cycle_code: Code) -> list[str]:
+    """The names, each after those that it uses. `noun` is what they are, and its plural is their key in the file."""
     if not any(uses.values()):
-        return list(parameters)
+        return list(uses)
     try:
         return list(TopologicalSorter(uses).static_order())
     except CycleError as error:
         cycle = error.args[1][::-1]
-        message = f"parameter '{cycle[0]}' is defined in terms of itself: {' → '.join(cycle)}"
-        raise InvalidModel.of(PARAMETER_CYCLE, message, ("parameters", cycle[0])) from None
+        message = f"{noun} '{cycle[0]}' is defined in terms of itself: {' → '.join(cycle)}"
+        raise InvalidModel.of(cycle_code, message, (f"{noun}s", cycle[0])) from None
 
 
 def parameter_values(parameters: Mapping[str, Expr | None]) -> dict[str, float]:

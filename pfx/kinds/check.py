@@ -6,12 +6,12 @@ from collections.abc import Collection, Iterable, Iterator
 
 from pfx.ir.binding import expressions, fill_in, free_names, has_colours
 from pfx.ir.bulk import in_bulk
-from pfx.ir.composition import Composition, Model
+from pfx.ir.composition import Model
 from pfx.ir.diagnostics import Diagnostic, Problems
 from pfx.ir.document import Document
 from pfx.ir.expr import names
 from pfx.kinds.common.block_classes import defined
-from pfx.kinds.common.interface import endpoint
+from pfx.kinds.common.interface import entered_labels
 from pfx.kinds.common.measure_checks import check_measures
 from pfx.kinds.common.parameters import (
     inline_settings,
@@ -63,16 +63,7 @@ def _check_model(model: Model, entered: Collection[str] | None) -> Iterator[Diag
     yield from kind_of(model).check(model, entered)
     yield from check_measures(model)
     if model.kind == "composition":
-        inner = _entered(model, entered or ())
+        inner = entered_labels(model, entered or ())
         for index, component in enumerate(map(defined, model.components)):
             for found in _check_model(component.model, inner[component.name]) if component.model else ():
                 yield found.under("components", index, "model")
-
-
-def _entered(composition: Composition, from_outside: Iterable[str]) -> dict[str, set[str]]:
-    """For each component, its labels that a connection of this or an enclosing composition enters."""
-    entered: dict[str, set[str]] = {component.name: set() for component in composition.components}
-    for text in (*from_outside, *(connection.target for connection in composition.connections)):
-        if found := endpoint(text, entered):
-            entered[found[0]].add(found[1])
-    return entered

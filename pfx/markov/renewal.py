@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pfx.markov.sparse import Vector
-from pfx.markov.transient.uniformisation import poisson_between
+from pfx.markov.transient.uniformisation import poisson_margin, poisson_range
 
 NEGLIGIBLE = 1e-60
 """What a series may leave out. It is far below any tolerance, since rare states are reached through the last terms."""
@@ -21,8 +21,8 @@ _EPSILON = float(np.finfo(np.float64).eps)
 
 
 def margin(mean: float) -> float:
-    """How far from its mean a Poisson variable matters, by Bernstein's inequality."""
-    return _EXPONENT / 3 + math.sqrt(_EXPONENT**2 / 9 + 2 * _EXPONENT * mean)
+    """How far from its mean a Poisson variable matters."""
+    return poisson_margin(mean, _EXPONENT)
 
 
 @dataclass(frozen=True)
@@ -93,8 +93,7 @@ def _after(terms: Vector) -> Vector:
 
 def poisson(mean: float) -> tuple[int, Vector]:
     """The first count that is not negligible, and the probabilities from there on."""
-    first = max(int(mean - margin(mean)), 0)
-    return first, poisson_between(mean, first, mean + margin(mean))
+    return poisson_range(mean, _EXPONENT)
 
 
 def _quadrature(law: Law, rate: float, end: float) -> tuple[Vector, Vector]:

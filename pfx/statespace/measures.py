@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from pfx.core.dynamics import Dynamics, Floats, States
+from pfx.core.dynamics import Dynamics, Floats, States, where_enabled
 from pfx.core.phase_values import PhaseValues
 from pfx.core.vectorise import Compiled, vectorise
 from pfx.ir.base import Formalism, Measure
@@ -44,11 +44,7 @@ class Rewards:
         def column(leaf: Leaf) -> Floats:
             if not isinstance(leaf, Enabled):
                 return self.dynamics.quantity(leaf.name, states)
-            enabled, events = np.zeros(states.shape[1]), self.dynamics.labels[leaf.name]
-            for move in moves:
-                if events.get(move.event):
-                    enabled[move.source] = 1
-            return enabled
+            return where_enabled(self.dynamics.labels[leaf.name], moves, states.shape[1])
 
         columns = [column(leaf) for leaf in self._leaves]
         return [

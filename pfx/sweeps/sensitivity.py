@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
+from pfx.core.graphs import reachable
 from pfx.ir.binding import expressions, parameter_values
 from pfx.ir.display import Shown
 from pfx.ir.expr import names
@@ -177,12 +178,7 @@ def _counted(task: Task) -> set[str]:
     exprs += [expr for expr in document.parameters.values() if expr is not None]
     found = {name for expr in exprs for part in outermost(expr, _STEPPED) for name in names(part)}
     found |= {name for expr, at in placed if _LIMITS.intersection(at) for name in names(expr)}
-    pending = list(found)
-    while pending:
-        sources = set(names(document.parameters.get(pending.pop()) or 0)) - found
-        found |= sources
-        pending += sources
-    return found
+    return set(reachable(found, lambda name: names(document.parameters.get(name) or 0)))
 
 
 def find_sensitivity(task: Task, result: Result, keys: Iterable[Key]) -> Sensitivity:

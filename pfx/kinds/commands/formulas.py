@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from graphlib import CycleError, TopologicalSorter
 
 from pfx.ir.base import FrozenDict, Measure
-from pfx.ir.binding import rewrite_expressions
+from pfx.ir.binding import definition_order, rewrite_expressions
 from pfx.ir.codes import BAD_VALUE
 from pfx.ir.commands import GuardedCommands
-from pfx.ir.diagnostics import InvalidModel, Pointer, Problems
+from pfx.ir.diagnostics import Pointer, Problems
 from pfx.ir.expr import Count, Expr, Op, counts, substitute
 from pfx.ir.limits import limits, past_limit
 
@@ -20,12 +19,7 @@ _MOST_EXPRESSIONS = 50
 def formula_order(formulas: Mapping[str, Expr]) -> list[str]:
     """The formulas, each after those that it uses."""
     uses = {name: [used for used in counts(expr) if used in formulas] for name, expr in formulas.items()}
-    try:
-        return list(TopologicalSorter(uses).static_order())
-    except CycleError as error:
-        cycle = error.args[1][::-1]
-        message = f"formula '{cycle[0]}' is defined in terms of itself: {' → '.join(cycle)}"
-        raise InvalidModel.of(BAD_VALUE, message, ("formulas", cycle[0])) from None
+    return definition_order(uses, "formula", BAD_VALUE)
 
 
 def expanded(model: GuardedCommands) -> GuardedCommands:

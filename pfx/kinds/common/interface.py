@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Container
+from collections.abc import Container, Iterable
 
-from pfx.ir.composition import Component, Model
+from pfx.ir.composition import Component, Composition, Model
 from pfx.ir.library import LIBRARY
 from pfx.ir.net import Transition
 from pfx.kinds.base import Facts, Interface
@@ -63,3 +63,12 @@ _LIBRARY = {
     )
     for name, block in LIBRARY.items()
 }
+
+
+def entered_labels(composition: Composition, from_outside: Iterable[str] = ()) -> dict[str, dict[str, None]]:
+    """For each component, in order, its labels that a connection of this or an enclosing composition enters."""
+    entered: dict[str, dict[str, None]] = {component.name: {} for component in composition.components}
+    for text in (*from_outside, *(connection.target for connection in composition.connections)):
+        if found := endpoint(text, entered):
+            entered[found[0]][found[1]] = None
+    return entered

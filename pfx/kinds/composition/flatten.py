@@ -10,12 +10,11 @@ from pfx.ir.diagnostics import Problems
 from pfx.ir.net import Transition
 from pfx.ir.network import QueueingNetwork
 from pfx.kinds.common.block_classes import block_class, defined
-from pfx.kinds.common.interface import answers_to
+from pfx.kinds.common.interface import answers_to, entered_labels
 from pfx.kinds.composition.measures import (
     all_measures,
     behind,
     counted_by_component,
-    entered_labels,
     with_own_measures,
 )
 from pfx.kinds.registry import kind_of

@@ -7,19 +7,10 @@ from collections.abc import Collection, Mapping, Sequence
 from pfx.ir.base import Caveat, Measure
 from pfx.ir.composition import Component, Composition, Model
 from pfx.ir.expr import Count, Expr, Name, substitute
-from pfx.kinds.common.interface import component_interface, endpoint, interface
+from pfx.kinds.common.interface import component_interface, endpoint, entered_labels, interface
 from pfx.kinds.common.mean_only import counted_keys
 from pfx.kinds.common.measures import carry, named_measures
 from pfx.kinds.composition.library import library_labels, queue_measures
-
-
-def entered_labels(composition: Composition) -> dict[str, dict[str, None]]:
-    """For each component of a flat composition, the labels that a connection enters, in order."""
-    entered: dict[str, dict[str, None]] = {component.name: {} for component in composition.components}
-    for connection in composition.connections:
-        if found := endpoint(connection.target, entered):
-            entered[found[0]][found[1]] = None
-    return entered
 
 
 def counted_by_component(composition: Composition) -> dict[str, set[str]]:

@@ -8,8 +8,8 @@ from pfx.ir.base import Measure
 from pfx.ir.composition import Component, Composition
 from pfx.ir.expr import Enabled, Expr, Leaf, any_of, substitute
 from pfx.kinds.base import Part, Split
-from pfx.kinds.common.interface import endpoint
-from pfx.kinds.composition.measures import all_caveats, all_measures, behind, entered_labels, model_measures
+from pfx.kinds.common.interface import endpoint, entered_labels
+from pfx.kinds.composition.measures import all_caveats, all_measures, behind, model_measures
 from pfx.kinds.network.flow import ports_of
 from pfx.kinds.network.parts import Stations, is_divisible
 

@@ -11,7 +11,7 @@ from pfx.ir.binding import NeedsValues, free_names
 from pfx.ir.composition import Composition
 from pfx.ir.diagnostics import NoAnswer
 from pfx.kinds.base import Finder, FixedPoint
-from pfx.kinds.composition.measures import entered_labels
+from pfx.kinds.common.interface import entered_labels
 
 
 def _fixed_point(flat: Composition, queues: Sequence[str], finder: Finder | None) -> FixedPoint:

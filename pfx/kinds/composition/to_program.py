@@ -8,11 +8,12 @@ from functools import cache
 from pfx.ir.composition import Component, Composition
 from pfx.ir.diagnostics import collecting
 from pfx.kinds.base import Compiled, Context
+from pfx.kinds.common.interface import entered_labels
 from pfx.kinds.composition.flatten import flatten
 from pfx.kinds.composition.joining import Member, joined
 from pfx.kinds.composition.library import library_chain
 from pfx.kinds.composition.library_net import library_net
-from pfx.kinds.composition.measures import all_caveats, all_measures, counted_by_component, entered_labels
+from pfx.kinds.composition.measures import all_caveats, all_measures, counted_by_component
 from pfx.kinds.composition.reset_loads import has_product_form, reset_loads
 from pfx.kinds.composition.station_order import fit_to_compose, with_capacities
 from pfx.kinds.registry import to_program

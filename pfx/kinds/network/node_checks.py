@@ -83,7 +83,7 @@ def station_option_faults(station: Station, names: Names, at: Pointer) -> Found:
         message = f"the discipline '{station.discipline}' of {name} cannot have a 'priority'"
         yield diagnose(CONFLICTING_FIELDS, message, (*at, "priority"), "remove it, or use the discipline 'fcfs'")
     yield from _full_station_faults(station, at)
-    yield from _step_faults(station, names, at)
+    yield from _step_faults(station, at)
 
 
 def _full_station_faults(station: Station, at: Pointer) -> Found:
@@ -110,7 +110,7 @@ def _full_station_faults(station: Station, at: Pointer) -> Found:
             yield diagnose(MISSING, message, (*at, "when_full", job_class))
 
 
-def _step_faults(station: Station, names: Names, at: Pointer) -> Found:
+def _step_faults(station: Station, at: Pointer) -> Found:
     for job_class, balking in station.balking.items():
         of, where = f"class '{job_class}' at '{station.name}'", (*at, "balking", job_class, "steps")
         yield from _repeats([step.waiting for step in balking.steps], "'waiting'", where)

@@ -18,26 +18,25 @@ _FLUSH = 1e-150
 _SERIES_COST = 1e-4
 
 
-def _margin(mean: float) -> float:
-    """P(|N − mean| > margin) ≤ TAIL on each side, by Bernstein's inequality: exp(−x² / 2(mean + x/3))."""
-    exponent = -math.log(TAIL)
+def poisson_margin(mean: float, exponent: float) -> float:
+    """An x with P(|N − mean| > x) ≤ exp(−exponent) on each side, by Bernstein's bound exp(−x² / 2(mean + x/3))."""
     return exponent / 3 + math.sqrt(exponent**2 / 9 + 2 * exponent * mean)
 
 
-def poisson_between(mean: float, first: int, last: float) -> Vector:
-    """The probabilities of a range that holds nearly all of them. Ratios from the mode cannot underflow."""
-    mode = int(mean)
-    above = np.cumprod(mean / np.arange(mode + 1, last + 1))
+def poisson_range(mean: float, exponent: float) -> tuple[int, Vector]:
+    """The first k within the margin, and the probabilities from there on. Ratios from the mode cannot underflow."""
+    mode, margin = int(mean), poisson_margin(mean, exponent)
+    first = max(int(mean - margin), 0)
+    above = np.cumprod(mean / np.arange(mode + 1, mean + margin + 1))
     below = np.cumprod(np.arange(mode, first, -1) / mean)
     weights: Vector = np.concatenate([below[::-1], [1.0], above])
     weights /= weights.sum()
-    return weights
+    return first, weights
 
 
 def poisson_weights(mean: float) -> tuple[int, Vector]:
     """The first k that matters, and the probabilities from there on."""
-    first = max(int(mean - _margin(mean)), 0)
-    weights = poisson_between(mean, first, mean + _margin(mean))
+    first, weights = poisson_range(mean, -math.log(TAIL))
     return first, weights[: np.count_nonzero(np.cumsum(weights[::-1]) > TAIL)]
 
 

@@ -26,7 +26,6 @@ class Member:
 
     visit: Visit
     chain: Traffic
-    service_time: float
     load: float
     mean: float = 0.0
     busy: float = 0.0
@@ -74,7 +73,7 @@ def centres(flow: Flow, chain_of: Mapping[Visit, Traffic], whole: Collection[str
             visit, time = (name, job_class), mean_time(given.service[job_class])
             if (chain := chain_of.get(visit)) and time and chain.visits[visit]:
                 rate = chain.visits[visit] if chain.population else chain.flow(visit)
-                members.append(Member(visit, chain, time, rate * time))
+                members.append(Member(visit, chain, rate * time))
         if not members:
             continue
         station = simplest(given, flow)

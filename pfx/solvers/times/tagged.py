@@ -9,7 +9,6 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array, diags_array
-from scipy.sparse.csgraph import breadth_first_order
 
 from pfx.ir.expr import evaluate
 from pfx.kinds.network.disciplines import discipline_of
@@ -18,7 +17,7 @@ from pfx.kinds.network.journeys import reference_of
 from pfx.kinds.network.tagging import Tagged, with_tagged_job
 from pfx.kinds.network.to_net.build import network_to_net
 from pfx.markov.absorbing import time_spent, totals
-from pfx.markov.sparse import Sparse, Vector, off_diagonal, row_sums
+from pfx.markov.sparse import Sparse, Vector, off_diagonal, reachable, row_sums
 from pfx.markov.stationary import stationary
 from pfx.solvers.times.laws import Phases
 from pfx.statespace.explore import StateSpace, whole_graph
@@ -126,7 +125,7 @@ class TaggedJob:
         others.eliminate_zeros()
         finishing = row_sums(ending)
         kept = np.flatnonzero(within)
-        kept = kept[_leading_to(others[kept][:, kept], finishing[kept] > 0)]
+        kept = kept[reachable(csr_array(others[kept][:, kept].T), np.flatnonzero(finishing[kept] > 0))]
         outside = np.ones(len(within))
         outside[kept] = 0
         rates, lost = off_diagonal(others[kept][:, kept]), (others @ outside)[kept]
@@ -138,11 +137,3 @@ class TaggedJob:
             rates = csr_array(diags_array(1 / chance) @ rates @ diags_array(chance))
             start, finishing = start * chance, finishing / chance
         return float(start.sum()), Phases(start / start.sum(), rates, finishing)
-
-
-def _leading_to(rates: Sparse, targets: Mask) -> NDArray[np.intp]:
-    """The states from which one of the targets can be reached."""
-    size, (sources, ends), last = len(targets), rates.nonzero(), np.flatnonzero(targets)
-    rows, columns = np.concatenate([ends, np.full(len(last), size)]), np.concatenate([sources, last])
-    backwards = csr_array((np.ones(len(rows)), (rows, columns)), shape=(size + 1, size + 1))
-    return np.sort(breadth_first_order(backwards, size, return_predecessors=False)[1:]).astype(np.intp)

@@ -14,11 +14,11 @@ from pfx.ir.expr import Expr, add, any_of, is_number
 from pfx.ir.names import NameSpace
 from pfx.ir.net import Arc, Gspn, Place, Transition
 from pfx.kinds.base import Finder
-from pfx.kinds.common.interface import component_interface
+from pfx.kinds.common.interface import component_interface, entered_labels
 from pfx.kinds.common.measures import named_measures
 from pfx.kinds.composition.always_enabled import always_enabled
 from pfx.kinds.composition.flatten import flatten
-from pfx.kinds.composition.measures import all_caveats, all_measures, counted_by_component, entered_labels
+from pfx.kinds.composition.measures import all_caveats, all_measures, counted_by_component
 from pfx.kinds.composition.reset_loads import has_product_form, reset_loads
 from pfx.kinds.composition.to_net.fusing import answering_odds, enabling, fused, holds_after, scaled
 from pfx.kinds.composition.to_net.route_absorbing import absorb_routes

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from pfx.core.dynamics import Floats, Integers, States
+from pfx.core.dynamics import Floats, Integers, States, where_enabled
 from pfx.ir.codes import NOT_CONVERGED
 from pfx.ir.diagnostics import NoAnswer
 from pfx.ir.expr import Count, Enabled, Expr, Leaf, counts, leaves, show, substitute
@@ -177,11 +177,7 @@ class FiniteSteady(Steady):
         def column(leaf: Leaf) -> Any:
             if not isinstance(leaf, Enabled):
                 return self.dynamics.quantity(leaf.name, states)
-            enabled, events = np.zeros(states.shape[1]), self.dynamics.labels.get(leaf.name, {})
-            for move in self.dynamics.moves(states):
-                if events.get(move.event):
-                    enabled[move.source] = 1
-            return enabled
+            return where_enabled(self.dynamics.labels.get(leaf.name, {}), self.dynamics.moves(states), states.shape[1])
 
         return evaluated(exprs, column, states.shape[1])
 
