@@ -119,6 +119,8 @@ def _levels_or_cap(kernel: Kernel, counter: int, guard: int, cap: int, attempt: 
         floor, step = _floor(kernel, counter, guard, _all_states(kernel))
     except NeverRepeats:
         return None
+    if step > cap and step * (kernel.size // (cap + 1)) > _MOST_PHASES:
+        return None  # a band would span the step, and so have too many phases
     floor += step * (2**attempt - 1)
     if (needed := floor + (3 * step + 3 + _margin(kernel, 3 * step)) * 2**attempt) > cap:
         return needed, attempt
