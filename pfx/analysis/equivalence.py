@@ -15,13 +15,12 @@ from pfx.analysis.timing import doubts_of
 from pfx.ir.composition import Model
 from pfx.ir.feature_names import THROUGH_NETS
 from pfx.ir.features import require
-from pfx.ir.limits import past_limit
 from pfx.kinds.registry import kind_of
 from pfx.markov.lumping import lump
 from pfx.markov.sparse import Indices, Sparse, Vector
 from pfx.solvers.fixed_point import prepare
 from pfx.solvers.inap.blocks.kernel import Cause
-from pfx.statespace.explore import StateSpace, finite_space
+from pfx.statespace.explore import StateSpace, whole_graph
 from pfx.statespace.prepare import require_timed
 
 _MOST_PAIRS = 3000
@@ -46,8 +45,7 @@ def behaviour(model: Model) -> Behaviour:
     passive = kind_of(model).passive_labels(model)
     model, dynamics = prepare(model, passive_ok=True, in_order=True)
     require_timed(dynamics)
-    if (space := finite_space(dynamics, passive=passive)) is None:
-        raise past_limit("states", "strong equivalence needs the whole chain, which is infinite or too large")
+    space = StateSpace(whole_graph(dynamics, passive))
     if not any(measure.kind == "throughput" for measure in model.measures):
         model = model.replace(default_measures=True)
     labels = [measure for measure in reported(model, dynamics) if measure.kind == "throughput"]

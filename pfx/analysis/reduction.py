@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -11,6 +12,7 @@ from pfx.analysis.labelled import labelled_chain, reported
 from pfx.ir.base import FrozenDict, Measure
 from pfx.ir.chain import Chain, Edge
 from pfx.ir.composition import Component, Composition, Connection, Model
+from pfx.ir.diagnostics import Inapplicable
 from pfx.ir.expr import counts, evaluate, substitute
 from pfx.ir.feature_names import THROUGH_NETS
 from pfx.ir.features import require
@@ -69,7 +71,11 @@ def _by_block(model: Model, choose: Choice, passive: Sequence[str]) -> tuple[Mod
         measures = _chosen(reported(prepared, dynamics), choose)
         chain = _lumped_phases(model, {key for m in measures for key in counts(m.value or 0)})
         return chain.replace(measures=measures, default_measures=False), len(model.states), len(chain.states)
-    blocks = lower(model)
+    try:
+        blocks = lower(model)
+    except Inapplicable as error:
+        why = "the model has too many states, or infinitely many, to be lumped whole, and it has no blocks"
+        raise Inapplicable(replace(one, message=f"{why}: {one.message}") for one in error.diagnostics) from None
     chains = {part.name: part.model for part in blocks.components if isinstance(part.model, Chain)}
     if not chains:
         raise past_limit("states", _TOO_LARGE)

@@ -215,10 +215,10 @@ class Problems:
             raise InvalidModel(dict.fromkeys(self.errors))
 
 
-def suggestion(name: str, known: Iterable[str]) -> str:
+def suggestion(name: str, known: Iterable[str], likeness: float = 0.6) -> str:
     """A hint that offers the known names nearest to a misspelt one; empty when none is near."""
     from difflib import get_close_matches
 
     folded = {candidate.casefold(): candidate for candidate in known}
-    near = get_close_matches(name.casefold()[:200], folded, n=3, cutoff=0.6)
+    near = get_close_matches(name.casefold()[:200], folded, n=3, cutoff=likeness)
     return f"did you mean {' or '.join(repr(folded[match]) for match in near)}?" if near else ""

@@ -190,6 +190,10 @@ class Kind(ABC, Generic[_Model]):
         """Whether the kind lets the expression at this place read the state, as a measure does."""
         return False
 
+    def check_parameters(self, model: _Model, values: Mapping[str, float]) -> Iterator[Diagnostic]:
+        """The faults of the document's parameters, if the kind declares what values they may take."""
+        return iter(())
+
     def mentioned_names(self, model: _Model) -> Collection[str]:
         """Parameters that are used outside the model's expressions, and so are not idle."""
         return ()

@@ -32,6 +32,7 @@ def check(document: Document) -> list[Diagnostic]:
     uses = list(free_names(model)) if has_scopes else [(name, at) for expr, at in symbolic for name in names(expr)]
     values = known_values(document, problems)
     problems.errors += [*undefined_parameters(document, uses), *misplaced_state(model, symbolic)]
+    problems.errors += kind_of(model).check_parameters(model, values)
     if model.kind == "pepa":
         from pfx.kinds.pepa.check import written_zero_rates
 

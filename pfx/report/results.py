@@ -38,9 +38,8 @@ def estimate_cell(value: float, interval: Sequence[float] | None) -> Cell:
     if 1e-4 <= (size := max(abs(value), half_width)) < 1e9:
         return " ± ".join(f"{round(number, places) + 0.0:.{max(places, 0)}f}" for number in (value, half_width))
     exponent = math.floor(math.log10(size))
-    return " ± ".join(
-        f"{number / 10.0**exponent:.{places + exponent}f}e{exponent:+03}" for number in (value, half_width)
-    )
+    digits = (f"{number / 10.0**exponent:.{places + exponent}f}" for number in (value, half_width))
+    return " ± ".join(f"{text}e{exponent:+03}" if float(text) else "0" for text in digits)
 
 
 def with_intervals(measures: Mapping[str, Mapping[str, float]], intervals: Intervals) -> dict[str, dict[str, Cell]]:

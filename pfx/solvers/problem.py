@@ -17,6 +17,9 @@ from pfx.solvers.result import Options
 _MOST_PARTS = 40
 _MOST_DIRECTIONS = 6
 _LONGEST_LOOK = 128_000
+# A cut that is this deep, with jumps this long, takes minutes to explore and to eliminate.
+_LONG_JUMP = 10_000
+_DEEPEST_CUT = 500_000
 
 
 @dataclass(frozen=True)
@@ -98,7 +101,7 @@ class Problem:
 
     def _look(self) -> Size:
         from pfx.solvers.fixed_point import prepare
-        from pfx.statespace.explore.growth import FIRST_LOOK, find_pump, growing_rows, unbounded_rows
+        from pfx.statespace.explore.growth import FIRST_LOOK, find_pump, growing_rows, longest_jump, unbounded_rows
         from pfx.statespace.explore.search import Search
         from pfx.statespace.prepare import require_timed
 
@@ -116,9 +119,19 @@ class Problem:
         if pump:
             if (directions := len(growing_rows(graph))) > _MOST_DIRECTIONS:
                 return _out_of_reach(f"the model may grow without end in {directions:,} variables", directions)
+            jump, chance = longest_jump(graph, pump.row)
+            if _is_too_long(jump, chance, self.options.tolerance):
+                return _out_of_reach(f"'{dynamics.variables[pump.row]}' has no bound, and can rise by {jump:,} at once")
             return Size(directions=directions)
         states = (capacity := search.capacity()).estimate()
         return Size(states=states, excess=states / capacity.room, variables=len(dynamics.variables))
+
+
+def _is_too_long(jump: int, chance: float, tolerance: float) -> bool:
+    """Whether a cut would have to span many long jumps. About jump × chance of them are followed by another."""
+    if jump <= _LONG_JUMP or not chance:
+        return False
+    return jump * math.log(max(tolerance, 1e-15)) / math.log(min(jump * chance, 0.5)) > _DEEPEST_CUT
 
 
 def _out_of_reach(why: str, directions: float = math.inf) -> Size:

@@ -57,4 +57,5 @@ class Json:
         """Any other key that is set may change the results."""
         for key, member in self.members().items():
             if key not in (*known, *_REMARKS) and member.value not in (None, False, [], {}):
-                self.reading.refuse(f"{owner} has '{key}'", member.at, suggestion(key, known))
+                # Most such keys are features of LINE, so only a near miss is taken for a slip.
+                self.reading.refuse(f"{owner} has '{key}'", member.at, suggestion(key, known, likeness=0.85))

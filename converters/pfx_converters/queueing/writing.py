@@ -206,9 +206,11 @@ class PreparedNetwork:
         return not any(obstacles(self.flow))
 
     def _usable_routes(self) -> list[Route]:
-        """The routes that jobs take, and those that they would take if an empty closed class were given some."""
+        """The routes that jobs take, or would take if an empty closed class had some or a dead mode fired."""
         routes = self.flow.routes
         starts = [start_of(job_class) for job_class in self.network.classes if job_class.start]
+        modes = (mode for transition in self.network.transitions for mode in transition.modes)
+        starts += [(arc.node, arc.job_class) for mode in modes for arc in mode.outputs]
         visits = reachable(
             [*self.flow.successors, *starts], lambda at: filter(None, map(target_of, routes.get(at, ())))
         )

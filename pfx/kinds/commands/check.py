@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from pfx.ir.base import Measure
 from pfx.ir.binding import expressions
@@ -42,6 +42,15 @@ def check_commands(model: GuardedCommands) -> Found:
     except InvalidModel as error:
         yield from error.diagnostics
     yield from _rewards(model, variables)
+
+
+def mistyped_parameters(model: GuardedCommands, values: Mapping[str, float]) -> Found:
+    for name, wanted in model.parameter_types.items():
+        value = values.get(name, 0)
+        if (wanted == "int" and value % 1) or (wanted == "bool" and value not in (0, 1)):
+            must = "a whole number" if wanted == "int" else "true or false"
+            message = f"constant '{name}' is declared {wanted}, so it must be {must}, not {show(value)}"
+            yield diagnose(BAD_VALUE, message, ("parameters", name))
 
 
 def _variables(model: GuardedCommands) -> Found:

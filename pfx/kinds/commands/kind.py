@@ -25,6 +25,11 @@ class CommandsKind(Kind[GuardedCommands]):
 
         return check_commands(self.entered_by(model, entered) if entered else model)
 
+    def check_parameters(self, model: GuardedCommands, values: Mapping[str, float]) -> Iterator[Diagnostic]:
+        from pfx.kinds.commands.check import mistyped_parameters
+
+        return mistyped_parameters(model, values)
+
     def may_read_state(self, at: Pointer) -> bool:
         return at[0] != "globals" and at[2:3] != ("variables",) and at[6:7] != ("emits",)
 

@@ -47,9 +47,9 @@ def finite_space(dynamics: Dynamics, *, most: int | None = None, passive: Collec
     return StateSpace(search.graph()) if over is True else None
 
 
-def whole_graph(dynamics: Dynamics) -> Graph:
+def whole_graph(dynamics: Dynamics, passive: Collection[str] = ()) -> Graph:
     """Every reachable state. Raises `LimitExceeded`, and soon if the model is seen to grow without end."""
-    if isinstance(found := graph_or_pump(dynamics), Pump):
+    if isinstance(found := graph_or_pump(dynamics, passive), Pump):
         hint = "give it a capacity or another bound, since no --max-states is large enough"
         raise LimitExceeded.of(LIMIT, f"the model has too many states: {found.describe(dynamics)}", hint=hint)
     return found
@@ -96,6 +96,17 @@ def growing_rows(graph: Graph) -> list[int]:
         return unbounded_rows(graph.dynamics)
     passing, resting = (_largest_values(graph, np.flatnonzero(among))[0] for among in (vanishing, tangible))
     return [row for row in unbounded_rows(graph.dynamics) if resting[row] or not passing[row]]
+
+
+def longest_jump(graph: Graph, row: int) -> tuple[int, float]:
+    """The longest rise of a variable in one move, in units that divide all its steps, and that move's probability."""
+    values = np.concatenate([np.abs(states[row]) for _, states in graph.packing.batches(graph.keys)]).astype(np.int64)
+    source = np.repeat(np.arange(graph.size), np.diff(graph.first))
+    steps = values[graph.target] - values[source]
+    if steps.max(initial=0) <= 0:
+        return 0, 0.0
+    chances = graph.rate / np.bincount(source, graph.rate)[source]
+    return int(steps.max() // np.gcd.reduce(steps)), float(chances[steps == steps.max()].min())
 
 
 def _largest_values(graph: Graph, among: Integers) -> tuple[Integers, Integers]:

@@ -43,7 +43,7 @@ def position_of(point: Point | None) -> complex:
 
 def in_groups(net: Gspn, groups: dict[str, list[int]]) -> Gspn:
     """The net with a position for every node, such that a frame round a group holds nothing else."""
-    nodes = nodes_of(net)
+    nodes = nodes_of(net := _without_heap(net))
     if not groups or (all(node.position for node in nodes) and _stand_apart(nodes, groups)):
         return laid_out(net)
     ungrouped = sorted(set(range(len(nodes))).difference(*groups.values()))
@@ -60,6 +60,17 @@ def in_groups(net: Gspn, groups: dict[str, list[int]]) -> Gspn:
         left, bottom = left + box.size.real, max(bottom, top + box.size.imag)
     transitions = (_keeping(node, None) for node in nodes if isinstance(node, Transition))
     return net.replace(places=tuple(nodes[: len(net.places)]), transitions=tuple(transitions))
+
+
+def _without_heap(net: Gspn) -> Gspn:
+    """A program that generates a net often gives all its nodes one spot, which is no layout to keep."""
+    points = [position_of(node.position) for node in nodes_of(net) if node.position]
+    if not points or 2 * len(set(points)) > len(points):
+        return net
+    places = tuple(place.replace(position=None) for place in net.places)
+    return net.replace(
+        places=places, transitions=tuple(_keeping(t, None).replace(position=None) for t in net.transitions)
+    )
 
 
 def _stand_apart(nodes: Sequence[Place | Transition], groups: dict[str, list[int]]) -> bool:

@@ -34,6 +34,7 @@ _LARGEST_FOR_SLOPES = 5000
 _STRICTEST = 1e-130
 _OFTEN = 1e-6
 _PILED = 0.2
+_MOST_STALLS = 3
 _MOST_MISSES = 3
 # A variable whose probability still piles up at its cap, this far out or among this many states, is taken to run away.
 _FAR, _MANY = 1000, 150_000
@@ -53,6 +54,8 @@ class TruncatedBlock(FiniteBlock):
         self._allowed = numerics.tolerance / 4
         self._shape: dict[int, Side] = {}
         self._rarest, self._misses = math.inf, 0
+        self._progress: dict[int, tuple[float, int]] = {}
+        """By variable, its error when its cap last moved, and for how many moves in a row that has not halved."""
         self._demands, self._doubt = Demands(), ""
         self._outlook = Outlook(self._demands.exprs)
         super().__init__(name, found, numerics, closed_chains)
@@ -264,8 +267,11 @@ class TruncatedBlock(FiniteBlock):
         self._shape, self._rarest = sides if len(sides) > 1 and falling and self._misses < _MOST_MISSES else {}, rarest
 
     def _next_cap(self, row: int, side: Side) -> int:
-        cap = self.caps[row]
-        if side.ratio >= 1:
+        """Where the tail's ratio says. The error of a long jump does not follow that ratio, so then the cap doubles."""
+        cap, (before, stalls) = self.caps[row], self._progress.get(row, (math.inf, 0))
+        stalls = stalls + 1 if side.error > before / 2 else 0
+        self._progress = {**self._progress, row: (side.error, stalls)}
+        if side.ratio >= 1 or (stalls > _MOST_STALLS and side.ratio**cap < 0.5):
             return 2 * cap
         more = steps_to(self._allowed / MOST_GROWTH, side.error, max(side.ratio, 1e-3))
         return min(cap + math.ceil(more) + 1, MOST_GROWTH * cap)

@@ -1,0 +1,86 @@
+"""Models that a command cannot take are refused soon, for the true reason."""
+
+import json
+
+import pytest
+
+from pfx.report.results import estimate_cell
+from support import pfx_command, saved
+
+BATCHES = """
+pfx: 1
+model:
+  kind: gspn
+  places: [{name: q}]
+  transitions:
+    - {name: one, rate: 0.5, outputs: [{place: q}]}
+    - {name: batch, rate: 1e-6, outputs: [{place: q, multiplicity: 100000}]}
+    - {name: serve, rate: 1, inputs: [{place: q}]}
+"""
+THINNED = """
+pfx: 1
+model:
+  kind: gspn
+  places: [{name: q}, {name: door}]
+  transitions:
+    - {name: come, rate: 0.5, outputs: [{place: door}]}
+    - {name: enter, timing: immediate, inputs: [{place: door}], outputs: [{place: q}]}
+    - {name: balk, timing: immediate, inputs: [{place: door}]}
+    - {name: serve, rate: 1, inputs: [{place: q}]}
+"""
+POOL = """
+pfx: 1
+model:
+  kind: queueing_network
+  classes: [{name: c}]
+  arrivals: [{station: a, class: c, rate: 0.5}]
+  stations: [{name: a, discipline: fcfs, service: {c: {rate: 2}}}]
+  regions: [{name: pool, nodes: [a], capacity: 2, when_full: {c: wait}}]
+"""
+TYPED = """ctmc
+const int n = 2; const bool on = true; const double r = 1;
+module m x : [0..1]; [] x = 0 & on -> n * r : (x' = 1); [] x = 1 -> 1 : (x' = 0); endmodule
+"""
+
+
+def test_the_chain_of_a_queue_with_huge_batches_is_out_of_reach(tmp_path):
+    ran = pfx_command("solve", saved(tmp_path, BATCHES, "m.pfx.yaml"), "--exact")
+    assert ran.status == 3
+    assert "can rise by 100,000 at once" in ran.err
+
+
+def test_tokens_that_only_move_in_huge_lots_are_solved_exactly(tmp_path):
+    lots = BATCHES.replace("place: q}", "place: q, multiplicity: 100000}")
+    result = json.loads(pfx_command("solve", saved(tmp_path, lots, "m.pfx.yaml"), "--exact", "--json").out)
+    load = 0.5 + 1e-6
+    assert result["measures"]["mean"]["q"] == pytest.approx(1e5 * load / (1 - load))
+
+
+def test_no_higher_limit_is_advised_for_an_infinite_model(tmp_path):
+    path = saved(tmp_path, THINNED, "m.pfx.yaml")
+    for ran in (pfx_command("convert", path, "--to", "prism"), pfx_command("compare", path, path, "--strong")):
+        assert ran.status == 3
+        assert "'q' can grow without end" in ran.err
+        assert "raise it" not in ran.err
+
+
+def test_reduce_says_why_it_looked_for_blocks(tmp_path):
+    assert "infinitely many, to be lumped whole" in pfx_command("reduce", saved(tmp_path, POOL, "m.pfx.yaml")).err
+
+
+@pytest.mark.parametrize(("setting", "must"), [("n=2.5", "a whole number"), ("on=3", "true or false")])
+def test_a_constant_keeps_its_declared_type(tmp_path, setting, must):
+    ran = pfx_command("solve", saved(tmp_path, TYPED, "m.prism"), "-D", setting)
+    assert ran.status == 1
+    assert f"must be {must}" in ran.err
+
+
+def test_values_of_the_declared_types_are_taken(tmp_path):
+    ran = pfx_command(
+        "solve", saved(tmp_path, TYPED, "m.prism"), "-D", "n=6/2", "-D", "on=true", "-D", "r=0.5", "--json"
+    )
+    assert json.loads(ran.out)["measures"]["mean"]["x"] == pytest.approx(1.5 / 2.5)
+
+
+def test_an_estimate_of_zero_has_no_exponent():
+    assert estimate_cell(0.0, [0.0, 3.6e-5]) == "0 ± 3.6e-05"
