@@ -4,6 +4,8 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
+from support import mm1, saved
+
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=25, suppress_health_check=list(HealthCheck)
 )
@@ -27,3 +29,9 @@ def plain_terminal():
 def short_pepa_search(monkeypatch):
     """The search for faults in an infinite PEPA component runs to its limit, which takes seconds."""
     monkeypatch.setattr("pfx.kinds.pepa.structure._SEARCH_STEPS", 5_000)
+
+
+@pytest.fixture
+def queue(tmp_path):
+    """The file of an M/M/1 queue. A job's time there is exponential, with the rate 2 − load."""
+    return saved(tmp_path, mm1())

@@ -9,6 +9,7 @@ from pfx.ir.diagnostics import LimitExceeded
 from pfx.markov.lumping import lump
 from support import SAMPLES, document, net, pfx_command, saved
 from support.analysis import assert_same_measures, chain, composition, immediate, pepa
+from support.builders import poisson, queue
 
 pytestmark = pytest.mark.filterwarnings("ignore::pfx.ModelWarning")
 COPIES = "P = (work, 2.0).Q;\nQ = (rest, 3.0).P;\n"
@@ -86,7 +87,7 @@ def test_a_reduced_component_keeps_its_passive_labels():
     )
     reduced = pfx.reduce(part, select=["done"])
     assert reduced.states_after == 2
-    whole = composition({"source": ("poisson", {"rate": 2}), "part": reduced.model}, ("source.depart", "part.call"))
+    whole = composition({"source": poisson(2), "part": reduced.model}, ("source.depart", "part.call"))
     assert pfx.solve(whole).measures["throughput"]["part.done"] == pytest.approx(1 / (1 / 2 + 1 / 3))
     assert pfx.compare(part, pfx.reduce(part).model, strong=True)
 
@@ -97,13 +98,13 @@ def test_an_infinite_component_keeps_its_passive_labels(tmp_path):
     A(0)"""
     reduced = pfx.reduce(pepa(tmp_path, text), measures={"busy": "enabled(get)"}, select=["get", "busy"])
     assert (reduced.states_before, reduced.states_after) == (2, 1)
-    whole = composition({"source": ("poisson", {"rate": 1}), "q": reduced.model}, ("source.depart", "q.put"))
+    whole = composition({"source": poisson(1), "q": reduced.model}, ("source.depart", "q.put"))
     assert pfx.solve(whole).measures["probability"]["q.busy"] == pytest.approx(1 / 4)
 
 
 def test_an_infinite_model_is_lumped_block_by_block():
     source = chain([("s", "a", 1, None), ("s", "b", 1, None), ("a", "s", 2, "out"), ("b", "s", 2, "out")])
-    model = composition({"source": source, "q": ("queue", {"rate": 3})}, ("source.out", "q.arrive"))
+    model = composition({"source": source, "q": queue(3)}, ("source.out", "q.arrive"))
     reduced = pfx.reduce(model)
     assert (reduced.by_block, reduced.states_before, reduced.states_after) == (True, 4, 3)
     root = min(abs(np.roots([9, -21, 4])))  # E₂/M/1: σ = (2 / (2 + 3(1 − σ)))², and the mean is ρ / (1 − σ)

@@ -6,6 +6,7 @@ import pytest
 import pfx
 from support import SAMPLES, document, mm1, pfx_command, saved
 from support.analysis import assert_same_measures, chain, composition, pepa
+from support.builders import poisson, queue
 
 pytestmark = pytest.mark.filterwarnings("ignore::pfx.ModelWarning")
 
@@ -15,7 +16,7 @@ def rates_of(model):
 
 
 def queues(*connections, **more):
-    parts = {"in": ("poisson", {"rate": 1}), "a": ("queue", {"rate": 4}), "b": ("queue", {"rate": 5})}
+    parts = {"in": poisson(1), "a": queue(4), "b": queue(5)}
     return composition(parts | more, ("in.depart", "a.arrive"), *connections)
 
 
@@ -61,7 +62,7 @@ def test_the_tandem_swaps_active_and_passive(tmp_path):
     assert (found.form, found.reversible) == ("components", False)
 
 
-SIGNALS = {"s": ("poisson", {"rate": 0.5})}
+SIGNALS = {"s": poisson(0.5)}
 COOPERATIONS = {
     "feedback": queues(("a.depart", "b.arrive", 0.6), ("b.depart", "a.arrive", 0.5), ("a.depart", "a.arrive", 0.1)),
     "negative": queues(("a.depart", "b.arrive"), ("s.depart", "b.negative"), **SIGNALS),
@@ -134,4 +135,4 @@ def test_what_has_no_reverse_says_why():
         pfx.reverse(pfx.Document.model_validate(mm1(load=3)))
     bursts = chain([("s", "t", 2, None), ("t", "s", 2, "out")])
     with pytest.raises(pfx.NoAnswer, match=r"reversed rate of 'source\.out'"):
-        pfx.reverse(composition({"source": bursts, "q": ("queue", {"rate": 3})}, ("source.out", "q.arrive")))
+        pfx.reverse(composition({"source": bursts, "q": queue(3)}, ("source.out", "q.arrive")))

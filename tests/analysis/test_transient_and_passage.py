@@ -8,7 +8,7 @@ import pytest
 from scipy.linalg import expm
 
 import pfx
-from support import SAMPLES, document, mm1, net, pfx_command, saved
+from support import SAMPLES, builders, document, mm1, net, pfx_command, saved
 from support.analysis import chain, composition, immediate, pepa
 
 TIMES = np.array([0, 0.5, 2])
@@ -81,7 +81,7 @@ def test_a_small_lost_mass_is_in_the_bound():
 
 def test_a_tandem_against_the_exponential_of_its_generator():
     model = composition(
-        {"in": ("poisson", {"rate": 1}), "a": ("queue", {"rate": 2}), "b": ("queue", {"rate": 3})},
+        {"in": builders.poisson(1), "a": builders.queue(2), "b": builders.queue(3)},
         ("in.depart", "a.arrive"),
         ("a.depart", "b.arrive"),
     )

@@ -7,12 +7,7 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 import pfx
-from support import SAMPLES, document, mm1, pfx_command, saved
-
-
-@pytest.fixture
-def queue(tmp_path):
-    return saved(tmp_path, mm1())
+from support import SAMPLES, document, pfx_command
 
 
 def parallel(rates, arrivals, servers=None, **parameters):

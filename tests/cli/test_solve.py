@@ -6,11 +6,6 @@ import pytest
 from support import mm1, pfx_command, saved
 
 
-@pytest.fixture
-def queue(tmp_path):
-    return saved(tmp_path, mm1())
-
-
 def test_the_result_of_an_mm1_queue(queue):
     result = pfx_command("solve", queue, "--json", "-D", "load=3/2").json
     assert result["measures"].pop("system_time") == pytest.approx({"job": result["measures"]["response_time"]["q"]})

@@ -11,12 +11,7 @@ import pytest
 import pfx
 from pfx.ir.progress import watched_by
 from pfx.sweeps.points import Task, axis
-from support import SAMPLES, mm1, pfx_command, saved
-
-
-@pytest.fixture
-def queue(tmp_path):
-    return saved(tmp_path, mm1())
+from support import SAMPLES, pfx_command
 
 
 def mm1_means(loads):

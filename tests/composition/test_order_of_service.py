@@ -3,18 +3,18 @@
 from pytest import approx
 
 from support import solved
-from support.builders import composition, network, station
-from support.networks import LiteralQueues
+from support.builders import composition
+from support.networks import LiteralQueues, network, route, station
 
 
 def test_a_closed_ring_through_ports_has_the_measures_of_literal_queues():
     stations = [station("cpu", "fcfs", {"a": 1, "b": 5}), station("disk", "ps", {"a": 4, "b": 2})]
-    routes = [(source, job, target, 1, job) for source, target in (("cpu", "disk"), ("disk", "cpu")) for job in "ab"]
+    routes = [route(source, target, job) for source, target in (("cpu", "disk"), ("disk", "cpu")) for job in "ab"]
     ring = network(stations, routes=routes, closed={"a": (2, "disk"), "b": (2, "disk")})
 
     def alone(part, closed=None):
-        ports = ([(part["name"], job, f">{way}_{job}") for job in "ab"] for way in ("in", "out"))
-        return network([part], *ports, closed)
+        leaving = [route(part["name"], f"port:out_{job}", job) for job in "ab"]
+        return network([part], leaving, closed, {(part["name"], job): f"port:in_{job}" for job in "ab"})
 
     parts = {"one": alone(stations[0]), "two": alone(stations[1], {"a": (2, "disk"), "b": (2, "disk")})}
     links = [(f"{x}.out_{job}", f"{y}.in_{job}") for x, y in (("one", "two"), ("two", "one")) for job in "ab"]

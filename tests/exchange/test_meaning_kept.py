@@ -4,10 +4,11 @@ import pytest
 from pytest import approx
 
 from support import net, pfx_command, saved, solved
-from support.builders import composition, network, poisson, queue, station
+from support.builders import composition, poisson, queue
+from support.networks import network, route, station
 
 # M/G/1 with hyperexponential service: Pollaczek–Khinchine gives the wait 0.325 / 0.55.
-TWO_RATES = network([station("q", service={"a": 1, "b": 2})], [("q", "a", 0.2), ("q", "b", 0.5)])
+TWO_RATES = network([station("q", "fcfs", {"a": 1, "b": 2})], arrivals={("q", "a"): 0.2, ("q", "b"): 0.5})
 TWO_RATES_A = 0.2 * (0.325 / 0.55 + 1)
 
 
@@ -29,14 +30,14 @@ def test_a_key_with_only_its_mean_refuses_other_uses(tmp_path, suffix):
 
 @pytest.mark.parametrize("method", ["ctmc", "inap"])
 def test_a_composition_may_count_one_class_of_its_network(method):
-    inner = network([station("q", service={"a": 1, "b": 1}, capacity=3)], [("q", "a", 0.5), ("q", "b", 0.5)])
+    inner = network([station("q", "fcfs", {"a": 1, "b": 1}, capacity=3)], arrivals={("q", "a"): 0.5, ("q", "b"): 0.5})
     outer = composition({"n": inner}, measures=[{"name": "none", "kind": "probability", "value": "#n.q.a == 0"}])
     assert solved(outer, method).measures["probability"]["none"] == approx(sum(0.5**n for n in range(4)) / 4)
 
 
 def test_a_mean_of_zero_may_be_a_parameter(tmp_path):
-    stations = [station("gate", service={"c": {"mean": "s"}}), station("q", service={"c": "mu"})]
-    model = network(stations, [("gate", "c", 1)], [("gate", "c", "q")])
+    stations = [station("gate", "fcfs", {"c": {"mean": "s"}}), station("q", "fcfs", {"c": "mu"})]
+    model = network(stations, [route("gate", "q", "c")], arrivals={("gate", "c"): 1})
     ran, path = converted(tmp_path, model, "pnml", s=0, mu=2)
     assert "replaced by their values: s" in ran.err
     assert solved(path, parameters={"mu": 3}).measures["mean"]["q"] == approx(0.5)
@@ -56,7 +57,8 @@ def test_a_cascade_that_may_block_is_written_state_by_state(tmp_path):
 
 @pytest.mark.parametrize("suffix", ["jsimg", "jmva", "line.json"])
 def test_a_composition_of_queues_reaches_the_queueing_tools(tmp_path, suffix):
-    inner = network([station("cpu", "ps", {"job": 8})], [("cpu", "job", ">in")], [("cpu", "job", ">out", 0.5)])
+    leaving = [route("cpu", "port:out", probability=0.5)]
+    inner = network([station("cpu", "ps", {"job": 8})], leaving, arrivals={("cpu", "job"): "port:in"})
     parts = {"s": poisson(1), "q": queue(4), "n": inner, "a": queue(1, initial=1), "b": queue(1, initial=1)}
     joins = [("s.depart", "q.arrive"), ("q.depart", "n.in"), ("n.out", "q.arrive")]
     model = composition(parts, *joins, ("a.depart", "b.arrive"), ("b.depart", "a.arrive"))
@@ -74,7 +76,7 @@ def test_a_signal_keeps_a_composition_from_the_queueing_tools(tmp_path):
 
 @pytest.mark.parametrize("suffix", ["jsimg", "jmva", "line.json"])
 def test_a_one_class_msccc_station_keeps_its_utilisation(tmp_path, suffix):
-    model = network([station("q", "msccc", {"c": 1}, servers=5, class_limit=2)], [("q", "c", 1)])
+    model = network([station("q", "msccc", {"c": 1}, servers=5, class_limit=2)], arrivals={("q", "c"): 1})
     _, path = converted(tmp_path, model, suffix)
     measures = solved(path).measures
     assert (measures["utilisation"]["q"], measures["mean"]["q"]) == approx((1 / 5, 4 / 3))
@@ -82,6 +84,6 @@ def test_a_one_class_msccc_station_keeps_its_utilisation(tmp_path, suffix):
 
 def test_a_preemptive_station_with_speeds_keeps_its_servers_through_line(tmp_path):
     part = station("q", "lcfspr", {"a": 4, "b": 2}, servers=2, speeds=[1])
-    _, path = converted(tmp_path, network([part], [("q", "a", 1), ("q", "b", 0.5)]), "line.json")
+    _, path = converted(tmp_path, network([part], arrivals={("q", "a"): 1, ("q", "b"): 0.5}), "line.json")
     # The jobs are geometric with ratio 1/2, and keep min(jobs, 2) of the two servers busy.
     assert solved(path).measures["utilisation"]["q"] == approx((1 / 4 + 2 / 4) / 2)

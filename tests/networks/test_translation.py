@@ -8,13 +8,12 @@ from hypothesis import given, settings
 from pfx.ir.binding import NeedsValues, bind
 from pfx.ir.diagnostics import collecting
 from pfx.ir.document import Document
-from pfx.kinds.check import check
 from pfx.kinds.network.split import original_keys, split_network
 from pfx.kinds.network.to_net.build import network_to_net
 from pfx.solvers import ctmc
 from pfx.solvers.result import Options
 from pfx.statespace.explore import explore
-from support import bound, document, dynamics_of
+from support import bound, document, dynamics_of, errors
 from support.networks import (
     LiteralQueues,
     assert_agree,
@@ -34,7 +33,7 @@ NO_TIME = {"mean": 0}
 
 
 def faults(model):
-    return [str(found) for found in check(Document(model=model)) if found.severity == "error"]
+    return errors(Document(model=model))
 
 
 @settings(max_examples=10)

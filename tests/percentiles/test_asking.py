@@ -7,7 +7,7 @@ import math
 import pytest
 
 import pfx
-from support import SAMPLES, document, mm1, pfx_command, saved
+from support import SAMPLES, document, pfx_command, saved
 from support.networks import network, route, station
 
 pytestmark = pytest.mark.filterwarnings("ignore::pfx.ModelWarning")
@@ -18,12 +18,6 @@ PARTLY_EXACT = network(
     [route("a", "b")],
     arrivals={("a", "job"): 1},
 )
-
-
-@pytest.fixture
-def queue(tmp_path):
-    """Its time is exponential, with the rate 2 − load."""
-    return saved(tmp_path, mm1())
 
 
 def test_a_percentile_adds_two_kinds(queue):

@@ -10,8 +10,7 @@ import pfx
 from pfx.ir.binding import bind
 from pfx.ir.diagnostics import LimitExceeded
 from pfx.ir.limits import Limits
-from pfx.kinds.check import check
-from support import SAMPLES, bound, net, pfx_command, saved, solved, transition
+from support import SAMPLES, bound, errors, net, pfx_command, saved, solved, transition
 from support.net_files import coloured_page, project, symmetric, tag
 from support.petri import codes, faults, flat_measures, read, through
 
@@ -196,7 +195,7 @@ def test_faults_of_a_symmetric_net(put, said):
 def test_a_place_with_dots_and_colours_counts_its_tokens():
     model, said = read(symmetric(tag("all", tag("usersort", declaration="S")), tag("dotconstant")))
     assert codes(said) == ["wrong-colours"]
-    assert not [found for found in check(model) if found.severity == "error"]
+    assert not errors(model)
     assert [(place.name, place.tokens) for place in bind(model).places] == [("p", 2)]
 
 

@@ -16,7 +16,7 @@ from pfx.ir.diagnostics import PfxError
 from pfx.ir.times import Time
 from pfx.kinds.check import check
 from pfx_converters.greatspn.delays import DENSITIES
-from support import document, net, pfx_command, solved, transition
+from support import document, errors, net, pfx_command, solved, transition
 from support.clocks import DENSITY, WITH_CLOCKS, buffer, erlang, general, race
 from support.petri import faults, read, through, written
 
@@ -55,7 +55,7 @@ def moments(model):
 )
 def test_each_delay_has_its_moments(delay, mean, variance):
     model = read(project(delay))[0]
-    assert not [found for found in check(model) if found.severity == "error"]
+    assert not errors(model)
     assert moments(model) == pytest.approx((mean, variance))
 
 

@@ -12,6 +12,7 @@ from unittest.mock import patch
 import pfx
 from pfx.ir.binding import bind
 from pfx.ir.document import Document
+from pfx.kinds.check import check
 
 ROOT = Path(__file__).parents[2]
 SAMPLES = ROOT / "samples"
@@ -24,6 +25,11 @@ def document(model, **parameters):
 
 def bound(model, **parameters):
     return bind(document(model, **parameters))
+
+
+def errors(model):
+    """What the checks find wrong with a document."""
+    return [str(found) for found in check(model) if found.severity == "error"]
 
 
 def transition(name, inputs="", outputs="", inhibitors="", **fields):

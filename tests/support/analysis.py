@@ -3,7 +3,7 @@
 import pytest
 
 import pfx
-from support import document, saved
+from support import builders, document, saved
 
 
 def chain(edges, values=None, initial=None, **fields):
@@ -29,15 +29,9 @@ def immediate(weight=1):
 
 
 def composition(components, *connections):
-    """Components by name: a document, or a library block's name and its settings."""
-    parts = [
-        {"name": name, "use": part[0], "with": part[1]}
-        if isinstance(part, tuple)
-        else {"name": name, "model": part.model}
-        for name, part in components.items()
-    ]
-    links = [{"from": source, "to": target, "probability": (*share, 1)[0]} for source, target, *share in connections]
-    return document({"kind": "composition", "components": parts, "connections": links})
+    """A document, whose components are documents or library blocks."""
+    parts = {name: part if isinstance(part, dict) else {"model": part.model} for name, part in components.items()}
+    return document(builders.composition(parts, *connections))
 
 
 def assert_same_measures(first, second, method="auto"):

@@ -8,18 +8,17 @@ from pfx.formats.reading import read_document
 from pfx.formats.source import Source
 from pfx.ir.binding import bind
 from pfx.ir.diagnostics import collecting
-from pfx.kinds.check import check
 from pfx.solvers import ctmc
 from pfx.solvers.inap import method as inap
 from pfx.solvers.result import Options
-from support import document
+from support import document, errors
 from support.builders import composition, poisson, queue
 
 
 def valid(model):
     """The bound model, which must pass the checks."""
     found = document(model)
-    assert not [str(problem) for problem in check(found) if problem.severity == "error"]
+    assert not errors(found)
     return bind(found)
 
 

@@ -4,12 +4,11 @@ import pytest
 from hypothesis import strategies as st
 
 from pfx.ir.document import Document
-from pfx.kinds.check import check
 from pfx.markov.stationary import stationary
 from pfx.solvers.fixed_point import prepare
 from pfx.statespace.explore import explore
 from pfx.statespace.measures import measure
-from support import bound
+from support import bound, errors
 from support.builders import composition
 
 
@@ -47,7 +46,7 @@ def assert_same(found, expected, tolerance=1e-9):
 
 
 def assert_valid(model):
-    assert [str(found) for found in check(Document(model=model)) if found.severity == "error"] == []
+    assert not errors(Document(model=model))
 
 
 @st.composite

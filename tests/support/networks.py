@@ -22,7 +22,9 @@ def station(name, discipline, service, **fields):
 
 
 def route(source, target, job_class="job", probability=1, **fields):
-    return {"from": source, "to": target, "class": job_class, "probability": probability, **fields}
+    """A target "port:NAME" is a port."""
+    way = {"port": target[5:]} if str(target).startswith("port:") else {"to": target}
+    return {"from": source, **way, "class": job_class, "probability": probability, **fields}
 
 
 def network(stations, routes=(), closed=None, arrivals=None, **fields):

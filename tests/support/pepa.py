@@ -11,6 +11,7 @@ from pfx.kinds.check import check
 from pfx.solvers import ctmc
 from pfx.solvers.result import Options
 from pfx_converters.pepa import PEPA
+from support import errors
 
 
 def read(text):
@@ -29,8 +30,7 @@ def findings(text):
 
 
 def valid(document):
-    errors = [str(found) for found in check(document) if found.severity == "error"]
-    assert not errors, errors
+    assert not (found := errors(document)), found
     return document
 
 

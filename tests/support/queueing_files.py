@@ -8,12 +8,11 @@ import pytest
 from pfx.formats.format import ReadOptions
 from pfx.formats.source import Source
 from pfx.ir.diagnostics import InvalidModel, collecting
-from pfx.kinds.check import check
 from pfx_converters.jmva import JMVA
 from pfx_converters.jsim import JSIM
 from pfx_converters.line import LINE_JSON
 from pfx_converters.pmif import PMIF
-from support import solved
+from support import errors, solved
 
 FORMATS = (JMVA, JSIM, LINE_JSON)
 
@@ -24,7 +23,7 @@ def read(text):
     (found,) = (candidate for candidate in (*FORMATS, PMIF) if candidate.detect(source))
     with collecting() as said:
         document = found.read(source, ReadOptions())
-    assert not [fault for fault in check(document) if fault.severity == "error"]
+    assert not errors(document)
     return document, said
 
 
