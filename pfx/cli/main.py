@@ -33,7 +33,7 @@ COMMANDS = (
     "formats",
     "schema",
 )
-_HELP = """Read, check, convert and solve queueing networks, stochastic Petri nets and PEPA models.
+_HELP = """Read, check, convert and solve queueing networks, stochastic Petri nets, PEPA and PRISM models.
 
 \b
 Example:

@@ -21,7 +21,9 @@ File = Annotated[str, Argument(metavar="FILE", help="A model in any format, or -
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Csv = Annotated[bool, Option("--csv", help="Print CSV.")]
 Output = Annotated[Path | None, Option("--output", "-o", help="Write to this file, not to standard output.")]
-To = Annotated[str | None, Option("--to", metavar="FORMAT", help="The output's format, if not by its extension.")]
+To = Annotated[
+    str | None, Option("--to", metavar="FORMAT", help="The output's format. By default its extension decides.")
+]
 AllowLoss = Annotated[bool, Option("--allow-loss", help="Write what the format can keep, and warn of the rest.")]
 OwnMeasures = Annotated[
     list[str] | None, Option("--measure", metavar="NAME=EXPRESSION", help="Add a measure, such as 'full=cpu > 5'.")
@@ -59,9 +61,11 @@ def assignments(words: Iterable[str] | None, option: str) -> dict[str, str]:
 class Reading:
     define: Annotated[list[str] | None, Option("--define", "-D", metavar="NAME=VALUE", help="Set a parameter.")] = None
     format_name: Annotated[
-        str | None, Option("--from", metavar="FORMAT", help="The input's format, if not by its content.")
+        str | None, Option("--from", metavar="FORMAT", help="The input's format. By default its content decides.")
     ] = None
-    net: Annotated[str | None, Option("--net", metavar="NAME", help="The net to take from a file of several.")] = None
+    net: Annotated[str | None, Option("--net", metavar="NAME", help="The net to read, if the file holds several.")] = (
+        None
+    )
     exponential: Annotated[
         Literal["rate", "mean"] | None,
         Option("--exponential", help="Whether a ProM or pm4py net gives rates or means."),
@@ -97,7 +101,9 @@ def _limit(field: str, what: str) -> Any:
 class Guards:
     """Every command that reads a model takes these."""
 
-    ignore: Annotated[list[str] | None, Option("--ignore", metavar="CODE", help="Leave out warnings of a code.")] = None
+    ignore: Annotated[
+        list[str] | None, Option("--ignore", metavar="CODE", help="Leave out the warnings that have this code.")
+    ] = None
     allow_outside: Annotated[
         bool, Option("--allow-outside", help="Let component files lie outside the model's folder.")
     ] = False

@@ -21,12 +21,13 @@ class Solving:
     tolerance: Annotated[float, Option("--tolerance", help="The relative error of an exact answer.")] = 1e-9
     measure: OwnMeasures = None
     percentile: Annotated[
-        list[float] | None, Option("--percentile", metavar="PERCENT", help="Also this percentile of the jobs' times.")
+        list[float] | None,
+        Option("--percentile", metavar="PERCENT", help="Also give this percentile of the jobs' times."),
     ] = None
     qbd: Annotated[Literal["matrix-geometric", "spectral"], Option("--qbd", help="How to solve a QBD block.")] = (
         "matrix-geometric"
     )
-    seed: Annotated[int, Option("--seed", help="For simulation.")] = 0
+    seed: Annotated[int, Option("--seed", help="The seed of a simulation.")] = 0
     precision: Annotated[float, Option("--precision", help="For simulation: relative half-width to reach.")] = 0.01
     confidence: Annotated[
         float, Option("--confidence", help="For simulation: the confidence level of the intervals.")

@@ -58,7 +58,7 @@ def _heading(facts: Facts) -> Iterator[str]:
         values = [f"{name} = {'?' if value is None else cell_text(value)}" for name, value in parameters.items()]
         yield f"parameters: {_listed(values, _MOST_ROWS)}"
     if facts["needs_values"]:
-        yield f"left out: all that needs a value for {_listed(facts['needs_values'])}; give one with -D"
+        yield f"left out: everything that needs a value for {_listed(facts['needs_values'])}; give one with -D"
 
 
 def _components(facts: Facts) -> str:

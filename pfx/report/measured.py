@@ -26,9 +26,9 @@ if TYPE_CHECKING:
 Answer = Result | Sweep | Transient | Passage
 
 
-def _require(package: str, extra: str, method: str) -> None:
+def _require(package: str, method: str) -> None:
     if not find_spec(package):
-        hint = f"install it with: pip install 'pfx-models[{extra}]'"
+        hint = f"install it with: pip install {package}"
         raise UsageError.of(MISSING_EXTRA, f"{method}() needs {package}", hint=hint)
 
 
@@ -53,7 +53,7 @@ def _by_key(result: Result) -> dict[str, dict[str, Any]]:
 
 def to_pandas(answer: Answer, patterns: Sequence[str]) -> Any:
     """Every row says whether it is exact, since rows get joined with others."""
-    _require("pandas", "pandas", "to_pandas")
+    _require("pandas", "to_pandas")
     import pandas
 
     answer = _narrowed(answer, patterns)
@@ -69,7 +69,7 @@ def to_pandas(answer: Answer, patterns: Sequence[str]) -> Any:
 
 
 def plot(answer: Answer, file: str | None, patterns: Sequence[str]) -> Figure:
-    _require("matplotlib", "plot", "plot")
+    _require("matplotlib", "plot")
     require_plotting(path := None if file is None else Path(file))
     answer = _narrowed(answer, patterns)
     if isinstance(answer, Result):

@@ -37,7 +37,7 @@ def tables(result: Transient | Passage) -> list[Table]:
     figures = {"mean": result.mean, "standard deviation": result.standard_deviation}
     figures |= {f"quantile {level}": value for level, value in result.quantiles.items()}
     rows: list[Row] = [[name, float("inf") if value is None else value] for name, value in figures.items()]
-    rows += [["probability of no time at all", result.instant]] if result.instant else []
+    rows += [["probability of zero time", result.instant]] if result.instant else []
     rows += [["probability of ever ending", result.probability]] if result.probability < 1 else []
     return [([f"{result.start} → {result.stop}", ""], rows), by_time(result)]
 

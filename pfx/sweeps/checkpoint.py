@@ -38,7 +38,7 @@ def saved_rows(path: Path, task: Task) -> list[Row]:
     if lines and not lines[0].startswith(_MARK):
         raise UsageError.of(USAGE, f"{path} is not a sweep's checkpoint", hint="name another with --checkpoint")
     if lines and lines[0] != _heading(task):
-        note(CHECKPOINT, f"starting afresh: {path} is of another model or other options")
+        note(CHECKPOINT, f"starting afresh: {path} was written for another model or other options")
         return []
     rows = []
     for line in lines[1:]:

@@ -144,7 +144,7 @@ def test_a_composition_of_a_block_a_builder_and_a_file(tmp_path):
         (lambda shop: shop.arrivals("web", rate=1, jobclass="job"), "did you mean 'job_class'"),
         (lambda shop: pfx.Network(parameter={"a": 1}), "did you mean 'parameters'"),
         (lambda shop: pfx.Network(parameters={"a": "1 +"}), "in the expression"),
-        (lambda shop: pfx.PetriNet().transition("t", "p"), "does not say when it fires"),
+        (lambda shop: pfx.PetriNet().transition("t", "p"), "has no rate, time or weight"),
         (lambda shop: pfx.PetriNet().transition("t", "p", rte=1), "did you mean 'rate'"),
     ],
 )
@@ -162,5 +162,5 @@ def test_a_wrong_name_is_found_when_the_model_is_used():
         pfx.solve(shop)
     shop.job_class("a")
     shop.job_class("b")
-    assert "do not say their class" in pfx.validate(shop)[0].message
+    assert "have no class" in pfx.validate(shop)[0].message
     assert repr(shop) == "<pfx.Network 'shop' (classes: 2, stations: 2, arrivals: 1, routes: 2)>"

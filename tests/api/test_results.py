@@ -70,12 +70,12 @@ def test_a_passage_as_a_table():
     assert table.loc[1, "cdf"] == approx(1 - math.exp(-3))
 
 
-@pytest.mark.parametrize("extra", ["pandas", "plot"])
-def test_a_missing_extra_is_named(extra, monkeypatch):
+@pytest.mark.parametrize("package", ["pandas", "matplotlib"])
+def test_a_missing_extra_is_named(package, monkeypatch):
     monkeypatch.setattr("pfx.report.measured.find_spec", lambda name: None)
     result = pfx.solve(mm1())
-    with pytest.raises(pfx.UsageError, match=rf"pfx-models\[{extra}\]"):
-        result.plot() if extra == "plot" else result.to_pandas()
+    with pytest.raises(pfx.UsageError, match=f"pip install {package}"):
+        result.plot() if package == "matplotlib" else result.to_pandas()
 
 
 @pytest.mark.skipif(not shutil.which("dot"), reason="needs Graphviz")

@@ -38,7 +38,7 @@ def test_the_last_class_of_a_mixed_network_is_closed(tmp_path, populations, orde
     ("populations", "cpu", "element", "warning"),
     [
         ((5,), {"servers": 2}, "ldstation", None),
-        ((3, 2), {"servers": 2}, "ldstation", "wholly right only with one class"),
+        ((3, 2), {"servers": 2}, "ldstation", "correctly only with one class"),
         ((4, 1, 2), {"servers": 2}, "listation", "only approximates"),
         ((4, 1, 2), {"speeds": [1, 1.5]}, "ldstation", "stops with an error"),
     ],

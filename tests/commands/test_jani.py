@@ -110,7 +110,7 @@ def test_properties_become_csl():
         (queue(features=["edge-priorities"]), "'edge-priorities'"),
         (queue(edge(rate=None)), "has no rate"),
         (queue(edge(n=4)), "sets 'n' to 4"),
-        (queue(edge(m=4)), "'m' is no constant or variable"),
+        (queue(edge(m=4)), "'m' is neither a constant nor a variable"),
         (queue(edge("n")), "expected a condition"),
         (queue(edge(n={"op": "nondet", "var": "i", "exp": True})), "open choice"),
         (queue(edge() | {"destinations": [{"location": "l", "probability": {"exp": 0.5}}]}), "sum to 0.5"),

@@ -109,7 +109,7 @@ def test_an_update_out_of_range_names_the_state_and_the_command(method):
         ("const double lam = 1;", "evolve double lam [1..2];", "EvoChecker", (3, 1)),
         ("n : [0..N];", "n : [0..N]", "expected ';'", (6, 3)),
         ("n < N ->", "n + N ->", "expected a condition", (6, 12)),
-        ("-> lam", "-> lan", "'lan' is no constant", (6, 21)),
+        ("-> lam", "-> lan", "'lan' is not a constant", (6, 21)),
         ("N = 3", "N = 2.5", "expected an integer", (2, 15)),
         ("(n' = n - 1)", "(n' = 0) & (n' = 1)", "sets 'n' twice", (7, 36)),
         ("[0..N]", "[0..3] init 5", "starts at 5", (5, 3)),

@@ -68,7 +68,7 @@ def test_each_delay_has_its_moments(delay, mean, variance):
         ("R[1, d + 1]", "integrates to 2"),
         ("x", "no finite integral"),
         ("(3 - 4 * x) * R[0, 1]", "negative at 0.75"),
-        ("Exp[-x * x]", "no expolynomial"),
+        ("Exp[-x * x]", "not an expolynomial"),
         ("I[1] * I[2]", "two impulses"),
         ("I[#a]", "depends on the marking"),
         ("I[-1]", "0 or more"),

@@ -99,7 +99,7 @@ def test_a_measure_that_is_no_mean_is_left_out_with_a_warning(text):
         (timenet(delay="D", definitions={"D": "#A"}), "depends on the marking"),
         (timenet("deterministic", preemptionPolicy="PRS"), "policy PRS"),
         (timenet("general", delay="WEIBULL(1.0,2.0);"), "distribution WEIBULL"),
-        (timenet().replace('toNode="0.66"', 'toNode="9"'), "no node's id"),
+        (timenet().replace('toNode="0.66"', 'toNode="9"'), "not the id of any node"),
     ],
     ids=lambda value: value if len(value) < 40 else "",
 )

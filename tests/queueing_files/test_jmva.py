@@ -91,10 +91,10 @@ def test_refusals(text, named):
 @pytest.mark.parametrize(
     ("text", "named"),
     [
-        (jmva({"a": 2}, THINK).replace('population="2"', 'population="2.7"'), "cut to 2"),
-        (jmva({"a": 2}, THINK, station("ldstation", "q", a=("1;2;3", 1))), "JMVA would put 0"),
+        (jmva({"a": 2}, THINK).replace('population="2"', 'population="2.7"'), "rounded down to 2"),
+        (jmva({"a": 2}, THINK, station("ldstation", "q", a=("1;2;3", 1))), "JMVA would use 0"),
         (jmva({"a": 2}, THINK, station("ldstation", "q", 3, a=(1, 1))), "LQNS"),
-        (jmva({"a": 2}, station("listation", "q", old=(1, 1))), "the position counts"),
+        (jmva({"a": 2}, station("listation", "q", old=(1, 1))), "the position is used"),
         (jmva({"a": 1, "b": 0}, station("listation", "q", a=(1, 1), b=(1, 1))), "JMVA rejects"),
     ],
 )

@@ -85,7 +85,7 @@ class ColourPrinter(Printer):
         if op == "card":
             return self._mask(f"Card[{self.multiset(args[0], len(Meaning(self.palette).domain_of(args[0])))}]")
         if op in COLOUR_ARITY:
-            raise Inexpressible(f"GreatSPN has no way to say {show(expr)[:60]}")
+            raise Inexpressible(f"GreatSPN cannot express {show(expr)[:60]}")
         return Op(op, tuple(map(self._masked, args)))
 
     def _member(self, colour: Expr, colours: Expr) -> Expr:

@@ -53,7 +53,7 @@ def colour_class(name: str, text: str, bound: Callable[[str], Expr]) -> ColourCl
         found = _PART.fullmatch(piece.strip())
         listed = [colour.strip() for colour in found[1].split(",")] if found and found[1] else []
         if not found or not all(re.fullmatch(r"\w+", colour) for colour in listed):
-            raise _fault(text, f"{piece.strip()[:30]!r} is no list or range of colours", "write {a, b} or c{1..N}")
+            raise _fault(text, f"{piece.strip()[:30]!r} is not a list or range of colours", "write {a, b} or c{1..N}")
         numbered = {} if listed else {"prefix": found[2] or "", "first": bound(found[3]), "last": bound(found[4])}
         parts.append(Subclass.model_validate({"name": found[5], "colours": listed, **numbered}))
     circular = not {"circular", "ordered"}.isdisjoint(order[0].split())
@@ -123,7 +123,7 @@ class ColouredExpressions(Expressions):
         text = _TEST.sub(self._test, self._without_calls(" ".join(text.split())))
         words = (word for word in re.findall(_NAME, text) if not (self.in_density and word == VARIABLE))
         if found := next((word for word in words if word in self.builder.variables), None):
-            raise _fault(text, f"the variable '{found}' stands where a number is needed", f"write CN[{found}]")
+            raise _fault(text, f"the variable '{found}' is used where a number is needed", f"write CN[{found}]")
         return self._unmasked(super()._parsed(text, integer))
 
     def _mask(self, expr: Expr) -> str:

@@ -119,7 +119,7 @@ class Expressions:
             return Name(name)
         if name not in ("True", "False") and name not in self.integers:
             hint = f"write #{name} for its tokens" if name in self.places else suggestion(name, self.integers)
-            raise InvalidModel.of(UNKNOWN_NAME, f"'{name}' is no constant or template", hint=hint)
+            raise InvalidModel.of(UNKNOWN_NAME, f"'{name}' is neither a constant nor a template", hint=hint)
         return Name(name) if name in self.integers else name == "True"
 
     def _is_integer(self, node: Syntax) -> bool:
@@ -175,7 +175,7 @@ class Expressions:
             raise InvalidModel.of(SYNTAX, f"there is no function '{function}'", hint=hint)
         args = [self._built(part, integer and function not in (*_ROUNDING, *_REAL)) for part in parts]
         if self.in_density and function not in ("Exp", "Sqrt", "Pow", "Fract") and any(map(is_density, args)):
-            raise InvalidModel.of(UNSUPPORTED, f"it is no expolynomial, since {VARIABLE} stands inside {function}")
+            raise InvalidModel.of(UNSUPPORTED, f"it is not an expolynomial, since {VARIABLE} stands inside {function}")
         if function in ("Fract", "Mod", "Pow") and len(args) != 2:
             raise InvalidModel.of(SYNTAX, f"{function} takes 2 arguments, not {len(args)}")
         if function == "Fract":

@@ -127,7 +127,7 @@ class _Page:
         """A value for which GreatSPN's solver takes only a number or, if `named`, a name."""
         value = self.expressions.read(text, what, element, integer)
         if not is_number(value) and not (named and isinstance(value, Name)):
-            hint = "pfx works it out; GreatSPN's solvers put 1 for it"
+            hint = "pfx evaluates it; GreatSPN's solvers use 1 instead"
             self.builder.warn_once(TOOLS_DIFFER, f"{what} is {text[:40]!r}, not a number", element, hint)
         return value
 
@@ -202,7 +202,7 @@ class _Page:
     def arc(self, element: Element) -> None:
         kind = element.get("kind", element.get("type", ""))
         if local_name(element) != "arc" or kind not in _SIDES:
-            message = f"<{local_name(element)}> of the kind {kind[:20]!r} is no arc that pfx knows"
+            message = f"<{local_name(element)}> of the kind {kind[:20]!r} is not an arc that pfx knows"
             self.builder.fault(BAD_VALUE, message, element, "an arc's kind is INPUT, OUTPUT or INHIBITOR")
             return
         place, transition = (

@@ -33,7 +33,7 @@ def _written(document: Document, ready: Prepared) -> Written:
 def _plain(document: Document) -> Written:
     ready = prepared(document, editor=True)
     if guarded := [ready.original(each) for each in ready.net.transitions if each.guard is not None]:
-        message = f"Storm ignores guards without a word, and transition '{guarded[0]}'{more(guarded)} has one"
+        message = f"Storm silently ignores guards, and transition '{guarded[0]}'{more(guarded)} has one"
         warn(STORM_MISREADS, message, ("transitions", guarded[0]), "for Storm, write JANI or PRISM")
     if twins := [ready.original(each) for each in _transitions_with_same_effect(ready.net)]:
         message = (

@@ -68,7 +68,9 @@ class Expressions:
             return Typed(value, "bool" if isinstance(value, bool) else "int" if isinstance(value, int) else "double")
         if isinstance(value, str):
             if value not in scope:
-                raise data.error(f"'{value}' is no constant or variable here", UNKNOWN_NAME, suggestion(value, scope))
+                raise data.error(
+                    f"'{value}' is neither a constant nor a variable here", UNKNOWN_NAME, suggestion(value, scope)
+                )
             return scope[value]
         if named := data.get("constant"):
             if named.text not in ("e", "π"):

@@ -78,7 +78,7 @@ class Questions:
                 found.append(_at_start(name, self._value(parsed[0].term)))
             except (Inapplicable, InvalidModel):
                 texts[name] = one.text
-                note(PROPERTY_LEFT_OUT, f"JANI cannot say property '{name}', so it is kept in a comment for pfx")
+                note(PROPERTY_LEFT_OUT, f"JANI cannot express property '{name}', so it is kept in a comment for pfx")
         return found, texts
 
     def _leaf(self, term: Term) -> Typed:

@@ -119,7 +119,7 @@ class _Reader:
             if is_number(jobs := part.population):
                 part.population = int(jobs)
                 if jobs != int(jobs):
-                    message = f"class '{name}' has {jobs:g} jobs; as in JMVA, that is cut to {int(jobs)}"
+                    message = f"class '{name}' has {jobs:g} jobs; as in JMVA, that is rounded down to {int(jobs)}"
                     reading.warn(BAD_VALUE, message, element)
         else:
             raise reading.refuse(f"class '{name}' is a <{tag}>", element)
@@ -187,12 +187,14 @@ class _Reader:
         wrong = [(label, meant) for label, meant in zip(labels, self.classes, strict=True) if label not in ("", meant)]
         if wrong:
             label, meant = wrong[0]
-            message = f"in <{tag}> of station '{name}', the entry for '{label}' stands in the position of '{meant}'"
+            message = f"in <{tag}> of station '{name}', the entry for '{label}' is in the position of '{meant}'"
             if any(label in self.classes for label, _ in wrong):
-                hint = "JMVA goes by position and other tools by name; put the entries in the classes' order"
+                hint = (
+                    "JMVA matches entries by position, and other tools by name; put the entries in the classes' order"
+                )
                 self.reading.error(BAD_VALUE, message, listing, hint)
             else:
-                self.reading.warn(BAD_VALUE, f"{message}; as in JMVA, the position counts", listing)
+                self.reading.warn(BAD_VALUE, f"{message}; as in JMVA, the position is used", listing)
         return dict(zip(self.classes, entries, strict=True))
 
     def _times(self, station: Element, name: str, visitors: list[str]) -> dict[str, list[Expr]]:
@@ -228,7 +230,7 @@ class _Reader:
         reading, at, what = self.reading, self.elements[station.name], f"load-dependent station '{station.name}'"
         if visitor := next((name for name in times if self.classes[name].population is None), None):
             raise reading.refuse(
-                f"{what} has times for so many jobs only, but the open class '{visitor}' visits it", at
+                f"{what} has times for only a limited number of jobs, but the open class '{visitor}' visits it", at
             )
         needed = int(self.population) if is_number(self.population) else max(map(len, times.values()))
         curves = []
@@ -237,7 +239,7 @@ class _Reader:
                 message = f"{what} has {len(listed)} times for class '{job_class}', but the model has {needed} jobs"
                 if len(listed) < needed:
                     raise reading.error(BAD_VALUE, message, at, "give one time for each number of jobs")
-                reading.warn(TOOL_DIFFERS, f"{message}; JMVA would put 0 for them all", at)
+                reading.warn(TOOL_DIFFERS, f"{message}; JMVA would use 0 for them all", at)
             means = [reading.positive(time, f"a time at {what}", at) for time in listed[: max(needed, 1)]]
             curves.append([means[0] / mean for mean in means])
         speeds = curves[0]
@@ -246,7 +248,9 @@ class _Reader:
                 raise reading.refuse(f"the times at {what} depend on the load differently for each class", at)
             if not all(math.isclose(a, b, rel_tol=NOISE) for a, b in zip(curve, speeds, strict=True)):
                 reading.warn(
-                    BAD_VALUE, f"the classes' times at {what} are taken as proportional, but only nearly are", at
+                    BAD_VALUE,
+                    f"the classes' times at {what} are nearly proportional, and are treated as exactly so",
+                    at,
                 )
         if station.servers != 1:
             reading.warn(IGNORED, f"the times of {what} give its total rate, so its 'servers' is left out", at)

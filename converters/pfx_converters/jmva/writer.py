@@ -163,7 +163,7 @@ def _takes_tables(prepared: PreparedNetwork, stations: list[Station], workloads:
         for workload in () if fault else workloads:
             _scale_visits(prepared, workload, _visit_counts(tabled, workload)[0])
         name = prepared.original("stations", tabled[0])
-        message = f"station '{name}' is load-dependent, which JMVA gets wholly right only with one class"
+        message = f"station '{name}' is load-dependent, which JMVA solves correctly only with one class"
         outcome = fault or "its utilisations are wrong, though its queue lengths and throughputs are exact"
         warn(TOOL_DIFFERS, message, ("stations", name), f"the file is right, but {outcome}")
     return takes
@@ -252,5 +252,5 @@ def _form(
         name = prepared.original("stations", station.name)
         where = "here, and it would fail on load dependence" if only_closed else "in a mixed network"
         message = f"station '{name}' has {servers} servers, which JMVA only approximates {where}"
-        warn(TOOL_DIFFERS, message, ("stations", name), "the file is right, but JMVA's results will not be exact")
+        warn(TOOL_DIFFERS, message, ("stations", name), "the file is correct, but JMVA's results will not be exact")
     return "listation", servers or 1, [speed]

@@ -45,5 +45,5 @@ def without_waiting_room(network: QueueingNetwork) -> Iterator[Difference]:
             discipline, room, servers = discipline_of(station), station.capacity, station.servers
             spare = is_number(room) and is_number(servers) and room < servers
             if spare or discipline.is_delay or discipline.shares_servers:
-                does = "JMT 1.2.0 admits the jobs that it keeps outside late or never, so its simulation may stop early"
+                does = "JMT 1.2.0 admits jobs that wait outside too late or never, so its simulation may stop early"
                 yield station.name, f"has no room for a job to wait in. {does}"

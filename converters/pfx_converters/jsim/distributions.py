@@ -115,7 +115,7 @@ def _fields(pair: list[Element], wanted: tuple[str, ...], reader: TimeReader) ->
     if names != wanted:
         message = f"{reader.what} has the fields {', '.join(names)} in place of {', '.join(wanted)}"
         if any(name in wanted and name != meant for name, meant in zip(names, wanted, strict=True)):
-            hint = "JMT's simulator goes by position and its editor by name; put them in order"
+            hint = "JMT's simulator reads fields by position, and its editor by name; put them in order"
             raise reader.reading.error(BAD_VALUE, message, reader.at, hint)
-        reader.reading.warn(TOOL_DIFFERS, f"{message}; as in JMT's simulator, the position counts", reader.at)
+        reader.reading.warn(TOOL_DIFFERS, f"{message}; as in JMT's simulator, the position is used", reader.at)
     return fields

@@ -131,7 +131,7 @@ class _Reader:
         text = _given(properties, key := "12.default.resetTransitions", "reset-transitions")
         self.resets[name] = re.findall(r"[^\s,;]+", text)
         for other in (each for each in self.resets[name] if each not in self.transitions):
-            message, hint = f"{what} resets '{other}', which is no transition", suggestion(other, self.transitions)
+            message, hint = f"{what} resets '{other}', which is not a transition", suggestion(other, self.transitions)
             self.builder.fault(UNKNOWN_NAME, message, properties[key], hint)
         features = {each.get("id") for found in children(element, "features") for each in children(found)}
         if _STOCHASTIC in properties and "transition.preemptive" not in features:
@@ -189,7 +189,9 @@ class _Reader:
         onward: dict[Element, list[Element]] = {}
         for segment in segments:
             if lost := [key for end in ("from", "to") if (key := segment.get(end, "")) not in self.nodes]:
-                self.builder.fault(UNKNOWN_NAME, f"an arc ends at '{lost[0]}', which is no node's uuid", segment)
+                self.builder.fault(
+                    UNKNOWN_NAME, f"an arc ends at '{lost[0]}', which is not the uuid of any node", segment
+                )
             elif extra := _properties(segment):
                 message = f"an arc has the property '{min(extra)}', which pfx does not know"
                 self.builder.fault(UNKNOWN_KEY, message, segment)

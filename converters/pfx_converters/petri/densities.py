@@ -31,7 +31,7 @@ class _Expansion:
     def _refusal(self, cause: str) -> InvalidModel:
         x = self.variable.name
         hint = f"pfx reads sums of terms c * {x}^p * exp(-r * {x}), each on an interval, and impulses"
-        return InvalidModel.of(UNSUPPORTED, f"it is no expolynomial, since {cause}", hint=hint)
+        return InvalidModel.of(UNSUPPORTED, f"it is not an expolynomial, since {cause}", hint=hint)
 
     def _varies(self, expr: Expr) -> bool:
         if isinstance(expr, Op):
@@ -107,7 +107,7 @@ class _Expansion:
         if not parts and exponent == -1:
             apply("/", 1, 0)  # raises the usual error
         if exponent not in range(_HIGHEST_POWER + 1):
-            raise self._refusal(f"a sum is a divisor, or has a power that is no whole number up to {_HIGHEST_POWER}")
+            raise self._refusal(f"a sum is a divisor, or has a power that is not a whole number up to {_HIGHEST_POWER}")
         return reduce(self._product, [parts] * int(exponent), [DensityTerm()])  # type: ignore[arg-type]
 
     def _exponential(self, exponent: Expr) -> _Parts:

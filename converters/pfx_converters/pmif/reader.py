@@ -156,7 +156,7 @@ class _Graph(NodeGraph):
                 what = f"the number of visits of workload '{name}' to '{visit[0]}'"
                 with suppress(Skip):
                     if abs(self.reading.number(given, what, element) - count) >= 1 - SUM_NOISE:
-                        message = f"{what} is {given}, but the transits give {count:.6g}; the transits count"
+                        message = f"{what} is {given}, but the transits give {count:.6g}; the transits are used"
                         self.reading.warn(TOOL_DIFFERS, message, element)
         return visits
 

@@ -175,7 +175,7 @@ class Iso:
         """Add what needs the nodes and arcs to be in place: here, the inhibitor arcs that pfx keeps in transitions."""
         if self.by_greatspn:
             message = (
-                "GreatSPN's PNML export has no rates or priorities, and puts 1 for a marking or weight that is a name"
+                "GreatSPN's PNML export has no rates or priorities, and writes 1 for a marking or weight that is a name"
             )
             self.builder.warn_once(TOOLS_DIFFER, message, self.graph.net, "read the .PNPRO file to get the whole net")
         for node in self.graph.transitions:
@@ -188,7 +188,7 @@ class Iso:
     def _inhibitor(self, node: Node, element: Element) -> None:
         place = self.graph.nodes.get(element.get("place", ""))
         if place is None or place.sort != "place":
-            message = f"{node} is inhibited by '{element.get('place', '')}', which is no place's id"
+            message = f"{node} is inhibited by '{element.get('place', '')}', which is not the id of any place"
             self.builder.fault(UNKNOWN_NAME, message, element)
             return
         weight = self.builder.value(parse, element.get("multiplicity", "1"), f"an inhibitor arc of {node}", element)

@@ -49,7 +49,7 @@ def write(document: Document) -> Written:
     untimed = bool(net.transitions) and all(each.timing == "untimed" for each in net.transitions)
     if untimed:
         hint = "any probability that PIPE works out for it rests on made-up weights; pfx reads it back as untimed"
-        warn(REWRITTEN, "the untimed net was written as PIPE's users draw one, all immediate", hint=hint)
+        warn(REWRITTEN, "the untimed net was written with only immediate transitions, as is usual in PIPE", hint=hint)
         net = each_transition(net, lambda each: each.replace(timing="immediate", weight=1, priority=1, servers=1))
     net, passive = passive_as_waiting(_rewritten(untimed_as_lost(net, "a timed net in PIPE")))
     document = document.replace(model=in_view(net), parameters=FrozenDict())
@@ -68,7 +68,7 @@ def _rewritten(net: Gspn) -> Gspn:
     net = noted(net, zeros_as_guards(net, {}), "a rate, weight or arc that can be 0 became a condition")
     net = noted(net, guards_as_arcs(net, {}), "guards that bound one place became arcs")
     emptied = {arc.place for each in net.transitions for arc in each.inputs if least(arc.multiplicity) < 1}
-    message = "PIPE 5 wants a token even for an arc of weight 0, so such places got a spare one, as NAMEPlus1"
+    message = "PIPE 5 requires a token even for an arc of weight 0, so such places got a spare one, as NAMEPlus1"
     net = noted(net, with_spare_tokens(net, emptied), message)
     weighted = {arc.place for each in net.transitions for arc in each.inhibitors if arc.multiplicity != 1}
     net = noted(

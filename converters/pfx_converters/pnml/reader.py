@@ -132,7 +132,9 @@ class _Reader:
         node = self.graph.nodes.get(key) if which in arc.attrib else None
         if node is None:
             few = len(self.builder.problems.errors) < _SUGGESTIONS and len(self.graph.nodes) < 5000
-            message = f"an arc's {which} is '{key}', which is no node's id" if key else f"an arc has no {which}"
+            message = (
+                (f"an arc's {which} is '{key}', which is not the id of any node") if key else f"an arc has no {which}"
+            )
             self.builder.fault(UNKNOWN_NAME, message, arc, suggestion(key, self.graph.nodes) if few else "")
         return node
 

@@ -103,7 +103,7 @@ class Symmetric(Iso):
         if node.id in self.mixed:
             domain, message = (
                 (),
-                f"{node} gets both dots and colours, which no sort allows, so pfx only counts its tokens",
+                f"{node} gets both plain and coloured tokens, which no sort allows, so pfx only counts its tokens",
             )
             self.builder.warn_once(WRONG_COLOURS, message, node.element, "check that each arc ends at the right place")
         self.domains[node.id] = domain if faults == len(self.builder.problems.errors) else None

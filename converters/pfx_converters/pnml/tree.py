@@ -137,7 +137,7 @@ def _follow(references: dict[str, Element], nodes: dict[str, Node], builder: Net
             builder.fault(BAD_VALUE, f"reference '{key}' leads back to itself", chain[key], "point it at a node")
         elif key not in nodes and key not in broken:
             last = next(reversed(chain))
-            message = f"reference '{last}' refers to '{key}', which is no node's id"
+            message = f"reference '{last}' refers to '{key}', which is not the id of any node"
             builder.fault(UNKNOWN_NAME, message, chain[last], suggestion(key, nodes) if len(broken) < 20 else "")
         if key not in nodes:
             broken.update(chain)

@@ -88,8 +88,10 @@ class Writer:
         yield f'<pnml xmlns="{_GRAMMAR}pnml">'
         if unseen := self.features_without_iso_label():
             yield f"  <!-- Only pfx reads this net's {unseen}. Without them it may reach other markings. -->"
-            hint = "they are kept for pfx; write PNPRO to hand another tool the whole net"
-            warn(ONLY_FOR_PFX, f"other tools read this PNML without its {unseen}, so as another net", hint=hint)
+            hint = "they are kept for pfx; to give another tool the whole net, write PNPRO"
+            warn(
+                ONLY_FOR_PFX, f"other tools read this PNML without its {unseen}, and so see a different net", hint=hint
+            )
         yield f'  <net id="{self.ids.fresh(self.document.name or "net")}" type="{_GRAMMAR}{self.net_type}">'
         if self.document.name:
             yield f"    <name><text>{escaped(printable(self.document.name))}</text></name>"

@@ -71,8 +71,10 @@ class _Scope(Resolver):
             return plain._replace(expr=Count(name)) if own.expr is plain.expr or own == plain else own
         hint = suggestion(name, [*reader.types, *reader.formulas])
         if term.op == "label":
-            hint = "a label in quotes can stand only in a property"
-        raise InvalidModel.of(UNKNOWN_NAME, f"'{name}' is no constant, variable or formula", self.locate(term.at), hint)
+            hint = "a label in quotes is allowed only in a property"
+        raise InvalidModel.of(
+            UNKNOWN_NAME, f"'{name}' is not a constant, variable or formula", self.locate(term.at), hint
+        )
 
     def constant(self, term: Term, wanted: ir.ValueType) -> Expr:
         """An expression that must not read the state, so that even a formula of constants is expanded."""
@@ -136,7 +138,9 @@ class _Reader:
             raise InvalidModel.of(UNKNOWN_NAME, message, self.locate(module.original.at), hint)
         if depth > min(limits().nesting, len(self._by_name)):
             raise past_limit(
-                "nesting", "copies of modules go round in a circle, or too deep", self.locate(module.name.at)
+                "nesting",
+                "copies of modules form a cycle, or are nested too deeply",
+                self.locate(module.name.at),
             )
         body, first = self._body(self._by_name[original], depth + 1)
         then = {old: new.text for old, new in module.renaming.items()}
@@ -209,7 +213,9 @@ class _Reader:
                 name, at = scope.renamed(target.text), target.at
                 if name not in self.types or not isinstance(self.types[name].expr, Count):
                     hint = suggestion(name, self.types)
-                    raise InvalidModel.of(UNKNOWN_NAME, f"'{name}' is set, but is no variable", self.locate(at), hint)
+                    raise InvalidModel.of(
+                        UNKNOWN_NAME, f"'{name}' is assigned a value, but is not a variable", self.locate(at), hint
+                    )
                 if name in assignments:
                     raise InvalidModel.of(DUPLICATE_NAME, f"one update sets '{name}' twice", self.locate(at))
                 assignments[name] = scope.of_type(term, self.types[name].type)

@@ -181,7 +181,7 @@ class _Reader:
     def arc(self, element: Element) -> None:
         ends = [element.get(end, "") for end in ("fromNode", "toNode")]
         if lost := [key for key in ends if key not in self.nodes]:
-            self.builder.fault(UNKNOWN_NAME, f"an arc ends at '{lost[0]}', which is no node's id", element)
+            self.builder.fault(UNKNOWN_NAME, f"an arc ends at '{lost[0]}', which is not the id of any node", element)
             return
         (first_sort, first), (last_sort, last) = map(self.nodes.__getitem__, ends)
         inhibits = local_name(element) == "inhibit"

@@ -127,7 +127,7 @@ class Network(ModelBuilder):
                 own = served[part["name"]] if key == "stations" else classes
                 return [{name: _for_each(value, own) for name, value in part.items()}]
             if key == "arrivals" and len(classes) > 1:
-                message = f"the arrivals at '{part['station']}' do not say their class"
+                message = f"the arrivals at '{part['station']}' have no class"
                 raise InvalidModel.of(MISSING, message, hint=f"give job_class, as one of {', '.join(classes)}")
             return [part | {"class": name} for name in served.get(part.get("from"), classes)]
 
@@ -184,7 +184,7 @@ class PetriNet(ModelBuilder):
         require_known(fields, Transition, self.transition)
         if rate is None and time is None and weight is None and "timing" not in fields:
             hint = "give it a rate, a time or, if it is immediate, a weight"
-            raise WrongArgument.of(USAGE, f"transition '{name}' does not say when it fires", hint=hint)
+            raise WrongArgument.of(USAGE, f"transition '{name}' has no rate, time or weight", hint=hint)
         timing = "general" if time is not None else "immediate" if rate is None else "timed"
         sides = {"inputs": _arcs(inputs), "outputs": _arcs(outputs), "inhibitors": _arcs(inhibitors)}
         own = given(name=name, timing=timing, rate=rate, weight=weight, time=time, guard=guard)

@@ -9,7 +9,7 @@ REVERSED = Code("reversed", "Whether a model is reversible, and the form that `p
 
 
 def run(file: File, rewriting: Rewriting, reading: Reading) -> None:
-    """Write the time-reversed model, and say whether it is reversible.
+    """Write the time-reversed model, and test reversibility.
 
     A product-form network stays a network. A cooperation that meets RCAT's conditions is reversed block by block, with
     active and passive labels swapped. Any other finite model becomes one chain.

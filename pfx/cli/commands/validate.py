@@ -27,7 +27,9 @@ def run(
     reading: Reading,
     guards: Guards,
     strict: Annotated[bool, Option("--strict", help="Fail on warnings too.")] = False,
-    style: Annotated[Style | None, Option("--format", help="How to report, if not by the extension of -o.")] = None,
+    style: Annotated[
+        Style | None, Option("--format", help="The report's format. By default the extension of -o decides.")
+    ] = None,
     exclude: Annotated[
         list[str] | None, Option("--exclude", metavar="PATTERN", help="Skip files or folders, such as 'drafts'.")
     ] = None,

@@ -54,7 +54,7 @@ def find_optimum(task: Task, ranges: Ranges, goal: Goal, start: Point) -> Optimu
     elif unsolved:
         verdict = "the best of the points that have an answer"
     if any(trial.row.exact is False for trial in tried):
-        verdict += ", as far as inexact measures show"
+        verdict += ", judged by approximate measures"
     row = best.row
     return Optimum(
         parameters=row.parameters,
