@@ -62,6 +62,15 @@ def time_faults(time: Time, of: str, at: Pointer, role: str = "service") -> Foun
         yield diagnose(BAD_SERVICE, message, at, f"give one of {', '.join(others)}, or {last}")
 
 
+def is_discrete(time: Time) -> bool:
+    """Whether it has no density anywhere, so that two draws may be equal."""
+    if time.uniform:
+        return time.uniform.min == time.uniform.max
+    if time.density:
+        return not time.density.terms
+    return time.deterministic is not None or time.poisson is not None or takes_no_time(time)
+
+
 def takes_no_time(time: Time) -> bool:
     if time.density and not time.density.terms:
         return all(0 in (impulse.at, impulse.probability) for impulse in time.density.impulses)

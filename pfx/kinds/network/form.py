@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from pfx.core.distributions import distribution_of, exponential_rate, same_rate, takes_no_time
+from pfx.core.distributions import distribution_of, exponential_rate, is_discrete, same_rate, takes_no_time
 from pfx.core.distributions.phase_type import PhaseType
 from pfx.ir.base import Caveat
 from pfx.ir.diagnostics import Pointer
@@ -13,7 +13,7 @@ from pfx.ir.expr import Expr, add, apply, is_number
 from pfx.ir.expr.ranges import at_least
 from pfx.ir.network import NetworkNode, QueueingNetwork, Station
 from pfx.kinds.network.disciplines import Order, discipline_of
-from pfx.kinds.network.flow import Flow, is_poisson
+from pfx.kinds.network.flow import Flow, JobChain, is_poisson
 from pfx.kinds.network.nodes import in_words, pointer_to
 
 VISITS_ONLY = Caveat(kind="stationary_only", reason="JMVA gives visits and mean times, but no routing or distributions")
@@ -171,6 +171,24 @@ def obstacles(flow: Flow) -> Iterator[Obstacle]:
                 f"the routing of class '{name}' is reducible: a job may be trapped in any of several sets of stations"
             )
             yield Obstacle(reason, ("classes", name))
+    yield from _lockstep(flow)
+
+
+def _lockstep(flow: Flow) -> Iterator[Obstacle]:
+    """Product form needs the jobs to drift apart. Closed jobs whose times are all fixed keep their distances."""
+
+    def is_rigid(circuit: JobChain) -> bool:
+        served = (flow.stations[name].service.get(own) for name, own in circuit.visits if name in flow.stations)
+        times = [time for time in served if time]
+        return all(map(is_discrete, times)) and not all(map(takes_no_time, times))
+
+    if not any(is_discrete(time) for station in flow.stations.values() for time in station.service.values()):
+        return
+    circuits = (circuit for chain in flow.chains if chain.closed for circuit in flow.settled(chain) or ())
+    starters = [starter for circuit in circuits if is_rigid(circuit) for starter in circuit.starters]
+    if starters and not at_least(1, jobs := add(starter.population or 0 for starter in starters)):
+        reason = f"class '{starters[0].name}' has only fixed or discrete times, so its jobs may stay in step for ever"
+        yield Obstacle(reason, ("classes", starters[0].name), rests_on=_symbolic(jobs), evident=True)
 
 
 def product_form_obstacles(network: QueueingNetwork) -> list[str]:

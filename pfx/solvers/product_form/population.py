@@ -3,7 +3,8 @@
 The weight of a state gains the factor λ(0) λ(1) … λ(n − 1). So the chains behave as one closed chain of K jobs, with a
 further station whose speed is λ(K − m) while it holds m of them. K is where λ first vanishes. If it never does, K is
 doubled until the rest is negligible: P(n + 1) / P(n) = λ(n) / X(n + 1), and the throughput X never falls as n grows if
-no station slows down. Each K costs one convolution.
+no station slows down. A measure that is not linear may live in the tail, so K then starts past its thresholds, and is
+doubled until the measure stands still. Each K costs one convolution.
 """
 
 from __future__ import annotations
@@ -11,6 +12,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 from pfx.core.distributions import same_rate
 from pfx.ir.base import FrozenDict, Measure
@@ -18,7 +20,8 @@ from pfx.ir.codes import INAPPLICABLE
 from pfx.ir.diagnostics import Inapplicable
 from pfx.ir.expr import Count, Expr, Op, add, apply, evaluate, reads_state, substitute
 from pfx.ir.expr.linear import linear_terms, nonlinear_keys
-from pfx.ir.expr.ranges import value_range
+from pfx.ir.expr.ranges import thresholds, value_range
+from pfx.ir.expr.tree import COMPARISONS
 from pfx.ir.names import NameSpace
 from pfx.ir.network import Arrival, JobClass, QueueingNetwork, Route, Service, Station
 from pfx.kinds.common.measures import with_defaults
@@ -30,7 +33,7 @@ from pfx.kinds.network.nodes import holder_keys
 from pfx.solvers.result import Options, Result
 
 _FIRST_CUT, _LAST_CUT = 32, 4096
-_NEGLIGIBLE = 1e-30
+_NEGLIGIBLE, _STILL = 1e-30, 1e-10
 _JOBS = Count("n")
 
 Solve = Callable[[QueueingNetwork, Options], Result]
@@ -109,6 +112,7 @@ def solve_with_dependent_arrivals(network: QueueingNetwork, options: Options, so
     steady = tuple(a.replace(rate=1) if a.rate is not None and reads_state(a.rate) else a for a in network.arrivals)
     if other := next(obstacles(Flow(network.replace(arrivals=steady))), None):
         raise Inapplicable.of(INAPPLICABLE, f"no product form: {other.reason}", other.at)
+    asked = [one for one in network.measures if one.value is not None and nonlinear_keys(one.value)]
     flow = Flow(network := with_defaults(network, system_times(flow)))
     groups, cut, throughput = _groups(flow), _FIRST_CUT, 0.0
     names = NameSpace(str, [*holder_keys(network), *flow.nodes, *flow.classes, *(m.name for m in network.measures)])
@@ -119,6 +123,10 @@ def solve_with_dependent_arrivals(network: QueueingNetwork, options: Options, so
     if all(len(totals) < _LAST_CUT for totals in finite):
         return _without(solve(_closed(flow, groups, sources, finite), options), sources)
     slowing = any(sorted(speeds := [*map(evaluate, s.speeds)]) != speeds for s in network.stations)
+    marks = thresholds([one.value or 0 for one in asked], (*COMPARISONS, "min", "max", "floor"))
+    while cut <= max(marks.values(), default=0):
+        cut *= 2
+    values: list[float] = []
     while len(groups) == 1 and len(groups[0].chains) == len(flow.chains) and not slowing and cut <= len(finite[0]):
         closed = _closed(flow, groups, sources, [finite[0][:cut]])
         probes = [
@@ -130,7 +138,9 @@ def solve_with_dependent_arrivals(network: QueueingNetwork, options: Options, so
         if last > 0:
             throughput = max(throughput, finite[0][cut - 1] * before / last)
         fastest = value_range(add(a.rate or 0 for a in groups[0].arrivals), lambda _: (cut, math.inf))[1]  # noqa: B023
-        if fastest < throughput and last * cut / (1 - fastest / throughput) ** 2 < _NEGLIGIBLE:
+        earlier, values = values, [result.measures.get(one.kind, {}).get(one.name, 0) for one in asked]
+        is_still = len(earlier) == len(values) and all(map(partial(math.isclose, rel_tol=_STILL), earlier, values))
+        if is_still and fastest < throughput and last * cut / (1 - fastest / throughput) ** 2 < _NEGLIGIBLE:
             return _without(result, sources)
         cut *= 2
     raise _declined("the arrival rate never falls to 0, and no bound was found on the jobs that it leaves out")
