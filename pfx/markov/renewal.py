@@ -49,6 +49,16 @@ class Law:
         """P(T > t)."""
         return self.beyond(times) + sum(share * (times < at) for at, share in self.atoms)
 
+    @property
+    def has_rare_long_times(self) -> bool:
+        """Whether times too rare to show in the mean, and a thousand times the usual ones, show in the mean square."""
+        times = self.mean * np.geomspace(1, 1e30, 700)
+        with np.errstate(all="ignore"):
+            parts = np.nan_to_num(self.survival(times[:-1]), posinf=0) * np.diff(times)
+            first = np.cumsum(parts[::-1])[::-1] / self.mean
+            second = np.cumsum((2 * times[:-1] * parts)[::-1])[::-1] / (self.variance + self.mean**2)
+        return bool(((first < 1e-7) & (second > np.maximum(1000 * first, 1e-10))).any())
+
 
 class Jumps(NamedTuple):
     """Of the count N of events, for n = 0, 1, …: P(N = n), P(N > n) and E[max(N − n − 1, 0)].

@@ -86,3 +86,47 @@ def test_immediates_that_may_never_end_are_a_timeless_trap(rate):
 def test_immediates_that_surely_end_are_no_trap():
     found = pfx.solve(branching(0.5), method="ctmc", exact=True).measures["throughput"]
     assert found["down"] == approx(found["go"] / (1 - 0.5), rel=1e-8)
+
+
+def test_a_mean_time_through_a_rare_phase_that_lasts_long(tmp_path):
+    text = """ctmc module m n : int init 0; phase : [0..2];
+        [] phase = 0 -> 1 : (phase' = 1) + 1e-15 : (phase' = 2);
+        [] phase = 2 -> 1 : (n' = n + 1) + 1e-10 : (phase' = 1) & (n' = 0); endmodule"""
+    found = asked(saved(tmp_path, text, "phase.prism"), "T=? [ F phase = 1 ]")
+    assert not found.exact or found.value == approx(1 + 1e-15 / 1e-10, rel=1e-8)
+
+
+def ring(jobs, think):
+    model = pfx.Network()
+    model.job_class("job", population=jobs, start="think")
+    model.station("think", "is", service=think)
+    model.station("cpu", "ps", service={"deterministic": 1})
+    model.route("think", "cpu", "think")
+    return model
+
+
+@pytest.mark.parametrize("method", ["product-form", "ctmc"])
+def test_closed_jobs_with_only_fixed_times_stay_in_step(method):
+    """Two such jobs think for 1 and share the CPU for 2, so the throughput is 2/3 and not product form's 4/5."""
+    with pytest.raises(pfx.NoAnswer):
+        pfx.solve(ring(2, {"deterministic": 1}), method=method, exact=True)
+    for model, expected in (ring(1, {"deterministic": 1}), 1 / 2), (ring(2, {"uniform": {"min": 0, "max": 2}}), 4 / 5):
+        assert pfx.solve(model, method=method, exact=True).measures["throughput"]["cpu"] == approx(expected)
+
+
+@pytest.mark.parametrize(("measure", "factor"), [("cpu >= 70", 1), ("max(cpu - 69, 0)", 1 / 0.9), ("cpu == 70", 0.9)])
+def test_a_rare_event_under_arrivals_that_depend_on_the_population(measure, factor):
+    model = pfx.Network()
+    model.station("cpu", rate=1)
+    model.arrivals("cpu", rate="0.1 + 0.1 * (#cpu < 2)")
+    found = pfx.solve(model, method="product-form", measures={"asked": measure}, exact=True).measures
+    tail = 0.04 * 0.1**68 / 0.9 / (1 + 0.2 + 0.04 / 0.9)
+    assert (found["mean"] | found.get("probability", {}))["asked"] == approx(factor * tail, rel=1e-8, abs=0)
+
+
+def test_a_service_that_is_very_long_on_rare_occasions():
+    """By Pollaczek and Khinchine it adds 2.5e-8 to the mean, though a cut sees only 2e-13 of probability."""
+    time = {"density": {"impulses": [{"at": 1}, {"at": 1e6, "probability": 1e-18}]}}
+    moves = transition("arrive", "", "n", rate=0.2), transition("serve", "n", timing="general", time=time)
+    with pytest.raises(pfx.NoAnswer, match="very long on rare occasions"):
+        pfx.solve(document(net({"n": 0}, *moves)), method="embedded")

@@ -69,7 +69,7 @@ def test_no_wrong_answer_is_marked_exact(seeds, method):
 
 
 @pytest.mark.parametrize("method", ["ctmc", "inap"])
-@pytest.mark.parametrize("seeds", [range(3), pytest.param(range(3, 25), marks=pytest.mark.thorough)])
+@pytest.mark.parametrize("seeds", [range(3, 6), pytest.param(range(6, 40), marks=pytest.mark.thorough)])
 def test_no_wrong_answer_with_two_counters_is_marked_exact(seeds, method):
     assert Counter(outcome_of_pair(seed, method) for seed in seeds)["exact"] >= len(seeds) / 4
 

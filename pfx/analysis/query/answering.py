@@ -39,12 +39,15 @@ from pfx.markov.transient import Escaped
 from pfx.markov.transient.evolution import KRYLOV, STEADY
 from pfx.solvers.ctmc.method import solve_growing
 from pfx.statespace.explore import StateSpace, explore
+from pfx.statespace.explore.outlook import Outlook
 from pfx.statespace.explore.peaks import peaks_past
 from pfx.statespace.explore.truncation import BEARABLE_LOSS, Truncation
 from pfx.statespace.measures import Rewards
 
 ACCEPTS = THROUGH_NETS
 
+_LOOSELY = 100
+"""A drift certificate's bound on the time back is far above the truth, so its error may be this many tolerances."""
 _RARE = 1e-9
 """A cut is widened until a value has the tolerance as its relative error, unless the value is smaller than this."""
 _DIGITS = 1e-5
@@ -147,6 +150,7 @@ class _Session:
             doubts += [doubt] * bool(doubt)
             if (wider := {row: max(cap, wider.get(row, 0)) for row, cap in caps.items()}) != caps:
                 space, caps, found = self._cut_far_enough(formula, explore(space.dynamics, caps=wider), wider)
+            doubts += [] if doubt else self._doubts_on_the_way(space, caps, found.ledger)
         for reached in found.ledger.reached:
             shares = reached[self._chain_of(space).tangible]
             if peaks_past(space, shares, caps, self._over_variables(rewards), self._tolerance):
@@ -170,6 +174,12 @@ class _Session:
                 raise
             return {}, "a reward has no value further out than the cut, and its total may be infinite"
         return truncation.caps, truncation.doubt
+
+    def _doubts_on_the_way(self, space: StateSpace, caps: dict[int, int], ledger: Ledger) -> list[str]:
+        """The steady state tells nothing of a phase that is left for good, yet a path may stay long in it."""
+        tangible, outlook = self._chain_of(space).tangible, Outlook()
+        found = (outlook.judge(space, spent[tangible], caps, _LOOSELY * self._tolerance) for spent in ledger.spent)
+        return ["a path that goes past the cut may take long to come back"] * any(one.doubt for one in found)
 
     def _cut_far_enough(
         self, formula: csl.Formula, first: StateSpace, caps: dict[int, int]

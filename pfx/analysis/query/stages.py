@@ -39,6 +39,8 @@ class Ledger:
     is_estimate: bool = False
     rests_on_stability: bool = False
     """Whether a total over unbounded time went past the cut, so that it is right only if the chain comes back."""
+    spent: list[Floats] = field(default_factory=list)
+    """For each such total from the start, the share of its time in each state."""
     reached: list[Floats] = field(default_factory=list)
     """The distribution at each time up to which a reward was followed on a cut chain."""
 
@@ -142,6 +144,8 @@ class Forwards:
         # The cycle's last state has the rest of the probability, so this is the noise in units of the total.
         noise = found.noise / found.probabilities[-1] * (abs(spent @ rate) + spent.sum() * (1 + np.abs(rate).max()))
         mean = self._mean(first + spent @ rate, spent @ np.abs(rate), 0, start[beyond] + spent @ exits)
+        if mean.lost:
+            self.ledger.spent.append(view.widened(np.bincount(live, spent / spent.sum(), len(start)).astype(float)))
         return mean._replace(error=mean.error + noise)
 
     def _note(self, error: float, noise: float, method: str) -> None:

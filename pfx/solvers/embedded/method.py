@@ -93,6 +93,7 @@ def _refuse_early_overlap(net: Gspn) -> None:
 def _require_light_tails(clocks: Mapping[int, Clock]) -> None:
     """Behind a heavy-tailed time a queue's length has no geometric tail, and perhaps no mean, however rare it is."""
     for clock in clocks.values():
-        if clock.law.has_heavy_tail:
-            message = f"the net is unbounded and the time of '{clock.name}' has a heavy tail, so no cut can be trusted"
+        if clock.law.has_heavy_tail or clock.law.has_rare_long_times:
+            what = "has a heavy tail" if clock.law.has_heavy_tail else "is very long on rare occasions"
+            message = f"the net is unbounded and the time of '{clock.name}' {what}, so no cut can be trusted"
             raise Inapplicable.of(INAPPLICABLE, message, clock.at, f"bound the places, or {_SIMULATE}")
