@@ -31,7 +31,8 @@ def exactly(model, method, **expected):
 @pytest.mark.parametrize("method", ["product-form", "ctmc"])
 @pytest.mark.parametrize("time", [FIXED, {"uniform": {"min": 1, "max": 3}}, {"pareto": {"shape": 2, "scale": 1}}])
 def test_only_the_mean_matters_at_a_symmetric_station(method, time):
-    stations = [queue("think", time, "is"), queue("q", time, "ps")]
+    think = {"mean": 2} if time is FIXED else time  # with only fixed times the jobs would stay in step
+    stations = [queue("think", think, "is"), queue("q", time, "ps")]
     mean, _ = birth_death(lambda n: (3 - n) / 2, lambda n: 1 / 2, 3)
     exactly(network(stations, path("think", "q", "think"), {"job": (3, "think")}), method, mean={"q": mean})
 
