@@ -70,7 +70,8 @@ class Sections:
 
     def server(self, node: Element, station: Station, servers: int, speed: float, lose: Callable[[str], None]) -> None:
         discipline, put = discipline_of(station), _put_strategy(station)
-        kind = "PSServer" if discipline.shares_servers else "Server" if "PR" not in put else "PreemptiveServer"
+        preempts = station.priority == "preemptive" or discipline.preemption
+        kind = "PSServer" if discipline.shares_servers else "PreemptiveServer" if preempts else "Server"
         server = section(node, "Delay" if discipline.is_delay else kind)
         if not discipline.is_delay:
             integer(server, "maxJobs", servers)
@@ -177,4 +178,5 @@ def _put_strategy(holder: Station | Fork | None) -> str:
         return "FCFSPRStrategyPriority"
     if discipline_of(holder).preemption:
         return "LCFSPRStrategy"
-    return _PUT_STRATEGIES.get(holder.discipline, "TailStrategy") + "Priority" * bool(holder.priority)
+    strategy = _PUT_STRATEGIES[holder.discipline] if discipline_of(holder).has_waiting else "TailStrategy"
+    return strategy + "Priority" * bool(holder.priority)

@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections import Counter as Multiset
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import assert_never
 
 from pfx.core.compiled.encoding import Encoded, Lists, encode
 from pfx.core.dynamics import Event
 from pfx.core.faults import Wording
 from pfx.core.jobs import Counter, JobSystem, Line, stream_for, times_of
-from pfx.core.program import Command, Module, Part, Program, Tree, subtrees
+from pfx.core.program import Command, Module, Part, Program, Timing, Tree, subtrees
 from pfx.core.program import Variable as Declared
 from pfx.ir.codes import INAPPLICABLE
 from pfx.ir.diagnostics import Inapplicable
@@ -53,7 +54,7 @@ class Assembly:
         for number, given in enumerate(self.program.actions):
             event, purpose = Event(given.name, given.timing), ("action", given.name, str(seen[given.name]))
             seen[given.name] += 1
-            action = Action(number, _firing(event), stream_for(*purpose), mode=system.modes.get(number))
+            action = Action(number, _firing(given.timing), stream_for(*purpose), mode=system.modes.get(number))
             action.effort = tree_effort(given.tree, efforts)
             self.run.actions.append(action)
             if event.is_general:
@@ -113,10 +114,17 @@ class Assembly:
         run.reserve = system.most_made + _ALARMS_OF_A_STEP if run.nodes or has_clocks else 0
 
 
-def _firing(event: Event) -> Firing:
-    if event.is_immediate or event.is_general:
-        return Firing.AT_ONCE if event.is_immediate else Firing.AFTER_TIMES
-    return Firing.AT_RATE if event.is_timed else Firing.WITH_PARTNER
+def _firing(timing: Timing) -> Firing:
+    match timing:
+        case "timed":
+            return Firing.AT_RATE
+        case "immediate":
+            return Firing.AT_ONCE
+        case "general":
+            return Firing.AFTER_TIMES
+        case "passive" | "untimed":  # a model with an untimed action is refused before it runs
+            return Firing.WITH_PARTNER
+    assert_never(timing)
 
 
 def _commands(tree: Tree) -> Iterator[Command]:
