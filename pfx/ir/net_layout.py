@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from itertools import accumulate, pairwise, product
 
 from pfx.ir.base import Point
-from pfx.ir.net import Arc, Gspn, Place, Transition
+from pfx.ir.net import SIDES, Arc, Gspn, Place, Transition
 
 ROW = 90
 CLEARANCE = 50
@@ -67,7 +67,7 @@ def in_view(net: Gspn, margin: float = 30) -> Gspn:
     def shifted(transition: Transition) -> Transition:
         sides = {
             side: tuple(arc.replace(bends=tuple(map(moved, arc.bends))) for arc in getattr(transition, side))
-            for side in ("inputs", "outputs", "inhibitors")
+            for side in SIDES
         }
         return transition.replace(position=moved(transition.position), **sides)
 
@@ -244,10 +244,7 @@ class _Grid:
             bends = self._bends(self.cells[index[arc.place]], self.cells[number], earlier)
             return arc.replace(bends=bends[::-1] if outwards else bends) if bends or arc.bends else arc
 
-        return {
-            side: tuple(routed(arc, side == "outputs") for arc in getattr(transition, side))
-            for side in ("inputs", "outputs", "inhibitors")
-        }
+        return {side: tuple(routed(arc, side == "outputs") for arc in getattr(transition, side)) for side in SIDES}
 
     def _bends(self, start: Cell, end: Cell, earlier: int) -> tuple[Point, ...]:
         (left, right), middle = (self.x[start[0]], self.x[end[0]]), self.top + (start[1] + end[1]) * ROW / 2

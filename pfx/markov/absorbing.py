@@ -15,12 +15,11 @@ from pfx.ir.codes import NOT_CONVERGED
 from pfx.ir.diagnostics import NoAnswer
 from pfx.ir.limits import limits
 from pfx.markov.elimination import Elimination
-from pfx.markov.sparse import Sparse, Vector, factorised, off_diagonal, reachable, row_scaled, row_sums
+from pfx.markov.sparse import EPSILON, Sparse, Vector, factorised, off_diagonal, reachable, row_scaled, row_sums
 from pfx.markov.stationary import Stationary, stationary
 from pfx.markov.stationary.direct import width
 from pfx.markov.stationary.solution import GTH, Watch
 
-_EPSILON = float(np.finfo(np.float64).eps)
 _SMALL = 150
 _NARROW = 12
 _LOW_FILL = 400
@@ -94,7 +93,7 @@ def _checked(system: Sparse, given: Vector, solve: Callable[[Vector], Vector]) -
     given = np.column_stack([given, np.ones(len(given))])
     found = np.column_stack([solve(column) for column in given.T])
     found += np.column_stack([solve(column) for column in (given - system @ found).T])
-    residual = (np.abs(given - system @ found) + 4 * _EPSILON * np.abs(found)).max(axis=0)
+    residual = (np.abs(given - system @ found) + 4 * EPSILON * np.abs(found)).max(axis=0)
     jumps = np.abs(found[:, -1:]) / max(1 - residual[-1], 0)
     return found[:, :-1], jumps * residual[:-1]
 

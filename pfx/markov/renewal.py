@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pfx.markov.sparse import Vector
+from pfx.markov.sparse import EPSILON, Vector
 from pfx.markov.transient.uniformisation import poisson_margin, poisson_range
 
 NEGLIGIBLE = 1e-60
@@ -17,7 +17,6 @@ NEGLIGIBLE = 1e-60
 _EXPONENT = 1.2 * -math.log(NEGLIGIBLE)
 _GAUSS_POINTS = 20
 _MOST_PANELS = 20_000
-_EPSILON = float(np.finfo(np.float64).eps)
 
 
 def margin(mean: float) -> float:
@@ -128,10 +127,10 @@ def _quadrature(law: Law, rate: float, end: float) -> tuple[Vector, Vector]:
             above = law.beyond(low)
             mass = np.maximum(above - law.beyond(high), 0)
         # Rounding moves each time a little, which shows under a narrow peak.
-        rounding = 8 * _EPSILON * (above + weights.sum(axis=1) * middle / half)
+        rounding = 8 * EPSILON * (above + weights.sum(axis=1) * middle / half)
         right = np.abs(weights.sum(axis=1) - mass) <= 1e-12 * mass + rounding + NEGLIGIBLE**2
         right |= len(low) > _MOST_PANELS
-        short = ~right & (half < _EPSILON * np.maximum(16 * middle, min(1 / rate, law.mean)))
+        short = ~right & (half < EPSILON * np.maximum(16 * middle, min(1 / rate, law.mean)))
         found += [(times[right].ravel(), weights[right].ravel()), (middle[short], mass[short])]
         split = ~right & ~short
         low, high = np.concatenate([low[split], middle[split]]), np.concatenate([middle[split], high[split]])

@@ -16,6 +16,8 @@ Indices = NDArray[np.signedinteger[Any]]
 WORTH_COMPILING = 700_000
 """The number of moves from which compiled loops repay the time that it takes to load them."""
 
+EPSILON = float(np.finfo(np.float64).eps)
+
 
 class Coded(NamedTuple):
     """A matrix whose entries are places in a `table` of positive rates. A model has few, so a byte or two will do."""

@@ -20,9 +20,8 @@ from scipy.sparse import csr_array, diags_array, issparse
 from pfx.ir.limits import limits, past_limit
 from pfx.ir.progress import progress
 from pfx.markov.renewal import NEGLIGIBLE, Jumps, Law, jumps_within, margin
-from pfx.markov.sparse import Indices, Sparse, Vector, off_diagonal, row_sums
+from pfx.markov.sparse import EPSILON, Indices, Sparse, Vector, off_diagonal, row_sums
 
-_EPSILON = float(np.finfo(np.float64).eps)
 _ALWAYS_DENSE = 20_000
 _MOST_SQUARED = 2500
 _BYTES_FOR_AN_ENTRY = 150
@@ -188,7 +187,7 @@ def _change(before: Any, after: Any) -> float:
     values = after.data if issparse(after) else after
     values[values < NEGLIGIBLE**2] = 0
     change = abs(after - before)
-    return math.inf if (change - 4 * _EPSILON * after).max() > NEGLIGIBLE else float(change.sum(axis=0).max())
+    return math.inf if (change - 4 * EPSILON * after).max() > NEGLIGIBLE else float(change.sum(axis=0).max())
 
 
 def _squared(step: Sparse, stopping: Vector, events: float) -> tuple[Vector, Vector]:

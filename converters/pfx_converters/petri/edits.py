@@ -10,7 +10,7 @@ from pfx.ir.colours.scope import with_parameters
 from pfx.ir.document import Document
 from pfx.ir.expr import Count, Enabled, Expr, Leaf, Name, Op, apply, is_number, substitute
 from pfx.ir.names import NameSpace
-from pfx.ir.net import Arc, Gspn, Place, Transition
+from pfx.ir.net import SIDES, Arc, Gspn, Place, Transition
 from pfx.toolkit import carry
 
 
@@ -34,7 +34,7 @@ def each_expression(net: Gspn, rewrite: Callable[[Expr], Expr]) -> Gspn:
         new = changes(node, "rate", "servers", "weight", "priority", "guard")
         if node.time:
             new["time"] = rewrite_expressions(node.time, lambda expr, _: rewrite(expr))
-        for side in ("inputs", "outputs", "inhibitors"):
+        for side in SIDES:
             if not all(is_number(arc.multiplicity) for arc in getattr(node, side)):
                 new[side] = tuple(arc.replace(**changes(arc, "multiplicity")) for arc in getattr(node, side))
         return node.replace(**new) if new else node
@@ -119,7 +119,7 @@ def renamed(
 
     def transition(node: Transition) -> Transition:
         new: dict[str, object] = {"name": transitions[node.name]} if node.name in transitions else {}
-        for side in ("inputs", "outputs", "inhibitors"):
+        for side in SIDES:
             if any(arc.place in places for arc in getattr(node, side)):
                 new[side] = tuple(arc.replace(place=places.get(arc.place, arc.place)) for arc in getattr(node, side))
         return node.replace(**new) if new else node

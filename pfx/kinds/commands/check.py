@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
+from pfx.core.value_checks import Found
 from pfx.ir.base import Measure
 from pfx.ir.binding import expressions
 from pfx.ir.codes import BAD_VALUE, DUPLICATE_NAME, MISSING, UNUSED
 from pfx.ir.commands import Command, GuardedCommands, StateVariable
-from pfx.ir.diagnostics import Code, Diagnostic, InvalidModel, Pointer, diagnose
+from pfx.ir.diagnostics import Code, InvalidModel, Pointer, diagnose
 from pfx.ir.expr import counts, is_number, show
 from pfx.kinds.commands.formulas import expanded
 from pfx.kinds.commands.ranges import declared, own_start
@@ -17,8 +18,6 @@ from pfx.kinds.commands.vectors import action_names
 from pfx.kinds.common.checks import Known, out_of_range, repeated_names
 
 REWARD_WITHOUT_MEAN = Code("reward-without-mean", "A reward is not reported among the means; the message says why.")
-
-Found = Iterator[Diagnostic]
 
 
 def check_commands(model: GuardedCommands) -> Found:

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 from pfx.core.graphs import reachable
-from pfx.core.value_checks import NOISE
+from pfx.core.value_checks import NOISE, Found
 from pfx.ir.bulk import in_bulk
 from pfx.ir.codes import BAD_VALUE, UNUSED
-from pfx.ir.diagnostics import Code, Diagnostic, Pointer, diagnose
+from pfx.ir.diagnostics import Code, Pointer, diagnose
 from pfx.ir.expr import add, is_number
 from pfx.ir.expr.ranges import at_least
 from pfx.ir.network import JobTransition, QueueingNetwork, Station
@@ -29,8 +27,6 @@ NOT_SERVED = Code("not-served", "A class reaches a station that has no service t
 TIMELESS_CHAIN = Code("timeless-chain", "The jobs of a closed chain circulate without taking any time.")
 NOT_PRODUCT_FORM = Code("not-product-form", "The network is valid, but breaks a condition of product form.")
 SPEEDS_OVERRIDE = Code("speeds-override", "A station's 'speeds' are its total speed; 'servers' does not multiply them.")
-
-Found = Iterator[Diagnostic]
 
 
 def check_network(network: QueueingNetwork) -> Found:

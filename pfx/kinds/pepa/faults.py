@@ -11,6 +11,6 @@ def bad_rate(action: str, rate: float, process: str, at: Pointer = ()) -> Invali
     return InvalidModel.of(BAD_VALUE, message, at, "change the rate, or switch the activity off with a [guard]")
 
 
-def bad_argument(action: str, value: float, process: str, at: Pointer = ()) -> InvalidModel:
+def bad_argument(action: str, value: float, process: str) -> InvalidModel:
     message = f"activity '{action}' of {process} gives an argument the value {value:g}"
-    return InvalidModel.of(BAD_VALUE, message, at, "an argument must be a whole number below 2^31 in size")
+    return InvalidModel.of(BAD_VALUE, message, hint="an argument must be a whole number below 2^31 in size")

@@ -13,10 +13,10 @@ from scipy.sparse import csr_array, hstack
 from pfx.ir.diagnostics import NoAnswer, PfxError
 from pfx.ir.limits import limits, past_limit
 from pfx.ir.progress import progress
-from pfx.markov.sparse import Sparse, Vector, off_diagonal
+from pfx.markov.sparse import EPSILON, Sparse, Vector, off_diagonal
 from pfx.markov.stationary import Stationary, stationary
 from pfx.markov.transient.implicit import Implicit
-from pfx.markov.transient.uniformisation import EPSILON, Uniformised
+from pfx.markov.transient.uniformisation import Uniformised
 
 UNIFORMISATION, SQUARING, KRYLOV, STEADY = "uniformisation", "squaring", "implicit Krylov", "steady-state detection"
 

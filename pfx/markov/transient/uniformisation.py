@@ -8,9 +8,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
-from pfx.markov.sparse import Sparse, Vector, row_sums
+from pfx.markov.sparse import EPSILON, Sparse, Vector, row_sums
 
-EPSILON = float(np.finfo(np.float64).eps)
 TAIL = 1e-22
 """The most probability that either end of a Poisson series leaves out. A smaller one costs only √log more terms."""
 _FLUSH = 1e-150

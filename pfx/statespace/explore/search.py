@@ -32,20 +32,14 @@ class Search:
     """One exploration. States are numbered as they are found, so the table is also the queue."""
 
     def __init__(
-        self,
-        dynamics: Dynamics,
-        *,
-        caps: Mapping[int, int] | None = None,
-        seeds: States | None = None,
-        passive: Collection[str] = (),
+        self, dynamics: Dynamics, *, caps: Mapping[int, int] | None = None, passive: Collection[str] = ()
     ) -> None:
         self.dynamics, self.caps = dynamics, caps or {}
         driven = {event for label in passive for event in dynamics.labels.get(label, ())}
         self._followed = [not event.is_passive or n in driven for n, event in enumerate(dynamics.events)]
         self._has_other_moves = bool(self.caps) or not all(event.is_timed for event in dynamics.events)
-        roots = dynamics.initial if seeds is None else np.hstack([dynamics.initial, seeds])
-        self.packing = Packing.around(roots)
-        self.table = Table(self.packing.pack(roots))
+        self.packing = Packing.around(dynamics.initial)
+        self.table = Table(self.packing.pack(dynamics.initial))
         self._starts = self.table.number(self.packing.pack(dynamics.initial))
         self.done = 0
         self._guesser = Guesser(dynamics)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -55,8 +55,8 @@ class Truncation:
     `asked` are expressions over the variables whose means are wanted: the first cut lies past their thresholds.
     """
 
-    def __init__(self, dynamics: Dynamics, passive: Collection[str] = (), asked: Iterable[Expr] = ()) -> None:
-        self.dynamics, self._passive = dynamics, passive
+    def __init__(self, dynamics: Dynamics, asked: Iterable[Expr] = ()) -> None:
+        self.dynamics = dynamics
         self.caps: dict[int, int] = {}
         self.lost_mass = 0.0
         self.error = 0.0
@@ -70,7 +70,7 @@ class Truncation:
         self.space = self._first_space(asked)
 
     def _first_space(self, asked: Iterable[Expr]) -> StateSpace:
-        search, pause = Search(self.dynamics, passive=self._passive), min(FIRST_LOOK, limits().states)
+        search, pause = Search(self.dynamics), min(FIRST_LOOK, limits().states)
         while not search.advance(pause):
             if not unbounded_rows(self.dynamics):
                 return StateSpace(search.run())
@@ -106,7 +106,7 @@ class Truncation:
         }
 
     def _explore(self, caps: Mapping[int, int]) -> StateSpace:
-        return explore(self.dynamics, caps=caps, passive=self._passive)
+        return explore(self.dynamics, caps=caps)
 
     @property
     def is_cut(self) -> bool:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 
 from pfx.ir.base import Point
-from pfx.ir.net import Gspn, Place, Transition
+from pfx.ir.net import SIDES, Gspn, Place, Transition
 from pfx.ir.net_layout import laid_out
 from pfx.kinds.net.draw.geometry import Box
 
@@ -84,7 +84,7 @@ def _stand_apart(nodes: Sequence[Place | Transition], groups: dict[str, list[int
 
 def _keeping(transition: Transition, places: set[str] | None) -> Transition:
     """With straight arcs, and only those to `places` if they are given."""
-    sides = {side: getattr(transition, side) for side in ("inputs", "outputs", "inhibitors")}
+    sides = {side: getattr(transition, side) for side in SIDES}
     return transition.replace(
         **{
             side: tuple(arc.replace(bends=()) for arc in arcs if places is None or arc.place in places)
