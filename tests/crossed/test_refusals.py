@@ -84,3 +84,18 @@ def test_values_of_the_declared_types_are_taken(tmp_path):
 
 def test_an_estimate_of_zero_has_no_exponent():
     assert estimate_cell(0.0, [0.0, 3.6e-5]) == "0 ± 3.6e-05"
+
+
+def test_simulation_is_not_advised_for_a_component_that_no_net_can_keep(tmp_path):
+    network = {
+        "kind": "queueing_network",
+        "classes": [{"name": "c"}],
+        "arrivals": [{"station": "a", "class": "c", "port": "in"}],
+        "stations": [{"name": "a", "discipline": "fcfs", "service": {"c": {"deterministic": 1}}}],
+    }
+    components = [{"name": "s", "use": "poisson", "with": {"rate": 0.5}}, {"name": "m", "model": network}]
+    model = {"kind": "composition", "components": components, "connections": [{"from": "s.depart", "to": "m.in"}]}
+    path = saved(tmp_path, {"pfx": 1, "model": model})
+    for ran in (pfx_command("solve", path), pfx_command("convert", path, "--to", "pnpro")):
+        assert ran.status == 3
+        assert "every method needs a net for component 'm'" in ran.err

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
 
 from pfx.core.distributions import takes_no_time
 from pfx.ir.base import Caveat
 from pfx.ir.codes import LOSS
 from pfx.ir.composition import Component, Composition
-from pfx.ir.diagnostics import collecting, lose
+from pfx.ir.diagnostics import Inapplicable, collecting, lose
 from pfx.ir.expr import evaluate
 from pfx.ir.net import Gspn
 from pfx.ir.network import QueueingNetwork, Station
@@ -70,3 +72,18 @@ def with_capacities(flat: Composition, shuffled: Collection[str], most: Mapping[
         return part.replace(model=part.model.replace(stations=stations))
 
     return flat.replace(components=tuple(map(bounded, flat.components)))
+
+
+@contextmanager
+def needing_a_net(component: Component) -> Iterator[None]:
+    """A network that no net can keep is simulated when it stands alone, but not as a component."""
+    try:
+        yield
+    except Inapplicable as error:
+        from pfx.kinds.network.to_net.box import NoNet
+
+        if not isinstance(error, NoNet):
+            raise
+        hint = f"every method needs a net for component '{component.name}'; one network alone can be simulated"
+        found = (replace(one, hint=hint).under("components", component.name, "model") for one in error.diagnostics)
+        raise Inapplicable(found) from None

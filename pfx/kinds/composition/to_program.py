@@ -15,7 +15,7 @@ from pfx.kinds.composition.library import library_chain
 from pfx.kinds.composition.library_net import library_net
 from pfx.kinds.composition.measures import all_caveats, all_measures, counted_by_component
 from pfx.kinds.composition.reset_loads import has_product_form, reset_loads
-from pfx.kinds.composition.station_order import fit_to_compose, with_capacities
+from pfx.kinds.composition.station_order import fit_to_compose, needing_a_net, with_capacities
 from pfx.kinds.registry import to_program
 
 
@@ -45,7 +45,8 @@ def _compiled(flat: Composition, context: Context) -> tuple[Compiled, list[str]]
         name, given = component.name, component.model
         if given is None:
             given = (library_net if name in loads else library_chain)(component, entered[name], loads.get(name))
-        model, program = to_program(given, inner)
+        with needing_a_net(component):
+            model, program = to_program(given, inner)
         if model.kind == "gspn" and (fit := fit_to_compose(component, model, product_form, counted[name])) is not model:
             model, program = to_program(fit, inner)
         if any(caveat.kind == "approximate" and caveat not in given.caveats for caveat in model.caveats):

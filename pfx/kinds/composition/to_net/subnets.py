@@ -14,7 +14,7 @@ from pfx.ir.net import Gspn, Place, Transition
 from pfx.kinds.chain.to_program import chain_to_program
 from pfx.kinds.common.interface import answers_to
 from pfx.kinds.composition.library_net import library_net
-from pfx.kinds.composition.station_order import fit_to_compose
+from pfx.kinds.composition.station_order import fit_to_compose, needing_a_net
 from pfx.kinds.composition.wiring import Outcome, Wiring
 from pfx.kinds.net.from_program.places import Places
 
@@ -56,7 +56,8 @@ def subnet_of(
     elif model.kind == "chain":
         return _of_chain(name, model, wiring)
     else:
-        model = net = fit_to_compose(component, _as_net(model), product_form, counted)
+        with needing_a_net(component):
+            model = net = fit_to_compose(component, _as_net(model), product_form, counted)
     pieces = [_piece(name, transition, wiring) for transition in net.transitions]
     quantities = {place.name: Count(place.name) for place in net.places}
     return ComponentSubnet(model, list(net.places), pieces, quantities, _state_places(net), normalised=model is None)

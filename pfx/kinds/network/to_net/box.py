@@ -36,8 +36,12 @@ def guarded(guard: Expr) -> dict[str, Any]:
     return {} if guard is True else {"guard": guard}
 
 
+class NoNet(Inapplicable):
+    """The network has a part that only jobs, and no tokens, can follow."""
+
+
 def cannot_keep(what: str, at: Pointer) -> Inapplicable:
-    return Inapplicable([diagnose(INAPPLICABLE, f"a net cannot keep {what}", at, "the method simulate can solve it")])
+    return NoNet([diagnose(INAPPLICABLE, f"a net cannot keep {what}", at, "the method simulate can solve it")])
 
 
 class Box:
