@@ -13,7 +13,7 @@ from pfx.analysis.labelled import LabelledChain, labelled_chain, reported
 from pfx.analysis.results import Equivalence
 from pfx.analysis.timing import doubts_of
 from pfx.ir.composition import Model
-from pfx.ir.feature_names import THROUGH_NETS
+from pfx.ir.feature_names import CLOCKS, THROUGH_NETS
 from pfx.ir.features import require
 from pfx.kinds.registry import kind_of
 from pfx.markov.lumping import lump
@@ -43,7 +43,9 @@ def behaviour(model: Model) -> Behaviour:
     """Its labels are the throughputs that it reports, or its own if it reports none."""
     require(model, ACCEPTS, "strong equivalence")
     passive = kind_of(model).passive_labels(model)
-    model, dynamics = prepare(model, passive_ok=True, in_order=True)
+    given, (model, dynamics) = model, prepare(model, passive_ok=True, in_order=True)
+    if model.caveats != given.caveats:  # a general time that only its mean stands for would equal an exponential one
+        require(given, ACCEPTS - CLOCKS, "strong equivalence")
     require_timed(dynamics)
     space = StateSpace(whole_graph(dynamics, passive))
     if not any(measure.kind == "throughput" for measure in model.measures):

@@ -93,7 +93,7 @@ def render(document: Document, target: Format, allow_loss: bool = False) -> Writ
     options = [(kind, way) for kind in sorted(target.kinds, key=lambda kind: kind != own) for way in ways(own, kind)]
     if not options:
         holds = " or ".join(f"a {kind_named(kind).noun}" for kind in target.kinds)
-        message = f"{target.title} holds {holds}, and a {kind_named(own).noun} cannot be translated to that"
+        message = f"the format {target.name} holds {holds}, and a {kind_named(own).noun} cannot be translated to that"
         raise NoAnswer.of(LOSS, message, hint="see `pfx formats` for the formats that can hold it")
     refusals: dict[Way, list[Diagnostic]] = {}
     for kind, way in options:

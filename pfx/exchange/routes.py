@@ -130,6 +130,9 @@ def _composition_to_pepa(model: Composition) -> Model:
         return _to_one_process(model)
 
 
+_TIMES = {"deterministic times", "general times", "interarrival times", "MAP and MMPP"}
+
+
 def _composition_to_network(model: Composition) -> Model:
     from pfx.kinds.composition.to_network import composition_to_network
 
@@ -149,7 +152,7 @@ ROUTES = (
     _CHAIN_TO_NET,
     Route(("gspn",), "gspn", _net_with_phases, RELEASED | CLOCKS),
     Route(("composition",), "gspn", _composition_to_net, THROUGH_NETS),
-    Route(("composition",), "queueing_network", _composition_to_network, RELEASED, drops=("throughput",)),
+    Route(("composition",), "queueing_network", _composition_to_network, RELEASED | _TIMES, drops=("throughput",)),
     Route(("composition",), "pepa", _composition_to_pepa, EXPLORABLE),
     Route(("guarded_commands",), "gspn", _commands_to_net, EXPLORABLE),
     Route(("guarded_commands",), "pepa", _commands_to_pepa, EXPLORABLE),

@@ -86,16 +86,42 @@ def test_an_estimate_of_zero_has_no_exponent():
     assert estimate_cell(0.0, [0.0, 3.6e-5]) == "0 ± 3.6e-05"
 
 
-def test_simulation_is_not_advised_for_a_component_that_no_net_can_keep(tmp_path):
+def fed_network(discipline, time):
     network = {
         "kind": "queueing_network",
         "classes": [{"name": "c"}],
         "arrivals": [{"station": "a", "class": "c", "port": "in"}],
-        "stations": [{"name": "a", "discipline": "fcfs", "service": {"c": {"deterministic": 1}}}],
+        "stations": [{"name": "a", "discipline": discipline, "service": {"c": time}}],
     }
     components = [{"name": "s", "use": "poisson", "with": {"rate": 0.5}}, {"name": "m", "model": network}]
     model = {"kind": "composition", "components": components, "connections": [{"from": "s.depart", "to": "m.in"}]}
-    path = saved(tmp_path, {"pfx": 1, "model": model})
+    return {"pfx": 1, "model": model}
+
+
+def test_simulation_is_not_advised_for_a_component_that_no_net_can_keep(tmp_path):
+    path = saved(tmp_path, fed_network("fcfs", {"deterministic": 1}))
     for ran in (pfx_command("solve", path), pfx_command("convert", path, "--to", "pnpro")):
         assert ran.status == 3
         assert "every method needs a net for component 'm'" in ran.err
+
+
+def test_a_component_with_a_fixed_time_can_be_written_as_one_network(tmp_path):
+    path = saved(tmp_path, fed_network("ps", {"deterministic": 1}))
+    assert pfx_command("convert", path, "-o", tmp_path / "m.jsimg").status == 0
+    assert "Deterministic" in (tmp_path / "m.jsimg").read_text()
+    assert pfx_command("solve", tmp_path / "m.jsimg", "--json").json["measures"]["mean"]["m.a"] == pytest.approx(1)
+
+
+def test_a_fixed_time_is_not_strongly_equivalent_to_an_exponential_one(tmp_path):
+    def loop(name, time):
+        model = {
+            "kind": "queueing_network",
+            "classes": [{"name": "c", "population": 1, "start": "a"}],
+            "stations": [{"name": "a", "discipline": "is", "service": {"c": time}}],
+            "routes": [{"from": "a", "class": "c", "to": "a"}],
+        }
+        return saved(tmp_path, {"pfx": 1, "model": model}, f"{name}.pfx.json")
+
+    ran = pfx_command("compare", loop("fixed", {"deterministic": 1}), loop("random", {"mean": 1}), "--strong")
+    assert ran.status == 3
+    assert "strong equivalence does not support deterministic times" in ran.err
