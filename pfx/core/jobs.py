@@ -140,7 +140,7 @@ class Job:
     alive: int
     """A family's tasks that are still under way. In an alarm that fires an action, the number of that action."""
     missing: int
-    """A family's tasks that have not reached the join. Those that have are listed from `child`."""
+    """A family's tasks that have not reached the join. Those that have are listed from `child`, at its `visit`."""
 
 
 @dataclass(eq=False)

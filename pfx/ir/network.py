@@ -117,8 +117,9 @@ class Station(Node):
     - `retry`: it joins an orbit that belongs to no station, and comes again after each `retrial` time.
     - `repeat`: its sender serves it again and routes it afresh. A job that no station has sent is lost.
 
-    A job leaves the network if it balks, or if its `patience`, which runs from its arrival, ends while it waits. Where
-    the servers are shared, patience runs during service too. Lost jobs do not count in the throughput.
+    A job leaves the network if it balks, or if its `patience`, which runs from its arrival, ends while it waits. A
+    preempted job draws a new one. Where the servers are shared, patience runs during service too. Lost jobs do not
+    count in the throughput.
     """
 
     name: Label

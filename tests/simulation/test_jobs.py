@@ -111,6 +111,44 @@ def test_a_fixed_patience_follows_barrer():
     assert_covers(result, throughput={"q": 1 - idle})
 
 
+def test_a_preempted_job_draws_a_new_patience():
+    """With exponential patience every waiting job then reneges at the same rate, which is a birth–death chain."""
+    weights = np.cumprod([1, *(2 / (0.5 + 3 * waiting) for waiting in range(30))])
+    model = fed([queue("q", 0.5, "lcfspr", patience={"job": {"rate": 3}})], rate=2)
+    expected = np.average(np.arange(31), weights=weights)
+    assert_covers(simulated(model, precision=0.02), mean={"q": expected})
+    assert_covers(solved(model, confidence=0.99999, precision=0.02), mean={"q": expected})
+
+
+def test_a_fixed_patience_starts_at_the_preemption():
+    """A job is preempted after one unit of time, and then waits for 2.5 more, as no service ever ends."""
+    model = network([queue("q", fixed(100), "lcfspr", patience={"job": fixed(2.5)})])
+    model["arrivals"] = [{"station": "q", "class": "job", "interarrival": fixed(1)}]
+    with pfx.Limits(iterations=50).applied():
+        assert simulated(model).measures["mean"]["q"] == pytest.approx(3.5, rel=0.02)
+
+
+def two_joins(fork=None, **join):
+    model = fork_join(fork, routes=[*path("f", "p", "j"), *path("f", "q", "k")])
+    return model | {"joins": [{"name": name, **join} for name in "jk"]}
+
+
+@pytest.mark.parametrize("join", [{}, {"waits_for": {"job": {"quorum": 1}}}])
+def test_tasks_of_one_job_at_different_joins_get_no_numbers(join):
+    model = two_joins(**join)
+    model["routes"] = [each | {"probability": 0.5} if each["from"] == "f" else each for each in model["routes"]]
+    with pytest.raises(pfx.NoAnswer, match="reach different joins, 'j' and 'k'"):
+        solved(model)
+    with pytest.raises(pfx.NoAnswer, match="they reach several joins"):
+        solved(model, "ctmc")
+
+
+def test_different_jobs_may_use_different_joins():
+    """Each job takes one branch, so each queue is M/M/1 at a load of 1/4."""
+    model = two_joins({"subsets": {"job": {"sizes": [{"count": 1, "probability": 1}]}}})
+    assert_covers(simulated(model), mean={"p": 1 / 3, "q": 1 / 3}, throughput={"j": 0.25, "k": 0.25})
+
+
 def test_a_deadlock_by_blocking_names_its_stations():
     stations = [queue(name, capacity=1, when_full={"job": "block"}) for name in "pq"]
     model = fed(stations, [route("q", "p"), route("p", "q", probability=0.5)])

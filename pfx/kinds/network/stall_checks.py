@@ -23,6 +23,7 @@ NEVER_FITS = Code("never-fits", "A job does not fit into a region even when that
 MAY_DEADLOCK = Code("may-deadlock", "Full stations can block each other in a circle, which then never moves again.")
 LOST_TASKS = Code("lost-tasks", "Tasks may never reach a join, so that their job never goes on.")
 
+ONE_JOIN = "send all the tasks of a job to one join, and merge other paths with a router"
 _UNLOCK = "raise a capacity, or give one of them another rule for 'when_full'"
 
 
@@ -43,10 +44,9 @@ def join_faults(flow: Flow) -> Found:
             first, second, *_ = joins
             message = (
                 f"the tasks of one job from fork '{origin[0]}' may go to different joins, such as '{first}' and "
-                f"'{second}'. Each join then waits for ever, but a simulation by pfx lets the job go on"
+                f"'{second}'. Each join counts only its own, so they may wait for ever"
             )
-            hint = "send them all to one join, and merge other paths with a router"
-            yield diagnose(LOST_TASKS, message, ("forks", origin[0]), hint, "warning")
+            yield diagnose(LOST_TASKS, message, ("forks", origin[0]), ONE_JOIN, "warning")
 
 
 def _task_counts(route: Route) -> list[float]:

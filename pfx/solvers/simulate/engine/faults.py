@@ -11,6 +11,7 @@ from pfx.core.faults import BAD_IN_STATE
 from pfx.ir.codes import ARITHMETIC, DEADLOCK, USAGE
 from pfx.ir.diagnostics import InvalidModel, NoAnswer, PfxError, UsageError
 from pfx.ir.limits import past_limit
+from pfx.kinds.network.stall_checks import LOST_TASKS, ONE_JOIN
 from pfx.solvers.simulate.engine.image import Words
 from pfx.solvers.simulate.engine.layout import Layout
 from pfx.solvers.simulate.engine.tables import Halt
@@ -29,8 +30,15 @@ def error(halt: Halt, layout: Layout, block: Words) -> PfxError:
             f"'{fullest}' holds {state.max():,} jobs by time {now:.3g}: the model is unstable, or too large to simulate"
         )
         return past_limit("memory", what)
+    stuck = [name for name, node in layout.system.nodes.items() if block[image.position(node, "stuck")]]
+    if halt is Halt.JOINED_APART:
+        first, second = stuck
+        message = (
+            f"the tasks of one job reach different joins, '{first}' and '{second}'. Each join counts only its own, "
+            "so tasks wait for ever or the job goes on twice, and pfx solves no such model"
+        )
+        return NoAnswer.of(LOST_TASKS, message, ("joins", first), ONE_JOIN)
     if halt is Halt.DEADLOCK:
-        stuck = [name for name, node in layout.system.nodes.items() if block[image.position(node, "stuck")]]
         listed = ", ".join(f"'{name}'" for name in stuck[:8]) + (", …" if stuck[8:] else "")
         message = (
             f"deadlock: every server of {listed} is held by a job that is blocked at one of them, so none moves again"

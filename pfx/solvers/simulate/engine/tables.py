@@ -19,7 +19,7 @@ class Halt(IntEnum):
     """Why the kernel returned. After any of the first five it can go on."""
 
     NONE, AT_TIME, AT_WORK, SHORT_OF_JOBS, SHORT_OF_BINS = range(5)
-    STALLED, FAULT, TOO_LARGE, UNDEFINED, BAD_TIME, DEADLOCK = range(5, 11)
+    STALLED, FAULT, TOO_LARGE, UNDEFINED, BAD_TIME, DEADLOCK, JOINED_APART = range(5, 12)
 
 
 class Firing(IntEnum):

@@ -7,7 +7,7 @@ import math
 from pfx.core.distributions import Draw
 from pfx.core.jobs import Job, Mode, Role, Source, Step, Victim, Visit, WhenFull
 from pfx.solvers.simulate.engine.kernel.building import inlined, inner
-from pfx.solvers.simulate.engine.kernel.calendar import new_job, schedule, set_alarm
+from pfx.solvers.simulate.engine.kernel.calendar import new_job, renege_after, schedule, set_alarm
 from pfx.solvers.simulate.engine.kernel.counting import count, record
 from pfx.solvers.simulate.engine.kernel.draws import below, draw, uniform
 from pfx.solvers.simulate.engine.kernel.forks import join, split
@@ -187,13 +187,7 @@ def _balks(visit: Visit) -> bool:
 def _start_patience(run: Run, job: Job, visit: Visit) -> None:
     patience = visit.patience
     if patience:
-        _renege_after(run, job, draw(patience))
-
-
-@inner
-def _renege_after(run: Run, job: Job, delay: float) -> None:
-    alarm = set_alarm(run, Step.RENEGE, delay)
-    alarm.partner, job.partner = job, alarm
+        renege_after(run, job, draw(patience))
 
 
 @inner
@@ -229,8 +223,8 @@ def _turn_away(run: Run, job: Job, visit: Visit) -> None:
             record(journey.times, run.now - job.began, -1)
         count_at(run, holder, 1)
         job.visit, job.holder, job.work = holder, None, -1.0
-        if job.key < math.inf:
-            _renege_after(run, job, job.key - run.now)
+        if holder.patience:
+            renege_after(run, job, job.key - run.now)
         serve(run, job)
         reschedule(run, holder)
     else:

@@ -58,6 +58,12 @@ def set_alarm(run: Run, meaning: Step, delay: float) -> Job:
 
 
 @inner
+def renege_after(run: Run, job: Job, delay: float) -> None:
+    alarm = set_alarm(run, Step.RENEGE, delay)
+    alarm.partner, job.partner = job, alarm
+
+
+@inner
 def cancel_alarm(run: Run, alarm: Job) -> None:
     extract(run.alarms, alarm)
     recycle(run, alarm)

@@ -11,7 +11,7 @@ from pfx.solvers.simulate.engine.kernel.lines import append, extract, insert, pr
 from pfx.solvers.simulate.engine.kernel.regions import vacate
 from pfx.solvers.simulate.engine.kernel.routing import bring_forward, route
 from pfx.solvers.simulate.engine.kernel.stations import visit_of
-from pfx.solvers.simulate.engine.tables import Run
+from pfx.solvers.simulate.engine.tables import Halt, Run
 
 
 @inner
@@ -35,6 +35,7 @@ def split(run: Run, job: Job) -> None:
             made.visit, made.family, made.key = branch.target, family, uniform(routing.stream)
             insert(run.batch, made)
     family.partner, family.family, family.occupancy, family.child = job, job.family, job.occupancy, None
+    family.visit = None
     family.alive = family.missing = family.ticket = run.batch.size
     if family.alive == 0:
         recycle(run, family)
@@ -51,7 +52,11 @@ def split(run: Run, job: Job) -> None:
 @inner
 def join(run: Run, task: Job, family: Job) -> None:
     """The task waits with its siblings. If it is the one that was awaited, they all vanish and their parent goes on."""
-    visit, parent = visit_of(task), family.partner
+    visit, parent, earlier = visit_of(task), family.partner, family.visit
+    if earlier and earlier.node is not visit.node:
+        run.halt, visit.node.stuck, earlier.node.stuck = Halt.JOINED_APART, True, True
+        return
+    family.visit = visit
     release(run, task)
     vacate(run, task)
     if not parent:

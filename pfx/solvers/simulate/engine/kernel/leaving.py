@@ -6,7 +6,7 @@ import math
 
 from pfx.core.jobs import Job, Role, Step, Visit
 from pfx.solvers.simulate.engine.kernel.building import inlined, inner
-from pfx.solvers.simulate.engine.kernel.calendar import cancel_alarm, recycle, schedule
+from pfx.solvers.simulate.engine.kernel.calendar import cancel_alarm, recycle, renege_after, schedule
 from pfx.solvers.simulate.engine.kernel.counting import count, record
 from pfx.solvers.simulate.engine.kernel.lines import leave_line, unlink
 from pfx.solvers.simulate.engine.kernel.regions import vacate
@@ -107,6 +107,7 @@ def renege(run: Run, job: Job) -> None:
     node = visit.node
     if job.step == Step.SERVED:
         if not node.shared:
+            renege_after(run, job, math.inf)  # it keeps an alarm, so that a preemption needs none from the reserve
             return
         stop_serving(run, job)
         job.holder = visit

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from pfx.core.compiled.formulas import formula_value
 from pfx.core.jobs import Clock, Job, Node, Pool, Role, Step, Victim, Visit
 from pfx.solvers.simulate.engine.kernel.building import inlined, inner
-from pfx.solvers.simulate.engine.kernel.calendar import schedule
+from pfx.solvers.simulate.engine.kernel.calendar import cancel_alarm, renege_after, schedule
 from pfx.solvers.simulate.engine.kernel.counting import count, machine_in, reading
 from pfx.solvers.simulate.engine.kernel.draws import below, draw
 from pfx.solvers.simulate.engine.kernel.lines import append, extract, insert, join_line, leave_line, unlink
@@ -144,6 +144,10 @@ def _preempt(run: Run, node: Node, urgency: float) -> None:
         left = victim.key - reading(visit.pool.work, run.now)
         victim.work, victim.step = left if left > 0 else 0.0, Step.WAITING
         join_line(visit.line, victim, True)
+        alarm, patience = victim.partner, visit.patience
+        if alarm and patience:  # each wait has a patience of its own
+            cancel_alarm(run, alarm)
+            renege_after(run, victim, draw(patience))
         node.free += 1
         visit.line.quota += 1
         reschedule(run, visit)
