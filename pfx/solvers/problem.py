@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from pfx.ir.codes import LIMIT
 from pfx.ir.composition import Composition, Model
 from pfx.ir.diagnostics import LimitExceeded, NoAnswer, PfxError, Unstable, collecting
+from pfx.ir.expr import evaluate
 from pfx.ir.limits import limits, past_limit
 from pfx.kinds.registry import kind_of, with_phases
 from pfx.solvers.result import Options
@@ -20,6 +21,10 @@ _LONGEST_LOOK = 128_000
 # A cut that is this deep, with jumps this long, takes minutes to explore and to eliminate.
 _LONG_JUMP = 10_000
 _DEEPEST_CUT = 500_000
+_MOST_WEIGHTS = 20_000_000
+"""A convolution keeps a weight for each subnet and each number of tokens."""
+_MANY_MOVES = 40
+"""So many independent moves make 10¹² states, which no limit allows."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,8 @@ class Size:
     variables: int = 0
     obstacle: PfxError | None = None
     """Why the whole chain is not even tried."""
+    vast: bool = False
+    """Whether its first state alone shows that no part of the chain is worth exploring."""
 
 
 @dataclass(frozen=True)
@@ -74,6 +81,15 @@ class Problem:
         return split_net(self.model) if self.model.kind == "gspn" else None
 
     @property
+    def has_handy_subnets(self) -> bool:
+        """Whether it has subnets, and if no tokens come from outside, few enough to normalise over."""
+        if not self.subnets or self.model.kind != "gspn":
+            return False
+        tokens = sum(evaluate(place.tokens) for place in self.model.places)
+        is_open = not all(transition.inputs for transition in self.model.transitions)
+        return is_open or tokens * len(self.subnets.components) <= _MOST_WEIGHTS
+
+    @property
     def has_many_parts(self) -> bool:
         return max(len(getattr(self.model, parts, ())) for parts in ("stations", "components")) > _MOST_PARTS
 
@@ -101,12 +117,16 @@ class Problem:
 
     def _look(self) -> Size:
         from pfx.solvers.fixed_point import prepare
+        from pfx.statespace.explore.concurrency import has_independent_moves
         from pfx.statespace.explore.growth import FIRST_LOOK, find_pump, growing_rows, longest_jump, unbounded_rows
         from pfx.statespace.explore.search import Search
         from pfx.statespace.prepare import require_timed
 
-        search = Search(dynamics := prepare(self.model)[1])
-        require_timed(dynamics)
+        require_timed(dynamics := prepare(self.model)[1])
+        if has_independent_moves(dynamics, _MANY_MOVES):
+            why = f"{_MANY_MOVES} of the first moves of the model are independent"
+            return replace(_out_of_reach(why, len(unbounded_rows(dynamics))), vast=True)
+        search = Search(dynamics)
         if search.advance(min(FIRST_LOOK, limits().states)):
             return Size(small=True)
         pump, look = find_pump(graph := search.graph()), 4 * FIRST_LOOK

@@ -7,13 +7,15 @@ import pfx
 from pfx.ir.feature_names import RELEASED
 from pfx.solvers import ctmc, simulate
 from pfx.solvers.budget import Cost
+from pfx.solvers.inap import trial
 from pfx.solvers.inap.equilibrium import Equilibrium
 from pfx.solvers.interface import Assessment, Method
 from pfx.solvers.registry import METHODS, method_named
 from pfx.solvers.result import Result
-from support import document, net
+from pfx.statespace.explore.search import Search
+from support import document, net, solved
 from support.networks import route
-from support.systems import fed, queue
+from support.systems import fed, path, queue
 
 ROOM = 50
 TANDEM = "\n".join(
@@ -131,6 +133,75 @@ def test_a_feature_goes_to_the_one_method_that_accepts_it(tandem, monkeypatch):
     register(monkeypatch, Cost.WHOLE_CHAIN, exact=True)
     assert pfx.solve(tandem).verdict == "made up"
     assert [step["reason"] for step in pfx.info(tandem)["auto"]["steps"]] == ["new"]
+
+
+def explorations_in_vain(model, monkeypatch):
+    """How many explorations `auto` begins before it finds that only a simulation is left."""
+    searches, begin = [], Search.__init__
+    monkeypatch.setattr(Search, "__init__", lambda *given, **named: searches.append(begin(*given, **named)))
+    monkeypatch.setattr(trial, "MOST_UNEVEN", 3)
+    with pytest.raises(pfx.NoAnswer, match="its whole chain is too large"):
+        solved(model, exact=True)
+    return len(searches)
+
+
+def line(count, service, **fields):
+    names = [f"q{n}" for n in range(count)]
+    return fed([queue(name, service, **fields) for name in names], path(*names), "q0")
+
+
+def token_ring(count, limited=False):
+    """Each place starts with 2 tokens. In a `limited` ring, every other place takes no more than 3."""
+    after = {f"p{n}": f"p{(n + 1) % count}" for n in range(count)}
+    stops = {place: {after[place]: 3} if limited and n % 2 else {} for n, place in enumerate(after)}
+    return net(dict.fromkeys(after, 2), *((f"t{p}", 1, p, after[p], stops[p]) for p in after))
+
+
+ERLANG = {"rates": [4, 4], "continue": [1]}
+
+
+@pytest.mark.parametrize("model", [line(100, ERLANG), line(100, 1, capacity=3), token_ring(100, limited=True)])
+def test_the_trials_of_a_wide_model_explore_only_a_few_of_its_parts(model, monkeypatch):
+    assert explorations_in_vain(model, monkeypatch) < 25
+
+
+def test_an_overload_in_a_long_line_is_found_without_simulating():
+    model = line(60, ERLANG)
+    model["stations"][30] = queue("q30", 0.25)
+    with pytest.raises(pfx.Unstable, match="'q30' is overloaded: its load is 2"):
+        solved(model, exact=True)
+
+
+def test_any_number_of_stations_that_feed_no_other_stay_exact(monkeypatch):
+    """Each is M/E₂/1 at a load of 1/20, for which Pollaczek and Khinchine give the mean."""
+    monkeypatch.setattr(trial, "MOST_UNEVEN", 3)
+    ends = [f"e{n}" for n in range(5)]
+    model = fed([queue(), *(queue(end, ERLANG) for end in ends)], [route("q", end, probability=0.2) for end in ends])
+    result = solved(model, exact=True)
+    assert result.measures["mean"]["e4"] == pytest.approx(0.05 + 0.75 * 0.05**2 / 0.95)
+
+
+def test_a_long_ring_of_tokens_is_exact_without_its_chain(monkeypatch):
+    """N tokens among M equal servers pass each at the rate N / (N + M − 1)."""
+    monkeypatch.setattr(Search, "advance", lambda *_: pytest.fail("states were explored"))
+    result = solved(token_ring(120), exact=True)
+    assert result.measures["throughput"]["tp7"] == pytest.approx(240 / 359)
+    assert result.measures["mean"]["p7"] == pytest.approx(2)
+
+
+def test_a_ring_with_too_many_tokens_to_normalise_is_not_tried(monkeypatch):
+    model = token_ring(100)
+    model["places"][0]["tokens"] = 10**6
+    assert explorations_in_vain(model, monkeypatch) == 0
+
+
+def test_many_first_moves_that_exclude_each_other_make_no_large_chain():
+    """One of 50 lamps is lit at a time, so the chain has 51 states with equal probabilities."""
+    lamps = [f"on{n}" for n in range(50)]
+    dark = {"rate": 1, "guard": " + ".join(f"#{lamp}" for lamp in lamps) + " == 0"}
+    moves = [move for lamp in lamps for move in ((f"light_{lamp}", dark, "", lamp), (f"dim_{lamp}", 1, lamp))]
+    result = solved(net(dict.fromkeys(lamps, 0), *moves), exact=True)
+    assert result.measures["mean"]["on3"] == pytest.approx(1 / 51)
 
 
 def test_queues_behind_finite_buffers_are_not_taken_for_a_finite_chain():

@@ -58,10 +58,13 @@ class Inap(Method):
             return
         elif not problem.is_one_block:
             yield replace(_BLOCKS, budget=Budget(Cost.BLOCKS) if problem.size.directions else trial)
+        elif problem.size.vast:
+            if problem.has_handy_subnets:
+                yield replace(_SUBNETS, budget=trial, model=problem.subnets)
         elif problem.size.directions == 1 and problem.is_monolithic:
             yield replace(_ONE_BLOCK, cost=Cost.WHOLE_CHAIN, exact=True, proviso="")
         else:
-            if problem.subnets:
+            if problem.has_handy_subnets:
                 cost = Cost.BLOCKS if problem.size.directions else Cost.APPROXIMATION
                 yield replace(_SUBNETS, cost=cost, budget=trial, model=problem.subnets)
             if problem.size.directions:

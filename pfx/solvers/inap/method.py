@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -12,6 +11,7 @@ from pfx.ir.bulk import in_bulk
 from pfx.ir.composition import Model
 from pfx.ir.diagnostics import Code, note
 from pfx.ir.expr import Expr, counts
+from pfx.kinds.network.journeys import network_of
 from pfx.markov.spectral import Spectral
 from pfx.solvers.inap import report
 from pfx.solvers.inap.blocks.base import Numerics
@@ -19,7 +19,8 @@ from pfx.solvers.inap.blocks.build import Builder
 from pfx.solvers.inap.blocks.partition import Partition, partition
 from pfx.solvers.inap.equilibrium import Equilibrium
 from pfx.solvers.inap.expectation import Expectations
-from pfx.solvers.inap.verdict import faults, require_budget, require_stable, rounding_error, why_exact
+from pfx.solvers.inap.trial import Trial
+from pfx.solvers.inap.verdict import faults, require_stable, rounding_error, why_exact
 from pfx.solvers.result import Options, Result
 
 NO_QBD = Code("no-qbd", "Spectral expansion was asked for, but no block is solved as a QBD.")
@@ -28,20 +29,21 @@ NO_QBD = Code("no-qbd", "Spectral expansion was asked for, but no block is solve
 @in_bulk()
 def solve(model: Model, options: Options) -> Result:
     """The steady state of a bound model of any kind: exact if RCAT's conditions hold, else an approximation."""
-    result = solve_parts(partition(model), options)
+    network = network_of(model)
+    is_open = network is not None and all(job_class.population is None for job_class in network.classes)
+    result = solve_parts(partition(model), options, is_open)
     if options.qbd == "spectral" and "qbd" not in result.details:
         note(NO_QBD, "spectral expansion was not used: each block has a closed form, is finite, or is not a QBD")
     return result
 
 
-def solve_parts(parts: Partition, options: Options) -> Result:
-    """The same for a model that is already cut into blocks."""
+def solve_parts(parts: Partition, options: Options, is_open: bool = False) -> Result:
+    """The same for a model that is already cut into blocks. It `is_open` if it is known to have no closed chain."""
     lengths = report.counted_quantities(parts, options.queue_lengths)
     qbd = Spectral(options.tolerance) if options.qbd == "spectral" else None
-    builder = Builder(
-        parts, Numerics(options.tolerance, qbd), [key for expr in lengths.values() for key in counts(expr)]
-    )
-    found = Equilibrium(parts, builder, partial(require_budget, options.budget))
+    trial, distributed = Trial(options.budget, is_open), [key for expr in lengths.values() for key in counts(expr)]
+    builder = Builder(parts, Numerics(options.tolerance, qbd), distributed, trial.built)
+    found = Equilibrium(parts, builder, trial.assembled)
     while True:
         result = _result(found, lengths)
         if not found.grow():  # a measure may weigh the edge of a truncation more than the means do

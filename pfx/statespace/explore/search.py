@@ -23,6 +23,7 @@ from pfx.statespace.explore.table import Codes, CompiledTable, Growing, Table
 
 _LEVELS_AHEAD = 8
 _WORDS_OF_TARGETS = 2**24
+_WORDS_NEAR_THE_END = 2**20
 _LOOK_AHEAD = 100_000
 """The states after which a search asks whether the rest will fit."""
 _MOST_CODES = 2**16
@@ -73,7 +74,7 @@ class Search:
             while self.done < len(self.table) <= pause:
                 if self._guesser.is_due(len(self.table) - self.done):
                     self._leap()
-                self._expand(min(len(self.table), self.done + self._batch()))
+                self._expand(min(len(self.table), self.done + self._batch(min(pause, limits().states))))
                 if len(self.table) <= pause:
                     self._check_limits()
                 if self._expected_moves() >= sparse.WORTH_COMPILING and not isinstance(self.table, CompiledTable):
@@ -82,10 +83,12 @@ class Search:
                 update(self.done)
         return len(self.table) <= pause
 
-    def _batch(self) -> int:
-        """The states to expand at once. Few of them, if each has many wide targets."""
+    def _batch(self, most_states: float) -> int:
+        """The states to expand at once. Few, if each has many wide targets, and fewer when it must soon stop."""
         words = self.packing.words * self._target.size // max(self.done, 1)
-        return max(min(self.packing.batch, _WORDS_OF_TARGETS // max(words, 1)), 1)
+        room = int(most_states - len(self.table)) * self.packing.words
+        allowed = min(max(4 * room, _WORDS_NEAR_THE_END), _WORDS_OF_TARGETS)
+        return max(min(self.packing.batch, allowed // max(words, 1)), 1)
 
     def _expected_moves(self) -> float:
         """A low guess at the final number of moves. A queue that is long is seldom near its end."""

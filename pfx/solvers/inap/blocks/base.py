@@ -202,6 +202,10 @@ class Block(ABC):
         """Take in more states if too many are cut off. Says whether it did."""
         return False
 
+    def is_uneven(self) -> bool:
+        """Whether its structure shows, without solving it, that a connected output is no Poisson stream."""
+        return False
+
     def flaw(self) -> str:
         """Why RCAT cannot apply to this block, whatever the rates."""
         return ""

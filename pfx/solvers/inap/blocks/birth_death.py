@@ -17,7 +17,7 @@ _MOST_LEVELS = 10_000
 _PHASE = "running"
 
 
-def of_dynamics(dynamics: Dynamics, entered: Collection[str]) -> StationForm | None:
+def of_dynamics(dynamics: Dynamics, entered: Collection[str], left: Collection[str]) -> StationForm | None:
     """The form of a model whose one variable rises at a fixed rate, and falls by one at rates that come to repeat."""
     if len(dynamics.variables) != 1 or dynamics.initial.size != 1 or dynamics.initial.min() < 0:
         return None
@@ -25,16 +25,32 @@ def of_dynamics(dynamics: Dynamics, entered: Collection[str]) -> StationForm | N
     keys = [key for key in dynamics.quantities if key not in fixed]
     if len(keys) != 1 or dynamics.quantities[keys[0]] != Count(dynamics.variables[0]):
         return None
-    if dynamics.bounds()[0] is not None or (edges := _edges(dynamics, entered)) is None:
+    aliases = _aliases(dynamics, entered, left)
+    if dynamics.bounds()[0] is not None or (edges := _edges(dynamics, entered, aliases)) is None:
         return None
     chain = Chain(
         counter=keys[0], initial_level=int(dynamics.initial.item()), states=(State(name=_PHASE),), edges=edges
     )
-    form = of_chain(chain, entered)
-    return form and form._replace(constants=fixed)
+    if (form := of_chain(chain, entered)) is None:
+        return None
+    shares = dict((stream := form.streams[0]).exits)
+    if not shares.keys() >= set(aliases.values()):
+        return None
+    exits = (*stream.exits, *((alias, shares[label]) for alias, label in aliases.items()))
+    return form._replace(constants=fixed, streams=(stream._replace(exits=exits),))
 
 
-def _edges(dynamics: Dynamics, entered: Collection[str]) -> tuple[Edge, ...] | None:
+def _aliases(dynamics: Dynamics, entered: Collection[str], left: Collection[str]) -> dict[str, str]:
+    """Each unconnected label that counts just the events of a connected output, as a transition's own name may."""
+    return {
+        alias: label
+        for alias, counts in dynamics.labels.items()
+        for label in left
+        if alias not in left and alias not in entered and counts == dynamics.labels.get(label)
+    }
+
+
+def _edges(dynamics: Dynamics, entered: Collection[str], aliases: Collection[str]) -> tuple[Edge, ...] | None:
     try:
         found = repetition(dynamics.rules(), dynamics.variables, 0, dynamics.initial)
         top = max(found.threshold, 1) + 1  # no rule sets the level this near, so a step from here is a true one
@@ -46,7 +62,7 @@ def _edges(dynamics: Dynamics, entered: Collection[str]) -> tuple[Edge, ...] | N
     edges = []
     for move in moves:
         event = dynamics.events[move.event]
-        labels = [label for label, counts in dynamics.labels.items() if move.event in counts]
+        labels = [label for label, counts in dynamics.labels.items() if move.event in counts and label not in aliases]
         if event.is_passive and not any(label in entered for label in labels):
             continue
         steps = np.unique(move.changes.get(0, 0))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -29,10 +29,19 @@ if TYPE_CHECKING:
 
 
 class Builder:
-    """Builds the blocks of a partition. `distributed` are further `part.key`s whose distribution will be asked for."""
+    """Builds the blocks of a partition. `distributed` are further `part.key`s whose distribution will be asked for.
 
-    def __init__(self, partition: Partition, numerics: Numerics, distributed: Sequence[str] = ()) -> None:
-        self.numerics, self._numbers = numerics, partition.numbers()
+    `inspect` sees each block as it is built, and may raise.
+    """
+
+    def __init__(
+        self,
+        partition: Partition,
+        numerics: Numerics,
+        distributed: Sequence[str] = (),
+        inspect: Callable[[Block], None] = lambda block: None,
+    ) -> None:
+        self.numerics, self._numbers, self._inspect = numerics, partition.numbers(), inspect
         self._origins = {part.component.name: part.origin for part in partition.parts if part.origin}
         self._counted: dict[str, dict[str, None]] = {}
         self._explored: dict[tuple[Model, Ports], FiniteBlock] = {}
@@ -51,11 +60,13 @@ class Builder:
     def block(self, component: Component, ports: Ports) -> Block:
         """The cheapest block that is right for a part."""
         self._subnets.pop(component.name, None)
-        return (
+        block = (
             self._installed(component, ports)
             or self.without_states(component, ports)
             or self.explored(component, ports)
         )
+        self._inspect(block)
+        return block
 
     def _installed(self, component: Component, ports: Ports) -> Block | None:
         """The closed form that another package gives, unless the states show that RCAT cannot apply."""
@@ -85,7 +96,7 @@ class Builder:
             from pfx.solvers.inap.blocks.birth_death import of_dynamics
             from pfx.statespace.prepare import prepare
 
-            form = of_dynamics(prepare(model, passive_ok=True)[1], ports.entered)
+            form = of_dynamics(prepare(model, passive_ok=True)[1], ports.entered, ports.left)
             return form and StationBlock(name, form, ports)
         if model.kind != "queueing_network" or len(model.stations) > 1 or any(route.target for route in model.routes):
             return None

@@ -98,6 +98,17 @@ class FiniteBlock(Alone):
     def _ledger(self) -> Ledger:
         return Ledger(self.kernel.space, self.ports)
 
+    def is_uneven(self) -> bool:
+        """An output that leads into some of the recurrent states and not into others has no one reversed rate."""
+        if self.kind == "truncated" or self.closed_chains is not None:
+            return False
+        judged = self.reach.judged
+        for fired in filter(None, self.kernel.fired.values()):
+            entered = sum(judged @ matrix for matrix in fired.values())
+            if 0 < np.count_nonzero(np.asarray(entered)[judged]) < judged.sum():
+                return True
+        return False
+
     def flaw(self) -> str:
         state = self.kernel.simultaneous()
         return state and f"block '{self.name}' can fire two connected labels in one instant, in the state ({state})"

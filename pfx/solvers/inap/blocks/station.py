@@ -38,6 +38,9 @@ class StationBlock(Block):
     def batch(cls, blocks: Sequence[StationBlock]) -> Batch:
         return Stations(blocks)
 
+    def is_uneven(self) -> bool:
+        return self.solver is not None and bool(self.ports.outputs)
+
     def _ends(self, stream: Stream) -> list[End]:
         ends = [End(label, True) for label in stream.entrances if label in self.ports.inputs]
         return ends + [End(label, False) for label, share in stream.exits if share and label in self.ports.outputs]
