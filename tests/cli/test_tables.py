@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 import re
 from itertools import pairwise
 
@@ -123,3 +124,8 @@ def test_colour_is_for_a_terminal(eight_faults, monkeypatch):
 def test_progress_has_a_total_and_the_time_left():
     assert progress_text(250, 1000, 30) == "250 of 1,000, 0:01:30 left"
     assert progress_text(12345, None, 30) == "12,345"
+
+
+def test_formats_that_are_only_read_are_listed():
+    listed = json.loads(pfx_command("formats", "--json").out)["formats"]
+    assert [name for name in listed if not listed[name]["writes"]] == ["oris", "timenet"]

@@ -8,4 +8,5 @@ ORIS = Format(
     extensions=(".xpn",),
     detect=lambda source: source.root_tag == "tpn-editor",
     read=lazy("pfx_converters.oris.reader", "read"),
+    kinds=("gspn",),
 )

@@ -9,4 +9,5 @@ TIMENET = Format(
     title="TimeNET's eDSPN",
     detect=lambda source: source.root_tag == "net" and bool(re.search(r"(?i)netclass\s*=|/timenet[/.]", source.text)),
     read=lazy("pfx_converters.timenet.reader", "read"),
+    kinds=("gspn",),
 )
