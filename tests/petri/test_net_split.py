@@ -18,7 +18,7 @@ def line(*extra, queues=QUEUES):
 def test_a_jackson_net_with_too_many_directions_for_its_chain():
     # Of the jobs at the last queue a third go round again, so every queue has the flow 3/2.
     result = solved(line(("again", 1, "h", "a")))
-    assert result.exact and "subnets" in result.chosen
+    assert (result.exact, result.method) == (True, "inap")
     assert result.measures["mean"] == approx(dict.fromkeys(QUEUES[:-1], 3) | {"h": 1})
     assert result.measures["throughput"]["again"] == approx(1 / 2)
 
