@@ -58,6 +58,10 @@ class Problem:
         return self.model.kind == "pepa"
 
     @property
+    def has_stations(self) -> bool:
+        return self.model.kind == "queueing_network"
+
+    @property
     def is_monolithic(self) -> bool:
         """Whether its formalism has no stations, processes or components."""
         return self.model.kind in ("gspn", "chain", "guarded_commands")

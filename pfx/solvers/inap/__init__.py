@@ -56,6 +56,9 @@ class Inap(Method):
             yield replace(_BLOCKS, why=why, budget=trial)
         elif problem.size.small:
             return
+        elif problem.has_stations and problem.size.directions > 1:
+            # A station that needs a large cut holds jobs that differ, and then RCAT's conditions seldom hold.
+            yield replace(_BLOCKS, budget=Budget(Cost.BLOCKS, trial_states() and _SMALL_BLOCK))
         elif not problem.is_one_block:
             yield replace(_BLOCKS, budget=Budget(Cost.BLOCKS) if problem.size.directions else trial)
         elif problem.size.vast:
