@@ -43,3 +43,18 @@ def test_nodes_in_a_heap_are_drawn_as_if_they_had_no_positions(tmp_path):
 
     assert "digraph" in drawn()
     assert drawn(position={"x": 100, "y": 110}) == drawn()
+
+
+def test_lines_blocking_may_be_declared_on_the_sender(tmp_path):
+    def queue(name, rate, **more):
+        return {"name": name, "type": "Queue", "service": {"c": {"type": "Exp", "params": {"lambda": rate}}}, **more}
+
+    model = {
+        "type": "Network",
+        "nodes": [queue("a", 1, dropRule={"c": "blockingAfterService"}), queue("b", 0.5, buffer=1)],
+        "classes": [{"name": "c", "type": "Closed", "population": 2, "refNode": "a"}],
+        "routing": {"type": "matrix", "matrix": {"c,c": {"a": {"b": 1}, "b": {"a": 1}}}},
+    }
+    path = saved(tmp_path, {"format": "line-model", "version": "1.0", "model": model}, "m.line.json")
+    # With the blocked job, b holds 0, 1 or 2 jobs, in the ratio 1 : 2 : 4.
+    assert pfx_command("solve", path, "--json").json["measures"]["throughput"]["b"] == pytest.approx(0.5 * 6 / 7)

@@ -295,4 +295,4 @@ class _Graph(NodeGraph):
         return super().part(node, visitors)
 
     def queueing(self, node: GraphNode, visitors: Collection[str]) -> Queueing:
-        return StationReader(self, node, self.specs[node.name], visitors).queueing()
+        return StationReader(self, node, self.specs, visitors).queueing()

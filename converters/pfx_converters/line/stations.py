@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 from pfx.ir.codes import MISSING
 from pfx.ir.expr import Expr, apply, is_number
 from pfx.ir.limits import limits
 from pfx.ir.network import Balking, BalkingStep, DisciplineName, Service, WhenFull
+from pfx.toolkit import reachable
 from pfx_converters.line.distributions import read_time
 from pfx_converters.line.values import Json
 from pfx_converters.queueing.graph import GraphNode, NodeGraph, Queueing
@@ -38,8 +39,9 @@ _SYNONYMS = {"HOL": "FCFSPRIO", "RAND": "SIRO", "FCFSPR": "FCFS"}
 
 
 class StationReader:
-    def __init__(self, graph: NodeGraph, node: GraphNode, spec: Json, visitors: Collection[str]) -> None:
-        self.graph, self.reading, self.node, self.spec, self.visitors = graph, graph.reading, node, spec, visitors
+    def __init__(self, graph: NodeGraph, node: GraphNode, specs: Mapping[str, Json], visitors: Collection[str]) -> None:
+        self.graph, self.reading, self.node, self.visitors = graph, graph.reading, node, visitors
+        self.specs, self.spec = specs, specs[node.name]
 
     def queueing(self) -> Queueing:
         spec, servers = self.spec, self.spec["servers"]
@@ -118,6 +120,8 @@ class StationReader:
             what = "a limit on retrials" if limited else f"the drop rule '{text}'"
             raise self.reading.refuse(f"station '{self.node.name}' has {what}", given.at)
         rule = "retry" if retrial.value else DROP_RULES[text]
+        if rule in ("wait", "drop") and self._senders_block(name, given):
+            rule = "block"
         if rule == "wait":
             rule = "repeat" if closed else "drop"
             if given.value:
@@ -127,6 +131,26 @@ class StationReader:
         queueing.when_full[name] = rule
         if rule == "retry":
             queueing.retrial[name] = self._time(retrial["delay"], f"the retrial time of class '{name}'")
+
+    def _senders_block(self, name: str, own: Json) -> bool:
+        """LINE also takes `blockingAfterService` on the station that is blocked, instead of the one that is full."""
+        nodes, here = self.graph.nodes, self.node.name
+
+        def before(target: str) -> list[str]:
+            is_passed = target == here or nodes[target].kind not in ("station", "source")
+            return [node.name for node in nodes.values() if target in node.links] if is_passed else []
+
+        senders = [at for at in reachable([here], before) if at != here and nodes[at].kind in ("station", "source")]
+        blocking = [at for at in senders if self.specs[at]["dropRule"][name].value == "blockingAfterService"]
+        if not blocking:
+            return False
+        if own.value:
+            message = f"class '{name}' follows the drop rule of '{here}'; LINE may instead block it at '{blocking[0]}'"
+            self.reading.warn(TOOL_DIFFERS, message, own.at)
+        elif blocking != senders:
+            what = f"only some of the senders to station '{here}' have blocking after service for class '{name}'"
+            raise self.reading.refuse(what, self.spec.at, f"give '{here}' a dropRule of its own")
+        return not own.value
 
     def _impatience(self, queueing: Queueing, name: str) -> None:
         if (patience := self.spec["patience"][name]).value:
