@@ -42,7 +42,7 @@ if TYPE_CHECKING:
     from pfx.kinds.network.form import VISITS_ONLY, obstacles, product_form_obstacles, simplest
     from pfx.kinds.network.nodes import nodes_of, noun_of
     from pfx.kinds.network.routing import target_of
-    from pfx.kinds.pepa.check import structural_errors
+    from pfx.kinds.pepa.check import cancelled_rates, structural_errors
     from pfx.kinds.pepa.nesting import within_nesting
     from pfx.kinds.pepa.plain import PlainPepa, plain_pepa
     from pfx.kinds.pepa.tree import Hidden, Join, Process, Tree

@@ -1,3 +1,3 @@
 """The version of the package; the native format has its own, in pfx.ir.document."""
 
-VERSION = "0.1.0"
+VERSION = "0.2.0"

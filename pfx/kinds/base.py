@@ -191,7 +191,7 @@ class Kind(ABC, Generic[_Model]):
         return False
 
     def check_parameters(self, model: _Model, values: Mapping[str, float]) -> Iterator[Diagnostic]:
-        """The faults of the document's parameters, if the kind declares what values they may take."""
+        """The faults that show only before the parameters are filled in, such as a value of the wrong type."""
         return iter(())
 
     def mentioned_names(self, model: _Model) -> Collection[str]:

@@ -33,10 +33,6 @@ def check(document: Document) -> list[Diagnostic]:
     values = known_values(document, problems)
     problems.errors += [*undefined_parameters(document, uses), *misplaced_state(model, symbolic)]
     problems.errors += kind_of(model).check_parameters(model, values)
-    if model.kind == "pepa":
-        from pfx.kinds.pepa.check import written_zero_rates
-
-        problems.errors += written_zero_rates(model)
     if symbolic:
         model = fill_in(model, values, problems)
     if model.kind == "composition":

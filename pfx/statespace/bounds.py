@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
+from pfx.core.dynamics import Event
 from pfx.core.faults import Wording
 from pfx.core.flattening import factors, flat_commands
 from pfx.core.program import Action, Command, Module, Part, Program, Table, Variable
@@ -82,17 +83,18 @@ def _explored(program: Program) -> Ranges | None:
     The same goes for any factor of a timed rate, but the states may then be infinitely many.
     """
     flat = flat_commands(program)
-    found = _reached(program, flat, ("timed",))
+    found = _reached(program, flat, relaxed=True)
     varying = (f for commands in flat for one in commands for f in factors(one.rate) if reads_state(f))
-    return _reached(program, flat, ()) if found is None and any(map(names, varying)) else found
+    return _reached(program, flat, relaxed=False) if found is None and any(map(names, varying)) else found
 
 
-def _reached(program: Program, flat: list[list[Command]], relaxed: tuple[str, ...]) -> Ranges | None:
+def _reached(program: Program, flat: list[list[Command]], relaxed: bool) -> Ranges | None:
     from pfx.core.batch.backend import ProgramDynamics
     from pfx.statespace.explore import finite_space
 
     def without_speed(command: Command) -> Command:
-        kept = (f for f in factors(command.rate) if reads_state(f) and not (command.timing in relaxed and names(f)))
+        is_relaxed = relaxed and Event("", command.timing).is_timed
+        kept = (f for f in factors(command.rate) if reads_state(f) and not (is_relaxed and names(f)))
         return replace(command, rate=multiply(*kept))
 
     commands = [list(map(without_speed, own)) for own in flat]
@@ -109,7 +111,7 @@ def _reached(program: Program, flat: list[list[Command]], relaxed: tuple[str, ..
     modules = [replace(whole, commands=[one for own in commands for one in own])]
     dynamics = ProgramDynamics(Program(modules, actions, {}, {}, program.describe))
     # Vanishing states count too, so the explorer must not remove them.
-    dynamics.events = [replace(event, timing="timed") if event.is_immediate else event for event in dynamics.events]
+    dynamics.events = [Event(event.name) if event.is_immediate else event for event in dynamics.events]
     if not (space := finite_space(dynamics)):
         return None
     states = space.states()

@@ -28,7 +28,7 @@ def test_every_method_takes_such_a_rate(tmp_path, method):
     assert [measures["throughput"][action] for action in "abcd"] == pytest.approx([2 / 3, 0, 2 / 3, 0], rel=0.03)
 
 
-@pytest.mark.parametrize("text", ["P = (a, 0).P; P", "r = -1; P = (a, r).P; P"])
+@pytest.mark.parametrize("text", ["P = (a, 0).P; P", "r = -1; P = (a, r).P; P", "r = 2; s = 2; P = (a, r - s).P; P"])
 def test_a_rate_that_is_negative_or_written_as_zero_is_an_error(tmp_path, text):
     assert "error[bad-value]" in pfx_command("solve", saved(tmp_path, text, "m.pepa")).err
 

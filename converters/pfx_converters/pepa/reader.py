@@ -9,7 +9,7 @@ from pfx.ir.diagnostics import Code, InvalidModel, Pointer, Problems, collecting
 from pfx.ir.document import Document
 from pfx.ir.expr import ARITY, Expr
 from pfx.ir.pepa import Definition, Pepa, Term
-from pfx.toolkit import MARK, Extras, ReadOptions, Source, structural_errors, within_nesting
+from pfx.toolkit import MARK, Extras, ReadOptions, Source, cancelled_rates, structural_errors, within_nesting
 from pfx_converters.pepa.grammar import parse, refuse_grouped, security_declaration
 from pfx_converters.pepa.rates import is_passive
 from pfx_converters.pepa.terms import Names, TermBuilder
@@ -34,6 +34,10 @@ def read(source: Source, options: ReadOptions) -> Document:
             continue
         for finding in findings:
             report(finding)
+        model = document.model
+        assert isinstance(model, Pepa)
+        if not options.parameters and (errors := list(cancelled_rates(model, document.parameters))):
+            raise InvalidModel(map(document.placed, errors))
         return document
     raise min(failures, key=lambda error: len(error.diagnostics))
 

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
 from graphlib import CycleError, TopologicalSorter
 from itertools import islice
 
+from pfx.ir.binding import parameter_values
 from pfx.ir.codes import BAD_VALUE, DUPLICATE_NAME, MISSING, UNKNOWN_NAME, UNSUPPORTED, UNUSED
-from pfx.ir.diagnostics import Code, Diagnostic, InvalidModel, Pointer, diagnose, suggestion
-from pfx.ir.expr import is_number, reads_state
+from pfx.ir.diagnostics import Code, Diagnostic, InvalidModel, PfxError, Pointer, diagnose, suggestion
+from pfx.ir.expr import Expr, Op, is_number, names, reads_state, substitute
+from pfx.ir.expr.ranges import constants
 from pfx.ir.limits import limits, past_limit
 from pfx.ir.pepa import TAU, Array, Choice, Constant, Cooperation, Definition, Guarded, Hiding, Pepa, Prefix, Term
 from pfx.kinds.pepa.faults import bad_rate
@@ -154,6 +157,18 @@ def written_zero_rates(model: Pepa) -> Iterator[Diagnostic]:
     for term, at, owner in _live_terms(model, _used(model)):
         if isinstance(term, Prefix) and term.rate == 0:
             yield from bad_rate(term.action, 0, owner, (*at, "rate")).diagnostics
+
+
+def cancelled_rates(model: Pepa, parameters: Mapping[str, Expr | None]) -> Iterator[Diagnostic]:
+    """Rates such as `r3 - r2 - r1`, in which named rates that are not 0 cancel. PEPA's tools take that for a slip."""
+    for term, at, owner in _live_terms(model, _used(model)):
+        rate = term.rate if isinstance(term, Prefix) else 0
+        if isinstance(term, Prefix) and isinstance(rate, Op) and rate.op in ("+", "-") and not [*constants(rate)]:
+            with suppress(PfxError, KeyError):  # a fault of the parameters is reported where they stand
+                values = parameter_values(parameters)
+                value = substitute(rate, lambda leaf: values[leaf.name])  # noqa: B023 (called at once)
+                if value == 0 and all(values[name] for name in names(rate)):
+                    yield from bad_rate(term.action, 0, owner, (*at, "rate")).diagnostics
 
 
 def _bad_values(term: Term, at: Pointer, owner: str) -> Iterator[Diagnostic]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
@@ -24,6 +24,11 @@ class PepaKind(Kind[Pepa]):
         from pfx.kinds.pepa.check import check_pepa
 
         return check_pepa(model)
+
+    def check_parameters(self, model: Pepa, values: Mapping[str, float]) -> Iterator[Diagnostic]:
+        from pfx.kinds.pepa.check import written_zero_rates
+
+        return written_zero_rates(model)
 
     def interface(self, model: Pepa) -> Interface:
         from pfx.kinds.pepa.interface import pepa_actions, pepa_keys
