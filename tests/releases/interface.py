@@ -20,6 +20,8 @@ REPORTS = {
     "info": ["info", "machine-repair.pnpro", "--states"],
     "compare": ["compare", "machine-repair.pnpro", "machine-repair.pnpro"],
     "transient": ["transient", "machine-repair.pnpro", "--at", "1"],
+    "query": ["query", "machine-repair.pnpro", "-p", "S=? [ true ]"],
+    "optimise": ["optimise", "shop.pfx.json", "--vary", "load=1:2:1", "--minimise", "mean(cpu)"],
     "sweep": ["sweep", "shop.pfx.json", "--over", "load=1"],
 }
 
