@@ -74,6 +74,8 @@ def application(names: Sequence[str] = COMMANDS) -> typer.Typer:
 
 def _tune_process() -> None:
     """Modules and models are many objects with few cycles, so collect seldom, and not at all on the way out."""
+    # By default OpenBLAS's idle threads spin, on the core that the solver's second thread needs.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
     gc.freeze()
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)

@@ -27,7 +27,7 @@ def test_a_chain_far_past_the_limits_is_refused_early_with_its_size(monkeypatch)
         result_and_warnings(bound(switches(32)))
     estimate = int(re.search(r"about ([\d,]+)", str(refusal.value))[1].replace(",", ""))
     assert 2**31 < estimate < 2**33
-    assert max(found) < 1_000_000
+    assert max(found) < 2_000_000
 
 
 def test_random_walks_never_claim_more_states_than_there_are():

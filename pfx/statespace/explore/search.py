@@ -25,7 +25,8 @@ _LEVELS_AHEAD = 8
 _WORDS_OF_TARGETS = 2**24
 _WORDS_NEAR_THE_END = 2**20
 _LOOK_AHEAD = 100_000
-"""The states after which a search asks whether the rest will fit."""
+_SHARE_BEFORE_ASKING = 0.04
+"""A search asks whether the rest will fit once it has this share of the states that do, and `_LOOK_AHEAD` or more."""
 _MOST_CODES = 2**16
 
 
@@ -52,14 +53,18 @@ class Search:
     def run(self) -> Graph:
         """Every state. A chain that is shown to be past the limits is refused before they are reached."""
         if not self.caps and not self.advance(min(_LOOK_AHEAD, limits().states)):
-            capacity, fewest = self.capacity(), 0.0
-            if capacity.estimate() > capacity.room > 4 * len(self.table):
-                fewest = capacity.fewest_states(lambda states: self._moves(states, record_drops=False))
-            if fewest > capacity.room:
-                raise capacity.refusal(fewest)
+            self._look_ahead()
         self._check_limits()
         self.advance()
         return self.graph()
+
+    def _look_ahead(self) -> None:
+        if self.advance((room := self.capacity().room) * _SHARE_BEFORE_ASKING):
+            return
+        if (capacity := self.capacity()).estimate() > room > 4 * len(self.table):
+            fewest = capacity.fewest_states(lambda states: self._moves(states, record_drops=False))
+            if fewest > room:
+                raise capacity.refusal(fewest)
 
     def capacity(self) -> Capacity:
         return Capacity(self.graph(), self.done, self._is_copied)
