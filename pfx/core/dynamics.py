@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pfx.core.program import Timing
 from pfx.core.vectorise import vectorise
 from pfx.ir.expr import Expr
+from pfx.ir.net import Timing
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.signedinteger[Any]]

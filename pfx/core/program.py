@@ -13,15 +13,8 @@ from typing import Literal, NamedTuple, assert_never
 from pfx.core.faults import Wording
 from pfx.ir.diagnostics import InvalidModel, Pointer
 from pfx.ir.expr import Count, Expr, Op, all_of, apply, evaluate
+from pfx.ir.net import Timing
 from pfx.ir.times import Time
-
-Timing = Literal["timed", "immediate", "passive", "untimed", "general"]
-"""A timed move has an exponential rate. An immediate one takes no time and a passive one waits for a partner; both have
-weights. An untimed one has rate 1 for the sake of exploring, and must never be solved with.
-
-A general move waits for a time from its command's `distribution`. The clock runs while the action stays enabled, is
-lost in any state that disables it, vanishing or not, and starts afresh after a firing. Clocks that end together compete
-by priority and then by weight, after every immediate move."""
 
 
 @dataclass(frozen=True)
@@ -71,10 +64,20 @@ class Command:
     updates: Mapping[str, Expr]
     rate: Expr
     timing: Timing = "timed"
+    """A timed move has an exponential rate. An immediate one takes no time and a passive one waits for a partner; both
+    have weights. An untimed one has rate 1 for the sake of exploring, and must never be solved with. A general move
+    waits for a time from its command's `distribution`. The clock runs while the action stays enabled, is lost in any
+    state that disables it, vanishing or not, and starts afresh after a firing. Clocks that end together compete by
+    priority and then by weight, after every immediate move.
+    """
     at: Pointer = ()
     whole_numbers: Sequence[WholeNumber] = ()
     requirements: Sequence[Requirement] = ()
     distribution: Time | None = None
+
+    @property
+    def is_timed(self) -> bool:
+        return self.timing == "timed"
 
 
 Bounds = Callable[[], Sequence[int | None]]

@@ -93,7 +93,7 @@ def _reached(program: Program, flat: list[list[Command]], relaxed: bool) -> Rang
     from pfx.statespace.explore import finite_space
 
     def without_speed(command: Command) -> Command:
-        is_relaxed = relaxed and Event("", command.timing).is_timed
+        is_relaxed = relaxed and command.is_timed
         kept = (f for f in factors(command.rate) if reads_state(f) and not (is_relaxed and names(f)))
         return replace(command, rate=multiply(*kept))
 

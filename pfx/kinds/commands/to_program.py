@@ -16,6 +16,7 @@ from pfx.ir.composition import Model, components_of
 from pfx.ir.expr import Count, Expr, Op, add, apply, is_number, reads_state
 from pfx.ir.expr.ranges import Range
 from pfx.ir.limits import limits, past_limit
+from pfx.ir.net import Timing
 from pfx.kinds.commands.formulas import expanded
 from pfx.kinds.commands.ranges import declared, ends, natural_variables, start_state, with_comparisons
 from pfx.kinds.commands.requirements import RangeChecks, command_at, open_choices, probability_sums, rival_writers
@@ -113,9 +114,7 @@ class _Builder:
         return name if self._keys[name] == 1 else self._key(f"{name} ({self._keys[name]})")
 
     def _add(self, vector: Vector) -> None:
-        timing: core.Timing = (
-            "immediate" if vector.immediate else "timed" if is_timed(self._model, vector) else "passive"
-        )
+        timing: Timing = "immediate" if vector.immediate else "timed" if is_timed(self._model, vector) else "passive"
         rewards = [] if timing == "timed" else [one for one in self._model.rewards if one.name in self._counted]
         checks = RangeChecks(self._model, vector, self._variables, self._box)
         sides = [list(self._parts(vector, side, timing, checks, rewards)) for side in vector.sides]
@@ -135,7 +134,7 @@ class _Builder:
             )
 
     def _parts(
-        self, vector: Vector, side: Side, timing: core.Timing, checks: RangeChecks, rewards: Sequence[Reward]
+        self, vector: Vector, side: Side, timing: Timing, checks: RangeChecks, rewards: Sequence[Reward]
     ) -> Iterator[tuple[_Counts, core.Part]]:
         """The updates of a side, in groups that fire the same labels."""
         keys: dict[_Counts, str] = {}
@@ -155,7 +154,7 @@ class _Builder:
 
     def _add_checks(self, required: Iterable[core.Requirement], immediate: bool) -> None:
         """An action that is enabled only where it is an error."""
-        timing: core.Timing = "immediate" if immediate else "timed"
+        timing: Timing = "immediate" if immediate else "timed"
         for one in (one for one in required if one.violated is not False):
             key = self._key("check")
             self._commands[0].append(core.Command(key, False, {}, 1, timing, requirements=[one]))

@@ -162,13 +162,17 @@ def written_zero_rates(model: Pepa) -> Iterator[Diagnostic]:
 def cancelled_rates(model: Pepa, parameters: Mapping[str, Expr | None]) -> Iterator[Diagnostic]:
     """Rates such as `r3 - r2 - r1`, in which named rates that are not 0 cancel. PEPA's tools take that for a slip."""
     for term, at, owner in _live_terms(model, _used(model)):
-        rate = term.rate if isinstance(term, Prefix) else 0
-        if isinstance(term, Prefix) and isinstance(rate, Op) and rate.op in ("+", "-") and not [*constants(rate)]:
-            with suppress(PfxError, KeyError):  # a fault of the parameters is reported where they stand
-                values = parameter_values(parameters)
-                value = substitute(rate, lambda leaf: values[leaf.name])  # noqa: B023 (called at once)
-                if value == 0 and all(values[name] for name in names(rate)):
-                    yield from bad_rate(term.action, 0, owner, (*at, "rate")).diagnostics
+        if isinstance(term, Prefix) and _cancels(term.rate, parameters):
+            yield from bad_rate(term.action, 0, owner, (*at, "rate")).diagnostics
+
+
+def _cancels(rate: Expr, parameters: Mapping[str, Expr | None]) -> bool:
+    if not isinstance(rate, Op) or rate.op not in ("+", "-") or [*constants(rate)]:
+        return False
+    with suppress(PfxError, KeyError):  # a fault of the parameters is reported where they stand
+        values = parameter_values(parameters)
+        return substitute(rate, lambda leaf: values[leaf.name]) == 0 and all(values[name] for name in names(rate))
+    return False
 
 
 def _bad_values(term: Term, at: Pointer, owner: str) -> Iterator[Diagnostic]:

@@ -101,7 +101,7 @@ def growing_rows(graph: Graph) -> list[int]:
 def longest_jump(graph: Graph, row: int) -> tuple[int, float]:
     """The longest rise of a variable in one move, in units that divide all its steps, and that move's probability."""
     values = np.concatenate([np.abs(states[row]) for _, states in graph.packing.batches(graph.keys)]).astype(np.int64)
-    source = np.repeat(np.arange(graph.size), np.diff(graph.first))
+    source = graph.sources()
     steps = values[graph.target] - values[source]
     if steps.max(initial=0) <= 0:
         return 0, 0.0

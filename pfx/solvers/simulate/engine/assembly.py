@@ -11,12 +11,13 @@ from pfx.core.compiled.encoding import Encoded, Lists, encode
 from pfx.core.dynamics import Event
 from pfx.core.faults import Wording
 from pfx.core.jobs import Counter, JobSystem, Line, stream_for, times_of
-from pfx.core.program import Command, Module, Part, Program, Timing, Tree, subtrees
+from pfx.core.program import Command, Module, Part, Program, Tree, subtrees
 from pfx.core.program import Variable as Declared
 from pfx.ir.codes import INAPPLICABLE
 from pfx.ir.diagnostics import Inapplicable
 from pfx.ir.expr import evaluate
 from pfx.ir.limits import limits, past_limit
+from pfx.ir.net import Timing
 from pfx.solvers.simulate.engine.effort import tree_effort
 from pfx.solvers.simulate.engine.image import address_of
 from pfx.solvers.simulate.engine.readings import Readings
